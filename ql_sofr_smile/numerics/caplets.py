@@ -1,0 +1,56 @@
+"""Caplets and floorlets on a compounded rate."""
+
+import numpy as np
+
+from . import ladder
+from .dynamics import Array, Dynamics, ratio, sinh_over, time_grid
+from .lattice import Lattice
+from .panels import Panels
+
+
+def time_values(
+    dynamics: Dynamics, t1: Array, t2: Array, growth: Array, rows: Array, strikes: Array
+) -> Array:
+    """Undiscounted values of out-of-the-money options on each period's growth, 1 + rate × accrual.
+
+    `growth` holds the forward of each period [t1, t2]. Option i is on period `rows[i]`, and its
+    strike is a growth too.
+
+    The method conditions on g, the standardised Gaussian ∫ E[x'] y dt over the period, which is the
+    linear part of X = ∫ x dt. Given g, each y(t) is Gaussian, so the mean m(g) of X is a sum of sinh
+    terms, and its small variance v(g) follows from the slopes. The lattice supplies the discounting
+    before the period.
+    """
+    cuts = time_grid(dynamics, 0.0, t2.max(), 1.0) if (t2 - t1).max() > 0.5 else dynamics.breaks
+    period = Panels(t1, t2, cuts, order=3)
+    t, dt = period.nodes, period.weights
+    piece = dynamics.piece(t)
+    gamma, y_star = dynamics.gamma[..., piece], dynamics.y_star[..., piece]
+    variance, phi = dynamics.sigma_rr(0, t), dynamics.phi(t1[:, None], t)
+
+    # cov(y(t), g), and from it what g leaves unknown about each y(t)
+    slope = np.exp(gamma**2 * variance / 2) * np.cosh(gamma * y_star)
+    covariance = phi * period.up_to(slope * variance / phi)
+    covariance += variance / phi * period.onward(slope * phi)
+    sd_g = np.sqrt(period.integral(slope * covariance))
+    beta = ratio(covariance, sd_g[..., None])
+    psi = np.exp(gamma**2 * np.maximum(variance - beta**2, 0) / 2)
+
+    x = sinh_over(gamma[..., None], beta[..., None] * ladder.GRID + y_star[..., None])
+    m = ((dt * psi)[..., None, :] @ x)[..., 0, :]
+    slopes = np.sqrt(1 + (gamma[..., None] * x) ** 2)
+    m_slope = ((dt * psi * beta)[..., None, :] @ slopes)[..., 0, :]
+    # up_to as a matrix makes var(∫ x' y dt) = 2 ∫ x' φ ∫ x' Σrr / φ a quadratic form in the slopes.
+    up_to = np.moveaxis(period.up_to(np.eye(t.shape[-1])[:, None, :]), 0, -1)
+    form = 2 * (dt * psi * phi)[..., None] * up_to * (psi * variance / phi)[..., None, :]
+    v = np.maximum((slopes * (form @ slopes)).sum(-2) - m_slope**2, 0)
+    # To first order, independent noise of variance v moves each quantile by (g k - k') / 2.
+    k = ratio(v, m_slope)
+    level = m + (ladder.GRID * k - np.gradient(k, ladder.STEP, axis=-1)) / 2
+
+    rho = ratio(np.sqrt(dynamics.sigma_rr(0, t1)) * period.integral(slope * phi), sd_g)
+    before = ladder.on_grid(Lattice(dynamics, np.append(t1, t2.max())).state_prices(t1), rho)
+    factor = np.exp(level - level[..., len(ladder.GRID) // 2, None])
+    density = ladder.NORMAL * before / factor  # under the measure of the payment date
+    factor *= (growth / ladder.average(density, factor))[..., None]
+    return ladder.time_values(density, factor, rows, strikes - growth[rows])

@@ -1,0 +1,110 @@
+"""The model's parameters, and the Gaussian driver's moments in closed form."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[Any]
+
+CLIP = 6.0
+"""The exact model clips y to this many of its standard deviations inside x."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """Piecewise-constant parameters of
+
+        dy = -α y dt + σ dW,    r = r̄ + R* + x,    x = sinh(γ (y + y*)) / γ.
+
+    Piece i holds up to and including `breaks[i]`, and the last for ever. Pieces run along the last
+    axis. Leading axes, if any, are separate models, so that a fit prices all its bumps in one pass.
+    """
+
+    breaks: Array
+    alpha: Array
+    sigma: Array
+    gamma: Array
+    y_star: Array
+
+    def piece(self, t: ArrayLike) -> Array:
+        """The index of the piece that holds at t."""
+        return np.asarray(np.searchsorted(self.breaks, np.asarray(t)))
+
+    def phi(self, t: ArrayLike, v: ArrayLike) -> Array:
+        """φ(t, v) = exp(-∫ α du), the decay of y from t to v."""
+        (decay_t, _), (decay_v, _) = self._integrals_at(t, v)
+        return np.exp(decay_t - decay_v)
+
+    def sigma_rr(self, t: ArrayLike, v: ArrayLike) -> Array:
+        """Σrr(t, v) = ∫ φ(u, v)² σ(u)² du, the variance of y(v) given y(t)."""
+        (_, clock_t), (decay_v, clock_v) = self._integrals_at(t, v)
+        return np.exp(-2 * decay_v) * np.maximum(clock_v - clock_t, 0)
+
+    def correlations(self, t: ArrayLike, v: ArrayLike, start: float = 0.0) -> Array:
+        """corr(y(t), y(v)) given y(start), or 0 where y(t) is certain."""
+        (_, clock_0), (_, clock_t), (_, clock_v) = self._integrals_at(start, t, v)
+        return np.sqrt(np.clip(ratio(clock_t - clock_0, clock_v - clock_0), 0, 1))
+
+    def _integrals_at(self, *times: ArrayLike) -> list[tuple[Array, Array]]:
+        """A = ∫ α du and ∫ σ² exp(2 A) du from 0 to each of `times`."""
+        starts, decays, clocks = self._at_starts
+        arrays = [np.asarray(t, float) for t in times]
+        ndim = max(t.ndim for t in arrays)
+        integrals = []
+        for array in arrays:
+            t = array.reshape((1,) * (ndim - array.ndim) + array.shape)
+            i = self.piece(t)
+            dt, alpha, decay = t - starts[i], self.alpha[..., i], decays[..., i]
+            clock = _clock_step(alpha, self.sigma[..., i], decay, dt)
+            integrals.append((decay + alpha * dt, clocks[..., i] + clock))
+        return integrals
+
+    @cached_property
+    def _at_starts(self) -> tuple[Array, Array, Array]:
+        starts = np.concatenate([[0.0], self.breaks])
+        dt, alpha = np.diff(starts), self.alpha[..., :-1]
+        decays = running_sum(alpha * dt)
+        clocks = running_sum(_clock_step(alpha, self.sigma[..., :-1], decays[..., :-1], dt))
+        return starts, decays, clocks
+
+
+def _clock_step(alpha: Array, sigma: Array, decay: Array, dt: Array) -> Array:
+    z = 2 * alpha * dt
+    z = np.where(z == 0, 1e-300, z)  # expm1(z) / z is then exactly 1
+    return sigma**2 * np.exp(2 * decay) * dt * (np.expm1(z) / z)
+
+
+def sinh_over(gamma: Array, z: ArrayLike) -> Array:
+    """sinh(γ z) / γ, with full precision down to γ = 0."""
+    if gamma.min(initial=1) < 1:
+        gamma = np.maximum(gamma, 1e-30)
+        return np.sinh(gamma * np.asarray(z)) / gamma
+    growth = np.exp(gamma * np.asarray(z))  # three times as fast, and within 1e-16 for γ >= 1
+    return (growth - 1 / growth) * (0.5 / gamma)
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """top / bottom for a bottom that is positive, or zero along with the top, which gives 0."""
+    return top / np.maximum(bottom, 1e-300)
+
+
+def running_sum(steps: Array) -> Array:
+    """Sums along the last axis, starting from 0."""
+    return np.concatenate([np.zeros((*steps.shape[:-1], 1)), steps.cumsum(-1)], axis=-1)
+
+
+def time_grid(dynamics: Dynamics, start: float, dates: ArrayLike, max_step: float) -> Array:
+    """Times from `start` that hit every date and break, no more than `max_step` apart.
+
+    Steps shrink where mean reversion or the smile acts faster than about once a year.
+    """
+    ends = np.ravel(dates)
+    breaks = dynamics.breaks[(dynamics.breaks > start) & (dynamics.breaks < ends.max())]
+    cuts = np.unique(np.concatenate([[start], ends, breaks]))
+    speed = np.maximum(np.abs(dynamics.alpha), (dynamics.gamma * dynamics.sigma) ** 2 / 2)
+    speed = np.clip(speed.reshape(-1, speed.shape[-1]).max(0), 1, 16)[dynamics.piece(cuts[1:])]
+    position = running_sum(np.ceil(np.diff(cuts) * speed / max_step))
+    return np.asarray(np.interp(np.arange(position[-1] + 1), position, cuts))

@@ -1,0 +1,97 @@
+"""Options on a compounded future, with the premium paid up front.
+
+Prices and strikes are given as growths, 1 + rate × accrual. `side` is +1 for an option that gains
+when the rate rises, which is a put on the futures price, and -1 for a call.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from . import ladder
+from .dynamics import CLIP, Array, Dynamics, sinh_over
+from .lattice import WEIGHTS, Lattice, hermite_basis, series
+
+EXERCISE_STEPS = 64
+
+
+def european(
+    dynamics: Dynamics, times: Array, rows: Array, growth: Array, strikes: Array, side: Array
+) -> Array:
+    """Values per unit of the discount factor to expiry.
+
+    Each row of `times` is an (expiry, T1, T2), and option i is on row `rows[i]`. The future is a
+    martingale that starts from `growth[i]`.
+    """
+    expiry, t1, t2 = times.T
+    lattice = Lattice(dynamics, times)
+    at_start = lattice.growth(t1, t2)
+    future = ladder.on_grid(
+        at_start / (at_start @ WEIGHTS)[..., None], dynamics.correlations(expiry, t1)
+    )
+    density = ladder.NORMAL * ladder.on_grid(lattice.state_prices(expiry))
+    distance = strikes / growth - ladder.average(density, future)[..., rows]
+    time_value = ladder.time_values(density, future, rows, distance)
+    return growth * (time_value + np.maximum(-side * distance, 0))
+
+
+def early_exercise(
+    dynamics: Dynamics, times: Array, discounts: Array, growth: Array, strikes: Array, side: Array
+) -> Array:
+    """What the right to exercise early adds, for all options on one (expiry, T1, T2) in one pass.
+
+    `discounts` holds today's discount factors at `EXERCISE_STEPS` equal steps, from 0 to expiry.
+
+    The exercise boundary is a kink that Hermite nodes cannot follow, so u moves here on a fine
+    grid. Two Bermudan options, on every step and every other, extrapolate to the American.
+    The European is priced on the same grid and subtracted, which cancels most of the grid's error.
+    """
+    u, stationary, rates, to_modes, to_nodes = _fine_grid()
+    expiry, t1, t2 = times
+    t = np.linspace(0, expiry, EXERCISE_STEPS + 1)
+    rho = dynamics.correlations(t[:-1], t[1:])
+    decays = np.exp(np.log(np.maximum(rho, 1e-12))[:, None] * rates)
+    piece = dynamics.piece((t[:-1] + t[1:]) / 2)[:, None]
+    y = np.sqrt(dynamics.sigma_rr(0, t))[:, None] * u
+    early, late = (
+        np.exp(-sinh_over(dynamics.gamma[piece], end + dynamics.y_star[piece]) * t[1] / 2)
+        for end in (y[:-1], y[1:])
+    )
+
+    def step(values: Array, k: int) -> Array:
+        return (values @ to_modes * decays[k]) @ to_nodes
+
+    state_prices = np.ones_like(u)
+    for k in range(EXERCISE_STEPS):
+        state_prices = step(state_prices * early[k], k) * late[k]
+        drift = discounts[k + 1] / (state_prices @ stationary)  # the curve and R* over the step
+        state_prices *= drift
+        late[k] *= drift
+
+    at_start = Lattice(dynamics, [t1, t2]).growth(np.array([t1]), np.array([t2]))[0]
+    future = series(at_start, dynamics.correlations(expiry, t1)) @ hermite_basis(u)
+    future /= future @ stationary
+    slope, offset = (side * growth)[:, None], (side * strikes)[:, None]
+    payoff = np.maximum(slope * future - offset, 0)
+    values, count = np.concatenate([payoff, payoff]), len(strikes)
+    for k in reversed(range(EXERCISE_STEPS)):
+        values, future = step(values * late[k], k) * early[k], step(future, k)
+        exercise = slope * future - offset
+        np.maximum(values[:count], exercise, out=values[:count])
+        if k % 2 == 0:
+            np.maximum(values[count:], exercise, out=values[count:])
+    american = (2 * values[:count] - values[count:]) @ stationary
+    return np.maximum(american - payoff @ (state_prices * stationary), 0)
+
+
+@cache
+def _fine_grid() -> tuple[Array, Array, Array, Array, Array]:
+    """Fourth-order differences for ∂² - u ∂: nodes, stationary law, decay rates and eigenbasis."""
+    u, h = np.linspace(-CLIP, CLIP, 161, retstep=True)
+    root = np.exp(-(u**2) / 4)
+    root /= np.linalg.norm(root)
+    upper = (16 * np.eye(len(u), k=1) - np.eye(len(u), k=2)) / (12 * h**2)
+    neighbours = upper + upper.T
+    rates, modes = np.linalg.eigh(np.diag(neighbours @ root / root) - neighbours)
+    rates[0] = 0.0
+    return u, root**2, rates / rates[1], root[:, None] * modes, modes.T / root
