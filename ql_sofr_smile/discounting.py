@@ -1,0 +1,56 @@
+"""Reading a user's curve, always by date."""
+
+import numpy as np
+import QuantLib as ql
+from numpy.typing import ArrayLike
+
+from .dates import today
+from .errors import SofrSmileError
+from .numerics.dynamics import Array
+
+CurveLike = ql.YieldTermStructure | ql.YieldTermStructureHandle | ql.OvernightIndex
+
+
+def to_handle(curve: CurveLike) -> ql.YieldTermStructureHandle:
+    """A handle on a curve, a handle, or a SOFR index's forecasting curve."""
+    if isinstance(curve, ql.YieldTermStructureHandle):
+        return curve
+    if isinstance(curve, ql.YieldTermStructure):
+        return ql.YieldTermStructureHandle(curve)
+    if isinstance(curve, ql.OvernightIndex) and curve.name() == ql.Sofr().name():
+        return curve.forwardingTermStructure()
+    given = curve.name() if isinstance(curve, ql.Index) else f"a {type(curve).__name__}"
+    raise SofrSmileError(
+        f"The curve is {given}. Give a QuantLib yield curve, a handle on one, or a ql.Sofr index."
+    )
+
+
+def last_date(curve: ql.YieldTermStructureHandle) -> ql.Date:
+    """The last date that the curve lets anyone read."""
+    if not curve:
+        raise SofrSmileError("The curve is an empty handle. Link it to a curve.")
+    return ql.Date.maxDate() if curve.allowsExtrapolation() else curve.maxDate()
+
+
+def discounts(curve: ql.YieldTermStructureHandle, times: ArrayLike, what: str) -> Array:
+    """Discount factors from today to model times, log-linear between midnights.
+
+    Going through dates makes the curve's own day count irrelevant. A curve that starts at spot
+    discounts to spot.
+    """
+    if not curve:
+        raise SofrSmileError(f"{what} needs a curve. Set model.curve, or link its handle.")
+    now = today().serialNumber()
+    serials = now + np.round(np.asarray(times, float) * 365, 6)
+    days = np.unique([np.floor(serials), np.ceil(serials)])
+    try:
+        first = max(curve.referenceDate().serialNumber(), now)
+        if first > now + 5:
+            raise RuntimeError(f"it starts on {curve.referenceDate().ISO()}, not {today().ISO()}")
+        factors = [curve.discount(ql.Date(max(int(day), first))) for day in (now, *days)]
+    except RuntimeError as error:
+        raise SofrSmileError(
+            f"{what} cannot be read from the curve: {error}. "
+            "Check the evaluation date, and extend the curve or enable its extrapolation."
+        ) from None
+    return np.exp(np.interp(serials, days, np.log(factors[1:]))) / factors[0]

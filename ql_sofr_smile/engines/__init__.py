@@ -1,0 +1,1 @@
+"""Engines join an instrument's dates to the numerics."""

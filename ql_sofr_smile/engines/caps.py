@@ -1,0 +1,100 @@
+"""Caps and floors."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import QuantLib as ql
+
+from ..dates import CALENDAR, today
+from ..discounting import discounts
+from ..instruments import fixings
+from ..instruments.bachelier import Strip
+from ..instruments.cap import Periods, SofrCap
+from ..instruments.option import Valuation
+from ..numerics import caplets
+from ..numerics.dynamics import Array, Dynamics
+from .base import OptionEngine
+
+
+class CapBook:
+    """Caps read off one curve, ready to price under any parameters.
+
+    Each cap is its periods and a strike, None for at the money. Periods and strikes that caps
+    share are priced once.
+    """
+
+    def __init__(
+        self,
+        caps: Sequence[tuple[Periods, float | None]],
+        curve: ql.YieldTermStructureHandle,
+        variance_time: str,
+    ) -> None:
+        now = today().serialNumber()
+        schedules = {periods: [p for p in periods if p[1] > now] for periods, _ in caps}
+        unique = sorted({period for live in schedules.values() for period in live})
+        position = {period: i for i, period in enumerate(unique)}
+        rows = {key: np.array([position[p] for p in live]) for key, live in schedules.items()}
+
+        starts, ends = np.array(unique).T
+        accrued, forecast_from = np.array([_accrued(*period, now) for period in unique]).T
+        self._t1, self._t2 = np.maximum(starts - now, 0) / 365, (ends - now) / 365
+        name = f"The caplet ending on {ql.Date(int(ends.max())).ISO()}"
+        first, last = discounts(curve, [(forecast_from - now) / 365, self._t2], name)
+        accrual, self._growth = (ends - starts) / 360, accrued * first / last
+        forwards, annuities = (self._growth - 1) / accrual, accrual * last
+        times = self._t2
+        if variance_time == "decay":
+            times = self._t1 + (self._t2 - self._t1) ** 3 / ((ends - starts) / 365) ** 2 / 3
+
+        self.strips = []
+        for periods, strike in caps:
+            i = rows[periods]
+            strip = Strip(forwards[i], strike or 0.0, times[i], annuities[i])
+            self.strips.append(strip._replace(strike=strip.at_the_money) if strike is None else strip)
+
+        owner = np.repeat(np.arange(len(caps)), [len(strip.times) for strip in self.strips])
+        row = np.concatenate([rows[periods] for periods, _ in caps])
+        strikes = np.array([strip.strike for strip in self.strips])[owner]
+        pairs, self._pair = np.unique(row + 1j * strikes, return_inverse=True)
+        self._rows = pairs.real.astype(int)
+        self._strikes = 1 + pairs.imag * accrual[self._rows]
+        self._discounts = last[self._rows]
+        self._firsts = np.searchsorted(owner, np.arange(len(caps)))
+        self.horizon = float(self._t2.max())
+
+    def time_values(self, dynamics: Dynamics) -> Array:
+        """Each cap's time value per unit of notional."""
+        values = caplets.time_values(
+            dynamics, self._t1, self._t2, self._growth, self._rows, self._strikes
+        )
+        return np.add.reduceat((values * self._discounts)[..., self._pair], self._firsts, axis=-1)
+
+
+def _accrued(start: int, end: int, now: int) -> tuple[float, int]:
+    """A period's growth from its known fixings, and the date from which the curve takes over."""
+    if start > now:
+        return 1.0, start
+    first, last, known_before = ql.Date(start), ql.Date(end), today()
+    if CALENDAR.isBusinessDay(known_before) and ql.Sofr().hasHistoricalFixing(known_before):
+        known_before += 1
+    name = f"The caplet from {first.ISO()} to {last.ISO()}"
+    rates = fixings.past_rates(name, first, last, known_before)
+    growth = np.prod([1 + rate * nights / 360 for rate, nights in rates])
+    return float(growth), start + sum(nights for _, nights in rates)
+
+
+class CapEngine(OptionEngine):
+    """Prices a `SofrCap` in currency. The model needs a curve."""
+
+    _instrument = SofrCap
+
+    def _value(self, options: Sequence[SofrCap], variance_time: str = "decay") -> list[Valuation]:
+        for cap in options:
+            cap._check_not_expired(ql.Date(cap._periods[-1][1] - 1))
+        book = CapBook([(c._periods, c.strike) for c in options], self.model.curve, variance_time)
+        longest = max(options, key=lambda cap: cap._periods[-1][1])
+        values = book.time_values(self._guarded(longest, book.horizon)).tolist()
+        return [
+            Valuation(strip, -1 if cap.floor else 1, value)
+            for cap, strip, value in zip(options, book.strips, values, strict=True)
+        ]

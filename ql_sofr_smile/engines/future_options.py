@@ -1,0 +1,113 @@
+"""Options on SR3 futures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import QuantLib as ql
+
+from ..dates import today
+from ..discounting import discounts
+from ..instruments.bachelier import Strip
+from ..instruments.contract import check_price
+from ..instruments.future_option import SofrFutureOption
+from ..instruments.option import Valuation
+from ..model import SmileHullWhite
+from ..numerics import future_options
+from ..numerics.dynamics import Array, Dynamics
+from .base import OptionEngine
+from .futures import futures_engine
+
+
+class FutureOptionBook:
+    """Options read off one curve and given futures prices, ready to price under any parameters."""
+
+    def __init__(
+        self,
+        options: Sequence[SofrFutureOption],
+        curve: ql.YieldTermStructureHandle,
+        future_prices: Sequence[float],
+    ) -> None:
+        dates = [(o.expiry.serialNumber(), *o.underlying._period[1:3]) for o in options]
+        serials, rows = np.unique(dates, axis=0, return_inverse=True)
+        self._rows, self._times = rows.ravel(), (serials - today().serialNumber()) / 365
+        self._curve, self._name = curve, f"An option on {options[-1].underlying.symbol}"
+        self._american = np.array([option.american for option in options])
+        self.sides = np.array([1 if o.option_type == ql.Option.Put else -1 for o in options])
+
+        accrual = (serials[:, 2] - serials[:, 1])[self._rows] / 360
+        rates = 1 - np.array([future_prices, [option.strike for option in options]]) / 100
+        self._growth, self._strikes = 1 + accrual * rates
+        self._points = 100 / accrual
+        expiries = self._times[self._rows, :1]
+        self._discounts = discounts(curve, expiries[:, 0], self._name)
+        self.strips = [
+            Strip(rates[0, i : i + 1], float(rates[1, i]), expiry, 100 * self._discounts[i : i + 1])
+            for i, expiry in enumerate(expiries)
+        ]
+        self.horizon = float(self._times.max())
+
+    def time_values(self, dynamics: Dynamics) -> Array:
+        """Each European value less the discounted intrinsic value, in price points."""
+        terms = self._growth, self._strikes, self.sides
+        values = future_options.european(dynamics, self._times, self._rows, *terms)
+        intrinsic = np.maximum(self.sides * (self._growth - self._strikes), 0)
+        return (values - intrinsic) * self._discounts * self._points
+
+    def early_exercise(self, dynamics: Dynamics) -> Array:
+        """What early exercise adds to each option, in price points. Each expiry takes one pass."""
+        premiums = np.zeros(len(self._rows))
+        for row, times in enumerate(self._times):
+            chosen = (self._rows == row) & self._american
+            if times[0] > 0 and chosen.any():
+                steps = np.linspace(0, times[0], future_options.EXERCISE_STEPS + 1)
+                factors = discounts(self._curve, steps, self._name)
+                terms = self._growth[chosen], self._strikes[chosen], self.sides[chosen]
+                premiums[chosen] = future_options.early_exercise(dynamics, times, factors, *terms)
+        return premiums * self._points
+
+
+class FutureOptionEngine(OptionEngine):
+    """Prices a `SofrFutureOption` in price points. The model needs a curve.
+
+    `prices(options)` takes all the strikes of an expiry in one pass.
+    """
+
+    _instrument = SofrFutureOption
+
+    def __init__(self, model: SmileHullWhite) -> None:
+        super().__init__(model)
+        self._futures = futures_engine(model)
+
+    def _value(self, options: Sequence[SofrFutureOption]) -> list[Valuation]:
+        for option in options:
+            option._check_not_expired(option.expiry)
+        book = FutureOptionBook(options, self.model.curve, self._future_prices(options))
+        longest = max(options, key=lambda option: option.underlying._period.end)
+        dynamics = self._guarded(longest, book.horizon)
+        parts = book.sides, book.time_values(dynamics), book.early_exercise(dynamics)
+        valuations = []
+        for option, strip, side, time_value, premium in zip(
+            options, book.strips, *(part.tolist() for part in parts), strict=True
+        ):
+            valuation = Valuation(strip, side, time_value, premium)
+            if option.american:  # extrapolation must not leave it below immediate exercise
+                shortfall = 100 * side * (strip.at_the_money - strip.strike) - valuation.value
+                valuation = valuation._replace(early_exercise=premium + max(shortfall, 0))
+            valuations.append(valuation)
+        return valuations
+
+    def _future_prices(self, options: Sequence[SofrFutureOption]) -> list[float]:
+        """Each option's own futures price, or else the model's."""
+        now, modelled = today().serialNumber(), {}
+        periods = sorted({o.underlying._period for o in options if o.future_price is None})
+        for period, (number, _) in zip(periods, self._futures._adjustments(periods), strict=True):
+            times = (period.start - now) / 365, (period.end - now) / 365
+            start, end = discounts(self.model.curve, times, period.name)
+            forward = (start / end - 1) / period.accrual
+            modelled[period] = 100 * (1 - forward - period.convexity_from_forward(number, forward))
+        return [
+            modelled[option.underlying._period]
+            if option.future_price is None
+            else check_price(option.future_price, f"The future_price of {option}")
+            for option in options
+        ]

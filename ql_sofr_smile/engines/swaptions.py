@@ -1,0 +1,79 @@
+"""European swaptions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import QuantLib as ql
+
+from ..dates import today
+from ..discounting import discounts
+from ..instruments.bachelier import Strip
+from ..instruments.option import Valuation
+from ..instruments.swaption import SofrSwaption
+from ..numerics import swaptions
+from ..numerics.dynamics import Array, Dynamics
+from .base import OptionEngine
+
+
+class SwaptionBook:
+    """Swaptions read off one curve, ready to price under any parameters.
+
+    With `from_forward`, each swaption's strike is a distance from its forward swap rate.
+    """
+
+    def __init__(
+        self,
+        options: Sequence[SofrSwaption],
+        curve: ql.YieldTermStructureHandle,
+        from_forward: Sequence[bool],
+    ) -> None:
+        keys = [(option.expiry.serialNumber(), option.tenor) for option in options]
+        unique = dict(zip(keys, options, strict=True))
+        position = {key: i for i, key in enumerate(unique)}
+        self._swaps = [_swap(option, curve) for option in unique.values()]
+        self._rows = np.array([position[key] for key in keys])
+        self.strips = []
+        for option, row, relative in zip(options, self._rows, from_forward, strict=True):
+            swap = self._swaps[row]
+            annuity = swap.annuity.sum(keepdims=True)
+            forward = swap.floating.sum() / annuity
+            strike = option.strike + relative * float(forward[0])
+            self.strips.append(Strip(forward, strike, np.array([swap.expiry]), annuity))
+        self._distances = np.array([s.strike - s.forwards[0] for s in self.strips])
+        self._annuities = np.array([s.annuities[0] for s in self.strips])
+        self.horizon = max(float(swap.times.max()) for swap in self._swaps)
+
+    def time_values(self, dynamics: Dynamics) -> Array:
+        """Each swaption's time value per unit of notional."""
+        values = swaptions.time_values(dynamics, self._swaps, self._rows, self._distances)
+        return values * self._annuities
+
+
+def _swap(option: SofrSwaption, curve: ql.YieldTermStructureHandle) -> swaptions.Swap:
+    """The swap as bonds. The two days from accrual end to payment are discounted on the curve."""
+    now = today().serialNumber()
+    times = (np.array(option._coupons).T - now) / 365
+    start, end, paid = discounts(curve, times, str(option))
+    accrual = (times[1] - times[0]) * 365 / 360
+    floating = np.append(start * paid / end, 0) - np.insert(paid, 0, 0)
+    expiry = (option.expiry.serialNumber() - now) / 365
+    return swaptions.Swap(
+        expiry, np.append(times[0], times[1, -1]), floating, np.insert(accrual * paid, 0, 0)
+    )
+
+
+class SwaptionEngine(OptionEngine):
+    """Prices a `SofrSwaption` in currency. The model needs a curve."""
+
+    _instrument = SofrSwaption
+
+    def _value(self, options: Sequence[SofrSwaption]) -> list[Valuation]:
+        for option in options:
+            option._check_not_expired(option.expiry)
+        book = SwaptionBook(options, self.model.curve, [False] * len(options))
+        longest = max(options, key=lambda option: option._coupons[-1][1])
+        values = book.time_values(self._guarded(longest, book.horizon)).tolist()
+        return [
+            Valuation(strip, -1 if option.receiver else 1, value)
+            for option, strip, value in zip(options, book.strips, values, strict=True)
+        ]

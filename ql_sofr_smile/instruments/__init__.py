@@ -1,0 +1,1 @@
+"""Contract terms and the instruments built on them."""

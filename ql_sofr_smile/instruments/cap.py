@@ -1,0 +1,116 @@
+"""Caps and floors on compounded SOFR."""
+
+from functools import lru_cache
+from itertools import pairwise
+
+import QuantLib as ql
+
+from ..dates import CALENDAR, DateLike, TenorLike, date_or_tenor, spot, to_date, today
+from ..errors import SofrSmileError, finite
+from .fixings import check_rate
+from .option import Option
+
+Periods = tuple[tuple[int, int], ...]
+"""Accrual periods as pairs of serial numbers."""
+
+
+@lru_cache(maxsize=256)
+def quarters(start: int, end: int) -> Periods:
+    """Quarterly periods rolled forward from `start`, modified following, with any stub last."""
+    rule = ql.ModifiedFollowing
+    schedule = ql.Schedule(
+        *(ql.Date(start), ql.Date(end), ql.Period(3, ql.Months), CALENDAR),
+        *(rule, rule, ql.DateGeneration.Forward, False),
+    )
+    return tuple(pairwise(date.serialNumber() for date in schedule.dates()))
+
+
+def check_variance_time(variance_time: str) -> None:
+    """Refuse an unknown convention for the time over which a caplet's variance accrues."""
+    if variance_time not in ("decay", "end"):
+        raise SofrSmileError(
+            f"variance_time is {variance_time!r}. Give 'decay' for T1 + (T2 - T1)/3, or 'end' for T2."
+        )
+
+
+class SofrCap(Option):
+    """A cap or floor on SOFR compounded in arrears: quarterly, Act/360, paid at each period's end.
+
+    A period that has begun uses the fixings stored for `ql.Sofr`.
+
+    Parameters
+    ----------
+    maturity
+        A tenor such as "5Y", or an end date.
+    strike
+        A decimal rate.
+    start
+        By default the spot date, two business days after the evaluation date.
+    floor
+        True for a floor.
+    first_caplet
+        False leaves out the first period, as some vendors do.
+    """
+
+    _engine_name = "CapEngine"
+
+    def __init__(
+        self,
+        maturity: TenorLike | DateLike,
+        strike: float,
+        *,
+        start: DateLike | None = None,
+        floor: bool = False,
+        notional: float = 1.0,
+        first_caplet: bool = True,
+    ) -> None:
+        first = spot(today()) if start is None else to_date(start, "The cap's start")
+        last = date_or_tenor(maturity, first, "The cap's maturity")
+        self.strike, self.floor = finite(strike, "The cap's strike"), floor
+        check_rate(self.strike, "The cap's strike")
+        self.notional = finite(notional, "The cap's notional")
+        serials = first.serialNumber(), last.serialNumber()
+        self._periods = quarters(*serials)[0 if first_caplet else 1 :] if first < last else ()
+        if not self._periods:
+            raise SofrSmileError(
+                f"The cap from {first.ISO()} to {last.ISO()} has no periods. Give a later maturity."
+            )
+
+    @classmethod
+    def caplet(
+        cls,
+        start: DateLike,
+        end: DateLike,
+        strike: float,
+        *,
+        floor: bool = False,
+        notional: float = 1.0,
+    ) -> "SofrCap":
+        """One caplet or floorlet on exactly these dates, however far apart."""
+        first, last = to_date(start, "The caplet's start"), to_date(end, "The caplet's end")
+        caplet = cls(last, strike, start=first, floor=floor, notional=notional)
+        caplet._periods = ((first.serialNumber(), last.serialNumber()),)
+        return caplet
+
+    @property
+    def periods(self) -> list[tuple[ql.Date, ql.Date]]:
+        """Each period's start and end."""
+        return [(ql.Date(start), ql.Date(end)) for start, end in self._periods]
+
+    def forward_rate(self) -> float:
+        """The at-the-money strike, at which the cap and the floor are worth the same."""
+        return self._valuation().strip.at_the_money
+
+    def implied_volatility(self, variance_time: str = "decay") -> float:
+        """The flat normal volatility, as a decimal.
+
+        Variance accrues to T1 + (T2 - T1)/3 under "decay", as in QuantLib's Black overnight coupon
+        pricer, and to T2 under "end".
+        """
+        check_variance_time(variance_time)
+        return self._implied(self._pricer()._value([self], variance_time)[0])
+
+    def __str__(self) -> str:
+        start, end = ql.Date(self._periods[0][0]), ql.Date(self._periods[-1][1])
+        kind = "floor" if self.floor else "cap"
+        return f"{self.strike:.3%} {kind} from {start.ISO()} to {end.ISO()}"

@@ -1,0 +1,213 @@
+"""The terms of CME's one-month (SR1) and three-month (SR3) SOFR futures."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from itertools import count, islice
+from numbers import Integral
+from typing import TypeVar
+
+import QuantLib as ql
+
+from ..dates import DateLike, to_date, today
+from ..errors import SofrSmileError, finite
+from ..numerics.futures import Payoff
+from . import fixings
+from .period import Period
+
+MONTH_CODES = "FGHJKMNQUVXZ"
+MONTH_AND_YEAR = rf" ?([{MONTH_CODES}]) ?(\d|\d\d|20\d\d)(?: +COMDTY| +COMB +COMDTY)?"
+_PRODUCTS = {"SR1": "SR1", "SER": "SR1", "SR3": "SR3", "SFR": "SR3"}
+_SYMBOL = re.compile(rf"(SR1|SER|SR3|SFR){MONTH_AND_YEAR}")
+_GENERIC = re.compile(r"(SR1|SER|SR3|SFR) ?(C?\d{1,2}!?|A)( +COMDTY)?")
+_LISTED_MONTHLY, _LISTED_QUARTERLY, _LISTED_SERIAL = 13, 39, 6
+
+
+@dataclass(frozen=True)
+class SofrContract:
+    """One SR1 or SR3 contract, named by the month in which its period starts.
+
+    SR1 averages SOFR over a calendar month. SR3 compounds it from a third Wednesday to the third
+    Wednesday three months on. Neither date moves for a holiday.
+
+    Examples
+    --------
+    >>> contract = SofrContract.parse("sfrm24 Comdty")
+    >>> contract == SofrContract("SR3", 6, 2024)
+    True
+    >>> contract.symbol, contract.start.ISO(), contract.end.ISO(), contract.bp_value
+    ('SR3M24', '2024-06-19', '2024-09-18', 25.0)
+    """
+
+    product: str
+    month: int
+    year: int
+
+    def __post_init__(self) -> None:
+        product = _PRODUCTS.get(str(self.product).upper())
+        whole = isinstance(self.month, Integral) and isinstance(self.year, Integral)
+        if not (product and whole and 1 <= self.month <= 12 and 2018 <= self.year <= 2099):
+            raise SofrSmileError(
+                f"There is no contract ({self.product!r}, {self.month!r}, {self.year!r}). "
+                "Give SR1 or SR3, a month from 1 to 12, and a year from 2018 to 2099."
+            )
+        object.__setattr__(self, "product", product)
+
+    @classmethod
+    def parse(cls, symbol: "ContractLike", date: DateLike | None = None) -> "SofrContract":
+        """Read a CME or Bloomberg symbol, or a (product, month, year).
+
+        A one-digit year means the first such contract that has not ended on `date` (by default the
+        evaluation date). If CME does not list that far out, it means the one that has expired.
+        """
+        if isinstance(symbol, SofrContract):
+            return symbol
+        if isinstance(symbol, tuple) and len(symbol) == 3:
+            return cls(*symbol)
+        return _parse(str(symbol), (today() if date is None else to_date(date)).serialNumber())
+
+    @classmethod
+    def listed(cls, date: DateLike | None = None) -> list["SofrContract"]:
+        """The strip on `date`, by end date: 13 SR1, 39 quarterly SR3 and 6 serial SR3."""
+        return list(_listed((today() if date is None else to_date(date)).serialNumber()))
+
+    @property
+    def symbol(self) -> str:
+        """CME's code with a two-digit year, such as SR3Z25."""
+        return f"{self.product}{MONTH_CODES[self.month - 1]}{self.year % 100:02}"
+
+    @cached_property
+    def start(self) -> ql.Date:
+        """The first day of the reference period."""
+        return self._edge(0)
+
+    @cached_property
+    def end(self) -> ql.Date:
+        """The day after the last of the reference period."""
+        return self._edge(1 if self.product == "SR1" else 3)
+
+    @property
+    def last_trading_day(self) -> ql.Date:
+        """The last business day before `end`."""
+        return fixings.last_fixing_date(self.end)
+
+    @property
+    def bp_value(self) -> float:
+        """Dollars per contract for 0.01 of price."""
+        return 41.67 if self.product == "SR1" else 25.0
+
+    @property
+    def is_quarterly(self) -> bool:
+        """Whether this is an SR3 of the March cycle."""
+        return self.product == "SR3" and self.month % 3 == 0
+
+    def final_settlement(self) -> float:
+        """The final price from the stored fixings.
+
+        The rate in percent is rounded to 0.001 for SR1 and 0.0001 for SR3, with ties going up.
+        """
+        rates = fixings.past_rates(
+            f"The final settlement of {self.symbol}", self.start, self.end, self.end
+        )
+        scale = 1000 if self.product == "SR1" else 10000
+        rate = fixings.settlement_rate(rates, compounded=self.product == "SR3")
+        return (100 * scale - math.floor(rate * 100 * scale + Fraction(1, 2))) / scale
+
+    @cached_property
+    def _period(self) -> Period:
+        payoff = Payoff.AVERAGED if self.product == "SR1" else Payoff.COMPOUNDED
+        return Period(self.symbol, self.start.serialNumber(), self.end.serialNumber(), payoff)
+
+    def _edge(self, months_on: int) -> ql.Date:
+        year, month = divmod(12 * self.year + self.month - 1 + months_on, 12)
+        if self.product == "SR1":
+            return ql.Date(1, int(month) + 1, int(year))
+        return ql.Date.nthWeekday(3, ql.Wednesday, int(month) + 1, int(year))
+
+
+ContractLike = SofrContract | str | tuple[str, int, int]
+_Value = TypeVar("_Value")
+
+
+def by_contract(
+    quotes: Mapping[ContractLike, _Value] | Iterable[tuple[ContractLike, _Value]],
+    date: ql.Date | None = None,
+) -> dict[SofrContract, _Value]:
+    """Quotes keyed by contract, refusing two spellings of one."""
+    found: dict[SofrContract, _Value] = {}
+    spelling = {}
+    date = today() if date is None else date
+    for symbol, value in quotes.items() if hasattr(quotes, "items") else quotes:
+        contract = SofrContract.parse(symbol, date)
+        if contract in found:
+            raise SofrSmileError(
+                f"{contract.symbol} is repeated, as {spelling[contract]!r} and {symbol!r}. Keep one."
+            )
+        found[contract], spelling[contract] = value, symbol
+    return found
+
+
+def check_price(value: object, what: str) -> float:
+    """A futures price as a float. Prices above 100 are valid; rates are not."""
+    price = finite(value, what)
+    if not 70 <= price <= 130:
+        raise SofrSmileError(
+            f"{what} is {price:g}, outside 70 to 130. Give a price, not a rate: 4.25% is 95.75."
+        )
+    return price
+
+
+@lru_cache(maxsize=1024)
+def _parse(symbol: str, now: int) -> SofrContract:
+    text = symbol.strip().upper()
+    match = _SYMBOL.fullmatch(text)
+    if not match and _GENERIC.fullmatch(text):
+        raise SofrSmileError(
+            f"{symbol!r} is a generic ticker, which rolls from one contract to the next. "
+            "Name the contract, as in SR3Z25 or SFRZ5 Comdty."
+        )
+    if not match:
+        raise SofrSmileError(
+            f"{symbol!r} is an unknown contract. Write SR1 or SR3 (or Bloomberg's SER or SFR), a "
+            f"month code from {MONTH_CODES} and the year, as in SR3Z25."
+        )
+    product, month, digits = match[1], MONTH_CODES.index(match[2]) + 1, match[3]
+    if len(digits) > 1:
+        year = 2000 + int(digits[-2:])
+        if year < 2018:
+            raise SofrSmileError(f"{symbol!r} is from {year}, before SOFR futures. Check the year.")
+        return SofrContract(product, month, year)
+
+    candidates = (SofrContract(product, month, y) for y in count(2018) if y % 10 == int(digits))
+    contract = next(c for c in candidates if c._period.end > now)
+    # Serials are listed for about as long as SR1, so the two share a horizon.
+    horizon = [c for c in _listed(now) if c.is_quarterly == contract.is_quarterly][-1]
+    if (contract.year, contract.month) <= (horizon.year, horizon.month):
+        return contract
+    if contract.year < 2028:
+        raise SofrSmileError(
+            f"{symbol!r} would be {contract.symbol}, which CME does not list on "
+            f"{ql.Date(now).ISO()}. Check the date, or write the year with two digits."
+        )
+    return SofrContract(product, month, contract.year - 10)
+
+
+@lru_cache(maxsize=16)
+def _listed(now: int) -> tuple[SofrContract, ...]:
+    date = ql.Date(now)
+
+    def nearest(product: str, quarterly: bool, number: int) -> Iterable[SofrContract]:
+        months = (divmod(m, 12) for m in count(max(12 * date.year() + date.month() - 4, 12 * 2018)))
+        contracts = (SofrContract(product, month + 1, year) for year, month in months)
+        live = (c for c in contracts if c.is_quarterly == quarterly and c._period.end > now)
+        return islice(live, number)
+
+    strip = [
+        *nearest("SR1", False, _LISTED_MONTHLY),
+        *nearest("SR3", True, _LISTED_QUARTERLY),
+        *nearest("SR3", False, _LISTED_SERIAL),
+    ]
+    return tuple(sorted(strip, key=lambda contract: contract._period.end))

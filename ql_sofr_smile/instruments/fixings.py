@@ -1,0 +1,71 @@
+"""SOFR fixings over an accrual period."""
+
+from fractions import Fraction
+
+import QuantLib as ql
+
+from ..dates import CALENDAR, today
+from ..errors import SofrSmileError
+
+_SOFR = ql.Sofr()
+
+
+def last_fixing_date(end: ql.Date) -> ql.Date:
+    """The date whose rate covers the last night of a period."""
+    return CALENDAR.adjust(end - 1, ql.Preceding)
+
+
+def is_fixed(end: ql.Date) -> bool:
+    """Whether a period has no rate left to forecast."""
+    last, now = last_fixing_date(end), today()
+    return last < now or (last == now and _SOFR.hasHistoricalFixing(now))
+
+
+def past_rates(what: str, start: ql.Date, end: ql.Date, before: ql.Date) -> list[tuple[float, int]]:
+    """The stored rate, and the nights that it covers in [start, end), of each date before `before`.
+
+    A rate holds until the next business day, so a period that starts on a holiday or a weekend
+    begins with the rate of the business day before.
+    """
+    first, stop = CALENDAR.adjust(start, ql.Preceding), min(before, end)
+    if first >= stop:
+        return []
+    dates = [d for d in CALENDAR.businessDayList(first, stop) if d < stop]
+    if missing := [d for d in dates if not _SOFR.hasHistoricalFixing(d)]:
+        raise SofrSmileError(f"{what} needs the SOFR fixing of {_explain(missing)}")
+    rates = [_SOFR.pastFixing(d) for d in dates]
+    for date, rate in zip(dates, rates, strict=True):
+        check_rate(rate, f"{what}: the SOFR fixing of {date.ISO()}")
+    edges = [start, *dates[1:], min(CALENDAR.adjust(stop), end)]
+    nights = [d.serialNumber() for d in edges]
+    return [(rate, nights[i + 1] - nights[i]) for i, rate in enumerate(rates)]
+
+
+def _explain(missing: list[ql.Date]) -> str:
+    first, now = missing[0], today()
+    if len(missing) == 1 and not CALENDAR.isBusinessDay(now) and first == last_fixing_date(now):
+        return (
+            f"{first.ISO()}, which is not published until {CALENDAR.adjust(now).ISO()}: the "
+            f"evaluation date {now.ISO()} is a weekend or holiday. Use a business day such as "
+            f"{first.ISO()}, or add an estimate of that fixing."
+        )
+    more = f" and {len(missing) - 1} more up to {missing[-1].ISO()}" if missing[1:] else ""
+    return f"{first.ISO()}{more}. Add what is missing to the fixings file, or call ql.Sofr().addFixing."
+
+
+def check_rate(rate: float, what: str) -> None:
+    """Refuse a rate that can only be a percent taken for a decimal, or not a number."""
+    if not -0.25 < rate < 0.25:
+        raise SofrSmileError(f"{what} is {rate:g}, or {rate:.0%}. Check its units: 5.3% is 0.053.")
+
+
+def settlement_rate(rates: list[tuple[float, int]], compounded: bool) -> Fraction:
+    """The Act/360 rate over `past_rates`, in exact arithmetic so that ties round as CME's do."""
+    interest = [Fraction(f"{rate:.12f}") * nights / 360 for rate, nights in rates]
+    total = sum(interest, Fraction(0))
+    if compounded:
+        growth = Fraction(1)
+        for amount in interest:
+            growth *= 1 + amount
+        total = growth - 1
+    return total * 360 / sum(nights for _, nights in rates)

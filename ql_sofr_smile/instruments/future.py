@@ -1,0 +1,199 @@
+"""Futures as QuantLib instruments."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial, singledispatch
+from typing import NamedTuple
+
+import numpy as np
+import QuantLib as ql
+from numpy.typing import ArrayLike
+
+from ..dates import DateLike, to_date, to_time, today, years
+from ..discounting import CurveLike, to_handle
+from ..errors import SofrSmileError, finite
+from ..live import Signal, lazy_quote
+from ..numerics.dynamics import Array
+from ..numerics.futures import Payoff
+from . import fixings
+from .contract import ContractLike, SofrContract
+from .period import Period
+
+
+class Adjustment(NamedTuple):
+    """A period's curve-free number, and the engine's estimate of its own error in it."""
+
+    number: float
+    error: float
+
+
+class FuturesPricer(ABC):
+    """What a future asks of its engine."""
+
+    _signal: Signal
+
+    @abstractmethod
+    def _follow(self, period: Period) -> Callable[[], Adjustment]:
+        """A function that always gives the period's current adjustment."""
+
+    @abstractmethod
+    def _in_states(self, period: Period, t: float, y: Array) -> Array:
+        """The period's number at time t in each state y."""
+
+
+@singledispatch
+def to_engine(engine: object) -> FuturesPricer:
+    """A futures engine from itself, or from a model: the engines layer registers that case."""
+    if isinstance(engine, FuturesPricer):
+        return engine
+    raise SofrSmileError(
+        f"A {type(engine).__name__} cannot price futures. "
+        "Give a SmileHullWhite model, or an engine such as SpectralFuturesEngine(model)."
+    )
+
+
+class _Future(ql.OvernightIndexFuture):
+    """QuantLib's future, with a convexity quote that an engine drives. C++ callers see it too."""
+
+    def __init__(self, period: Period, curve: CurveLike | None) -> None:
+        self._period = period
+        self._index = ql.Sofr() if curve is None else ql.Sofr(to_handle(curve))
+        self._engine: FuturesPricer | None = None
+        self._convexity = ql.RelinkableQuoteHandle()
+        terms = self._index, ql.Date(period.start), ql.Date(period.end)
+        super().__init__(*terms, self._convexity, averaging(period))
+        # The callbacks must not hold `self`, so they read the forward from an unadjusted twin.
+        twin = ql.OvernightIndexFuture(*terms, ql.QuoteHandle(), averaging(period))
+        self._forward = partial(_forward_rate, period, twin)
+        self._connect(partial(_no_engine, period.name), [])
+
+    def setPricingEngine(self, engine: object) -> None:
+        """Price with a futures engine, or with a model's exact one."""
+        self._engine = to_engine(engine)
+        self._connect(self._engine._follow(self._period), [self._engine._signal.handle])
+
+    def _connect(self, adjustment: Callable[[], Adjustment], watched: list[object]) -> None:
+        period, forward = self._period, self._forward
+
+        def convexity(_: float = 0.0) -> float:
+            rate = forward()
+            return period.convexity_from_forward(adjustment().number, rate)
+
+        self._adjustment, self._current_convexity = adjustment, convexity
+        signal = Signal([self._index, *watched])
+        self._convexity.linkTo(lazy_quote(signal.handle, signal, convexity))
+
+    def forward_rate(self) -> float:
+        """The rate that the curve and the fixings give, with no convexity."""
+        return self._forward()
+
+    def convexityAdjustment(self) -> float:
+        """The futures rate less the forward rate, as a decimal: 0.0001 lowers the price by 0.01."""
+        return self._current_convexity()
+
+    def futures_rate(self) -> float:
+        """The forward rate plus the convexity: 1 - price / 100."""
+        return self.forward_rate() + self.convexityAdjustment()
+
+    def NPV(self) -> float:
+        """The price in points, such as 96.25."""
+        return 100 * (1 - self.futures_rate())
+
+    def errorEstimate(self) -> float:
+        """The engine's own doubt, in price points.
+
+        For simulation it is the standard error; for first order, the distance from the exact
+        price; and for the exact engine, how far the price moves with the clipping of the tails.
+        """
+        forward = self.forward_rate()
+        return 100 * abs(self._period.convexity_from_forward(self._adjustment().error, forward))
+
+    def price_at(self, y: ArrayLike, t: DateLike | float) -> Array:
+        """The price at a later date or time `t`, up to the period's start, in each state `y`.
+
+        The spectral engine gives exact values, and the perturbative one the paper's.
+        """
+        period, forward, time = self._period, self.forward_rate(), to_time(t, "t")
+        if self._engine is None:
+            return np.asarray(_no_engine(period.name))
+        start = ql.Date(period.start)
+        if not 0 <= time <= years(start):
+            raise SofrSmileError(
+                f"{period.name}: t is {t}. Give a time from the evaluation date {today().ISO()} to "
+                f"the start of the period, {start.ISO()}; after that the fixings matter too."
+            )
+        numbers = self._engine._in_states(period, time, np.asarray(y, float))
+        convexity = np.vectorize(period.convexity_from_forward, [float])(numbers, forward)
+        return 100 * (1 - forward - convexity)
+
+
+def averaging(period: Period) -> int:
+    """QuantLib's name for the period's way of accruing."""
+    simple = period.payoff == Payoff.AVERAGED
+    return ql.RateAveraging.Simple if simple else ql.RateAveraging.Compound
+
+
+def _no_engine(name: str) -> Adjustment:
+    raise SofrSmileError(
+        f"{name} has no pricing engine. Call setPricingEngine(SpectralFuturesEngine(model))."
+    )
+
+
+def _forward_rate(period: Period, unadjusted: ql.OvernightIndexFuture) -> float:
+    period.check()
+    try:
+        rate = 1 - unadjusted.NPV() / 100
+    except RuntimeError as error:
+        raise SofrSmileError(
+            f"{period.name} cannot be read from its curve: {error}. Give it a curve that covers "
+            "the period, or enable the curve's extrapolation."
+        ) from None
+    finite(rate, f"The curve's forward rate for {period.name}")
+    end = ql.Date(period.end)
+    if period.payoff == Payoff.COMPOUNDED and fixings.is_fixed(end):
+        # QuantLib 1.40 accrues the last fixing past an end date that is a holiday.
+        known = fixings.past_rates(period.name, ql.Date(period.start), end, end)
+        if abs(rate - fixings.settlement_rate(known, compounded=True)) > 1e-9:
+            raise SofrSmileError(
+                f"{period.name} has all its fixings, and QuantLib {ql.__version__} misprices it "
+                "because it ends on a holiday. Use final_settlement(), or upgrade QuantLib."
+            )
+    return rate
+
+
+class SofrFuture(_Future):
+    """A CME SR1 or SR3 future. Inside its period it uses the fixings stored for `ql.Sofr`.
+
+    Parameters
+    ----------
+    symbol
+        A symbol such as "SR3Z27" or "SERF6 Comdty", a `SofrContract`, or a (product, month, year).
+    curve
+        A yield curve, a handle or a SOFR index. The final settlement needs none.
+    """
+
+    def __init__(self, symbol: ContractLike, curve: CurveLike | None = None) -> None:
+        self.contract = SofrContract.parse(symbol)
+        super().__init__(self.contract._period, curve)
+
+    def final_settlement(self) -> float:
+        """The final price from the stored fixings, with CME's rounding."""
+        return self.contract.final_settlement()
+
+    def __repr__(self) -> str:
+        return f"SofrFuture({self.contract.symbol!r})"
+
+
+class TermRateFuture(_Future):
+    """A future on the simple Act/360 rate from `start` to `end`, fixed at `start`.
+
+    This is the paper's Eurodollar case.
+    """
+
+    def __init__(self, start: DateLike, end: DateLike, curve: CurveLike) -> None:
+        self.start, self.end = to_date(start, "start"), to_date(end, "end")
+        name = f"The term-rate future from {self.start.ISO()} to {self.end.ISO()}"
+        if self.end <= self.start:
+            raise SofrSmileError(f"{name} has no days. Give an end after the start.")
+        serials = self.start.serialNumber(), self.end.serialNumber()
+        super().__init__(Period(name, *serials, Payoff.TERM), curve)

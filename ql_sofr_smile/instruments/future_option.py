@@ -1,0 +1,124 @@
+"""CME options on three-month SOFR futures."""
+
+import copy
+import re
+from functools import lru_cache
+from itertools import count
+
+import QuantLib as ql
+
+from ..dates import CALENDAR, DateLike, to_date, today
+from ..errors import SofrSmileError
+from .contract import MONTH_AND_YEAR, MONTH_CODES, SofrContract, check_price
+from .option import Option
+
+# Years from the standard option's future to the mid-curve's, by CME's and Bloomberg's roots.
+_YEARS_OUT = {"SR3": 0, "SFR": 0, "S0": 1, "0Q": 1} | {
+    root: n for n in range(2, 6) for root in (f"S{n}", f"{n}Q")
+}
+_CODE = re.compile(f"({'|'.join(_YEARS_OUT)}){MONTH_AND_YEAR}")
+_LISTED_YEARS = 5  # CME lists options for 16 quarters
+
+
+@lru_cache(maxsize=1024)
+def option_terms(code: str, now: int) -> tuple[str, ql.Date, SofrContract]:
+    """An option code's standard spelling, expiry and future, on the date with serial `now`."""
+    match = _CODE.fullmatch(code.strip().upper())
+    if not match:
+        raise SofrSmileError(
+            f"{code!r} is an unknown option. Write SR3, or S0 or S2 to S5 for a mid-curve, then "
+            "the option's month code and year, as in SR3V25 or S2H26. For a weekly, name its "
+            "future and give the expiry."
+        )
+    years_out, month, digits = _YEARS_OUT[match[1]], MONTH_CODES.index(match[2]) + 1, match[3]
+
+    def expiry(year: int) -> ql.Date:
+        friday = ql.Date.nthWeekday(3, ql.Wednesday, month, year) - 5
+        return CALENDAR.adjust(friday, ql.Preceding)
+
+    year = 2000 + int(digits[-2:])
+    if len(digits) == 1:
+        year = next(y for y in count(2010 + int(digits), 10) if expiry(y).serialNumber() >= now)
+        year -= 10 * (expiry(year).serialNumber() > now + 365 * _LISTED_YEARS)
+    root = next(name for name, out in _YEARS_OUT.items() if out == years_out)
+    future = SofrContract("SR3", month + -month % 3, year + years_out)
+    return f"{root}{match[2]}{year % 100:02}", expiry(year), future
+
+
+class SofrFutureOption(Option):
+    """An option on an SR3 future, with the premium paid up front. Values are in price points.
+
+    A listed option expires on the Friday before the third Wednesday of its month, or on the
+    business day before if that Friday is a holiday.
+
+    Parameters
+    ----------
+    code
+        A quarterly or serial option (SR3Z25, SR3V25) or a mid-curve (S0H26, S2H26 to S5H26). With
+        `expiry`, the symbol of the underlying future.
+    option_type
+        `ql.Option.Call` or `ql.Option.Put`, on the futures price.
+    strike
+        A price, such as 96.25.
+    expiry
+        The expiry of any other option, such as a weekly.
+    american
+        False for European exercise.
+    future_price
+        The underlying's price. By default the model's, from its curve.
+
+    Examples
+    --------
+    >>> option = SofrFutureOption("S2H26", ql.Option.Call, 96.5)
+    >>> option.expiry.ISO(), option.underlying.symbol
+    ('2026-03-13', 'SR3H28')
+    """
+
+    _engine_name = "FutureOptionEngine"
+
+    def __init__(
+        self,
+        code: str,
+        option_type: int,
+        strike: float,
+        *,
+        expiry: DateLike | None = None,
+        american: bool = True,
+        future_price: float | None = None,
+    ) -> None:
+        if expiry is None:
+            self.code, self.expiry, self.underlying = option_terms(str(code), today().serialNumber())
+        else:
+            self.underlying, self.expiry = SofrContract.parse(code), to_date(expiry, "The expiry")
+            self.code = f"{self.underlying.symbol} {self.expiry.ISO()}"
+            if self.underlying.product != "SR3" or self.expiry > self.underlying.start:
+                raise SofrSmileError(
+                    f"An option on {self.underlying.symbol} expiring on {self.expiry.ISO()} is not "
+                    "covered. Give an SR3 future, and an expiry no later than its period's start."
+                )
+        if isinstance(option_type, bool) or option_type not in (ql.Option.Call, ql.Option.Put):
+            raise SofrSmileError(
+                f"{self.code}: the type is {option_type!r}. Give ql.Option.Call or ql.Option.Put."
+            )
+        self.option_type, self.american = option_type, american
+        self.strike = check_price(strike, f"The strike of {self.code}")
+        self.future_price = future_price
+
+    def delta(self) -> float:
+        """The change in value per point of the underlying's price, with discounting held still."""
+        price, bump = 100 * (1 - self._valuation().strip.at_the_money), 0.02
+        up, down = copy.copy(self), copy.copy(self)
+        up.future_price, down.future_price = price + bump, price - bump
+        high, low = self._pricer()._value([up, down])
+        return (high.value - low.value) / (2 * bump)
+
+    def implied_volatility(self) -> float:
+        """The normal volatility of the futures rate, as a decimal, up to expiry.
+
+        As the market does, it takes the futures price as the forward. Early exercise is left out
+        of the value, so the American and the European have the same volatility.
+        """
+        return super().implied_volatility()
+
+    def __str__(self) -> str:
+        return f"{self.code} {self.strike:g} {'call' if self.option_type == ql.Option.Call else 'put'}"

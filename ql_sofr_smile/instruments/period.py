@@ -1,0 +1,60 @@
+"""A futures reference period, and how the model's curve-free number becomes its convexity."""
+
+import math
+from typing import NamedTuple
+
+import QuantLib as ql
+
+from ..dates import today
+from ..errors import SofrSmileError
+from ..numerics.futures import Payoff
+from . import fixings
+
+
+class Period(NamedTuple):
+    """All that an engine needs of a future. Dates are serial numbers, which compare quickly."""
+
+    name: str
+    start: int
+    end: int
+    payoff: Payoff
+
+    @property
+    def accrual(self) -> float:
+        """Act/360, over the whole period."""
+        return (self.end - self.start) / 360
+
+    def convexity_from_forward(self, number: float, forward: float) -> float:
+        """The convexity as a rate: (F + 1/τ)(M - 1), or a/τ for an average."""
+        if self.payoff == Payoff.AVERAGED:
+            return number / self.accrual
+        return (forward + 1 / self.accrual) * math.expm1(number)
+
+    def convexity_from_price(self, number: float, price: float) -> float:
+        """The same convexity with no curve: (R + 1/τ)(1 - 1/M), where R = 1 - price/100."""
+        return -self.convexity_from_forward(-number, 1 - price / 100)
+
+    def is_live(self, now: int) -> bool:
+        """Whether the model has anything left to say on the date with serial number `now`."""
+        return now <= self.start if self.payoff == Payoff.TERM else now < self.end
+
+    def check(self) -> None:
+        """Refuse a period that is over, or that has begun and lacks a fixing."""
+        now = today().serialNumber()
+        if now < self.start - 4:  # no holiday puts the first fixing further back than that
+            return
+        start, end = ql.Date(self.start), ql.Date(self.end)
+        if self.is_live(now):
+            if self.payoff != Payoff.TERM:
+                fixings.past_rates(self.name, start, end, today())
+        elif self.payoff == Payoff.TERM:
+            raise SofrSmileError(
+                f"{self.name} expired when its rate was fixed on {start.ISO()}, before the "
+                f"evaluation date {today().ISO()}. Leave it out, or set an earlier date."
+            )
+        else:
+            raise SofrSmileError(
+                f"{self.name} has expired: its period ended on {end.ISO()}, and the evaluation "
+                f"date is {today().ISO()}. Leave it out, set an earlier date, or ask for its "
+                "final_settlement(). For a contract ten years later, write a two-digit year."
+            )
