@@ -1,0 +1,1 @@
+"""Convexity quotes, rate helpers and the bootstrap."""

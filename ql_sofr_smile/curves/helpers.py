@@ -1,0 +1,118 @@
+"""Live convexity for QuantLib curves that users build themselves."""
+
+from collections.abc import Iterable, Mapping
+
+import QuantLib as ql
+
+from ..dates import CALENDAR, today
+from ..engines.futures import FuturesEngine, futures_engine
+from ..errors import SofrSmileError, warn
+from ..instruments import fixings
+from ..instruments.contract import ContractLike, SofrContract, by_contract, check_price
+from ..instruments.future import averaging
+from ..instruments.period import Period
+from ..live import lazy_quote
+from ..model import SmileHullWhite
+from ..parameters import Value
+
+
+def convexity_quote(
+    symbol: ContractLike, price: Value, model: SmileHullWhite | FuturesEngine
+) -> ql.QuoteHandle:
+    """A contract's convexity as a live quote, for a rate helper that you already build.
+
+    It is a decimal rate, and follows the price, the parameters and the evaluation date. It needs
+    no curve, and keeps working after you drop the model.
+
+    Parameters
+    ----------
+    symbol
+        Such as "SR3Z27".
+    price
+        A number, a QuantLib quote or a quote handle.
+    model
+        A model, or a futures engine.
+    """
+    period = SofrContract.parse(symbol)._period
+    return _convexity(period, _price_handle(period, price), futures_engine(model))
+
+
+def futures_helpers(
+    prices: Mapping[ContractLike, Value] | Iterable[tuple[ContractLike, Value]],
+    model: SmileHullWhite | FuturesEngine,
+) -> list[ql.RateHelper]:
+    """QuantLib rate helpers with the model's convexity, in the order given.
+
+    They work in any piecewise curve, beside other helpers, and follow the prices, the parameters
+    and the evaluation date. The model may be linked to the curve that they build.
+
+    Parameters
+    ----------
+    prices
+        Symbols with their prices, each a number, a QuantLib quote or a quote handle.
+    model
+        A model, or a futures engine.
+
+    Warns
+    -----
+    SofrSmileWarning
+        For an SR1 that ends on a non-business day, which QuantLib's one-pass bootstrap misprices.
+    """
+    engine, index, helpers = futures_engine(model), ql.Sofr(), []
+    quotes = by_contract(prices)
+    for contract, price in quotes.items():
+        handle = _price_handle(contract._period, price)
+        check_not_fixed(contract._period)
+        convexity = _convexity(contract._period, handle, engine)
+        helpers.append(rate_helper(contract, handle, convexity, index))
+    engine._adjustments([contract._period for contract in quotes])  # refuse now, not in a bootstrap
+    if awkward := [contract.symbol for contract in quotes if reads_past_its_end(contract)]:
+        warn(
+            f"{', '.join(awkward)}: an SR1 that ends on a non-business day reads the curve past its "
+            "pillar, and QuantLib's one-pass bootstrap can miss its price by a few bp. Enable the "
+            "curve's extrapolation and use a GlobalPiecewise curve (QuantLib 1.44), or call "
+            "curve.recalculate() four times after each change; build_curve does this itself."
+        )
+    return helpers
+
+
+def rate_helper(
+    contract: SofrContract, price: ql.QuoteHandle, convexity: ql.QuoteHandle, index: ql.Sofr
+) -> ql.RateHelper:
+    """QuantLib's helper on the contract's own dates."""
+    return ql.OvernightIndexFutureRateHelper(
+        price, contract.start, contract.end, index, convexity, averaging(contract._period)
+    )
+
+
+def reads_past_its_end(contract: SofrContract) -> bool:
+    """Whether the contract's last rate is forecast up to a business day after its end."""
+    return contract.product == "SR1" and not CALENDAR.isBusinessDay(contract.end)
+
+
+def check_not_fixed(period: Period) -> None:
+    """Refuse a contract that no curve can move, which would break the bootstrap."""
+    if period.end - today().serialNumber() < 6 and fixings.is_fixed(ql.Date(period.end)):
+        raise SofrSmileError(
+            f"{period.name} has all its fixings, so it says nothing about the curve. Leave it out."
+        )
+
+
+def _price_handle(period: Period, price: Value) -> ql.QuoteHandle:
+    period.check()
+    what = f"The price of {period.name}"
+    if not isinstance(price, ql.Quote | ql.QuoteHandle):
+        return ql.QuoteHandle(ql.SimpleQuote(check_price(price, what)))
+    if price and price.isValid():  # an empty quote may be waiting for its first tick
+        check_price(price.value(), what)
+    return price if isinstance(price, ql.QuoteHandle) else ql.QuoteHandle(price)
+
+
+def _convexity(period: Period, price: ql.QuoteHandle, engine: FuturesEngine) -> ql.QuoteHandle:
+    adjustment, what = engine._follow(period), f"The price of {period.name}"
+
+    def convexity(value: float) -> float:
+        period.check()
+        return period.convexity_from_price(adjustment().number, check_price(value, what))
+
+    return ql.QuoteHandle(lazy_quote(price, engine._signal, convexity))
