@@ -1,0 +1,1 @@
+"""Volatility quotes and the fit."""

@@ -1,0 +1,125 @@
+"""Which quotes the fit uses, with a reason for each that it does not."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import QuantLib as ql
+
+from ..dates import period, today
+from ..discounting import last_date
+from ..errors import SofrSmileError
+from ..instruments.bachelier import Strip
+from ..rows import LeftOut
+from .baskets import BASKETS, Basket, Reach, Terms
+from .quotes import Quote, check_weight
+
+_SLACK_DAYS = 14  # a 10Y cap or swap ends a few days after today's date ten years on
+
+
+class Chosen(NamedTuple):
+    """A quote in the fit, as read on the curve with no convexity."""
+
+    basket: type[Basket]
+    quote: Quote
+    reach: Reach
+    strip: Strip
+    market_vol: float
+    weight: float
+
+    @property
+    def moneyness(self) -> float:
+        """The strike less the forward, as rates."""
+        return self.strip.strike - self.strip.at_the_money
+
+
+@dataclass(frozen=True)
+class Screen:
+    """The user's limits on the quotes."""
+
+    max_tenor: str
+    strike_range: float
+    weights: Callable[[Quote], float] | None
+
+    def apply(
+        self, quotes: Sequence[Quote], curve: ql.YieldTermStructureHandle, terms: Terms
+    ) -> tuple[list[Chosen], list[LeftOut]]:
+        """The quotes to fit, grouped by kind, and the rest."""
+        for quote in quotes:
+            if not any(type(quote) is basket.quote_type for basket in BASKETS):
+                kinds = ", ".join(basket.quote_type.__name__ for basket in BASKETS)
+                raise SofrSmileError(f"Cannot calibrate to {quote!r}. Give {kinds} objects.")
+        chosen: list[Chosen] = []
+        left_out: list[LeftOut] = []
+
+        def keep(own: list[Quote], reasons: Sequence[str | None]) -> list[Quote]:
+            left_out.extend(LeftOut(str(q), why) for q, why in zip(own, reasons, strict=True) if why)
+            return [quote for quote, why in zip(own, reasons, strict=True) if not why]
+
+        last = (today() + period(self.max_tenor)).serialNumber() + _SLACK_DAYS
+        curve_end = last_date(curve).serialNumber()
+        for basket in BASKETS:
+            own = [quote for quote in quotes if type(quote) is basket.quote_type]
+            own = keep(own, basket.objections(own, terms))
+            own = keep(own, [None if self._weight(q) else "zero weight" for q in own])
+            ends = [basket.reach(quote, terms).smile for quote in own]
+            own = keep(own, [self._too_long(end, last, curve_end) for end in ends])
+            if own:
+                strips = basket(own, curve, terms).book.strips
+                far = f"strike over {1e4 * self.strike_range:g} bp from the money"
+                distances = (abs(strip.strike - strip.at_the_money) for strip in strips)
+                own = keep(own, [far if d > self.strike_range + 1e-12 else None for d in distances])
+            if own:
+                read = basket(own, curve, terms)
+                informative = read.informative()
+                keep(own, [None if good else "too little time value" for good in informative])
+                rows = zip(own, read.book.strips, read.market_vols, informative, strict=True)
+                chosen += [
+                    Chosen(basket, q, basket.reach(q, terms), strip, vol, self._weight(q))
+                    for q, strip, vol, good in rows
+                    if good and vol
+                ]
+        if not chosen:
+            reasons = "; ".join(sorted({row.reason for row in left_out}))
+            raise SofrSmileError(
+                f"None of the {len(quotes)} option quotes can be used ({reasons}). "
+                "Check them and their date, or widen max_tenor or strike_range_bp."
+            )
+        return chosen, left_out
+
+    def _too_long(self, end: int, last: int, curve_end: int) -> str | None:
+        if end > last:
+            return f"longer than {self.max_tenor}"
+        return "ends after the curve does" if end > curve_end else None
+
+    def _weight(self, quote: Quote) -> float:
+        if self.weights is None:
+            return quote.weight
+        return quote.weight * check_weight(self.weights(quote), quote)
+
+
+def sections(chosen: Sequence[Chosen]) -> list[list[Chosen]]:
+    """The quotes of each smile, by strike."""
+    grouped = defaultdict(list)
+    for item in chosen:
+        grouped[item.basket, item.reach].append(item)
+    return [sorted(items, key=lambda item: item.moneyness) for items in grouped.values()]
+
+
+def most_strikes(chosen: Sequence[Chosen]) -> int:
+    """The number of distinct strikes on the best-quoted smile."""
+    return max(len({round(item.moneyness, 6) for item in items}) for items in sections(chosen))
+
+
+def at_the_money_quotes(chosen: Sequence[Chosen]) -> list[Chosen]:
+    """One quote for each smile: its normal volatility at the money, linear between strikes."""
+    picked = []
+    for items in sections(chosen):
+        vol = float(np.interp(0, [i.moneyness for i in items], [i.market_vol for i in items]))
+        item = items[0]
+        strip = item.strip._replace(strike=item.strip.at_the_money)
+        quote = item.basket.at_the_money(item.quote, strip, vol)
+        picked.append(item._replace(quote=quote, strip=strip, market_vol=vol, weight=1.0))
+    return picked

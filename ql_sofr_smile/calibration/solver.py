@@ -1,0 +1,190 @@
+"""The one fitting loop, for any mix of quotes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+import QuantLib as ql
+
+from ..errors import SofrSmileError
+from ..model import SmileHullWhite
+from ..numerics import futures
+from ..numerics.dynamics import Array
+from .baskets import Basket, Terms
+from .screening import Chosen
+from .unknowns import TAIL_LIMIT, Unknowns
+
+_SMOOTHING = 5.0
+_NOISE_RANGE_BP = 0.02, 1.0
+_TAIL_ONSET, _TAIL_CEILING = 0.5, 2.0  # in units of TAIL_LIMIT
+_SETTLED_BP = 0.005
+_MAX_ROUNDS = 15
+_MAX_STEPS = 150
+_BUMP = 1e-6
+_MODELS_AT_ONCE = 36  # bounds the Jacobian's memory
+
+
+class Penalties(NamedTuple):
+    """The strengths of the two terms that are added to the quotes' errors.
+
+    Smoothing is in proportion to `noise`, the part of the errors that no parameters could remove:
+    it steadies a fit to real quotes, and leaves an exact fit be. `barrier` keeps the tails out,
+    and rises if the quotes push through it.
+    """
+
+    noise: float = _NOISE_RANGE_BP[1]
+    barrier: float = 3.0
+
+
+class Solution(NamedTuple):
+    """Where the fit ended. The model is linked to the curve that it gives."""
+
+    x: Array
+    model: SmileHullWhite
+    baskets: list[Basket]
+    penalties: Penalties
+    rounds: int
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A fit that is ready to run. `horizon` is the serial up to which the tails must not matter."""
+
+    chosen: Sequence[Chosen]
+    unknowns: Unknowns
+    curve_of: Callable[[SmileHullWhite], ql.YieldTermStructureHandle]
+    horizon: int
+
+    def solve(self, x: Array, terms: Terms, warm: Penalties | None) -> Solution:
+        """Fit on a fixed curve, rebuild the curve from the fit, and repeat until neither moves.
+
+        `warm` gives the penalties for an x that is already near the answer.
+        """
+        for _ in range(20):
+            if _tail_load(self.unknowns, x).max(initial=0) < _TAIL_CEILING:
+                break
+            x = self.unknowns.soften(x)
+        weights = np.array([item.weight for item in self.chosen])
+        fit = _LeastSquares(self.unknowns, weights, warm or Penalties())
+        _, fit.baskets = self._read(x, terms, settle=warm is not None)
+        for rounds in range(1, _MAX_ROUNDS + 1):
+            rough = rounds == 1 and warm is None  # the curve will move, so precision would be wasted
+            x, finished = fit.run(x, tolerance=3e-2 if rough else 1e-5)
+            if _tail_load(self.unknowns, x).max(initial=0) > _TAIL_CEILING:
+                fit.penalties = fit.penalties._replace(barrier=4 * fit.penalties.barrier)
+                continue
+            before, noise = fit.errors(x), fit.noise(x)
+            model, fit.baskets = self._read(x, terms, settle=True)
+            if abs(noise / fit.penalties.noise - 1) > 0.03:
+                fit.penalties = fit.penalties._replace(noise=noise)
+            elif not rough and np.abs(fit.errors(x) - before).max() < _SETTLED_BP:
+                return Solution(x, model, fit.baskets, fit.penalties, rounds, finished)
+        model, baskets = self._read(x, terms, settle=True)
+        return Solution(x, model, baskets, fit.penalties, _MAX_ROUNDS, converged=False)
+
+    def _read(self, x: Array, terms: Terms, settle: bool) -> tuple[SmileHullWhite, list[Basket]]:
+        model = self.unknowns.model(x, self.horizon)
+        model.curve = self.curve_of(model)
+        baskets = [
+            kind([item.quote for item in items], model.curve, terms)
+            for kind, items in groupby(self.chosen, lambda item: item.basket)
+        ]
+        if settle:
+            for basket in baskets:
+                basket.settle(self.unknowns.dynamics(x))
+        return model, baskets
+
+
+class _LeastSquares:
+    """The residuals and their slopes for the current baskets and penalties."""
+
+    def __init__(self, unknowns: Unknowns, weights: Array, penalties: Penalties) -> None:
+        self._unknowns, self._scale = unknowns, np.sqrt(weights / weights.mean())
+        self.penalties = penalties
+        self.baskets: list[Basket] = []
+        self._error_slopes = _Slopes(reuse_within=0.01)
+        self._tail_slopes = _Slopes(reuse_within=0.05)
+
+    @np.errstate(all="ignore")  # the optimiser steps back from a point that overflows
+    def errors(self, x: Array) -> Array:
+        """Each quote's weighted error in bp, for one model or one a row."""
+        dynamics = self._unknowns.dynamics(x)
+        return self._scale * np.concatenate([b.errors(dynamics) for b in self.baskets], axis=-1)
+
+    def noise(self, x: Array) -> float:
+        """The standard error of a linear fit with no penalty, kept within a sensible range."""
+        errors, slopes = self.errors(x), self._error_slopes.at(x, self.errors)
+        left = errors - slopes @ np.linalg.lstsq(slopes, errors, rcond=1e-5)[0] if len(x) else errors
+        return float(np.clip(np.sqrt(left @ left / max(len(errors) - len(x), 1)), *_NOISE_RANGE_BP))
+
+    def run(self, x: Array, tolerance: float) -> tuple[Array, bool]:
+        """The best x, and whether the optimiser finished."""
+        from scipy.optimize import least_squares
+
+        if not np.isfinite(self.errors(x)).all():
+            raise SofrSmileError(
+                "The model overflows where the fit starts. Lower the smile or volatility that you "
+                "hold fixed or start from."
+            )
+        if not len(x):
+            return x, True
+        noise, barrier = self.penalties
+        roughness = self._unknowns.roughness
+        rough_slopes = _SMOOTHING * noise * (roughness(np.eye(len(x))) - roughness(0 * x)).T
+        depth = np.empty(0)
+
+        def log_load(x: Array) -> Array:
+            return np.log(np.maximum(_tail_load(self._unknowns, x), 1e-9) / _TAIL_ONSET)
+
+        def residuals(x: Array) -> Array:
+            # The barrier is nil well inside, and smooth, so the optimiser sees it coming.
+            nonlocal depth
+            depth = np.maximum(log_load(x), 0)
+            wall = barrier * (np.hypot(depth, 1) - 1)
+            return np.concatenate([self.errors(x), _SMOOTHING * noise * roughness(x), wall])
+
+        def jacobian(x: Array) -> Array:  # SciPy asks for it straight after the residuals at x
+            wall = np.zeros((len(depth), len(x)))
+            if depth.any():
+                wall = (barrier * depth / np.hypot(depth, 1))[:, None] * self._tail_slopes.at(x, log_load)
+            return np.vstack([self._error_slopes.at(x, self.errors), rough_slopes, wall])
+
+        result = least_squares(
+            *(residuals, x, jacobian, tuple(self._unknowns.bounds)),
+            ftol=tolerance,
+            xtol=1e-4,
+            max_nfev=_MAX_STEPS,
+        )
+        return result.x, result.status > 0
+
+
+class _Slopes:
+    """Forward differences, with all the bumped models priced together as arrays.
+
+    They are the bulk of the cost and change slowly, so they are kept while x stays close.
+    """
+
+    def __init__(self, reuse_within: float) -> None:
+        self._reuse_within = reuse_within
+        self._x: Array | None = None
+
+    def at(self, x: Array, function: Callable[[Array], Array]) -> Array:
+        if self._x is None or np.abs(x - self._x).max(initial=0) > self._reuse_within:
+            blocks = []
+            for bumps in np.array_split(_BUMP * np.eye(len(x)), len(x) // _MODELS_AT_ONCE + 1):
+                values = function(np.vstack([x, x + bumps]))
+                values = np.broadcast_to(values, (len(bumps) + 1, values.shape[-1]))
+                blocks.append((values[1:] - values[0]) / _BUMP)
+            self._x, self._slopes = x.copy(), np.nan_to_num(np.vstack(blocks).T, posinf=0, neginf=0)
+        return self._slopes
+
+
+def _tail_load(unknowns: Unknowns, x: Array) -> Array:
+    """Tail dependence by piece, in units of its limit. A smile that is held is left alone."""
+    if "smile" not in unknowns.free:
+        return x[..., :0]
+    moved = futures.tail_dependence(unknowns.dynamics(x), unknowns.ends["smile"][-1])
+    return np.minimum(moved / TAIL_LIMIT, 1e30)
