@@ -1,0 +1,66 @@
+"""SOFR futures convexity with smile and skew, for QuantLib curve builds.
+
+The names below are the public interface. The modules behind them may change.
+"""
+
+from .calibration.fit import calibrate
+from .calibration.optionlets import quotes_from_optionlets
+from .calibration.quotes import CapletQuote, CapQuote, FutureOptionQuote, Market, SwaptionQuote
+from .calibration.result import Calibration
+from .curves.build import BuiltCurve, build_curve
+from .curves.helpers import convexity_quote, futures_helpers
+from .desk.position import Position
+from .desk.reading.market import read_market
+from .desk.risk import Risk, risk
+from .engines.caps import CapEngine
+from .engines.future_options import FutureOptionEngine
+from .engines.futures import (
+    MonteCarloFuturesEngine,
+    PerturbativeFuturesEngine,
+    SpectralFuturesEngine,
+)
+from .engines.swaptions import SwaptionEngine
+from .errors import SofrSmileError, SofrSmileWarning
+from .instruments.cap import SofrCap
+from .instruments.contract import SofrContract
+from .instruments.future import SofrFuture, TermRateFuture
+from .instruments.future_option import SofrFutureOption
+from .instruments.swaption import SofrSwaption
+from .model import SmileHullWhite
+from .parameters import Piecewise
+from .version import __version__ as __version__
+
+__all__ = [
+    "BuiltCurve",
+    "Calibration",
+    "CapEngine",
+    "CapQuote",
+    "CapletQuote",
+    "FutureOptionEngine",
+    "FutureOptionQuote",
+    "Market",
+    "MonteCarloFuturesEngine",
+    "PerturbativeFuturesEngine",
+    "Piecewise",
+    "Position",
+    "Risk",
+    "SmileHullWhite",
+    "SofrCap",
+    "SofrContract",
+    "SofrFuture",
+    "SofrFutureOption",
+    "SofrSmileError",
+    "SofrSmileWarning",
+    "SofrSwaption",
+    "SpectralFuturesEngine",
+    "SwaptionEngine",
+    "SwaptionQuote",
+    "TermRateFuture",
+    "build_curve",
+    "calibrate",
+    "convexity_quote",
+    "futures_helpers",
+    "quotes_from_optionlets",
+    "read_market",
+    "risk",
+]

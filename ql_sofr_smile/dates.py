@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from typing import TypeAlias
 
 import QuantLib as ql
 
@@ -11,13 +12,15 @@ CALENDAR = ql.UnitedStates(ql.UnitedStates.SOFR)
 SPOT_DAYS = 2
 PAYMENT_LAG = 2
 
-DateLike = ql.Date | datetime.date | str
-TenorLike = ql.Period | str
+DateLike: TypeAlias = ql.Date | datetime.date | str
+TenorLike: TypeAlias = ql.Period | str
 
 _SETTINGS = ql.Settings.instance()
 _SERIAL_ZERO = datetime.date(1899, 12, 30).toordinal()
 _UNITS = {"D": ql.Days, "W": ql.Weeks, "M": ql.Months, "Y": ql.Years}
-_TENOR_PART = re.compile(r"(\d+(?:\.\d+)?) *(D(?:AYS?)?|W(?:KS?|EEKS?)?|M(?:OS?|THS?|ONTHS?)?|Y(?:RS?|EARS?)?) *")
+_TENOR_PART = re.compile(
+    r"(\d+(?:\.\d+)?) *(D(?:AYS?)?|W(?:KS?|EEKS?)?|M(?:OS?|THS?|ONTHS?)?|Y(?:RS?|EARS?)?) *"
+)
 
 
 def today() -> ql.Date:

@@ -1,5 +1,7 @@
 """Reading a user's curve, always by date."""
 
+from typing import TypeAlias
+
 import numpy as np
 import QuantLib as ql
 from numpy.typing import ArrayLike
@@ -8,7 +10,7 @@ from .dates import today
 from .errors import SofrSmileError
 from .numerics.dynamics import Array
 
-CurveLike = ql.YieldTermStructure | ql.YieldTermStructureHandle | ql.OvernightIndex
+CurveLike: TypeAlias = ql.YieldTermStructure | ql.YieldTermStructureHandle | ql.OvernightIndex
 
 
 def to_handle(curve: CurveLike) -> ql.YieldTermStructureHandle:

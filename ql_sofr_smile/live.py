@@ -9,6 +9,7 @@ import math
 import weakref
 from collections.abc import Callable, Iterable
 from functools import partial
+from typing import Any
 
 import QuantLib as ql
 
@@ -56,6 +57,7 @@ class _Relay:
         self._source, self._signal, self._function = source, signal, function
         self._inputs = (math.nan, math.nan)
         self._value = math.nan
+        self._weak: Any = weakref.proxy(self)
         self._quote = self._connect()
         self.link = ql.RelinkableQuoteHandle(self._quote)
 
@@ -63,8 +65,9 @@ class _Relay:
         return first
 
     def _connect(self) -> ql.Quote:
-        callback = partial(_Relay._compute, weakref.proxy(self))
-        return ql.CompositeQuote(self._source, self._signal.handle, callback)
+        return ql.CompositeQuote(
+            self._source, self._signal.handle, partial(_Relay._compute, self._weak)
+        )
 
     def _compute(self, value: float, count: float) -> float:
         if self._inputs != (value, count):  # older QuantLib asks again on every read
@@ -78,7 +81,7 @@ class _Relay:
 
     def _arm(self, message: str) -> None:
         # Each quote stays on `self`, since C++ is still inside it when it is unlinked.
-        callback = partial(_Relay._trip, weakref.proxy(self), message)
+        callback = partial(_Relay._trip, self._weak, message)
         self._trigger = ql.DerivedQuote(self._signal.handle, callback)
         self._fuse = ql.RelinkableQuoteHandle(self._trigger)
         self._alarm = ql.CompositeQuote(self._fuse, self._fuse, max)

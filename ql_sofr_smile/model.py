@@ -82,6 +82,13 @@ class SmileHullWhite:
         )
         self.curve = curve
 
+    @classmethod
+    def _sharing(cls, parameters: LiveParameters, curve: CurveLike) -> "SmileHullWhite":
+        """A model on `curve` that moves with another's parameters."""
+        model = cls.__new__(cls)
+        model._parameters, model.curve = parameters, curve
+        return model
+
     @property
     def curve(self) -> ql.YieldTermStructureHandle:
         """The handle on the model's curve, empty if it has none. It can be set."""

@@ -57,7 +57,9 @@ def _from_document(document: Any) -> dict[str, Parameter]:
             f"{VERSION}. If a later release wrote it, upgrade ql-sofr-smile."
         )
     # A misspelt "smile" must not quietly become Hull-White.
-    unknown = [f'"{key}" is unknown' for key in document if key not in ("format", "version", *NAMES)]
+    unknown = [
+        f'"{key}" is unknown' for key in document if key not in ("format", "version", *NAMES)
+    ]
     if wrong := unknown + [f'"{name}" is missing' for name in NAMES if name not in document]:
         raise SofrSmileError(f"{', '.join(wrong)}. Give exactly {', '.join(NAMES)}.")
     parameters = {}

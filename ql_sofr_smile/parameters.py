@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 import QuantLib as ql
@@ -13,7 +14,7 @@ from .errors import SofrSmileError, finite
 from .live import Signal
 from .numerics.dynamics import Array, Dynamics
 
-Value = float | ql.Quote | ql.QuoteHandle
+Value: TypeAlias = float | ql.Quote | ql.QuoteHandle
 
 # Wide enough for any market, and narrow enough to catch a percent or a bp taken for a decimal.
 _RANGES = {
@@ -71,7 +72,7 @@ class Piecewise:
             )
 
 
-Parameter = Value | Piecewise
+Parameter: TypeAlias = Value | Piecewise
 
 
 def as_piecewise(parameter: Parameter) -> Piecewise:
@@ -92,7 +93,9 @@ def current_values(name: str, parameter: Parameter) -> list[float]:
             value = value.value()
         numbers.append(finite(value, what))
         if not low <= numbers[-1] <= high:
-            raise SofrSmileError(f"{what} is {value:g}, outside {low:g} to {high:g}. Give {remedy}.")
+            raise SofrSmileError(
+                f"{what} is {value:g}, outside {low:g} to {high:g}. Give {remedy}."
+            )
     return numbers
 
 

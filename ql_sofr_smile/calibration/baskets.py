@@ -130,7 +130,9 @@ class Basket(ABC):
         """Each quote's exact implied normal volatility in the model."""
         values = self.book.time_values(dynamics)
         columns = self.book.strips, values.tolist(), self._rough_vols(values).tolist()
-        return [strip.implied(value, guess) or 0.0 for strip, value, guess in zip(*columns, strict=True)]
+        return [
+            strip.implied(value, guess) or 0.0 for strip, value, guess in zip(*columns, strict=True)
+        ]
 
     def prices(self, dynamics: Dynamics) -> list[tuple[float, float] | None]:
         """The market's and the model's price, for a kind that is fitted in price."""
@@ -140,7 +142,8 @@ class Basket(ABC):
 class Caps(Basket):
     """Spot-starting caps."""
 
-    kind, quote_type = "cap", CapQuote
+    kind = "cap"
+    quote_type: ClassVar[type[Quote]] = CapQuote
 
     @staticmethod
     def periods(quote: Any, terms: Terms) -> Periods:
@@ -256,7 +259,8 @@ class ListedOptions(Basket):
             if reason in (None, _CABINET_PRICE) and _intrinsic(quote) <= 0
         }
         return [
-            reason or ("in-the-money duplicate" if _intrinsic(q) > 0 and key in quoted_out else None)
+            reason
+            or ("in-the-money duplicate" if _intrinsic(q) > 0 and key in quoted_out else None)
             for key, q, reason in zip(keys, quotes, reasons, strict=True)
         ]
 

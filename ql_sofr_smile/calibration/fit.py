@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 import QuantLib as ql
@@ -19,13 +20,13 @@ from ..parameters import Parameter, current_values
 from .baskets import ListedOptions, Terms
 from .quotes import FutureOptionQuote, Market, Quote
 from .result import Calibration, summarise
-from .screening import Chosen, Screen, most_strikes, at_the_money_quotes
+from .screening import Chosen, Screen, at_the_money_quotes, most_strikes
 from .solver import Penalties, Problem
 from .unknowns import DEFAULT_MEAN_REVERSION, Unknowns
 
 _NEAR_THE_MONEY = 0.0025
 
-CurveSource = CurveLike | Callable[[SmileHullWhite], CurveLike]
+CurveSource: TypeAlias = CurveLike | Callable[[SmileHullWhite], CurveLike]
 
 
 def calibrate(
@@ -74,7 +75,9 @@ def calibrate(
     if finite(strike_range_bp, "strike_range_bp") < 1:
         raise SofrSmileError(f"strike_range_bp is {strike_range_bp:g}. Give bp, such as 250.")
     if not isinstance(start, SmileHullWhite | None):
-        raise SofrSmileError(f"start is {start!r}. Give a model, such as SmileHullWhite.load(path).")
+        raise SofrSmileError(
+            f"start is {start!r}. Give a model, such as SmileHullWhite.load(path)."
+        )
     given = dict(mean_reversion=mean_reversion, volatility=volatility, smile=smile, skew=skew)  # noqa: C408
     fixed = {name: value for name, value in given.items() if value is not None}
     screen = Screen(to_tenor(max_tenor, "max_tenor"), strike_range_bp / 1e4, weights)

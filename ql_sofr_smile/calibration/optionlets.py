@@ -12,12 +12,14 @@ from ..instruments.cap import check_variance_time
 from .baskets import Caplets, Caps, Terms
 from .quotes import CapletQuote, CapQuote
 
+_YEARLY = tuple(f"{n}Y" for n in range(1, 11))
+
 
 def quotes_from_optionlets(
     structure: ql.OptionletVolatilityStructure | ql.OptionletVolatilityStructureHandle,
     curve: CurveLike,
     *,
-    tenors: Iterable[TenorLike] = tuple(f"{n}Y" for n in range(1, 11)),
+    tenors: Iterable[TenorLike] = _YEARLY,
     offsets_bp: Iterable[float] = (-200, -100, -50, 0, 50, 100, 200),
     variance_time: str = "decay",
     volatility_type: int | None = None,
@@ -44,7 +46,8 @@ def quotes_from_optionlets(
         volatility_type, shift = structure.volatilityType(), structure.displacement()
     if volatility_type not in (ql.Normal, ql.ShiftedLognormal):
         raise SofrSmileError(
-            f"QuantLib {ql.__version__} does not say whether this structure is normal or lognormal. "
+            f"QuantLib {ql.__version__} does not say whether this structure is normal or "
+            "lognormal. "
             "Give volatility_type=ql.Normal, or ql.ShiftedLognormal with its shift."
         )
     name = "normal_vol" if volatility_type == ql.Normal else "black_vol"
@@ -61,7 +64,8 @@ def quotes_from_optionlets(
                     value = structure.volatility(date, strike)
                 except RuntimeError as error:
                     raise SofrSmileError(
-                        f"The structure has no volatility for {date.ISO()} at {strike:.3%}: {error}. "
+                        f"The structure has no volatility for {date.ISO()} at {strike:.3%}: "
+                        f"{error}. "
                         "Give shorter tenors or smaller offsets_bp, or enable its extrapolation."
                     ) from None
                 caplets.append(CapletQuote(start, end, strike, shift=shift, **{name: value}))

@@ -11,6 +11,7 @@ import QuantLib as ql
 from ..dates import today
 from ..instruments.contract import ContractLike, SofrContract
 from ..model import SmileHullWhite
+from ..numerics.dynamics import Array
 from ..parameters import current_values
 from ..rows import LeftOut, Rows
 from .baskets import Terms
@@ -18,7 +19,7 @@ from .solver import Problem, Solution
 
 # In bp of volatility, and of price for quotes that are fitted in price.
 _POOR_RMS = {"normal volatility": 3.0, "price": 1.0}
-_OUTLIER_FLOOR = {"normal volatility": 2.0, "price": 1.0}
+_OUTLIER_FLOOR = {"normal volatility": 5.0, "price": 2.0}
 _OUTLIER_MULTIPLE = 4.0
 _SLACK_DAYS = 14  # a quarterly option expires five days before its future's period starts
 
@@ -62,6 +63,7 @@ class Piece:
 
     until: ql.Date
     years: float
+    mean_reversion: float
     volatility: float
     smile: float
     skew: float
@@ -141,8 +143,9 @@ def summarise(
             "quotes for a jump between tenors that no model can follow."
         )
     errors = [row.error_bp for row in quotes if row.error_bp is not None] or [0.0]
+    ends = np.union1d(unknowns.ends["volatility"], unknowns.ends["smile"])
     return Calibration(
-        *(today(), model, quotes, Rows(kinds), Rows(_pieces(problem, model)), Rows(left_out)),
+        *(today(), model, quotes, Rows(kinds), Rows(pieces_at(model, ends)), Rows(left_out)),
         rms_bp=_rms(errors),
         worst_bp=max(errors, key=abs),
         price_rms_bp=next((kind.rms_bp for kind in kinds if kind.unit == "price"), None),
@@ -175,11 +178,14 @@ def _quote_fits(problem: Problem, solution: Solution) -> Iterable[QuoteFit]:
             )
 
 
-def _pieces(problem: Problem, model: SmileHullWhite) -> Iterable[Piece]:
-    dynamics, ends = model._parameters.dynamics(), problem.unknowns.ends
-    times = np.union1d(ends["volatility"], ends["smile"])
+def pieces_at(model: SmileHullWhite, times: Array) -> Iterable[Piece]:
+    """The parameters that hold up to each time, and ε there."""
+    dynamics = model._parameters.dynamics()
     i = dynamics.piece(times)
-    columns = dynamics.sigma[i], dynamics.gamma[i], dynamics.y_star[i], model.kernel.epsilon(times)
+    columns = [
+        values[i] for values in (dynamics.alpha, dynamics.sigma, dynamics.gamma, dynamics.y_star)
+    ]
+    columns.append(model.kernel.epsilon(times))
     for t, *values in np.transpose([times, *columns]).tolist():
         yield Piece(today() + round(365 * t), t, *values)
 
@@ -229,7 +235,9 @@ def _assumptions(
     if left_out:
         counts = Counter(row.reason for row in left_out)
         reasons = "; ".join(f"{count} {reason}" for reason, count in counts.items())
-        yield f"{len(left_out)} of {len(left_out) + len(problem.chosen)} quotes left out: {reasons}."
+        yield (
+            f"{len(left_out)} of {len(left_out) + len(problem.chosen)} quotes left out: {reasons}."
+        )
 
 
 def _rms(errors: Sequence[float]) -> float:

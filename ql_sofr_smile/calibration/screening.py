@@ -55,7 +55,9 @@ class Screen:
         left_out: list[LeftOut] = []
 
         def keep(own: list[Quote], reasons: Sequence[str | None]) -> list[Quote]:
-            left_out.extend(LeftOut(str(q), why) for q, why in zip(own, reasons, strict=True) if why)
+            left_out.extend(
+                LeftOut(str(q), why) for q, why in zip(own, reasons, strict=True) if why
+            )
             return [quote for quote, why in zip(own, reasons, strict=True) if not why]
 
         last = (today() + period(self.max_tenor)).serialNumber() + _SLACK_DAYS

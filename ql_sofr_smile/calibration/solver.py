@@ -71,7 +71,9 @@ class Problem:
         fit = _LeastSquares(self.unknowns, weights, warm or Penalties())
         _, fit.baskets = self._read(x, terms, settle=warm is not None)
         for rounds in range(1, _MAX_ROUNDS + 1):
-            rough = rounds == 1 and warm is None  # the curve will move, so precision would be wasted
+            rough = (
+                rounds == 1 and warm is None
+            )  # the curve will move, so precision would be wasted
             x, finished = fit.run(x, tolerance=3e-2 if rough else 1e-5)
             if _tail_load(self.unknowns, x).max(initial=0) > _TAIL_CEILING:
                 fit.penalties = fit.penalties._replace(barrier=4 * fit.penalties.barrier)
@@ -117,7 +119,9 @@ class _LeastSquares:
     def noise(self, x: Array) -> float:
         """The standard error of a linear fit with no penalty, kept within a sensible range."""
         errors, slopes = self.errors(x), self._error_slopes.at(x, self.errors)
-        left = errors - slopes @ np.linalg.lstsq(slopes, errors, rcond=1e-5)[0] if len(x) else errors
+        left = (
+            errors - slopes @ np.linalg.lstsq(slopes, errors, rcond=1e-5)[0] if len(x) else errors
+        )
         return float(np.clip(np.sqrt(left @ left / max(len(errors) - len(x), 1)), *_NOISE_RANGE_BP))
 
     def run(self, x: Array, tolerance: float) -> tuple[Array, bool]:
@@ -149,7 +153,9 @@ class _LeastSquares:
         def jacobian(x: Array) -> Array:  # SciPy asks for it straight after the residuals at x
             wall = np.zeros((len(depth), len(x)))
             if depth.any():
-                wall = (barrier * depth / np.hypot(depth, 1))[:, None] * self._tail_slopes.at(x, log_load)
+                wall = (barrier * depth / np.hypot(depth, 1))[:, None] * self._tail_slopes.at(
+                    x, log_load
+                )
             return np.vstack([self._error_slopes.at(x, self.errors), rough_slopes, wall])
 
         result = least_squares(

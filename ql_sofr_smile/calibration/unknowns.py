@@ -1,7 +1,7 @@
 """The numbers that the optimiser moves, and the model that they stand for.
 
-Per piece they are ln(σ / 1%), γ × sd and γ × y*, where sd is the standard deviation of y at the end of
-the piece. All are of order one, and the second is √ε.
+Per piece they are ln(σ / 1%), γ × sd and γ × y*, where sd is the standard deviation of y at the end
+of the piece. All are of order one, and the second is √ε.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -104,14 +104,18 @@ class Unknowns:
     def at_limits(self, x: Array) -> list[str]:
         """Parameters that ended on a bound of the search. The least smile is just no smile."""
         low, high = np.abs(x - self.bounds) < 1e-3
-        return [n for n, at in self._at.items() if high[at].any() or (n != "smile" and low[at].any())]
+        return [
+            n for n, at in self._at.items() if high[at].any() or (n != "smile" and low[at].any())
+        ]
 
     def dynamics(self, x: Array) -> Dynamics:
         """The model, or one model for each row of x."""
         return _join(self._steps(x))
 
     def _steps(self, x: Array) -> Steps:
-        found = self._fixed_steps | {n: (self.ends[n][:-1], x[..., at]) for n, at in self._at.items()}
+        found = self._fixed_steps | {
+            n: (self.ends[n][:-1], x[..., at]) for n, at in self._at.items()
+        }
         if "volatility" in self._at:
             found["volatility"] = found["volatility"][0], np.exp(found["volatility"][1]) / 100
         ends = self.ends["smile"]

@@ -59,7 +59,9 @@ class Bootstrap:
             self.helpers[symbol] = rate_helper(contract, *handles, index)
             serial = contract.product == "SR3" and not contract.is_quarterly
             _, start, end, _ = contract._period
-            candidates.append(Candidate(symbol, "SERIAL" if serial else contract.product, start, end, end))
+            candidates.append(
+                Candidate(symbol, "SERIAL" if serial else contract.product, start, end, end)
+            )
         for tenor, rate in market.ois.items():
             self.quotes[tenor] = ql.SimpleQuote(rate)
             self.helpers[tenor] = helper = ql.OISRateHelper(
@@ -89,14 +91,18 @@ class Bootstrap:
         if last and reads_past_its_end(last):
             self.curve.enableExtrapolation()
 
-    def solve(self, engine: FuturesEngine | None) -> None:
-        """Bootstrap at the quotes' current values, with the engine's convexity or with none."""
+    def convexities_from(self, engine: FuturesEngine) -> dict[str, float]:
+        """Each quoted contract's convexity at its current price."""
         periods = [contract._period for contract in self.contracts.values()]
-        numbers = [a.number for a in engine._adjustments(periods)] if engine else [0.0] * len(periods)
-        for terms, number in zip(periods, numbers, strict=True):
-            price = self.quotes[terms.name].value()
-            self.convexities[terms.name].setValue(terms.convexity_from_price(number, price))
+        return {
+            terms.name: terms.convexity_from_price(number, self.quotes[terms.name].value())
+            for terms, (number, _) in zip(periods, engine._adjustments(periods), strict=True)
+        }
 
+    def solve(self, engine: FuturesEngine) -> None:
+        """Bootstrap at the quotes' current values, with the engine's convexity."""
+        for symbol, convexity in self.convexities_from(engine).items():
+            self.convexities[symbol].setValue(convexity)
         # An SR1 that ends on a weekend depends on the next pillar too. Each pass starts from the
         # last one's curve, so repeating it solves for both.
         for _ in range(_MAX_PASSES):
@@ -140,9 +146,11 @@ class Bootstrap:
         """Each quoted contract's rate on any curve, with its fixings and no convexity."""
         index = ql.Sofr(ql.YieldTermStructureHandle(curve))
         return {
-            symbol: 1 - ql.OvernightIndexFuture(
+            symbol: 1
+            - ql.OvernightIndexFuture(
                 index, c.start, c.end, ql.QuoteHandle(), averaging(c._period)
-            ).NPV() / 100
+            ).NPV()
+            / 100
             for symbol, c in self.contracts.items()
         }
 

@@ -114,7 +114,9 @@ def build_curve(
     """
     engine = futures_engine(model)
     if not isinstance(market, CurveQuotes):
-        raise SofrSmileError(f"The market is a {type(market).__name__}. Give what read_market returns.")
+        raise SofrSmileError(
+            f"The market is a {type(market).__name__}. Give what read_market returns."
+        )
     with market.activated():
         bootstrap = Bootstrap(market, interpolation, include, exclude)
         bootstrap.solve(engine)
@@ -139,7 +141,7 @@ def _contracts(bootstrap: Bootstrap, engine: FuturesEngine) -> Iterable[Contract
     from_swaps = {}
     if market.ois and market.futures:
         swaps = Bootstrap(CurveQuotes(market.date, ois=market.ois), bootstrap.interpolation)
-        swaps.solve(None)
+        swaps.solve(engine)
         with swaps.extrapolating():
             from_swaps = {
                 symbol: rate
@@ -164,4 +166,6 @@ def _swaps(bootstrap: Bootstrap) -> Iterable[SwapRow]:
     for tenor in bootstrap.tenors:
         rate, reason = bootstrap.market.ois[tenor], bootstrap.left_out.get(tenor)
         error = 1e4 * (bootstrap.par_rate(tenor) - rate)
-        yield SwapRow(tenor, bootstrap.helpers[tenor].maturityDate(), rate, not reason, error, reason)
+        yield SwapRow(
+            tenor, bootstrap.helpers[tenor].maturityDate(), rate, not reason, error, reason
+        )

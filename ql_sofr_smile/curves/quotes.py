@@ -43,7 +43,12 @@ class CurveQuotes:
             if (day := to_date(given, "A fixing date")) < date:
                 check_fixing_date(day)
                 fixings[day] = _rate(rate, f"The SOFR fixing of {day.ISO()}")
-        for name, value in {"date": date, "futures": futures, "ois": ois, "fixings": fixings}.items():
+        for name, value in {
+            "date": date,
+            "futures": futures,
+            "ois": ois,
+            "fixings": fixings,
+        }.items():
             object.__setattr__(self, name, value)
 
     def activate(self) -> None:

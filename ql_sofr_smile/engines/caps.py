@@ -50,7 +50,9 @@ class CapBook:
         for periods, strike in caps:
             i = rows[periods]
             strip = Strip(forwards[i], strike or 0.0, times[i], annuities[i])
-            self.strips.append(strip._replace(strike=strip.at_the_money) if strike is None else strip)
+            self.strips.append(
+                strip._replace(strike=strip.at_the_money) if strike is None else strip
+            )
 
         owner = np.repeat(np.arange(len(caps)), [len(strip.times) for strip in self.strips])
         row = np.concatenate([rows[periods] for periods, _ in caps])

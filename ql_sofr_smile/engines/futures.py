@@ -125,7 +125,8 @@ def _terms(periods: Iterable[Period], now: int) -> tuple[Array, Array, Array]:
 class SpectralFuturesEngine(FuturesEngine):
     """The exact model, on Gauss-Hermite nodes. It is used wherever a model stands for an engine.
 
-    It warns where a rate depends on the clipping of the tails by over 0.1 bp, and refuses over 1 bp.
+    It warns where a rate depends on the clipping of the tails by over 0.1 bp, and refuses over 1
+    bp.
     """
 
     def _numbers(

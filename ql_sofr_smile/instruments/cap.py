@@ -29,7 +29,8 @@ def check_variance_time(variance_time: str) -> None:
     """Refuse an unknown convention for the time over which a caplet's variance accrues."""
     if variance_time not in ("decay", "end"):
         raise SofrSmileError(
-            f"variance_time is {variance_time!r}. Give 'decay' for T1 + (T2 - T1)/3, or 'end' for T2."
+            f"variance_time is {variance_time!r}. Give 'decay' for T1 + (T2 - T1)/3, or 'end' "
+            "for T2."
         )
 
 

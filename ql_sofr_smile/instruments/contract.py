@@ -138,13 +138,14 @@ def by_contract(
 ) -> dict[SofrContract, _Value]:
     """Quotes keyed by contract, refusing two spellings of one."""
     found: dict[SofrContract, _Value] = {}
-    spelling = {}
+    spelling: dict[SofrContract, ContractLike] = {}
     date = today() if date is None else date
     for symbol, value in quotes.items() if hasattr(quotes, "items") else quotes:
         contract = SofrContract.parse(symbol, date)
         if contract in found:
             raise SofrSmileError(
-                f"{contract.symbol} is repeated, as {spelling[contract]!r} and {symbol!r}. Keep one."
+                f"{contract.symbol} is repeated, as {spelling[contract]!r} and {symbol!r}. "
+                "Keep one."
             )
         found[contract], spelling[contract] = value, symbol
     return found

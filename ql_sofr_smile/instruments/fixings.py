@@ -50,7 +50,10 @@ def _explain(missing: list[ql.Date]) -> str:
             f"{first.ISO()}, or add an estimate of that fixing."
         )
     more = f" and {len(missing) - 1} more up to {missing[-1].ISO()}" if missing[1:] else ""
-    return f"{first.ISO()}{more}. Add what is missing to the fixings file, or call ql.Sofr().addFixing."
+    return (
+        f"{first.ISO()}{more}. Add what is missing to the fixings file, or call "
+        "ql.Sofr().addFixing."
+    )
 
 
 def check_rate(rate: float, what: str) -> None:

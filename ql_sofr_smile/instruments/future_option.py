@@ -87,7 +87,9 @@ class SofrFutureOption(Option):
         future_price: float | None = None,
     ) -> None:
         if expiry is None:
-            self.code, self.expiry, self.underlying = option_terms(str(code), today().serialNumber())
+            self.code, self.expiry, self.underlying = option_terms(
+                str(code), today().serialNumber()
+            )
         else:
             self.underlying, self.expiry = SofrContract.parse(code), to_date(expiry, "The expiry")
             self.code = f"{self.underlying.symbol} {self.expiry.ISO()}"
@@ -121,4 +123,6 @@ class SofrFutureOption(Option):
         return super().implied_volatility()
 
     def __str__(self) -> str:
-        return f"{self.code} {self.strike:g} {'call' if self.option_type == ql.Option.Call else 'put'}"
+        return (
+            f"{self.code} {self.strike:g} {'call' if self.option_type == ql.Option.Call else 'put'}"
+        )

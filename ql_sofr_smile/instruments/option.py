@@ -34,7 +34,7 @@ class OptionPricer(ABC):
 
 
 class Option(ABC):
-    """An option priced on the curve of its engine's model. Nothing is cached, so nothing is stale."""
+    """An option priced on its engine's model and curve. Nothing is cached, so nothing is stale."""
 
     _engine_name: ClassVar[str]
     _engine: OptionPricer | None = None
@@ -53,7 +53,7 @@ class Option(ABC):
         return self.notional * self._valuation().value
 
     def implied_volatility(self) -> float:
-        """The normal volatility, as a decimal, at which Bachelier's formula gives the same value."""
+        """The normal volatility, as a decimal, at which Bachelier's formula gives this value."""
         return self._implied(self._valuation())
 
     def _implied(self, valuation: Valuation) -> float:

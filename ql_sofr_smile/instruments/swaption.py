@@ -33,7 +33,11 @@ def swap_schedule(start: ql.Date, end: ql.Date) -> ql.Schedule:
 def _coupons(expiry: int, tenor: str) -> tuple[tuple[int, int, int], ...]:
     start = spot(ql.Date(expiry))
     return tuple(
-        (a.serialNumber(), b.serialNumber(), CALENDAR.advance(b, PAYMENT_LAG, ql.Days).serialNumber())
+        (
+            a.serialNumber(),
+            b.serialNumber(),
+            CALENDAR.advance(b, PAYMENT_LAG, ql.Days).serialNumber(),
+        )
         for a, b in pairwise(swap_schedule(start, start + period(tenor)).dates())
     )
 

@@ -17,9 +17,9 @@ def time_values(
     strike is a growth too.
 
     The method conditions on g, the standardised Gaussian ∫ E[x'] y dt over the period, which is the
-    linear part of X = ∫ x dt. Given g, each y(t) is Gaussian, so the mean m(g) of X is a sum of sinh
-    terms, and its small variance v(g) follows from the slopes. The lattice supplies the discounting
-    before the period.
+    linear part of X = ∫ x dt. Given g, each y(t) is Gaussian, so the mean m(g) of X is a sum of
+    sinh terms, and its small variance v(g) follows from the slopes. The lattice supplies the
+    discounting before the period.
     """
     cuts = time_grid(dynamics, 0.0, t2.max(), 1.0) if (t2 - t1).max() > 0.5 else dynamics.breaks
     period = Panels(t1, t2, cuts, order=3)

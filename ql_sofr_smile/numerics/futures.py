@@ -106,7 +106,9 @@ def _across_clips(
     """`value(lattice from today, lattice from (y, t))`, and how far the clip moves it."""
     clips = np.array([CLIP - 1, CLIP, CLIP + 1])
     if t == 0 and np.ndim(y) == 0 and y == 0:
-        today = Lattice(dynamics, dates, clip=clips.reshape((3,) + (1,) * (dynamics.sigma.ndim - 1)))
+        today = Lattice(
+            dynamics, dates, clip=clips.reshape((3,) + (1,) * (dynamics.sigma.ndim - 1))
+        )
         values = value(today, today)
     else:
         today = Lattice(dynamics, np.append(dates, t), clip=clips[:, None])

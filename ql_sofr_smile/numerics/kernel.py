@@ -267,7 +267,7 @@ def _column(values: ArrayLike) -> Array:
 
 def _ordered(*times: ArrayLike) -> list[Array]:
     arrays = [np.asarray(t, float) for t in times]
-    if not all(np.all((0 <= a) & (a <= b) & (b <= 150)) for a, b in pairwise(arrays)):
+    if not all(np.all((a >= 0) & (a <= b) & (b <= 150)) for a, b in pairwise(arrays)):
         shown = ", ".join(str(t) for t in times)
         raise SofrSmileError(f"Kernel times are {shown}. Give years from 0 to 150, earliest first.")
     return arrays

@@ -39,8 +39,8 @@ class Lattice:
 
     The state is u = (y(t) - its mean) / its standard deviation. In the Hermite basis its transition
     is exactly diag(ρⁿ), ρ being the correlation across the step. Each step takes X by Simpson's
-    rule, which overstates its variance by σ² x'² dt³ / 36; half of that comes off the exponent. That
-    leaves an error of order dt⁴.
+    rule, which overstates its variance by σ² x'² dt³ / 36; half of that comes off the exponent.
+    That leaves an error of order dt⁴.
 
     Results have the leading axes of `dynamics`, `y` and `clip` broadcast together, then one axis
     for the times asked for (which must be among `dates`), then one for the nodes.
@@ -74,7 +74,9 @@ class Lattice:
         self._x_dt = x * (dt[:, None] * _SIMPSON)[..., None]
         slope_squared = 1 + (gamma[..., 0, :] * x[..., 1, :]) ** 2
         inside = np.abs(state[..., 1, :]) <= bound[..., 1, :]
-        self._excess = dynamics.sigma[..., piece] ** 2 * dt[:, None] ** 3 / 72 * slope_squared * inside
+        self._excess = (
+            dynamics.sigma[..., piece] ** 2 * dt[:, None] ** 3 / 72 * slope_squared * inside
+        )
         self._decay = _powers(dynamics.correlations(t[:, :2], t[:, 1:], start))
 
     def state_prices(self, t: ArrayLike) -> Array:

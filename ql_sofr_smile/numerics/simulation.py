@@ -100,7 +100,9 @@ class _Paths:
 
     def x_dt(self, y: Array, at: slice) -> Array:
         gamma, bound = self._gamma[at], self._bound[at]
-        return np.sinh(gamma * (np.clip(y, -bound, bound) + self._y_star[at])) * (self._dt[at] / gamma)
+        return np.sinh(gamma * (np.clip(y, -bound, bound) + self._y_star[at])) * (
+            self._dt[at] / gamma
+        )
 
     def nested(self, y: Array, weight: Array, first: int, last: int) -> tuple[float, float]:
         """Sums over y(T1) of 1 / E[exp(-X)] and E[exp X], whose ratio turns SOFR into a term rate.

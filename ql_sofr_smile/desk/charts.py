@@ -1,0 +1,73 @@
+"""Line charts as inline SVG, so that the report needs no library and no network."""
+
+import math
+from collections.abc import Sequence
+from html import escape
+from typing import NamedTuple
+
+_LEFT, _RIGHT, _TOP, _BOTTOM = 44, 14, 22, 36
+
+
+class Series(NamedTuple):
+    """Points joined by a line, or as dots. `style` is a class in the report's stylesheet."""
+
+    name: str
+    style: str
+    points: Sequence[tuple[float, float]]
+    dots: bool = False
+
+
+def chart(
+    title: str, series: Sequence[Series], x_label: str, y_label: str, size: tuple[int, int]
+) -> str:
+    """A figure with axes, and a legend for its named series."""
+    series = [s for s in series if s.points]
+    width, height = size
+    xs = _ticks([x for s in series for x, _ in s.points], width // 70)
+    ys = _ticks([y for s in series for _, y in s.points], height // 45)
+
+    def place(x: float, y: float) -> tuple[float, float]:
+        across = (x - xs[0]) / (xs[-1] - xs[0]) * (width - _LEFT - _RIGHT)
+        up = (y - ys[0]) / (ys[-1] - ys[0]) * (height - _TOP - _BOTTOM)
+        return round(_LEFT + across, 1), round(height - _BOTTOM - up, 1)
+
+    marks = [
+        f'<text x="4" y="12">{escape(y_label)}</text>',
+        f'<text x="{width / 2}" y="{height - 3}" text-anchor="middle">{escape(x_label)}</text>',
+    ]
+    for tick in ys:
+        left, y = place(xs[0], tick)
+        marks.append(f'<path class="grid" d="M{left} {y}H{width - _RIGHT}"/>')
+        marks.append(f'<text x="{left - 6}" y="{y + 4}" text-anchor="end">{tick:g}</text>')
+    for tick in xs:
+        x, bottom = place(tick, ys[0])
+        marks.append(f'<text x="{x}" y="{bottom + 16}" text-anchor="middle">{tick:g}</text>')
+    for one in series:
+        points = [place(*point) for point in one.points]
+        if one.dots or len(points) == 1:
+            marks += [f'<circle class="{one.style}" cx="{x}" cy="{y}" r="3"/>' for x, y in points]
+        else:
+            path = " ".join(f"{x},{y}" for x, y in points)
+            marks.append(f'<polyline class="{one.style}" points="{path}"/>')
+    legend = "".join(
+        f'<span><i class="{s.style}{" dot" * s.dots}"></i>{escape(s.name)}</span>'
+        for s in series
+        if s.name
+    )
+    return (
+        f"<figure><figcaption><b>{escape(title)}</b>{legend}</figcaption>"
+        f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{escape(title)}">'
+        f"{''.join(marks)}</svg></figure>"
+    )
+
+
+def _ticks(values: Sequence[float], most: int) -> list[float]:
+    """Round numbers that span the values."""
+    low, high = min(values), max(values)
+    if high - low < 1e-6:
+        low, high = low - 0.5, high + 0.5
+    rough = (high - low) / most
+    power = 10.0 ** math.floor(math.log10(rough))
+    step = next(m * power for m in (1, 2, 5, 10) if m * power >= rough)
+    first, last = math.floor(low / step + 1e-6), math.ceil(high / step - 1e-6)
+    return [round(i * step, 9) for i in range(first, last + 1)]

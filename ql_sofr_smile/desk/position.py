@@ -1,0 +1,80 @@
+"""A holding, and its value in dollars."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+
+from ..errors import SofrSmileError, finite
+from ..instruments.contract import check_price
+from ..instruments.future import SofrFuture
+from ..instruments.future_option import SofrFutureOption
+from ..instruments.option import Option
+from ..numerics.dynamics import Array
+
+
+@dataclass(frozen=True)
+class Position:
+    """An instrument held `quantity` times; negative is short.
+
+    Futures and listed options count in contracts, and anything else is worth its `NPV()` in
+    dollars. `price` is a trade price, against which the value is measured. Without one, a future
+    is taken as settled today and is worth 0.
+    """
+
+    instrument: Any
+    quantity: float = 1.0
+    name: str = ""
+    price: float | None = None
+
+    def __post_init__(self) -> None:
+        instrument = self.instrument
+        if not self.name:
+            name = str(instrument) if isinstance(instrument, Option) else type(instrument).__name__
+            name = instrument.contract.symbol if isinstance(instrument, SofrFuture) else name
+            object.__setattr__(self, "name", name)
+        if not hasattr(instrument, "NPV"):
+            raise SofrSmileError(
+                f"{instrument!r} is not an instrument. Give one with an NPV method."
+            )
+        if isinstance(instrument, ql.OvernightIndexFuture) and not isinstance(
+            instrument, SofrFuture
+        ):
+            raise SofrSmileError(
+                f"A {self.name} is priced in points and has no contract size. Use SofrFuture."
+            )
+        finite(self.quantity, f"The quantity of {self.name}")
+        if self.price is not None:
+            check = check_price if isinstance(instrument, SofrFuture) else finite
+            check(self.price, f"The trade price of {self.name}")
+
+    @property
+    def _dollars(self) -> float:
+        """Dollars per unit of the instrument's NPV."""
+        if isinstance(self.instrument, SofrFuture):
+            return self.quantity * 100 * self.instrument.contract.bp_value
+        if isinstance(self.instrument, SofrFutureOption):
+            return self.quantity * 100 * self.instrument.underlying.bp_value
+        return self.quantity
+
+
+def npvs(positions: Sequence[Position]) -> Array:
+    """Each instrument's NPV, with the options of one engine priced together."""
+    values, groups = np.zeros(len(positions)), defaultdict(list)
+    for i, position in enumerate(positions):
+        if isinstance(position.instrument, Option):
+            groups[position.instrument._pricer()].append(i)
+            continue
+        try:
+            values[i] = finite(position.instrument.NPV(), f"The value of {position.name}")
+        except RuntimeError as error:
+            raise SofrSmileError(
+                f"QuantLib cannot price {position.name}: {error}. Check its engine and fixings, "
+                "and that the curve's quotes reach its last payment."
+            ) from None
+    for engine, members in groups.items():
+        values[members] = engine.prices(positions[i].instrument for i in members)
+    return values
