@@ -43,6 +43,8 @@ def clean(text: str) -> str:
     if isinstance(text, Exact):
         return text
     text = " ".join(unicodedata.normalize("NFKC", text).translate(_MARKS).split())
+    if match := re.fullmatch(r"\(([\d.,]+ ?%?)\)|([\d.,]+)-", text):  # an accountant's minus
+        return f"-{match[1] or match[2]}"
     guarded = re.fullmatch(r"=?\"(.*)\"|'(.*?)'?", text)
     return (guarded[1] or guarded[2] or "").strip() if guarded else text
 
@@ -86,7 +88,7 @@ class Cell(NamedTuple):
         """
         match = _NUMBER.fullmatch(self.text)
         if not match:
-            raise self.error(f"{self.text!r} is not a number. Correct it, or leave the cell empty.")
+            raise self.error(f"{self.text!r} is not a number. Correct it, or remove the row.")
         return Decimal(match[1].replace(",", ".")), (match[2] or "").lower()[:2]
 
     def number(self) -> float:
@@ -101,7 +103,7 @@ class Cell(NamedTuple):
     def amount(self, decimal_mark: str | None) -> float:
         """A quantity, which may have thousands marks, brackets for minus, or k, m or bn."""
         text = re.sub(r"[ '’$]", "", self.text.lower())
-        match = re.fullmatch(r"(\(|[-+])?(\d[\d.,]*(?:e\+?\d\d?)?)(k|mm?|bn)?\)?", text)
+        match = re.fullmatch(r"(\((?=.*\)$)|[-+])?(\d[\d.,]*(?:e\+?\d\d?)?)(k|mm?|bn)?\)?", text)
         digits = match[2] if match else ""
         if isinstance(self.text, Exact):
             decimal_mark = "."

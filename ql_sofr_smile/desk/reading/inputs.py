@@ -213,7 +213,7 @@ def _symbol(record: Record) -> str:
     if len(product) > 3 or not given(record, "month"):
         return product
     text = " ".join(record[name].text for name in ("month", "year") if given(record, name))
-    if match := re.fullmatch(r"(20\d\d)-?(\d\d)(-?\d\d)?", text):
+    if match := re.fullmatch(r"(20\d\d)-?(\d\d)(-?\d\d|[.,]0)?", text):
         year, month = match[1], int(match[2])
     elif match := re.fullmatch(r"([a-z]+|\d\d?)[-/ ]*(\d\d|20\d\d)", text, re.I):
         name, year = match[1].upper(), match[2]
@@ -231,8 +231,10 @@ def _mid(
         return read(record[name]), record[name]
     if given(record, "bid") and given(record, "ask"):
         return (read(record["bid"]) + read(record["ask"])) / 2, record["bid"]
-    if name in record and sheet.kind == "pairs" and record[name].text == "nan":
-        raise record[name].error(f"{key.text} is NaN. Give a number, or leave it out.")
+    if name in record and record[name].text.lower() == "nan":  # a failed sum, not a missing quote
+        raise record[name].error(
+            f"the {name} of {key.text} is NaN. Give a number, or remove the row."
+        )
     sheet.skip(key, "no value")
     return None
 

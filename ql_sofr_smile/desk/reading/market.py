@@ -100,7 +100,7 @@ def read_market(
             tables[name] = values = inputs.read_ois(sheet)
         elif name == "fixings":
             tables[name] = inputs.read_fixings(sheet, day, day_first)
-            values = sheet.records
+            values = sheet.cells("rate")
         elif name == "options":
             quotes += (values := inputs.read_options(sheet, day, day_first))
         else:

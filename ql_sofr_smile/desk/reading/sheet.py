@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import chain, islice
 from typing import Any
 
@@ -55,7 +56,7 @@ class Sheet:
     kind: str
     headings: dict[str, str]
     titles: list[str]
-    corner: Sequence[str] = ()  # the headings to the left of a grid
+    corner: Sequence[str] = ()  # a grid's other headings
     records: list[Record] = field(default_factory=list)
     skipped: list[LeftOut] = field(default_factory=list)
 
@@ -119,9 +120,8 @@ def _headed(reading: Reading, layout: Layout) -> Sheet | None:
         present = {*columns, *(("across", "vol") if grid else ())}
         if any(need <= present for need in layout.needs):
             headings = {name: header[i] for name, i in columns.items()}
-            sheet = Sheet(
-                reading.name, reading.kind, headings, titles, header[: min(grid, default=0)]
-            )
+            corner = [text for i, text in enumerate(header) if grid and i not in grid]
+            sheet = Sheet(reading.name, reading.kind, headings, titles, corner)
             across = [Cell(header[i], reading.name, number, i) for i in grid]
             _collect(sheet, layout, lines, columns, across, header)
             return sheet
@@ -143,14 +143,14 @@ def _columns(header: list[str], layout: Layout, where: Cell) -> tuple[dict[str, 
             ]:
                 columns[name], twice = at[0], at[1] if at[1:] else twice
                 break
-    grid = [i for i, text in enumerate(header) if i and layout.across and layout.across(text)]
-    if "vol" in columns and columns["vol"] < min(grid, default=0):
-        del columns["vol"]  # a grid's corner, which names the units
-    grid = grid if len(grid) > 1 and "vol" not in columns else []
+    grid = [i for i, text in enumerate(header) if layout.across and layout.across(text)]
+    grid = grid if len(grid) > 1 else []
+    if grid:
+        columns.pop("vol", None)  # a grid's corner, which names the units
     # A grid's corner and a pandas index need not name the key.
-    unnamed = grid or (header[1:] and not header[0] and columns)
-    if unnamed and 0 not in columns.values() and not layout.is_key(header[0]):
-        columns.setdefault(layout.key, 0)
+    spare = [i for i in range(len(header)) if i not in (*grid, *columns.values())]
+    if spare and (grid or (columns and not header[0])) and not layout.is_key(header[spare[0]]):
+        columns.setdefault(layout.key, spare[0])
     if twice is not None and any(need <= set(columns) for need in layout.needs):
         raise where._replace(column=twice).error(
             f"two columns are headed {header[twice]!r}. Remove one."
@@ -183,6 +183,11 @@ def _bare(reading: Reading, layout: Layout) -> Sheet | None:
     return None
 
 
+@lru_cache(maxsize=4096)
+def _label(text: str) -> str:
+    return clean(text).upper().rstrip(".")
+
+
 def _collect(
     sheet: Sheet,
     layout: Layout,
@@ -195,7 +200,7 @@ def _collect(
     values = [i for name, i in columns.items() if name != layout.key] + [c.column for c in across]
     for number, raw in lines:
         # This test comes first and is cheap: it is all that most rows of an exchange's file meet.
-        if any(i < len(raw) and raw[i].strip().upper() not in kept for i, kept in filters):
+        if any(i < len(raw) and _label(raw[i]) not in kept for i, kept in filters):
             continue
         texts = _cleaned(raw)
         if not texts or (texts == header):

@@ -155,6 +155,8 @@ def _python(source: Any, what: str) -> list[Reading]:
         lines = [(number, [_cell(value) for value in row]) for number, row in enumerate(rows, 1)]
         return Reading(f"the {what} {type(source).__name__}", lambda: iter(lines), kind)
 
+    if hasattr(source, "notna"):  # to pandas, NaN means no value
+        source = source.astype(object).where(source.notna(), None)
     if hasattr(source, "itertuples"):
         numbered = source.index.names == [None] and source.index.dtype.kind in "iu"
         frame = source if numbered else source.reset_index()
