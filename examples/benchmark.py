@@ -214,7 +214,7 @@ def scaling(market):
 
 
 def run(*arguments):
-    """Run Python, and give its peak memory in MB. Linux counts the parent's until the child starts."""
+    """Run the command, or with no arguments the baseline, and give its peak memory in MB."""
     report = (
         "import "
         "atexit,sys;atexit.register(lambda:print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0],file=sys.stderr));"

@@ -28,6 +28,11 @@ def today() -> ql.Date:
     return _SETTINGS.evaluationDate
 
 
+def today_serial() -> int:
+    """Its serial number, which is quicker than a date to compare and subtract."""
+    return _SETTINGS.evaluationDate.serialNumber()
+
+
 def to_date(value: DateLike, what: str = "The date") -> ql.Date:
     """A QuantLib date from itself, a Python date or ISO text."""
     try:
@@ -81,7 +86,7 @@ def spot(date: ql.Date) -> ql.Date:
 
 def years(date: ql.Date) -> float:
     """Model time: Act/365 Fixed from the evaluation date."""
-    return (date.serialNumber() - today().serialNumber()) / 365
+    return (date.serialNumber() - today_serial()) / 365
 
 
 def to_time(value: DateLike | float, what: str) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 import QuantLib as ql
 from numpy.typing import ArrayLike
 
-from .dates import today
+from .dates import today, today_serial
 from .errors import SofrSmileError
 from .numerics.dynamics import Array
 
@@ -42,7 +42,7 @@ def discounts(curve: ql.YieldTermStructureHandle, times: ArrayLike, what: str) -
     """
     if not curve:
         raise SofrSmileError(f"{what} needs a curve. Set model.curve, or link its handle.")
-    now = today().serialNumber()
+    now = today_serial()
     serials = now + np.round(np.asarray(times, float) * 365, 6)
     days = np.unique([np.floor(serials), np.ceil(serials)])
     try:

@@ -26,7 +26,7 @@ def warn(message: str) -> None:
 def finite(value: object, what: str) -> float:
     """`value` as a float, or an error that names it as `what`."""
     try:
-        number = math.nan if isinstance(value, str | bool) else float(value)  # type: ignore[arg-type]
+        number = math.nan if isinstance(value, (str, bool)) else float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         number = math.nan
     if not math.isfinite(number):

@@ -39,7 +39,7 @@ def lazy_quote(
 ) -> ql.Quote:
     """A quote worth `function(source's value)`, recomputed on demand after either input changes."""
     relay = _Relay(source, signal, function)
-    return ql.CompositeQuote(relay.link, relay.link, relay)
+    return ql.CompositeQuote(relay.link, relay.link, relay.first)
 
 
 class _Relay:
@@ -61,8 +61,9 @@ class _Relay:
         self._quote = self._connect()
         self.link = ql.RelinkableQuoteHandle(self._quote)
 
-    def __call__(self, first: float, second: float) -> float:
-        return first
+    def first(self, value: float, _: float) -> float:
+        """The outer quote's callback. Being a bound method, it keeps the relay alive."""
+        return value
 
     def _connect(self) -> ql.Quote:
         return ql.CompositeQuote(

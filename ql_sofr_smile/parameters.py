@@ -9,12 +9,13 @@ from typing import TypeAlias
 import numpy as np
 import QuantLib as ql
 
-from .dates import DateLike, to_date, today
+from .dates import DateLike, to_date, today_serial
 from .errors import SofrSmileError, finite
 from .live import Signal
 from .numerics.dynamics import Array, Dynamics
 
 Value: TypeAlias = float | ql.Quote | ql.QuoteHandle
+QUOTES = ql.Quote, ql.QuoteHandle
 
 # Wide enough for any market, and narrow enough to catch a percent or a bp taken for a decimal.
 _RANGES = {
@@ -75,36 +76,39 @@ class Piecewise:
 Parameter: TypeAlias = Value | Piecewise
 
 
-def as_piecewise(parameter: Parameter) -> Piecewise:
-    """Any parameter as a step function."""
-    return parameter if isinstance(parameter, Piecewise) else Piecewise([], [parameter])
+def pieces(parameter: Parameter) -> tuple[tuple[float | ql.Date, ...], tuple[Value, ...]]:
+    """The breaks and values of any parameter."""
+    if isinstance(parameter, Piecewise):
+        return parameter.breaks, parameter.values
+    return (), (parameter,)
 
 
 def current_values(name: str, parameter: Parameter) -> list[float]:
     """The parameter's values as they stand now, checked."""
     low, high, remedy = _RANGES[name]
-    values = as_piecewise(parameter).values
+    _, values = pieces(parameter)
     numbers = []
     for i, value in enumerate(values):
         what = f"{name} (piece {i + 1})" if len(values) > 1 else name
-        if isinstance(value, ql.Quote | ql.QuoteHandle):
+        if isinstance(value, QUOTES):
             if not (value and value.isValid()):
                 raise SofrSmileError(f"{what} is an empty quote. Set its value.")
             value = value.value()
-        numbers.append(finite(value, what))
-        if not low <= numbers[-1] <= high:
+        number = finite(value, what)
+        if not low <= number <= high:
             raise SofrSmileError(
-                f"{what} is {value:g}, outside {low:g} to {high:g}. Give {remedy}."
+                f"{what} is {number:g}, outside {low:g} to {high:g}. Give {remedy}."
             )
+        numbers.append(number)
     return numbers
 
 
 def steps(name: str, parameter: Parameter) -> tuple[Array, Array]:
     """The parameter's breaks in model time and its values, less the pieces that are past."""
-    now = today().serialNumber()
+    now = today_serial()
     times = [
         (b.serialNumber() - now) / 365 if isinstance(b, ql.Date) else b
-        for b in as_piecewise(parameter).breaks
+        for b in pieces(parameter)[0]
     ]
     past = sum(t <= 0 for t in times)
     return np.array(times[past:]), np.array(current_values(name, parameter)[past:])
@@ -136,14 +140,14 @@ class LiveParameters:
         for name, parameter in changed.items():
             current_values(name, parameter)
         self.given.update(changed)
-        values = [v for parameter in self.given.values() for v in as_piecewise(parameter).values]
-        quotes = [v for v in values if isinstance(v, ql.Quote | ql.QuoteHandle)]
+        values = [v for parameter in self.given.values() for v in pieces(parameter)[1]]
+        quotes = [v for v in values if isinstance(v, QUOTES)]
         self.signal.watch([ql.Sofr(), *quotes])  # an index passes on new dates and new fixings
         self.signal.step()
 
     def dynamics(self) -> Dynamics:
         """The parameters now. It is the same object until one of them, or the date, changes."""
-        state = self.signal.counter.value(), today().serialNumber()
+        state = self.signal.counter.value(), today_serial()
         if state != self._seen:
             self._dynamics = join(steps(name, self.given[name]) for name in NAMES)
             self._seen = state

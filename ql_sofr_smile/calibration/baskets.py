@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 import QuantLib as ql
 
-from ..dates import period, spot, to_date, today
+from ..dates import period, spot, to_date, today, today_serial
 from ..engines.caps import CapBook
 from ..engines.future_options import FutureOptionBook
 from ..engines.swaptions import SwaptionBook
@@ -147,7 +147,7 @@ class Caps(Basket):
 
     @staticmethod
     def periods(quote: Any, terms: Terms) -> Periods:
-        return _spot_quarters(today().serialNumber(), quote.tenor)[0 if terms.first_caplet else 1 :]
+        return _spot_quarters(today_serial(), quote.tenor)[0 if terms.first_caplet else 1 :]
 
     def _read(self, curve: ql.YieldTermStructureHandle) -> Book:
         caps = [(self.periods(quote, self.terms), quote.fixed_strike) for quote in self.quotes]
@@ -155,7 +155,7 @@ class Caps(Basket):
 
     @staticmethod
     def reach(quote: CapQuote, terms: Terms) -> Reach:
-        end = _spot_quarters(today().serialNumber(), quote.tenor)[-1][1]
+        end = _spot_quarters(today_serial(), quote.tenor)[-1][1]
         return Reach(quote.tenor, end, end)
 
     @staticmethod

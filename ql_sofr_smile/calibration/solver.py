@@ -70,6 +70,11 @@ class Problem:
         weights = np.array([item.weight for item in self.chosen])
         fit = _LeastSquares(self.unknowns, weights, warm or Penalties())
         _, fit.baskets = self._read(x, terms, settle=warm is not None)
+        if not np.isfinite(fit.errors(x)).all():
+            raise SofrSmileError(
+                "The model overflows where the fit starts. Lower the smile or volatility that you "
+                "hold fixed or start from."
+            )
         for rounds in range(1, _MAX_ROUNDS + 1):
             rough = (
                 rounds == 1 and warm is None
@@ -78,7 +83,8 @@ class Problem:
             if _tail_load(self.unknowns, x).max(initial=0) > _TAIL_CEILING:
                 fit.penalties = fit.penalties._replace(barrier=4 * fit.penalties.barrier)
                 continue
-            before, noise = fit.errors(x), fit.noise(x)
+            before = fit.errors(x)
+            noise = fit.noise(x, before)
             model, fit.baskets = self._read(x, terms, settle=True)
             if abs(noise / fit.penalties.noise - 1) > 0.03:
                 fit.penalties = fit.penalties._replace(noise=noise)
@@ -116,9 +122,9 @@ class _LeastSquares:
         dynamics = self._unknowns.dynamics(x)
         return self._scale * np.concatenate([b.errors(dynamics) for b in self.baskets], axis=-1)
 
-    def noise(self, x: Array) -> float:
+    def noise(self, x: Array, errors: Array) -> float:
         """The standard error of a linear fit with no penalty, kept within a sensible range."""
-        errors, slopes = self.errors(x), self._error_slopes.at(x, self.errors)
+        slopes = self._error_slopes.at(x, self.errors)
         left = (
             errors - slopes @ np.linalg.lstsq(slopes, errors, rcond=1e-5)[0] if len(x) else errors
         )
@@ -128,11 +134,6 @@ class _LeastSquares:
         """The best x, and whether the optimiser finished."""
         from scipy.optimize import least_squares
 
-        if not np.isfinite(self.errors(x)).all():
-            raise SofrSmileError(
-                "The model overflows where the fit starts. Lower the smile or volatility that you "
-                "hold fixed or start from."
-            )
         if not len(x):
             return x, True
         noise, barrier = self.penalties

@@ -9,11 +9,11 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import QuantLib as ql
 
-from ..dates import today
+from ..dates import today_serial
 from ..model import SmileHullWhite
 from ..numerics import futures
 from ..numerics.dynamics import Array, Dynamics
-from ..parameters import NAMES, Parameter, Piecewise, as_piecewise, current_values, join, steps
+from ..parameters import NAMES, Parameter, Piecewise, current_values, join, pieces, steps
 from .screening import Chosen
 
 DEFAULT_MEAN_REVERSION = 0.03
@@ -35,7 +35,7 @@ class Unknowns:
     """The free parameters, with one piece for each date up to which some quote sees them."""
 
     def __init__(self, chosen: Sequence[Chosen], fixed: Mapping[str, Parameter]) -> None:
-        self._now = today().serialNumber()
+        self._now = today_serial()
         self._fixed = {name: _frozen(name, parameter) for name, parameter in fixed.items()}
         self._fixed_steps = {name: steps(name, parameter) for name, parameter in fixed.items()}
         self.last_volatility_date = max(item.reach.volatility for item in chosen)
@@ -181,5 +181,5 @@ def _deviation(found: Steps, times: Array) -> Array:
 
 def _frozen(name: str, parameter: Parameter) -> Parameter:
     """The parameter with any quotes at their current values."""
-    breaks, values = as_piecewise(parameter).breaks, current_values(name, parameter)
+    breaks, values = pieces(parameter)[0], current_values(name, parameter)
     return Piecewise(breaks, values) if breaks else values[0]

@@ -76,8 +76,7 @@ class Bootstrap:
         candidates.sort(key=lambda candidate: candidate.pillar)
         self.tenors = [c.name for c in candidates if c.family == "OIS"]
         self.used = [c.name for c in candidates if c.name not in self.left_out]
-        for symbol in self.contracts.keys() & self.used:
-            check_not_fixed(self.contracts[symbol]._period)
+        check_not_fixed(c._period for name, c in self.contracts.items() if name in self.used)
 
         # Cubics couple all the pillars, and QuantLib's pillar-by-pillar loop can diverge on them.
         name, helpers = INTERPOLATIONS[interpolation], [self.helpers[n] for n in self.used]

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import QuantLib as ql
 
-from ..dates import CALENDAR, today
+from ..dates import CALENDAR, today_serial
 from ..engines.futures import FuturesEngine, futures_engine
 from ..errors import SofrSmileError, warn
 from ..instruments import fixings
@@ -13,7 +13,7 @@ from ..instruments.future import averaging
 from ..instruments.period import Period
 from ..live import lazy_quote
 from ..model import SmileHullWhite
-from ..parameters import Value
+from ..parameters import QUOTES, Value
 
 
 def convexity_quote(
@@ -34,6 +34,7 @@ def convexity_quote(
         A model, or a futures engine.
     """
     period = SofrContract.parse(symbol)._period
+    period.check()
     return _convexity(period, _price_handle(period, price), futures_engine(model))
 
 
@@ -62,10 +63,11 @@ def futures_helpers(
     quotes = by_contract(prices)
     for contract, price in quotes.items():
         handle = _price_handle(contract._period, price)
-        check_not_fixed(contract._period)
         convexity = _convexity(contract._period, handle, engine)
         helpers.append(rate_helper(contract, handle, convexity, index))
-    engine._adjustments([contract._period for contract in quotes])  # refuse now, not in a bootstrap
+    periods = [contract._period for contract in quotes]
+    engine._adjustments(periods)  # so that any refusal comes now, not inside a bootstrap
+    check_not_fixed(periods)
     if awkward := [contract.symbol for contract in quotes if reads_past_its_end(contract)]:
         warn(
             f"{', '.join(awkward)}: an SR1 that ends on a non-business day reads the curve "
@@ -91,18 +93,19 @@ def reads_past_its_end(contract: SofrContract) -> bool:
     return contract.product == "SR1" and not CALENDAR.isBusinessDay(contract.end)
 
 
-def check_not_fixed(period: Period) -> None:
+def check_not_fixed(periods: Iterable[Period]) -> None:
     """Refuse a contract that no curve can move, which would break the bootstrap."""
-    if period.end - today().serialNumber() < 6 and fixings.is_fixed(ql.Date(period.end)):
-        raise SofrSmileError(
-            f"{period.name} has all its fixings, so it says nothing about the curve. Leave it out."
-        )
+    soon = today_serial() + 6
+    for period in periods:
+        if period.end < soon and fixings.is_fixed(ql.Date(period.end)):
+            raise SofrSmileError(
+                f"{period.name} has all its fixings, so it cannot shape the curve. Leave it out."
+            )
 
 
 def _price_handle(period: Period, price: Value) -> ql.QuoteHandle:
-    period.check()
     what = f"The price of {period.name}"
-    if not isinstance(price, ql.Quote | ql.QuoteHandle):
+    if not isinstance(price, QUOTES):
         return ql.QuoteHandle(ql.SimpleQuote(check_price(price, what)))
     if price and price.isValid():  # an empty quote may be waiting for its first tick
         check_price(price.value(), what)
@@ -113,7 +116,6 @@ def _convexity(period: Period, price: ql.QuoteHandle, engine: FuturesEngine) -> 
     adjustment, what = engine._follow(period), f"The price of {period.name}"
 
     def convexity(value: float) -> float:
-        period.check()
         return period.convexity_from_price(adjustment().number, check_price(value, what))
 
     return ql.QuoteHandle(lazy_quote(price, engine._signal, convexity))

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dates import to_tenor, today
+from ..dates import to_tenor, today_serial
 from ..errors import SofrSmileError
 from ..instruments.contract import SofrContract
 
@@ -46,7 +46,7 @@ def choose(
         raise SofrSmileError(f"{clash[0]} is both included and excluded. Name it once.")
     reasons = {name: "excluded on request" for name in excluded if name not in forced}
 
-    now = today().serialNumber()
+    now = today_serial()
     known = np.zeros(max(c.end for c in candidates) - now, bool)
     seated: list[Candidate] = []
     for quote in sorted(

@@ -15,7 +15,7 @@ from ..errors import SofrSmileError, warn
 from ..instruments.future import SofrFuture
 from ..instruments.option import Option
 from ..numerics.dynamics import Array
-from ..parameters import Parameter, Piecewise, as_piecewise, current_values
+from ..parameters import Parameter, Piecewise, current_values, pieces
 from ..rows import Rows
 from .position import Position, npvs
 from .reading.positions import read_positions
@@ -210,7 +210,7 @@ def _model_risks(
 
     for name, (move, size) in _MOVES.items():
         breaks, values = (
-            as_piecewise(original[name]).breaks,
+            pieces(original[name])[0],
             np.array(current_values(name, original[name])),
         )
         # Volatility and smile cannot go below zero, so next to it the difference is one-sided.

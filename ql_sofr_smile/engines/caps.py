@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import QuantLib as ql
 
-from ..dates import CALENDAR, today
+from ..dates import CALENDAR, today, today_serial
 from ..discounting import discounts
 from ..instruments import fixings
 from ..instruments.bachelier import Strip
@@ -29,7 +29,7 @@ class CapBook:
         curve: ql.YieldTermStructureHandle,
         variance_time: str,
     ) -> None:
-        now = today().serialNumber()
+        now = today_serial()
         schedules = {periods: [p for p in periods if p[1] > now] for periods, _ in caps}
         unique = sorted({period for live in schedules.values() for period in live})
         position = {period: i for i, period in enumerate(unique)}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import QuantLib as ql
 
-from ..dates import today
+from ..dates import today_serial
 from ..discounting import discounts
 from ..instruments.bachelier import Strip
 from ..instruments.contract import check_price
@@ -29,7 +29,7 @@ class FutureOptionBook:
     ) -> None:
         dates = [(o.expiry.serialNumber(), *o.underlying._period[1:3]) for o in options]
         serials, rows = np.unique(dates, axis=0, return_inverse=True)
-        self._rows, self._times = rows.ravel(), (serials - today().serialNumber()) / 365
+        self._rows, self._times = rows.ravel(), (serials - today_serial()) / 365
         self._curve, self._name = curve, f"An option on {options[-1].underlying.symbol}"
         self._american = np.array([option.american for option in options])
         self.sides = np.array([1 if o.option_type == ql.Option.Put else -1 for o in options])
@@ -98,7 +98,7 @@ class FutureOptionEngine(OptionEngine):
 
     def _future_prices(self, options: Sequence[SofrFutureOption]) -> list[float]:
         """Each option's own futures price, or else the model's."""
-        now, modelled = today().serialNumber(), {}
+        now, modelled = today_serial(), {}
         periods = sorted({o.underlying._period for o in options if o.future_price is None})
         for period, (number, _) in zip(periods, self._futures._adjustments(periods), strict=True):
             times = (period.start - now) / 365, (period.end - now) / 365

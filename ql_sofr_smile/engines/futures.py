@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 
 from .. import tails
-from ..dates import today
+from ..dates import today_serial
 from ..errors import SofrSmileError
 from ..instruments.future import Adjustment, FuturesPricer, to_engine
 from ..instruments.period import Period
@@ -63,14 +63,19 @@ class FuturesEngine(FuturesPricer):
         return self._adjustments([period])[0]
 
     def _adjustments(self, periods: Sequence[Period]) -> list[Adjustment]:
-        """The adjustments of live periods, after the guard on the tails."""
-        dynamics, now = self._parameters.dynamics(), today().serialNumber()
+        """The periods' adjustments, after the checks on expiry, fixings and tails."""
+        dynamics, now = self._parameters.dynamics(), today_serial()
         if dynamics is not self._dynamics:
             self._dynamics, self._results, self._sound = dynamics, {}, {}
+        for period in periods:
+            if not period.is_ahead(now):
+                period.check()
         if not self._results.keys() >= set(periods):
             live = (period for period in self._followers.values() if period.is_live(now))
             self._compute(dynamics, sorted({*periods, *live} - self._results.keys()), now)
-        self._guard(dynamics, [period for period in periods if period not in self._sound], now)
+        unchecked = {p: self._results[p] for p in periods if p not in self._sound}
+        self._guard(dynamics, unchecked, now)
+        self._sound.update({period: result for period, (result, _) in unchecked.items()})
         return [self._sound[period] for period in periods]
 
     def _compute(self, dynamics: Dynamics, periods: list[Period], now: int) -> None:
@@ -79,28 +84,26 @@ class FuturesEngine(FuturesPricer):
         numbers, errors = self._numbers(dynamics, terms, exact, moved)
         columns = periods, numbers.tolist(), errors.tolist(), moved.tolist()
         for period, number, error, tail in zip(*columns, strict=True):
-            adjustment = Adjustment(number, error)
-            self._results[period] = adjustment, tail / period.accrual
-            if tail / period.accrual <= tails.WARNING and math.isfinite(number):
-                self._sound[period] = adjustment
+            self._results[period] = result = Adjustment(number, error), tail / period.accrual
+            if result[1] <= tails.WARNING and math.isfinite(number) and period.is_ahead(now):
+                self._sound[period] = result[0]
 
-    def _guard(self, dynamics: Dynamics, doubtful: list[Period], now: int) -> None:
-        """One message for all the doubtful periods of a strip, from the first that fails."""
-        if not doubtful:
-            return
-        moved = {period: self._results[period][1] for period in doubtful}
-        broken = [p for p in doubtful if not math.isfinite(self._results[p][0].number)]
-        refused = [p for p in doubtful if moved[p] > tails.REFUSAL and self._refuses_tails]
-        named = sorted(refused or broken or doubtful, key=lambda period: period.end)
-        names = ", ".join(period.name for period in named)
-        worst = math.inf if broken else max(moved.values())
-        end = (named[-1].end - now) / 365
-        tails.check(names, worst, dynamics, end, refuse=bool(refused or broken))
-        self._sound.update({period: self._results[period][0] for period in doubtful})
+    def _guard(
+        self, dynamics: Dynamics, results: dict[Period, tuple[Adjustment, float]], now: int
+    ) -> None:
+        """One message for all the periods of a strip that depend on the tails."""
+        moved = {period: tail for period, (_, tail) in results.items()}
+        broken = [p for p, (result, _) in results.items() if not math.isfinite(result.number)]
+        refused = [p for p in moved if self._refuses_tails and moved[p] > tails.REFUSAL] or broken
+        if named := refused or [period for period in moved if moved[period] > tails.WARNING]:
+            worst = math.inf if broken else max(moved.values())
+            end = (max(period.end for period in named) - now) / 365
+            names = ", ".join(period.name for period in named)
+            tails.check(names, worst, dynamics, end, refuse=bool(refused))
 
     def _in_states(self, period: Period, t: float, y: Array) -> Array:
         self._adjustment(period)  # a contract with no price today has none later
-        terms = _terms([period], today().serialNumber())
+        terms = _terms([period], today_serial())
         numbers, moved = self._state_numbers(self._parameters.dynamics(), terms, t, y)
         numbers = np.where(np.abs(numbers) < 100, numbers, np.nan)
         tails.check_states(period.name, y, numbers[..., 0], moved[..., 0] / period.accrual)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import QuantLib as ql
 
-from ..dates import today
+from ..dates import today_serial
 from ..discounting import discounts
 from ..instruments.bachelier import Strip
 from ..instruments.option import Valuation
@@ -51,7 +51,7 @@ class SwaptionBook:
 
 def _swap(option: SofrSwaption, curve: ql.YieldTermStructureHandle) -> swaptions.Swap:
     """The swap as bonds. The two days from accrual end to payment are discounted on the curve."""
-    now = today().serialNumber()
+    now = today_serial()
     times = (np.array(option._coupons).T - now) / 365
     start, end, paid = discounts(curve, times, str(option))
     accrual = (times[1] - times[0]) * 365 / 360

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import QuantLib as ql
 
-from ..dates import DateLike, to_date, today
+from ..dates import DateLike, to_date, today_serial
 from ..errors import SofrSmileError, finite
 from ..numerics.futures import Payoff
 from . import fixings
@@ -67,12 +67,12 @@ class SofrContract:
             return symbol
         if isinstance(symbol, tuple) and len(symbol) == 3:
             return cls(*symbol)
-        return _parse(str(symbol), (today() if date is None else to_date(date)).serialNumber())
+        return _parse(str(symbol), _serial(date))
 
     @classmethod
     def listed(cls, date: DateLike | None = None) -> list["SofrContract"]:
         """The strip on `date`, by end date: 13 SR1, 39 quarterly SR3 and 6 serial SR3."""
-        return list(_listed((today() if date is None else to_date(date)).serialNumber()))
+        return list(_listed(_serial(date)))
 
     @property
     def symbol(self) -> str:
@@ -139,9 +139,9 @@ def by_contract(
     """Quotes keyed by contract, refusing two spellings of one."""
     found: dict[SofrContract, _Value] = {}
     spelling: dict[SofrContract, ContractLike] = {}
-    date = today() if date is None else date
+    now = _serial(date)
     for symbol, value in quotes.items() if hasattr(quotes, "items") else quotes:
-        contract = SofrContract.parse(symbol, date)
+        contract = _parse(symbol, now) if isinstance(symbol, str) else SofrContract.parse(symbol)
         if contract in found:
             raise SofrSmileError(
                 f"{contract.symbol} is repeated, as {spelling[contract]!r} and {symbol!r}. "
@@ -159,6 +159,10 @@ def check_price(value: object, what: str) -> float:
             f"{what} is {price:g}, outside 70 to 130. Give a price, not a rate: 4.25% is 95.75."
         )
     return price
+
+
+def _serial(date: DateLike | None) -> int:
+    return today_serial() if date is None else to_date(date).serialNumber()
 
 
 @lru_cache(maxsize=1024)

@@ -7,7 +7,7 @@ from itertools import count
 
 import QuantLib as ql
 
-from ..dates import CALENDAR, DateLike, to_date, today
+from ..dates import CALENDAR, DateLike, to_date, today_serial
 from ..errors import SofrSmileError
 from .contract import MONTH_AND_YEAR, MONTH_CODES, SofrContract, check_price
 from .option import Option
@@ -87,9 +87,7 @@ class SofrFutureOption(Option):
         future_price: float | None = None,
     ) -> None:
         if expiry is None:
-            self.code, self.expiry, self.underlying = option_terms(
-                str(code), today().serialNumber()
-            )
+            self.code, self.expiry, self.underlying = option_terms(str(code), today_serial())
         else:
             self.underlying, self.expiry = SofrContract.parse(code), to_date(expiry, "The expiry")
             self.code = f"{self.underlying.symbol} {self.expiry.ISO()}"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
-from ..dates import today
+from ..dates import today, today_serial
 from ..errors import SofrSmileError
 from ..numerics.futures import Payoff
 from . import fixings
@@ -38,10 +38,14 @@ class Period(NamedTuple):
         """Whether the model has anything left to say on the date with serial number `now`."""
         return now <= self.start if self.payoff == Payoff.TERM else now < self.end
 
+    def is_ahead(self, now: int) -> bool:
+        """Whether the period needs no fixing yet. No holiday puts the first five days back."""
+        return now < self.start - 4
+
     def check(self) -> None:
         """Refuse a period that is over, or that has begun and lacks a fixing."""
-        now = today().serialNumber()
-        if now < self.start - 4:  # no holiday puts the first fixing further back than that
+        now = today_serial()
+        if self.is_ahead(now):
             return
         start, end = ql.Date(self.start), ql.Date(self.end)
         if self.is_live(now):

@@ -1,5 +1,6 @@
 """The model's parameters, and the Gaussian driver's moments in closed form."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -31,36 +32,36 @@ class Dynamics:
 
     def piece(self, t: ArrayLike) -> Array:
         """The index of the piece that holds at t."""
-        return np.asarray(np.searchsorted(self.breaks, np.asarray(t)))
+        return np.asarray(self.breaks.searchsorted(np.asarray(t)))
 
     def phi(self, t: ArrayLike, v: ArrayLike) -> Array:
         """φ(t, v) = exp(-∫ α du), the decay of y from t to v."""
-        (decay_t, _), (decay_v, _) = self._integrals_at(t, v)
-        return np.exp(decay_t - decay_v)
+        decay, _ = self._between(t, v)
+        return np.exp(decay[0] - decay[1])
 
     def sigma_rr(self, t: ArrayLike, v: ArrayLike) -> Array:
         """Σrr(t, v) = ∫ φ(u, v)² σ(u)² du, the variance of y(v) given y(t)."""
-        (_, clock_t), (decay_v, clock_v) = self._integrals_at(t, v)
-        return np.exp(-2 * decay_v) * np.maximum(clock_v - clock_t, 0)
+        decay, clock = self._between(t, v)
+        return np.exp(-2 * decay[1]) * np.maximum(clock[1] - clock[0], 0)
 
-    def correlations(self, t: ArrayLike, v: ArrayLike, start: float = 0.0) -> Array:
-        """corr(y(t), y(v)) given y(start), or 0 where y(t) is certain."""
-        (_, clock_0), (_, clock_t), (_, clock_v) = self._integrals_at(start, t, v)
-        return np.sqrt(np.clip(ratio(clock_t - clock_0, clock_v - clock_0), 0, 1))
+    def correlation(self, t: ArrayLike, v: ArrayLike) -> Array:
+        """corr(y(t), y(v)), or 0 where y(t) is certain."""
+        _, clock = self._between(t, v)
+        return np.sqrt(np.minimum(ratio(clock[0], clock[1]), 1))
 
-    def _integrals_at(self, *times: ArrayLike) -> list[tuple[Array, Array]]:
-        """A = ∫ α du and ∫ σ² exp(2 A) du from 0 to each of `times`."""
+    def integrals(self, t: Array) -> tuple[Array, Array]:
+        """A = ∫ α du and C = ∫ σ² exp(2 A) du from 0 to t: y is exp(-A) W(C) for a Brownian W."""
         starts, decays, clocks = self._at_starts
-        arrays = [np.asarray(t, float) for t in times]
-        ndim = max(t.ndim for t in arrays)
-        integrals = []
-        for array in arrays:
-            t = array.reshape((1,) * (ndim - array.ndim) + array.shape)
-            i = self.piece(t)
-            dt, alpha, decay = t - starts[i], self.alpha[..., i], decays[..., i]
-            clock = _clock_step(alpha, self.sigma[..., i], decay, dt)
-            integrals.append((decay + alpha * dt, clocks[..., i] + clock))
-        return integrals
+        i = self.piece(t)
+        dt, alpha, decay = t - starts[i], self.alpha[..., i], decays[..., i]
+        return decay + alpha * dt, clocks[..., i] + _clock_step(
+            alpha, self.sigma[..., i], decay, dt
+        )
+
+    def _between(self, t: ArrayLike, v: ArrayLike) -> tuple[Sequence[Array], Sequence[Array]]:
+        t, v = np.asarray(t, float), np.asarray(v, float)
+        first, last = (self.integrals(np.array(x, ndmin=max(t.ndim, v.ndim))) for x in (t, v))
+        return (first[0], last[0]), (first[1], last[1])
 
     @cached_property
     def _at_starts(self) -> tuple[Array, Array, Array]:
@@ -82,8 +83,10 @@ def sinh_over(gamma: Array, z: ArrayLike) -> Array:
     if gamma.min(initial=1) < 1:
         gamma = np.maximum(gamma, 1e-30)
         return np.sinh(gamma * np.asarray(z)) / gamma
-    growth = np.exp(gamma * np.asarray(z))  # three times as fast, and within 1e-16 for γ >= 1
-    return (growth - 1 / growth) * (0.5 / gamma)
+    value = np.exp(gamma * np.asarray(z))  # three times as fast, and within 1e-16 for γ >= 1
+    value -= 1 / value
+    value *= 0.5 / gamma
+    return value
 
 
 def ratio(top: Array, bottom: Array) -> Array:
@@ -105,6 +108,7 @@ def time_grid(dynamics: Dynamics, start: float, dates: ArrayLike, max_step: floa
     breaks = dynamics.breaks[(dynamics.breaks > start) & (dynamics.breaks < ends.max())]
     cuts = np.unique(np.concatenate([[start], ends, breaks]))
     speed = np.maximum(np.abs(dynamics.alpha), (dynamics.gamma * dynamics.sigma) ** 2 / 2)
-    speed = np.clip(speed.reshape(-1, speed.shape[-1]).max(0), 1, 16)[dynamics.piece(cuts[1:])]
-    position = running_sum(np.ceil(np.diff(cuts) * speed / max_step))
+    speed = np.minimum(speed.reshape(-1, speed.shape[-1]).max(0, initial=1), 16)
+    steps = (cuts[1:] - cuts[:-1]) * speed[dynamics.piece(cuts[1:])] / max_step
+    position = running_sum(np.ceil(steps))
     return np.asarray(np.interp(np.arange(position[-1] + 1), position, cuts))

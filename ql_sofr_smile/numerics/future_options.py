@@ -27,7 +27,7 @@ def european(
     lattice = Lattice(dynamics, times)
     at_start = lattice.growth(t1, t2)
     future = ladder.on_grid(
-        at_start / (at_start @ WEIGHTS)[..., None], dynamics.correlations(expiry, t1)
+        at_start / (at_start @ WEIGHTS)[..., None], dynamics.correlation(expiry, t1)
     )
     density = ladder.NORMAL * ladder.on_grid(lattice.state_prices(expiry))
     distance = strikes / growth - ladder.average(density, future)[..., rows]
@@ -49,7 +49,7 @@ def early_exercise(
     u, stationary, rates, to_modes, to_nodes = _fine_grid()
     expiry, t1, t2 = times
     t = np.linspace(0, expiry, EXERCISE_STEPS + 1)
-    rho = dynamics.correlations(t[:-1], t[1:])
+    rho = dynamics.correlation(t[:-1], t[1:])
     decays = np.exp(np.log(np.maximum(rho, 1e-12))[:, None] * rates)
     piece = dynamics.piece((t[:-1] + t[1:]) / 2)[:, None]
     y = np.sqrt(dynamics.sigma_rr(0, t))[:, None] * u
@@ -69,7 +69,7 @@ def early_exercise(
         late[k] *= drift
 
     at_start = Lattice(dynamics, [t1, t2]).growth(np.array([t1]), np.array([t2]))[0]
-    future = series(at_start, dynamics.correlations(expiry, t1)) @ hermite_basis(u)
+    future = series(at_start, dynamics.correlation(expiry, t1)) @ hermite_basis(u)
     future /= future @ stationary
     slope, offset = (side * growth)[:, None], (side * strikes)[:, None]
     payoff = np.maximum(slope * future - offset, 0)

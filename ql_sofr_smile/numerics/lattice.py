@@ -6,12 +6,12 @@ import numpy as np
 from numpy.polynomial import hermite_e
 from numpy.typing import ArrayLike
 
-from .dynamics import CLIP, Array, Dynamics, running_sum, sinh_over, time_grid
+from .dynamics import CLIP, Array, Dynamics, ratio, running_sum, sinh_over, time_grid
 
 _ORDER = 24  # the outer nodes, at 8.5, lie beyond the widest clip that is tried
 _MAX_STEP = 0.27  # the longest reference quarter, 98 days, is one step
 _DEGREES = np.arange(_ORDER)
-_SIMPSON = np.array([1, 4, 1]) / 6
+_POINTS, _SIMPSON = np.array([0, 0.5, 1]), np.array([1, 4, 1]) / 6
 
 
 def hermite_basis(u: Array) -> Array:
@@ -31,7 +31,7 @@ def series(values: Array, rho: ArrayLike = 1.0) -> Array:
 
 
 def _powers(rho: ArrayLike) -> Array:
-    return np.exp(np.log(np.maximum(rho, 1e-12))[..., None] * _DEGREES)
+    return np.exp(np.log(np.minimum(np.maximum(rho, 1e-12), 1))[..., None] * _DEGREES)
 
 
 class Lattice:
@@ -55,29 +55,28 @@ class Lattice:
         y: ArrayLike = 0.0,
         clip: ArrayLike = CLIP,
     ) -> None:
-        self._times = times = time_grid(dynamics, start, dates, _MAX_STEP)
-        dt = np.diff(times)
-        t = np.stack([times[:-1], times[:-1] + dt / 2, times[1:]], axis=-1)
+        times = time_grid(dynamics, start, dates, _MAX_STEP)
+        self._times = times = times if len(times) > 1 else times.repeat(2)  # one step of no length
+        dt = (times[1:] - times[:-1])[:, None]
+        t = times[:-1, None] + dt * _POINTS
         piece = dynamics.piece(t[:, 1:2])
         gamma, y_star = dynamics.gamma[..., piece, None], dynamics.y_star[..., piece, None]
-        sd = np.sqrt(dynamics.sigma_rr(start, t))[..., None]
-        state = sd * NODES
-        bound = np.asarray(clip)[..., None, None, None] * (
-            np.sqrt(dynamics.sigma_rr(0, t))[..., None] if start else sd
-        )
-        if np.any(y) or np.ndim(y):
-            mean = (np.asarray(y)[..., None, None] * dynamics.phi(start, t))[..., None]
+        decay, clock = dynamics.integrals(t)
+        shrink, since = np.exp(-decay), np.maximum(clock - clock[..., :1, :1], 0)
+        self._decay = _powers(np.sqrt(ratio(since[..., :2], since[..., 1:])))
+
+        state = (shrink * np.sqrt(since))[..., None] * NODES
+        bound = (np.asarray(clip)[..., None, None] * shrink * np.sqrt(clock))[..., None]
+        if np.ndim(y) or y:
+            mean = (np.asarray(y)[..., None, None] * shrink / shrink[..., :1, :1])[..., None]
             state = state + mean
             bound = bound + (gamma == 0) * np.abs(mean)  # Hull-White holds for any state
-        x = sinh_over(gamma, np.clip(state, -bound, bound) + y_star)
+        x = sinh_over(gamma, np.minimum(np.maximum(state, -bound), bound) + y_star)
         self.shape = x.shape[:-3]
-        self._x_dt = x * (dt[:, None] * _SIMPSON)[..., None]
         slope_squared = 1 + (gamma[..., 0, :] * x[..., 1, :]) ** 2
-        inside = np.abs(state[..., 1, :]) <= bound[..., 1, :]
-        self._excess = (
-            dynamics.sigma[..., piece] ** 2 * dt[:, None] ** 3 / 72 * slope_squared * inside
-        )
-        self._decay = _powers(dynamics.correlations(t[:, :2], t[:, 1:], start))
+        slope_squared *= np.abs(state[..., 1, :]) <= bound[..., 1, :]
+        self._excess = dynamics.sigma[..., piece] ** 2 * dt**3 / 72 * slope_squared
+        self._x_dt = x * (dt * _SIMPSON)[..., None]
 
     def state_prices(self, t: ArrayLike) -> Array:
         """E[exp(-X(start, t)) | u(t)]."""
@@ -102,7 +101,7 @@ class Lattice:
         return self._roll_back(self._discounts, t1, t2)
 
     def _index(self, t: ArrayLike) -> Array:
-        return np.asarray(np.searchsorted(self._times, np.asarray(t)))
+        return np.asarray(self._times.searchsorted(np.asarray(t)))
 
     def _factors(self, sign: int) -> Array:
         exponent = sign * self._x_dt
@@ -115,14 +114,14 @@ class Lattice:
 
     @cached_property
     def _swept(self) -> Array:
-        # Steps go first, so that the one Python loop of the method touches contiguous blocks.
-        factors = np.ascontiguousarray(np.moveaxis(self._discounts, (-3, -2), (0, 1)))
-        decays = np.ascontiguousarray(np.moveaxis(self._decay, (-3, -2), (0, 1)))
-        states = np.ones((len(factors) + 1, *factors.shape[2:]))
-        for k, (factor, decay) in enumerate(zip(factors, decays, strict=True)):
-            middle = _diffuse(states[k] * factor[0], decay[0]) * factor[1]
-            np.multiply(_diffuse(middle, decay[1]), factor[2], out=states[k + 1])
-        return np.moveaxis(states, 0, -2)
+        # This is the method's one long Python loop, so it gets plain contiguous matrices.
+        factors = _by_step(self._discounts)
+        decays = _by_step(np.broadcast_to(self._decay, self.shape + self._decay.shape[-3:]))
+        states = [np.ones(factors.shape[2:])]
+        for (start, middle, end), (early, late) in zip(factors, decays, strict=True):
+            state = ((states[-1] * start).dot(_TO_SERIES) * early).dot(_TO_NODES)
+            states.append(((state * middle).dot(_TO_SERIES) * late).dot(_TO_NODES) * end)
+        return np.array(states).swapaxes(0, 1).reshape(*self.shape, len(states), _ORDER)
 
     def _roll_back(self, factors: Array, t1: Array, t2: Array) -> Array:
         first, last = self._index(t1), self._index(t2)
@@ -135,6 +134,11 @@ class Lattice:
             early = _diffuse(middle * factor[..., 1, :], decay[..., 0, :])
             values[..., live, :] = early * factor[..., 0, :]
         return values
+
+
+def _by_step(values: Array) -> Array:
+    """Axes (models..., step, point, node) as (step, point, model, node)."""
+    return values.reshape(-1, *values.shape[-3:]).transpose(1, 2, 0, 3).copy()
 
 
 def _diffuse(values: Array, decay: Array) -> Array:
