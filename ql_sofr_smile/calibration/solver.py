@@ -23,6 +23,7 @@ _SETTLED_BP = 0.005
 _MAX_ROUNDS = 15
 _MAX_STEPS = 150
 _BUMP = 1e-6
+_REUSE_WITHIN = 0.003
 _MODELS_AT_ONCE = 36  # bounds the Jacobian's memory
 
 
@@ -113,8 +114,7 @@ class _LeastSquares:
         self._unknowns, self._scale = unknowns, np.sqrt(weights / weights.mean())
         self.penalties = penalties
         self.baskets: list[Basket] = []
-        self._error_slopes = _Slopes(reuse_within=0.01)
-        self._tail_slopes = _Slopes(reuse_within=0.05)
+        self._error_slopes, self._tail_slopes = _Slopes(), _Slopes()
 
     @np.errstate(all="ignore")  # the optimiser steps back from a point that overflows
     def errors(self, x: Array) -> Array:
@@ -174,12 +174,10 @@ class _Slopes:
     They are the bulk of the cost and change slowly, so they are kept while x stays close.
     """
 
-    def __init__(self, reuse_within: float) -> None:
-        self._reuse_within = reuse_within
-        self._x: Array | None = None
+    _x: Array | None = None
 
     def at(self, x: Array, function: Callable[[Array], Array]) -> Array:
-        if self._x is None or np.abs(x - self._x).max(initial=0) > self._reuse_within:
+        if self._x is None or np.abs(x - self._x).max(initial=0) > _REUSE_WITHIN:
             blocks = []
             for bumps in np.array_split(_BUMP * np.eye(len(x)), len(x) // _MODELS_AT_ONCE + 1):
                 values = function(np.vstack([x, x + bumps]))
