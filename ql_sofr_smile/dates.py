@@ -19,7 +19,7 @@ _SETTINGS = ql.Settings.instance()
 _SERIAL_ZERO = datetime.date(1899, 12, 30).toordinal()
 _UNITS = {"D": ql.Days, "W": ql.Weeks, "M": ql.Months, "Y": ql.Years}
 _TENOR_PART = re.compile(
-    r"(\d+(?:\.\d+)?) *(D(?:AYS?)?|W(?:KS?|EEKS?)?|M(?:OS?|THS?|ONTHS?)?|Y(?:RS?|EARS?)?) *"
+    r"(\d+(?:\.\d+)?) *(D(?:AYS?)?|W(?:KS?|EEKS?)?|M(?:ONTHS?|OS?|THS?)?|Y(?:RS?|EARS?)?) *"
 )
 
 

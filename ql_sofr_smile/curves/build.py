@@ -1,5 +1,6 @@
 """`build_curve` and its result."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -31,7 +32,7 @@ class ContractRow:
     futures_rate: float
     forward_rate: float
     convexity_bp: float
-    engine_error_bp: float
+    engine_error_bp: float | None
     market_convexity_bp: float | None
     used: bool
     error_bp: float
@@ -150,11 +151,12 @@ def _contracts(bootstrap: Bootstrap, engine: FuturesEngine) -> Iterable[Contract
             }
     for symbol, contract in bootstrap.contracts.items():
         price, convexity = market.futures[contract], bootstrap.convexities[symbol].value()
-        rate, error = 1 - price / 100, engine._adjustment(contract._period).error
+        rate, terms = 1 - price / 100, contract._period
+        error = terms.error_as_rate(*engine._adjustment(terms), rate - convexity)
         yield ContractRow(
             *(symbol, contract.start, contract.end, price, rate, rate - convexity),
             convexity_bp=1e4 * convexity,
-            engine_error_bp=1e4 * contract._period.convexity_from_price(error, price),
+            engine_error_bp=1e4 * error if math.isfinite(error) else None,
             market_convexity_bp=1e4 * (rate - from_swaps[symbol]) if symbol in from_swaps else None,
             used=symbol not in bootstrap.left_out,
             error_bp=1e4 * (forwards[symbol] + convexity - rate),

@@ -106,7 +106,7 @@ class _Future(ql.OvernightIndexFuture):
         price; and for the exact engine, how far the price moves with the clipping of the tails.
         """
         forward = self.forward_rate()
-        return 100 * abs(self._period.convexity_from_forward(self._adjustment().error, forward))
+        return 100 * abs(self._period.error_as_rate(*self._adjustment(), forward))
 
     def price_at(self, y: ArrayLike, t: DateLike | float) -> Array:
         """The price at a later date or time `t`, up to the period's start, in each state `y`.

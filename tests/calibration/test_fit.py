@@ -1,0 +1,367 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import QuantLib as ql
+
+import ql_sofr_smile as qs
+from ql_sofr_smile.calibration import solver
+from tests.support import (
+    BP,
+    CALENDAR,
+    TODAY,
+    doubted,
+    flat,
+    hull_white,
+    model,
+    priced,
+    refused,
+    shared,
+)
+
+CALL, PUT = ql.Option.Call, ql.Option.Put
+STRIKES = (0.02, 0.03, 0.04, 0.05, 0.06)
+
+
+def known(mean_reversion=0.03):
+    breaks = ["2026-01-06", "2027-01-06", "2028-01-06"]
+    return qs.SmileHullWhite(
+        flat(),
+        mean_reversion=mean_reversion,
+        volatility=qs.Piecewise(breaks, [0.007, 0.012, 0.009, 0.008]),
+        smile=qs.Piecewise(breaks, [80, 45, 35, 30]),
+        skew=qs.Piecewise(breaks, [-0.004, -0.001, 0.004, 0.008]),
+    )
+
+
+def caps(
+    truth, tenors=("1Y", "2Y", "3Y", "5Y", "7Y"), strikes=STRIKES, variance_time="decay", **terms
+):
+    engine = qs.CapEngine(truth)
+    return [
+        qs.CapQuote(
+            t,
+            k,
+            normal_vol=priced(qs.SofrCap(t, k, **terms), engine).implied_volatility(variance_time),
+        )
+        for t in tenors
+        for k in strikes
+    ]
+
+
+def listed(truth, codes):
+    quotes, engine = [], qs.FutureOptionEngine(truth)
+    for code in codes:
+        options = [
+            qs.SofrFutureOption(code, PUT if k < 96 else CALL, k)
+            for k in (95.25, 95.625, 96.125, 96.5, 96.75)
+        ]
+        price = priced(qs.SofrFuture(options[0].underlying, flat()), truth).NPV()
+        quotes += [
+            qs.FutureOptionQuote(code, o.option_type, o.strike, value, future_price=price)
+            for o, value in zip(options, engine.prices(options), strict=True)
+        ]
+    return quotes
+
+
+def convexities(smile, last_year=2029):
+    strip = [c for c in qs.SofrContract.listed() if c.is_quarterly and c.year <= last_year][1:]
+    return np.array([qs.convexity_quote(c, 96.0, smile).value() for c in strip])
+
+
+@pytest.fixture
+def march():
+    market = qs.read_market(shared("market/2024-03-19"))
+    market.activate()
+    return market
+
+
+def test_the_real_cap_surface(march):
+    fit = qs.calibrate(march)
+    assert fit.converged
+    assert len(fit.quotes) >= 80
+    assert len(fit.quotes) + len(fit.left_out) == 260
+    assert fit.rms_bp <= 1.8
+    assert len(fit.pieces) == 10
+    assert "0.03 is an assumption" in fit.notes[0]
+    # Every listed contract prices with no warning, and the model's curve is its own bootstrap.
+    assert convexities(fit.model, 2040)[-1] > 50 * BP
+    built = qs.build_curve(march, fit.model)
+    assert fit.model.curve.discount(9.0) == pytest.approx(built.curve.discount(9.0), abs=1e-12)
+    row = fit.quotes[40]
+    cap = priced(qs.SofrCap(row.section, row.strike), qs.CapEngine(fit.model))
+    assert cap.implied_volatility() / BP == pytest.approx(row.model_vol_bp, abs=1e-3)
+
+
+def test_the_real_fit_is_deterministic_and_steady(march):
+    def five_year(market, **options):
+        return qs.convexity_quote("SR3H29", 96.3, qs.calibrate(market, **options).model).value()
+
+    base, rng = five_year(march), np.random.default_rng(0)
+    assert five_year(march) == base
+    for start in (
+        hull_white(None, 0.03, 0.004),
+        qs.SmileHullWhite(mean_reversion=0.1, volatility=0.02, smile=200, skew=-0.01),
+    ):
+        assert five_year(march, start=start) == pytest.approx(base, abs=0.2 * BP)
+    for _ in range(3):
+        noisy = [
+            replace(q, normal_vol=q.normal_vol + 0.1 * BP * rng.normal())
+            for q in march.option_quotes
+        ]
+        assert five_year(replace(march, option_quotes=noisy)) == pytest.approx(base, abs=0.2 * BP)
+
+
+def test_the_real_option_chain():
+    market = qs.read_market(shared("market/2025-08-12"))
+    fit = qs.calibrate(market)
+    assert len(fit.quotes) >= 135
+    assert fit.price_rms_bp <= 0.6
+    assert (fit.is_extrapolated("SR3H28"), fit.is_extrapolated("SR3M28")) == (False, True)
+    market.activate()
+    assert (np.diff(convexities(fit.model, 2040)) > 0).all()
+    option = qs.SofrFutureOption("SR3H28", PUT, 96.5, future_price=96.72)
+    row = next(row for row in fit.quotes if row.quote == str(option))
+    assert priced(option, qs.FutureOptionEngine(fit.model)).NPV() == pytest.approx(
+        row.model_price, abs=1e-7
+    )
+
+
+def test_real_caps_with_swaptions_say_that_one_factor_fits_poorly():
+    market = qs.read_market(
+        shared("market/2024-03-19"), swaptions=shared("market/swaptions-2024-03-19.csv")
+    )
+    with pytest.warns(doubted) as caught:
+        fit = qs.calibrate(market)
+    assert "caps is poor" in str(caught[0].message)
+    assert [(kind.kind, kind.quotes) for kind in fit.kinds] == [("cap", 86), ("swaption", 156)]
+    assert fit.converged
+    assert "mean_reversion" in fit.fitted
+
+
+@pytest.mark.parametrize("conventions", [{}, {"first_caplet": False}, {"variance_time": "end"}])
+def test_caps_give_back_a_known_models_convexities(conventions):
+    fit = qs.calibrate(caps(known(), **conventions), flat(), **conventions)
+    assert np.abs(convexities(fit.model) - convexities(known())).max() < 0.05 * BP
+    assert ("first caplet left out" in fit.notes[1]) == ("first_caplet" in conventions)
+    assert ("variance to T2" in fit.notes[1]) == ("variance_time" in conventions)
+
+
+def test_the_model_and_a_curve_that_depends_on_it_settle_together():
+    prices = {
+        c: priced(qs.SofrFuture(c, flat()), known()).NPV()
+        for c in qs.SofrContract.listed()
+        if c.is_quarterly and 2024 < c.year < 2032
+    }
+    market = qs.Market(TODAY, prices, option_quotes=caps(known()))
+
+    def own_curve(smile):
+        return ql.PiecewiseLogLinearDiscount(
+            0, CALENDAR, qs.futures_helpers(prices, smile), ql.Actual365Fixed()
+        )
+
+    for fit in (qs.calibrate(market), qs.calibrate(market.option_quotes, own_curve)):
+        assert fit.model.curve.zeroRate(7.0, ql.Continuous).rate() == pytest.approx(
+            0.04, abs=0.01 * BP
+        )
+        assert np.abs(convexities(fit.model) - convexities(known())).max() < 0.05 * BP
+
+
+@pytest.mark.parametrize("alpha", [-0.01, 0.09])
+def test_caps_and_swaptions_give_back_mean_reversion(alpha):
+    engine = qs.SwaptionEngine(known(alpha))
+    swaptions = [
+        qs.SwaptionQuote(
+            e, t, 0.04, normal_vol=priced(qs.SofrSwaption(e, t, 0.04), engine).implied_volatility()
+        )
+        for e, t in [("1Y", "2Y"), ("2Y", "5Y"), ("3Y", "2Y")]
+    ]
+    quotes = caps(known(alpha)) + swaptions
+    assert qs.calibrate(quotes, flat()).model.mean_reversion == pytest.approx(alpha, abs=0.005)
+    assert qs.calibrate(quotes, flat(), mean_reversion=alpha).fitted == (
+        "volatility",
+        "smile",
+        "skew",
+    )
+
+
+def test_mid_curves_give_back_mean_reversion():
+    truth = qs.SmileHullWhite(flat(), mean_reversion=0.08, volatility=0.01, smile=30, skew=0.003)
+    fit = qs.calibrate(listed(truth, ["SR3N25", "SR3Z25", "SR3Z26", "S0Z25", "S2Z25"]), flat())
+    assert fit.model.mean_reversion == pytest.approx(0.08, abs=0.005)
+    assert fit.price_rms_bp < 0.02
+
+
+def test_shifted_black_caplets_give_the_same_model():
+    quotes, engine = [], qs.CapEngine(known())
+    for start, end in qs.SofrCap("3Y", 0.04).periods[3::4]:
+        for strike in STRIKES:
+            caplet = priced(qs.SofrCap.caplet(start, end, strike), engine)
+            annuity, time = (
+                (end - start) / 360 * flat().discount(end),
+                (start - TODAY + (end - start) / 3) / 365,
+            )
+            deviation = ql.blackFormulaImpliedStdDev(
+                CALL, strike, caplet.forward_rate(), caplet.NPV(), annuity, 0.01, 0.2, 1e-12
+            )
+            quotes.append(
+                qs.CapletQuote(
+                    start, end, strike, black_vol=deviation / math.sqrt(time), shift=0.01
+                )
+            )
+    fit = qs.calibrate(quotes, flat())
+    assert np.abs(convexities(fit.model, 2027) - convexities(known(), 2027))[:-1].max() < 0.05 * BP
+
+
+def test_a_flat_optionlet_structure_gives_flat_caps():
+    structure = ql.ConstantOptionletVolatility(
+        0, CALENDAR, ql.Following, 0.009, ql.Actual365Fixed(), ql.Normal
+    )
+    quotes = qs.quotes_from_optionlets(
+        structure, flat(), tenors=["1Y", "3Y"], volatility_type=ql.Normal
+    )
+    assert [quote.normal_vol for quote in quotes] == pytest.approx([0.009] * 14)
+    assert qs.calibrate(quotes, flat()).rms_bp < 0.1
+
+
+@pytest.mark.skipif(
+    not hasattr(ql, "CappedFlooredOvernightIndexedCoupon"), reason="needs a newer QuantLib"
+)
+def test_a_lognormal_structure_is_read_as_quantlibs_coupon_pricer_reads_it():
+    dates = [TODAY + 1, TODAY + 400, TODAY + 1200]
+    stripped = ql.StrippedOptionlet(
+        0,
+        CALENDAR,
+        ql.Following,
+        ql.Sofr(flat()),
+        dates,
+        [0.01, 0.08],
+        [[ql.QuoteHandle(ql.SimpleQuote(v))] * 2 for v in (0.15, 0.3, 0.22)],
+        ql.Actual365Fixed(),
+        ql.ShiftedLognormal,
+        0.01,
+    )
+    handle = ql.OptionletVolatilityStructureHandle(ql.StrippedOptionletAdapter(stripped))
+    (quote,) = qs.quotes_from_optionlets(handle, flat(), tenors=["3Y"], offsets_bp=[50])
+    cap, price = qs.SofrCap("3Y", quote.strike), 0
+    for start, end in cap.periods:
+        coupon = ql.OvernightIndexedCoupon(end, 1.0, start, end, ql.Sofr(flat()))
+        capped = ql.CappedFlooredOvernightIndexedCoupon(coupon, quote.strike)
+        capped.setPricer(ql.BlackCompoundingOvernightIndexedCouponPricer(handle))
+        price += (coupon.amount() - capped.amount()) * flat().discount(end)
+    fit = qs.calibrate([quote], flat(), smile=0)
+    assert priced(cap, qs.CapEngine(fit.model)).NPV() == pytest.approx(price, rel=2e-3)
+
+
+def test_at_the_money_quotes_fit_hull_white_and_say_so():
+    fit = qs.calibrate(
+        [qs.CapQuote(t, normal_vol=v) for t, v in [("1Y", 0.008), ("2Y", 0.01), ("5Y", 0.0105)]],
+        flat(),
+    )
+    assert (fit.model.smile, fit.model.skew) == (0, 0)
+    assert "Hull-White" in fit.notes[0]
+    assert fit.rms_bp < 0.05
+
+
+def test_hull_white_at_the_money_matches_the_smiles_at_the_money_volatility():
+    plain = qs.calibrate(
+        caps(known(), strikes=(0.03, 0.0395, 0.04, 0.05)), flat(), at_the_money=True
+    ).model
+    strike = priced(qs.SofrCap("5Y", 0.04), qs.CapEngine(plain)).forward_rate()
+    vols = [
+        priced(qs.SofrCap("5Y", strike), qs.CapEngine(m)).implied_volatility()
+        for m in (plain, known())
+    ]
+    assert vols[0] == pytest.approx(vols[1], abs=0.1 * BP)
+
+
+def test_limits_weights_and_held_parameters():
+    quotes, skew = caps(known()), known().skew
+    quotes[7] = replace(quotes[7], normal_vol=0.02)
+    fit = qs.calibrate(
+        quotes,
+        flat(),
+        max_tenor="5Y",
+        strike_range_bp=150,
+        skew=skew,
+        weights=lambda q: float(q is not quotes[7]),
+    )
+    assert fit.model.skew == skew
+    assert fit.rms_bp < 0.05
+    assert fit.notes[-1].startswith(
+        "14 of 25 quotes left out: 1 zero weight; 5 longer than 5Y; 8 strike over 150"
+    )
+    assert (fit.is_extrapolated("SR3U29"), fit.is_extrapolated("SR3Z29")) == (False, True)
+
+
+def test_an_outlying_quote_is_named():
+    quotes = caps(known())
+    quotes[12] = replace(quotes[12], normal_vol=quotes[12].normal_vol + 15 * BP)
+    with pytest.warns(doubted, match=r"Outlying.*cap 3Y 4% \(-"):
+        qs.calibrate(quotes, flat())
+
+
+def test_an_unconverged_fit_says_so(monkeypatch):
+    monkeypatch.setattr(solver, "_MAX_ROUNDS", 1)
+    with pytest.warns(doubted, match="did not converge"):
+        assert not qs.calibrate(caps(known()), flat()).converged
+
+
+@pytest.mark.parametrize("tenors", [("1Y", "2Y"), ("1Y", "3Y", "10Y")])
+@pytest.mark.filterwarnings("ignore:The fit|Outlying")
+def test_a_steep_smile_is_fitted_where_the_tails_do_not_matter(tenors):
+    quotes = [
+        qs.CapQuote(t, k, normal_vol=0.01 + 12 * (k - 0.04) ** 2) for t in tenors for k in STRIKES
+    ]
+    smile = qs.calibrate(quotes, flat()).model
+    last = priced(qs.SofrFuture(qs.SofrContract.listed()[-1], flat()), smile)
+    assert last.errorEstimate() / 100 < 0.1 * BP
+    assert np.isfinite(convexities(smile, 2040)).all()
+
+
+def test_listed_quotes_that_say_nothing_are_left_out_and_counted():
+    good = listed(model("negative_skew", flat()), ["SR3Z25"])
+    price = good[0].future_price
+
+    def quote(kind, strike, *value, **sides):
+        return qs.FutureOptionQuote("SR3Z25", kind, strike, *value, **sides, future_price=price)
+
+    bad = {
+        "cabinet price": quote(CALL, 98.25, 0.0025),
+        "crossed market": quote(CALL, 97, bid=0.05, ask=0.04),
+        "one-sided market": quote(CALL, 97.25, ask=0.04),
+        "below intrinsic value": quote(CALL, 94, price - 94.1),
+        "in-the-money duplicate": quote(CALL, 95.25, 0.8),
+        "deep in the money, with no time value": quote(CALL, 93.75, price - 93.75),
+        "its future has no quoted price": qs.FutureOptionQuote("SR3H26", CALL, 96, 0.3),
+        "expired, or expires today": qs.FutureOptionQuote("SR3Z24", CALL, 96, 0.3),
+    }
+    fit = qs.calibrate([*good, *bad.values()], flat())
+    assert {row.reason: row.quote for row in fit.left_out} == {
+        why: str(q) for why, q in bad.items()
+    }
+    assert len(fit.quotes) == len(good)
+
+
+@pytest.mark.parametrize(
+    ("action", "message"),
+    [
+        (lambda: qs.CapQuote("5Y", 0.04, normal_vol=-0.01), "cap 5Y 4%.*positive"),
+        (lambda: qs.CapQuote("5Y", 0.04), "cap 5Y 4%.*missing"),
+        (lambda: qs.CapQuote("5Y", 0.04, normal_vol=math.nan), "cap 5Y 4%.*nan"),
+        (lambda: qs.CapQuote("5Y", 0.04, normal_vol=100), "100 bp is 0.01"),
+        (lambda: qs.CapQuote("5Y", 0.0, black_vol=0.3), "cap 5Y 0%.*shift"),
+        (
+            lambda: qs.calibrate([qs.CapQuote("5Y", 0.01, black_vol=0.3)], flat(-0.005)),
+            "cap 5Y 1%.*forward",
+        ),
+        (lambda: qs.calibrate(caps(known(), strikes=(0.03, 0.05)), flat()), "too few strikes"),
+        (lambda: qs.calibrate(caps(known(), strikes=(0.07,)), flat()), "None of the 5.*250 bp"),
+        (lambda: qs.calibrate(caps(known())), "needs a curve"),
+        (lambda: qs.calibrate(qs.Market(TODAY, {"SR3H25": 96})), "no option quotes"),
+    ],
+)
+def test_bad_quotes_are_refused(action, message):
+    with pytest.raises(refused, match=message):
+        action()

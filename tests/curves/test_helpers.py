@@ -1,0 +1,204 @@
+import gc
+import math
+import weakref
+
+import pytest
+import QuantLib as ql
+
+import ql_sofr_smile as qs
+from ql_sofr_smile.numerics import futures
+from tests.support import (
+    BP,
+    CALENDAR,
+    doubted,
+    hull_white,
+    model,
+    priced,
+    real_fixings,
+    refused,
+    set_date,
+    store,
+    store_flat,
+)
+
+PRICES = {
+    f"SR3{code}{year}": 96.0 + 0.01 * (year - 26) for year in range(26, 34) for code in "HMUZ"
+}
+
+
+def bootstrap(helpers, kind=ql.PiecewiseLogLinearDiscount):
+    return kind(0, CALENDAR, helpers, ql.Actual365Fixed())
+
+
+def worst_error(curve, prices, smile):
+    return (
+        max(abs(priced(qs.SofrFuture(s, curve), smile).NPV() - p) for s, p in prices.items()) / 100
+    )
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        ql.PiecewiseLogLinearDiscount,
+        ql.PiecewiseFlatForward,
+        ql.PiecewiseLinearZero,
+        ql.PiecewiseCubicZero,
+    ],
+)
+def test_helpers_reprice_in_any_curve_beside_swaps(kind):
+    prices = {"SR3H25": 96, "SR3M25": 96, "SR3U25": 96, "SR3Z25": 96, **PRICES}
+    swap = ql.OISRateHelper(2, ql.Period("15Y"), ql.QuoteHandle(ql.SimpleQuote(0.038)), ql.Sofr())
+    curve = bootstrap([*qs.futures_helpers(prices, model()), swap], kind)
+    assert worst_error(curve, prices, model()) < 0.001 * BP
+    assert swap.impliedQuote() == pytest.approx(0.038, abs=1e-10)
+
+
+def test_a_curve_follows_prices_parameters_and_the_date_with_no_refresh():
+    price, volatility = ql.SimpleQuote(96.0), ql.RelinkableQuoteHandle(ql.SimpleQuote(0.008))
+    smile = qs.SmileHullWhite(
+        mean_reversion=0.03, volatility=qs.Piecewise([1], [0.01, volatility]), smile=20
+    )
+    curve = bootstrap(qs.futures_helpers({**PRICES, "SR3Z29": price}, smile))
+    for change in (
+        lambda: price.setValue(95.0),
+        lambda: volatility.linkTo(ql.SimpleQuote(0.011)),
+        lambda: setattr(smile, "skew", 0.01),
+        lambda: set_date("2025-09-02"),
+    ):
+        before = curve.discount(ql.Date(1, 1, 2033))
+        change()
+        fresh = qs.SmileHullWhite(
+            mean_reversion=0.03,
+            volatility=qs.Piecewise([1], [0.01, volatility.value()]),
+            smile=20,
+            skew=smile.skew,
+        )
+        assert curve.discount(ql.Date(1, 1, 2033)) != pytest.approx(before, abs=1e-5)
+        assert worst_error(curve, {**PRICES, "SR3Z29": price.value()}, fresh) < 0.001 * BP
+
+
+def test_a_curve_rolls_past_a_contracts_start_and_end():
+    prices = {"SR3H25": 95.8, "SR3M25": 95.9, "SR3U25": 96.0}
+    curve = bootstrap(qs.futures_helpers(prices, model()))
+    set_date("2025-07-01")
+    with pytest.raises(RuntimeError, match=r"2025-06-18|June 18th, 2025"):
+        curve.discount(0.1)
+    store_flat("2025-03-19", 0.042)
+    del prices["SR3H25"]
+    assert worst_error(curve, prices, model()) < 0.001 * BP
+
+
+def test_convexity_quotes_work_in_quantlibs_own_helpers_and_share_one_pass(monkeypatch):
+    smile, helpers, passes, exact = model(), [], [], futures.exact
+    monkeypatch.setattr(futures, "exact", lambda *args: passes.append(1) or exact(*args))
+    for symbol, value in PRICES.items():
+        price, contract = ql.QuoteHandle(ql.SimpleQuote(value)), qs.SofrContract.parse(symbol)
+        convexity = qs.convexity_quote(symbol, price, smile)
+        helpers.append(
+            ql.SofrFutureRateHelper(price, contract.month, contract.year, ql.Quarterly, convexity)
+        )
+    curve = bootstrap(helpers)
+    curve.discount(1.0)
+    assert len(passes) == 1
+    assert worst_error(curve, PRICES, smile) < 0.001 * BP
+
+
+def test_helpers_stay_live_after_the_model_is_dropped():
+    volatility = ql.SimpleQuote(0.01)
+    curve = bootstrap(qs.futures_helpers(PRICES, hull_white(None, 0.03, volatility)))
+    curve.discount(1.0)
+    gc.collect()
+    volatility.setValue(0.012)
+    assert worst_error(curve, PRICES, hull_white(None, 0.03, 0.012)) < 0.001 * BP
+
+
+@pytest.mark.parametrize("fail", [False, True])
+def test_a_model_linked_to_its_own_curve_leaks_nothing(fail):
+    handle, price = ql.RelinkableYieldTermStructureHandle(), ql.SimpleQuote(96.0)
+    smile = model("fitted_2024", handle)
+    handle.linkTo(bootstrap(qs.futures_helpers({**PRICES, "SR3H26": price}, smile)))
+    future = priced(qs.SofrFuture("SR3H26", handle), smile)
+    assert ql.Instrument.NPV(future) == pytest.approx(96.0)
+    assert priced(qs.SofrCap("5Y", 0.04), qs.CapEngine(smile)).NPV() > 0
+    if fail:
+        price.setValue(4.0)
+        with pytest.raises(RuntimeError, match="SR3H26"):
+            handle.discount(1.0)
+    # Everything that C++ holds leads to the parameters, so if they go, it has all gone.
+    parameters = weakref.ref(smile._parameters)
+    del smile, handle, future
+    gc.collect()
+    assert parameters() is None
+
+
+@pytest.mark.parametrize(
+    ("quote", "value", "message"),
+    [
+        ("price", 4.0, "price of SR3Z29 is 4.*not a rate"),
+        ("price", math.nan, "price of SR3Z29 is nan"),
+        ("volatility", 100.0, "volatility is 100.*100 bp is 0.01"),
+        ("smile", 60.0, "SR3.*tails.*Lower smile"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*tails")
+def test_an_error_inside_a_bootstrap_keeps_its_message_and_clears(quote, value, message):
+    quotes = {
+        "price": ql.SimpleQuote(96),
+        "volatility": ql.SimpleQuote(0.01),
+        "smile": ql.SimpleQuote(20),
+    }
+    smile = qs.SmileHullWhite(
+        mean_reversion=0.03, volatility=quotes["volatility"], smile=quotes["smile"]
+    )
+    curve = bootstrap(qs.futures_helpers({**PRICES, "SR3Z29": quotes["price"]}, smile))
+    convexity = qs.convexity_quote("SR3Z29", quotes["price"], smile)
+    readers = lambda: curve.discount(8.0), convexity.value
+    before, good = [read() for read in readers], quotes[quote].value()
+    quotes[quote].setValue(value)
+    for read in readers * 2:
+        with pytest.raises(RuntimeError, match=message) as caught:
+            read()
+        assert "Python" not in str(caught.value)
+        assert "no fixing" not in str(caught.value)
+    quotes[quote].setValue(good)
+    assert [read() for read in readers] == pytest.approx(before, abs=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("prices", "message"),
+    [
+        ({"SR3H26": 96, "SFRH6": 96}, "SR3H26 is repeated"),
+        ({"SR3U4": 96}, "SR3U24 has expired"),
+        ({"SR3Z24": 96}, "SR3Z24 needs the SOFR fixing"),
+        ({"SR3H26": 0.04}, "SR3H26 is 0.04.*not a rate"),
+        ({"SR3H26": ql.SimpleQuote(4.0)}, "SR3H26 is 4"),
+        ({"SR3H26": math.nan}, "SR3H26 is nan"),
+    ],
+)
+def test_bad_prices_are_refused_at_once(prices, message):
+    with pytest.raises(refused, match=message):
+        qs.futures_helpers(prices, model())
+
+
+def test_prices_above_100_bootstrap():
+    prices = {"SR3H26": 100.25, "SR3M26": 100.5}
+    assert worst_error(bootstrap(qs.futures_helpers(prices, model())), prices, model()) < 0.001 * BP
+
+
+def test_a_bootstrap_just_after_a_start_on_juneteenth():
+    set_date("2024-06-27")
+    store(real_fixings(before="2024-06-27"))
+    prices = {"SR3M24": 94.645, "SR3U24": 94.84, "SR3Z24": 95.12}
+    helpers = qs.futures_helpers(prices, model())
+    assert helpers[0].earliestDate().ISO() == "2024-06-19"
+    assert worst_error(bootstrap(helpers), prices, model()) < 0.001 * BP
+
+
+def test_an_sr1_that_ends_on_a_weekend_warns_and_the_advice_works():
+    prices = {"SR1J25": 96, "SR1K25": 96, "SR1M25": 95}
+    with pytest.warns(doubted, match=r"^SR1K25.*recalculate"):
+        curve = bootstrap(qs.futures_helpers(prices, model()))
+    assert worst_error(curve, prices, model()) > 2 * BP
+    for _ in range(4):
+        curve.recalculate()
+    assert worst_error(curve, prices, model()) < 0.001 * BP

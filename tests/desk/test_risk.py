@@ -1,0 +1,184 @@
+from dataclasses import replace
+
+import pytest
+import QuantLib as ql
+
+import ql_sofr_smile as qs
+from tests.support import BP, TODAY, doubted, hull_white, priced, refused
+
+
+@pytest.fixture
+def market():
+    sample = qs.read_market()
+    strip = dict(list(sample.futures.items())[:16])
+    short = [quote for quote in sample.option_quotes if quote.tenor in ("1Y", "2Y", "3Y")]
+    small = replace(
+        sample, futures=strip, ois={t: sample.ois[t] for t in ("4Y", "5Y")}, option_quotes=short
+    )
+    small.activate()
+    return small
+
+
+def smile(**changes):
+    return qs.SmileHullWhite(
+        **{"mean_reversion": 0.03, "volatility": 0.009, "smile": 30.0, "skew": 0.004} | changes
+    )
+
+
+def payer(built, tenor="2Y"):
+    return ql.MakeOIS(
+        ql.Period(tenor), ql.Sofr(built.handle), 0.033, nominal=1e8, settlementDays=2, paymentLag=2
+    )
+
+
+def moved(market, shifts_bp):
+    futures = {c: p - shifts_bp.get(c.symbol, 0) / 100 for c, p in market.futures.items()}
+    return replace(
+        market,
+        futures=futures,
+        ois={t: r + shifts_bp.get(t, 0) * BP for t, r in market.ois.items()},
+    )
+
+
+@pytest.mark.parametrize(
+    ("symbol", "dollars"), [("SR3Z27", 25), ("SR3U26", 25), ("SR1X26", 41.67), ("SR1V26", 41.67)]
+)
+def test_a_used_future_shows_its_own_bp_value_and_nothing_else(market, symbol, dollars):
+    model = smile()
+    built = qs.build_curve(market, model)
+    result = qs.risk([priced(qs.SofrFuture(symbol, built.curve), model)], built)
+    for bucket in result.buckets:
+        assert bucket.dollars_per_bp == pytest.approx(-dollars * (bucket.quote == symbol), abs=1e-4)
+    assert {b.quote: b.hedge_contracts for b in result.buckets}[symbol] == pytest.approx(-1)
+    assert [row.total for row in result.model] == pytest.approx([0] * 4, abs=1e-3)
+
+
+def test_a_swap_with_its_hedge_is_flat_to_a_small_move(market):
+    built = qs.build_curve(market, smile())
+    hedges = {
+        b.quote: b.hedge_contracts
+        for b in qs.risk([payer(built)], built).buckets
+        if b.hedge_contracts
+    }
+    shifts = {symbol: 0.3 + 0.1 * (i % 4) for i, symbol in enumerate(hedges)}
+    swap = payer(qs.build_curve(moved(market, shifts), smile())).NPV() - payer(built).NPV()
+    futures = sum(-n * qs.SofrContract.parse(s).bp_value * shifts[s] for s, n in hedges.items())
+    assert swap > 5000
+    assert abs(swap + futures) < 2
+
+
+def test_the_figures_agree_with_full_rebuilds(market):
+    def book(quotes, model):
+        built = qs.build_curve(quotes, model)
+        model.curve = built.curve
+        option = priced(
+            qs.SofrFutureOption("SR3Z27", ql.Option.Put, 96.5), qs.FutureOptionEngine(model)
+        )
+        return built, payer(built, "54M"), option
+
+    def values(quotes, model):
+        _, swap, option = book(quotes, model)
+        return swap.NPV(), 100 * 2500 * option.NPV()
+
+    def change(up, down):
+        return [(a - b) / 2 for a, b in zip(values(*up), values(*down), strict=True)]
+
+    built, swap, option = book(market, smile())
+    result = qs.risk([swap, (option, 100)], built)
+    assert result.value == pytest.approx(sum(values(market, smile())))
+    buckets = {bucket.quote: bucket.dollars_per_bp for bucket in result.buckets}
+    for name in ("SR3Z27", "5Y"):
+        expected = change((moved(market, {name: 1}), smile()), (moved(market, {name: -1}), smile()))
+        assert buckets[name] == pytest.approx(sum(expected), abs=0.01)
+    sizes = {"volatility": BP, "smile": 1, "skew": BP, "mean_reversion": 0.01}
+    for row in result.model:
+        level, size = getattr(smile(), row.factor), sizes[row.factor]
+        expected = change(*((market, smile(**{row.factor: level + s * size})) for s in (1, -1)))
+        assert [row.through_convexity, row.on_options] == pytest.approx(
+            expected, rel=5e-3, abs=0.05
+        )
+
+
+def test_the_quoted_volatility_figure_agrees_with_fresh_calibrations(market):
+    def value(shift):
+        quotes = [replace(q, normal_vol=q.normal_vol + shift) for q in market.option_quotes]
+        return payer(
+            qs.build_curve(market, qs.calibrate(replace(market, option_quotes=quotes)).model), "30M"
+        ).NPV()
+
+    fit = qs.calibrate(market)
+    built, volatility = qs.build_curve(market, fit.model), fit.model.volatility
+    row = qs.risk([payer(built, "30M")], built, fit).model[-1]
+    assert row.factor == "quoted_volatility"
+    assert row.through_convexity == pytest.approx((value(BP) - value(-BP)) / 2, rel=0.02)
+    assert fit.model.volatility == volatility
+
+
+@pytest.mark.parametrize("calls", [4, 36], ids=["in a quote", "in a parameter"])
+def test_everything_is_restored_after_an_error(market, calls):
+    volatility = ql.SimpleQuote(0.009)
+    model = smile(volatility=volatility)
+    built = qs.build_curve(market, model)
+    cap, countdown = priced(qs.SofrCap("2Y", 0.035), qs.CapEngine(model)), iter(range(calls))
+
+    class Fragile:
+        def NPV(self):
+            return 1 / (1 + next(countdown, -1))
+
+    ql.Settings.instance().evaluationDate = TODAY
+    ql.IndexManager.instance().clearHistories()
+    with pytest.raises(ZeroDivisionError):
+        qs.risk([Fragile(), cap], built)
+    assert [built.curve.discount(n.date) for n in built.nodes] == pytest.approx(
+        [n.discount for n in built.nodes], abs=1e-11
+    )
+    assert (model.volatility is volatility, model.smile, bool(model.curve)) == (True, 30.0, False)
+    assert (ql.Settings.instance().evaluationDate, len(ql.Sofr().timeSeries().dates())) == (
+        TODAY,
+        0,
+    )
+
+
+def test_set_ups_that_would_give_partial_risk_are_caught(market):
+    model = smile()
+    built = qs.build_curve(market, model)
+    with pytest.warns(doubted, match="does not move with the curve"):
+        qs.risk([payer(qs.build_curve(market, model))], built)
+    with pytest.raises(refused, match="SR3Z27 is priced with another model"):
+        qs.risk([priced(qs.SofrFuture("SR3Z27", built.curve), hull_white())], built)
+    model.smile = 0
+    with pytest.raises(refused, match="model has changed"):
+        qs.risk([payer(built)], built)
+
+
+def test_a_positions_table(market, tmp_path):
+    built = qs.build_curve(market, hull_white())
+    (path := tmp_path / "book.csv").write_text(
+        "Instrument;Qty;Side;Strike;Rate %;Start;Trade price\n"
+        "SFRZ7 "
+        "Comdty;1.000;sell;;;;96,5\nSR3M7;(10);C;96,75;;;\n2Y;100m;pay;;3,3;;\n2027-09-15;5m;receive;;3,5;2026-09-15;\n"
+    )
+    future, option, swap, seasoned = qs.risk(path, built).positions
+    price = market.futures[qs.SofrContract.parse("SR3Z27")]
+    assert (future.quantity, future.value) == (-1000, pytest.approx(-1000 * 2500 * (price - 96.5)))
+    assert option.quantity == -10
+    assert swap.value == pytest.approx(payer(built).NPV())
+    # SR3U26 is quoted over its whole period, fixed days too, so the swap's whole year moves.
+    assert seasoned.dollars_per_bp == pytest.approx(-500, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ('SR3Z7,"1,000",,,', "line 2, cell 2.*could be 1 or 1000"),
+        ("SR3Z7,,,,", "no quantity"),
+        ("SR3Z7,1,C,,", "needs a type, C or P, and a strike"),
+        ("SR3M26,1,,,", "line 2.*SR3M26 has expired"),
+        ("2Y,1m,,,3%", "pay or receive"),
+        ("30Y,1m,pay,,3%", "cannot price pay 3.000%"),
+    ],
+)
+def test_bad_positions(market, tmp_path, row, message):
+    (path := tmp_path / "book.csv").write_text(f"instrument,quantity,type,strike,rate\n{row}\n")
+    with pytest.raises(refused, match=message):
+        qs.risk(path, qs.build_curve(market, hull_white()))
