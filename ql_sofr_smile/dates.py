@@ -42,7 +42,7 @@ def to_date(value: DateLike, what: str = "The date") -> ql.Date:
         return ql.Date(day.toordinal() - _SERIAL_ZERO)
     except (AttributeError, OverflowError, RuntimeError, TypeError, ValueError):
         raise SofrSmileError(
-            f"{what} is {value!r}. Give a ql.Date, a datetime.date or text such as 2025-12-17."
+            f"{what} is {value!r}. Write it as YYYY-MM-DD, or in Python give a date object."
         ) from None
 
 
@@ -54,9 +54,9 @@ def to_tenor(value: TenorLike, what: str = "The tenor") -> str:
     """
     text = str(value).strip().upper()
     parts = [] if _TENOR_PART.sub("", text) else _TENOR_PART.findall(text)
-    units = {unit[0] for _, unit in parts}
+    units = [unit[0] for _, unit in parts]
     count, unit = 0.0, "M"
-    if units <= {"M", "Y"}:
+    if units in (["M"], ["Y"], ["Y", "M"]):  # but 5Y5Y is a forward swap, not 10Y
         count = sum(float(number) * (12 if name[0] == "Y" else 1) for number, name in parts)
         if count % 12 == 0:
             count, unit = count / 12, "Y"

@@ -1,8 +1,10 @@
 """`build_curve` and its result."""
 
 import math
+from functools import partial
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import QuantLib as ql
 
@@ -14,6 +16,8 @@ from .bootstrap import Bootstrap
 from .quotes import CurveQuotes
 
 _FAR_OFF_BP = 40.0
+_JUMP = 0.02
+_CHECK = "Check the values, units and dates of the futures, swaps and fixings."
 
 
 @dataclass(frozen=True)
@@ -128,13 +132,27 @@ def build_curve(
         )
         with bootstrap.extrapolating():
             contracts, swaps = Rows(_contracts(bootstrap, engine)), Rows(_swaps(bootstrap))
+    _check_consistency(contracts, swaps, nodes)
+    return BuiltCurve(market.date, curve, interpolation, contracts, swaps, nodes, bootstrap, engine)
+
+
+def _check_consistency(
+    contracts: Rows[ContractRow], swaps: Rows[SwapRow], nodes: Rows[Node]
+) -> None:
+    """A curve reprices a mistyped quote as well as a good one; the damage shows around it."""
     errors = {c.symbol: c.error_bp for c in contracts} | {s.tenor: s.error_bp for s in swaps}
     if far := [f"{name} ({bp:+.0f} bp)" for name, bp in errors.items() if abs(bp) > _FAR_OFF_BP]:
-        warn(
-            f"The curve is far from quotes that it leaves out: {', '.join(far)}. "
-            "Check the units and dates of the futures, swaps and fixings."
-        )
-    return BuiltCurve(market.date, curve, interpolation, contracts, swaps, nodes, bootstrap, engine)
+        warn(f"The curve is far from quotes that it leaves out: {', '.join(far)}. {_CHECK}")
+    forwards = [
+        math.log(a.discount / b.discount) * 365 / (b.date - a.date) for a, b in pairwise(nodes)
+    ]
+    steps = zip(nodes[1:], pairwise(forwards), strict=False)
+    if jumps := [
+        f"from {a:.2%} to {b:.2%} on {node.date.ISO()}"
+        for node, (a, b) in steps
+        if abs(b - a) > _JUMP
+    ]:
+        warn(f"The forward rate jumps {', and '.join(jumps)}. {_CHECK}")
 
 
 def _contracts(bootstrap: Bootstrap, engine: FuturesEngine) -> Iterable[ContractRow]:
@@ -152,7 +170,7 @@ def _contracts(bootstrap: Bootstrap, engine: FuturesEngine) -> Iterable[Contract
     for symbol, contract in bootstrap.contracts.items():
         price, convexity = market.futures[contract], bootstrap.convexities[symbol].value()
         rate, terms = 1 - price / 100, contract._period
-        error = terms.error_as_rate(*engine._adjustment(terms), rate - convexity)
+        error = engine._adjustment(terms).error_as_rate(partial(terms.convexity_from_price, price=price))
         yield ContractRow(
             *(symbol, contract.start, contract.end, price, rate, rate - convexity),
             convexity_bp=1e4 * convexity,

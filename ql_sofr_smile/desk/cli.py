@@ -90,7 +90,6 @@ def _run(arguments: argparse.Namespace, messages: Callable[[], list[str]]) -> st
             _save(
                 path,
                 arguments,
-                market,
                 partial(
                     write_whole,
                     text=report(day, inputs, lambda: [_SAMPLE_NOTICE] * is_sample + messages()),
@@ -107,7 +106,7 @@ def _run(arguments: argparse.Namespace, messages: Callable[[], list[str]]) -> st
             assert day.fit is not None
             view = views.calibration_view(day.fit)
             if arguments.output:
-                _save(arguments.output, arguments, market, day.model.save)
+                _save(arguments.output, arguments, day.model.save)
     if arguments.format == "json":
         return json.dumps(view.json, indent=2, default=str, allow_nan=False) + "\n"
     if arguments.format == "table":
@@ -160,10 +159,9 @@ def _positions_file(arguments: argparse.Namespace, folder: Path | str | None) ->
     return source
 
 
-def _save(
-    path: str, arguments: argparse.Namespace, market: Market, write: Callable[[str], None]
-) -> None:
-    for source in (*market.sources.values(), arguments.model or ""):
+def _save(path: str, arguments: argparse.Namespace, write: Callable[[str], None]) -> None:
+    inputs = [*_given(arguments, (*LAYOUTS, "model")).values()]
+    for source in [*inputs, *(files_in(arguments.folder)[0].values() if arguments.folder else ())]:
         with contextlib.suppress(OSError):
             if os.path.samefile(path, source):
                 raise SofrSmileError(f"--output {path} is one of the inputs. Name another file.")

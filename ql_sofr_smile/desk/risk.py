@@ -1,7 +1,6 @@
 """A book's sensitivity to each curve quote, and to the model through convexity."""
 
-import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
@@ -117,20 +116,11 @@ def risk(positions: Any, built: BuiltCurve, calibration: Calibration | None = No
 
     per_bp = np.sum(list(by_quote.values()), axis=0)
     is_option = np.array([isinstance(position.instrument, Option) for position in book])
-    moves = np.any(list(by_quote.values()), axis=0) | is_option | (dollars == 0)
-    if not moves.all():
-        still = ", ".join(p.name for p, moved in zip(book, moves, strict=True) if not moved)
-        warn(
-            f"{still}: the value does not move with the curve. Price it off built.curve or "
-            "built.handle."
-        )
-    rows = []
-    for position, npv, scale, slope in zip(book, base, dollars, per_bp, strict=True):
-        settled = npv if isinstance(position.instrument, SofrFuture) else 0.0
-        value = scale * (npv - (settled if position.price is None else position.price))
-        rows.append(
-            PositionRisk(position.name, position.quantity, float(value) + 0.0, float(slope))
-        )
+    _warn_of_blind_spots(book, built, np.any(list(by_quote.values()), axis=0) | is_option)
+    rows = [
+        PositionRisk(position.name, position.quantity, _value(position, npv, built), slope)
+        for position, npv, slope in zip(book, base.tolist(), per_bp.tolist(), strict=True)
+    ]
     buckets = []
     for name, gains in by_quote.items():
         contract, gain = bootstrap.contracts.get(name), float(gains.sum())
@@ -145,21 +135,44 @@ def risk(positions: Any, built: BuiltCurve, calibration: Calibration | None = No
     return Risk(built.date, value, float(per_bp.sum()), Rows(rows), Rows(buckets), Rows(factors))
 
 
+def _value(position: Position, npv: float, built: BuiltCurve) -> float:
+    if not isinstance(position.instrument, SofrFuture):
+        return position._dollars * (npv - (position.price or 0.0))
+    settled = built._bootstrap.market.futures.get(position.instrument.contract, npv)
+    return 0.0 if position.price is None else position._dollars * (settled - position.price)
+
+
+def _warn_of_blind_spots(book: Sequence[Position], built: BuiltCurve, moves: Array) -> None:
+    if still := [p.name for p, moved in zip(book, moves, strict=True) if p.quantity and not moved]:
+        warn(
+            f"{', '.join(still)}: the value does not move with the curve. Price it off built.curve."
+        )
+    held = {p.instrument.contract.symbol for p in book if isinstance(p.instrument, SofrFuture)}
+    if unused := sorted(held - set(built._bootstrap.used)):
+        warn(
+            f"{', '.join(unused)}: the curve does not use this contract, so its risk shows in "
+            "other "
+            "quotes' buckets. To give it its own, quote it and include it in the curve."
+        )
+
+
 def _book(positions: Any, built: BuiltCurve) -> list[Position]:
-    if isinstance(positions, Position) or hasattr(positions, "NPV"):
+    """Instruments in any of the accepted forms; whatever holds none is read as a table."""
+
+    def is_held(item: object) -> bool:
+        return isinstance(item, Position) or hasattr(item, "NPV")
+
+    if is_held(positions):
         positions = [positions]
-    if (
-        isinstance(positions, str | os.PathLike)
-        or hasattr(positions, "items")
-        or not isinstance(positions, Iterable)
-    ):
-        return read_positions(positions, built)
-    items = [item if isinstance(item, tuple) else (item,) for item in positions]
-    if not items:
-        raise SofrSmileError("There are no positions. Give at least one.")
-    if all(isinstance(item[0], str | Mapping) for item in items):
-        return read_positions([item if item[1:] else item[0] for item in items], built)
-    return [item[0] if isinstance(item[0], Position) else Position(*item) for item in items]
+    elif isinstance(positions, Mapping) and any(map(is_held, positions)):
+        positions = list(positions.items())
+    elif isinstance(positions, Iterator):
+        positions = list(positions)
+    if isinstance(positions, list | tuple):
+        items = [item if isinstance(item, list | tuple) else [item] for item in positions]
+        if any(is_held(item[0]) for item in items if item):
+            return [item[0] if isinstance(item[0], Position) else Position(*item) for item in items]
+    return read_positions(positions, built)
 
 
 def _check_one_model(book: Sequence[Position], built: BuiltCurve, fit: Calibration | None) -> None:

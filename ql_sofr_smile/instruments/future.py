@@ -1,5 +1,6 @@
 """Futures as QuantLib instruments."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial, singledispatch
@@ -25,6 +26,12 @@ class Adjustment(NamedTuple):
 
     number: float
     error: float
+
+    def error_as_rate(self, convexity: Callable[[float], float]) -> float:
+        """The error in the convexity, given the function from a number to it."""
+        if not abs(self.error) < 100:
+            return math.inf
+        return convexity(self.number) - convexity(self.number - self.error)
 
 
 class FuturesPricer(ABC):
@@ -105,8 +112,8 @@ class _Future(ql.OvernightIndexFuture):
         For simulation it is the standard error; for first order, the distance from the exact
         price; and for the exact engine, how far the price moves with the clipping of the tails.
         """
-        forward = self.forward_rate()
-        return 100 * abs(self._period.error_as_rate(*self._adjustment(), forward))
+        convexity = partial(self._period.convexity_from_forward, forward=self.forward_rate())
+        return 100 * abs(self._adjustment().error_as_rate(convexity))
 
     def price_at(self, y: ArrayLike, t: DateLike | float) -> Array:
         """The price at a later date or time `t`, up to the period's start, in each state `y`.

@@ -34,14 +34,6 @@ class Period(NamedTuple):
         """The same convexity with no curve: (R + 1/τ)(1 - 1/M), where R = 1 - price/100."""
         return -self.convexity_from_forward(-number, 1 - price / 100)
 
-    def error_as_rate(self, number: float, error: float, forward: float) -> float:
-        """What an error in the number does to the futures rate."""
-        if not abs(error) < 100:
-            return math.inf
-        return self.convexity_from_forward(number, forward) - self.convexity_from_forward(
-            number - error, forward
-        )
-
     def is_live(self, now: int) -> bool:
         """Whether the model has anything left to say on the date with serial number `now`."""
         return now <= self.start if self.payoff == Payoff.TERM else now < self.end

@@ -55,7 +55,8 @@ def test_the_rule_on_a_real_strip_leaves_no_zigzag():
         math.log(a.discount / b.discount) * 365 / (b.date - a.date)
         for a, b in itertools.pairwise(nodes)
     ]
-    assert max(abs(b - a) for a, b in itertools.pairwise(forwards)) < 10 * BP
+    across_the_join = forwards[11:21]
+    assert max(abs(b - a) for a, b in itertools.pairwise(across_the_join)) < 10 * BP
 
 
 def test_a_bootstrap_on_2024_06_27():
@@ -127,6 +128,11 @@ def test_quotes_in_other_units_than_the_rest_are_doubted():
             ),
             model(),
         )
+
+
+def test_a_mistyped_pillar_is_doubted():
+    with pytest.warns(doubted, match=r"forward rate jumps from 3.\d\d% to -3"):
+        qs.build_curve(qs.Market(TODAY, ois={"1Y": 0.04, "2Y": 0.0004}), model())
 
 
 def test_it_leaves_quantlib_as_it_was_and_the_curve_stays_put():

@@ -115,6 +115,16 @@ def test_encodings_separators_and_line_endings(read, encoding, separator, ending
         ("futures", EXCHANGE),
         ("options", EXCHANGE),
         ("options", "Code;Put/Call;Strike;Premium\nSR3H5;Call;96;0,05\ns2h5;p;95,5;0,125"),
+        (
+            "futures",
+            "Contract,Symbol,Security "
+            "Type,Last,Bid,Ask\nMar,SR3H5,Future,90,95.8,95.8\nFeb,SR1G5,Future,95.7125s,,",
+        ),
+        ("options", "Ticker\tPrice (bp)\nSFRH5C 96.00 Comdty\t5\n2QH5P 95.5 Comdty\t12.5"),
+        ("ois", "Ticker\tPX_LAST\nUSOSFRF Curncy\t4.25\nUSOSFR1 BGN Curncy\t4.125"),
+        ("ois", "Term\tUnit\tMarket Rate\tZero Rate\n6\tMO\t4.25\t1\n1\tYR\t4.125\t1"),
+        ("ois", "SOFR OIS in bp\nTenor (years),Rate\n0.5,425\n1,412.5"),
+        ("caps", "Normal vols in bp\nTenor / Strike (%),-0.5,ATM Vol\n1Y,110.5,90\n2Y,120,100"),
         ("ois", "6 months,4.25\n1 year,4.125"),
         ("ois", "term,rate_bp\n6M,425\n1Y,412.5"),
         ("ois", "tenor,rate_decimal\n6M,0.0425\n1Y,4.125%"),
@@ -183,6 +193,26 @@ def test_day_first_settles_an_ambiguous_file(read):
         ("futures", "contract,price\nSR3H5,95.8x", "line 2, cell 2: '95.8x' is not a number"),
         ("futures", EXCHANGE.replace("01-15", "01-14"), "dated 2025-01-14"),
         ("futures", "", "it is empty"),
+        ("futures", "SR3H5 95.8\nSR3M5\t95.9", "line 1.*not split like"),
+        ("futures", 'contract,price,note\nSR3H5,95.8,"stale\nSR3M5,95.9,', "open quotation mark"),
+        ("futures", "contract,price,,ticker,last\nSR3H5,95.8,,SR1G5,95.7", "second table"),
+        ("futures", "contract,bid,ask\nSR3H5,95.8,94.8", "above the ask"),
+        ("futures", "contract,price\nSR3U4,95.8", "line 2, cell 1: SR3U24 expired"),
+        ("ois", "tenor,rate_pct\n5Y5Y,4", "'5Y5Y'"),
+        ("fixings", "date,rate_pct\n2025-01-13,4.3\n2025-01-14,0.043", "line 3.*one unit"),
+        ("caps", "normal_vol_bp,-1%,ATM,1%\n1Y,99,90,95", "distances from the money"),
+        (
+            "caps",
+            "tenor,strike_offset_bp,normal_vol_bp\n1Y,50,90",
+            "'strike_offset_bp' is not known",
+        ),
+        ("caps", "Cap premiums (bp),3%,4%\n1Y,99,40", "yearly volatility"),
+        ("swaptions", "Normal vols\nTenor/Expiry,1Y,2Y\n5Y,99,98", "down the side"),
+        (
+            "options",
+            "underlying,type,strike,price,exp\nSR3H7,C,96,0.1,2025-03-14",
+            "'exp' is not known",
+        ),
         ("futures", "\0\1\2\3" * 9, "neither text nor"),
         ("caps", "tenor,strike_pct,vol\n1Y,4,35", "normal or lognormal"),
         ("caps", "tenor,strike_pct,normal_vol_bp\n1Y,4,-90", "line 2, cell 3: cap 1Y 4%.*positive"),
@@ -250,6 +280,24 @@ def test_a_workbook_with_typed_dates_and_percent_formats(read, tmp_path, monkeyp
 )
 def test_python_objects(read, name, given):
     assert read(name, given) == EXPECTED[name]
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_small_fixings_in_a_series_need_their_units(read, dtype):
+    series = pd.Series([0.03, 0.02], pd.to_datetime(["2021-03-01", "2021-03-02"]), dtype=dtype)
+    with pytest.raises(refused, match="ambiguous"):
+        read("fixings", series)
+    for name in ("SOFR", "overnight_pct"):
+        assert list(read("fixings", series.rename(name)).values()) == pytest.approx([3e-4, 2e-4])
+
+
+def test_a_product_name_is_not_a_date_and_a_contrary_title_is_doubted(tmp_path):
+    (path := tmp_path / "SR3-Apr-2024.csv").write_text("SR3H25,95.8")
+    with pytest.raises(refused, match="no date"):
+        qs.read_market(futures=path)
+    path.write_text("Close of 14 Jan 2025\nSR3H25,95.8")
+    with pytest.warns(doubted, match="says 2025-01-14"):
+        qs.read_market(futures=path, date=DATE)
 
 
 def test_a_mapping_is_in_decimals(read):

@@ -154,7 +154,7 @@ def test_set_ups_that_would_give_partial_risk_are_caught(market):
 def test_a_positions_table(market, tmp_path):
     built = qs.build_curve(market, hull_white())
     (path := tmp_path / "book.csv").write_text(
-        "Instrument;Qty;Side;Strike;Rate %;Start;Trade price\n"
+        "Instrument;Qty;Type;Strike;Rate %;Start;Trade price\n"
         "SFRZ7 "
         "Comdty;1.000;sell;;;;96,5\nSR3M7;(10);C;96,75;;;\n2Y;100m;pay;;3,3;;\n2027-09-15;5m;receive;;3,5;2026-09-15;\n"
     )
@@ -167,6 +167,32 @@ def test_a_positions_table(market, tmp_path):
     assert seasoned.dollars_per_bp == pytest.approx(-500, rel=0.03)
 
 
+def test_a_side_column_signs_futures_and_options(market):
+    table = {
+        "Instrument": ["SR3Z7", "SR3Z7"],
+        "Type": ["Future", "Call"],
+        "Strike": [0, 96.5],
+        "Lots": [3, 4],
+    }
+    built = qs.build_curve(market, hull_white())
+    assert [p.quantity for p in qs.risk(table | {"B/S": ["S", "Sell"]}, built).positions] == [
+        -3,
+        -4,
+    ]
+    with pytest.raises(refused, match="'Bought or sold' is not known"):
+        qs.risk(table | {"Bought or sold": ["S", "S"]}, built)
+
+
+def test_a_future_that_the_curve_leaves_out_is_valued_at_its_quote(market):
+    price = market.futures[qs.SofrContract.parse("SR1F27")]
+    with pytest.warns(doubted, match="SR1F27: the curve does not use"):
+        result = qs.risk(
+            {"contract": ["SR1F27"], "lots": [100], "price": [price]},
+            qs.build_curve(market, hull_white()),
+        )
+    assert result.value == 0
+
+
 @pytest.mark.parametrize(
     ("row", "message"),
     [
@@ -174,6 +200,7 @@ def test_a_positions_table(market, tmp_path):
         ("SR3Z7,,,,", "no quantity"),
         ("SR3Z7,1,C,,", "needs a type, C or P, and a strike"),
         ("SR3M26,1,,,", "line 2.*SR3M26 has expired"),
+        ("USD 5Y,100m,,,", "unknown contract"),
         ("2Y,1m,,,3%", "pay or receive"),
         ("30Y,1m,pay,,3%", "cannot price pay 3.000%"),
     ],

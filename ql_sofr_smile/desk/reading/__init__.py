@@ -1,5 +1,6 @@
 """One table reader for every input.
 
-`source` turns a file or a Python object into rows of text, `sheet` finds the header and the
-columns, `cells` and `units` read values, and `inputs` and `positions` say what each table means.
+`source` turns a file or a Python object into rows of text. `header` finds the columns that a
+layout in `layouts` asks for, and `sheet` collects the rows under them. `cells`, `units` and
+`records` read values. The remaining modules say what each table means.
 """

@@ -93,7 +93,7 @@ class Cell(NamedTuple):
 
     def number(self) -> float:
         """A plain number, such as a price."""
-        value, unit = self.measure()
+        value, unit = self._replace(text=re.sub(r"(?<=\d)s$", "", self.text)).measure()  # "settled"
         if unit:
             raise self.error(
                 f"{self.text!r} has a unit. Give a plain number; for a future, a price."
@@ -141,14 +141,8 @@ def month_number(name: str) -> int:
     return _MONTHS.index(name[:3].lower()) + 1 if name[:3].lower() in _MONTHS else 0
 
 
-def read_dates(
-    cells: Sequence[Cell], day_first: bool | None, usual: bool | None = None
-) -> list[ql.Date]:
-    """A column of dates. One order of day and month must fit them all.
-
-    That order is the one that the dates themselves force, else the user's `day_first`, else the
-    `usual` one of a known layout or of dotted dates.
-    """
+def read_dates(cells: Sequence[Cell], day_first: bool | None) -> list[ql.Date]:
+    """A column of dates, in the order of day and month that they force, or else `day_first`."""
     either = [(c, int(m[1]), int(m[2])) for c in cells if (m := _DATES["either"].fullmatch(c.text))]
     forced = {
         first > 12: cell for cell, first, second in reversed(either) if max(first, second) > 12
@@ -158,9 +152,7 @@ def read_dates(
             f"{forced[True].text!r} has the day first, but {forced[False].text!r} on line "
             f"{forced[False].line} has the month first. Write the dates as YYYY-MM-DD."
         )
-    if usual is None and all(re.match(r"\d+\.", cell.text) for cell, _, _ in either):
-        usual = True
-    order = next((choice for choice in (*forced, day_first, usual) if choice is not None), None)
+    order = next(iter(forced), day_first)
     if order is None and (open_cells := [cell for cell, a, b in either if a != b]):
         raise open_cells[0].error(
             f"{open_cells[0].text!r} is ambiguous: the day or the month could come first. Write "
@@ -193,7 +185,8 @@ def date_within(text: str) -> ql.Date | None:
     """The one date, if there is exactly one, that a title or a file's name plainly holds."""
     found = set()
     for form in ("ymd", "compact", "dby", "bdy", "either"):
-        for match in re.finditer(rf"(?<![\d])(?:{_DATE_FORMS[form]})(?!\d)", text, re.I):
+        start = r"(?<!\d)" if form in ("ymd", "compact") else r"(?<![a-z\d])"  # not the 3 of SR3
+        for match in re.finditer(rf"{start}(?:{_DATE_FORMS[form]})(?!\d)", text, re.I):
             if re.search(r"20\d\d", match[0]):  # "Mar 24 25" is more likely two contracts
                 try:
                     found.add(read_dates([Cell(match[0], text, 0, 0)], None)[0])

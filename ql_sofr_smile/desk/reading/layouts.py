@@ -6,21 +6,26 @@ Names are compared in lower case, without spaces, punctuation or units.
 import re
 
 from .cells import is_date, is_number
-from .sheet import Layout
+from .header import Layout
 
+OPTION_TICKER = re.compile(
+    r"(\w{2,3}[A-Z]\d\d?)([CP]) (\d+(?:[.,]\d+)?)(?: comb)?(?: comdty)?", re.I
+)
+SWAP_TICKER = re.compile(r"USOSFR(?:([1-3])Z|(\d*)([A-K])?)(?: [A-Z]{3,4})?(?: curncy)?", re.I)
+LAST_TRADE = "pxlast last lastprice"
 _SYMBOL = re.compile(r"(SR[13]|SER|SFR|S[0-5]|[0-5]Q) ?\w{0,6}!?( comb)?( comdty)?", re.I)
-_TENOR = re.compile(r"(\d+([.,]\d+)? ?[dwmy][a-z]{0,5} ?)+", re.I)
-_FROM_THE_MONEY = re.compile(r"ATMF?(?: ?([-+]) ?(\d+(?:[.,]\d+)?) ?(?:bps?)?)?", re.I)
+_TENOR = re.compile(r"(\d+([.,]\d+)?[ -]?[dwmy][a-z]{0,5} ?)+", re.I)
+_FROM_THE_MONEY = re.compile(r"ATMF?(?: vol| ?([-+]) ?(\d+(?:[.,]\d+)?) ?(?:bps?)?)?", re.I)
 
 
 def is_symbol(text: str) -> bool:
     """Whether this starts like a SOFR future's or option's symbol."""
-    return bool(_SYMBOL.fullmatch(text))
+    return bool(_SYMBOL.fullmatch(text) or OPTION_TICKER.fullmatch(text))
 
 
 def is_tenor(text: str) -> bool:
-    """Whether this has the form of a tenor."""
-    return bool(_TENOR.fullmatch(text))
+    """Whether this has the form of a tenor, or of Bloomberg's ticker for one."""
+    return bool(_TENOR.fullmatch(text) or SWAP_TICKER.fullmatch(text))
 
 
 def from_the_money(text: str) -> float | None:
@@ -34,48 +39,43 @@ def _is_strike(text: str) -> bool:
 
 
 _CONTRACT = (
-    "contract symbol ticker sym code contractcode security instrument future underlying product"
+    "symbol ticker sym contract code contractcode security instrument future underlying product"
 )
-_PRICE = (
-    "settle settlement settleprice settlementprice pxsettle price mid midprice pxmid pxlast "
-    "last lastprice close px"
-)
+_SETTLE = "settle settlement settleprice settlementprice pxsettle"
+_PRICE = f"{_SETTLE} price mid midprice pxmid close {LAST_TRADE} px"
 _SIDES = {"bid": "bid pxbid bidprice bidrate", "ask": "ask offer pxask askprice askrate"}
-_LISTING = {
-    "month": "mmy contractmonth month",
-    "year": "year",
-    "class": "sectyp securitytype",
-    "date": "bizdt tradedate businessdate asof asofdate valuationdate date",
-}
+_DATE = "bizdt tradedate businessdate asof asofdate valuationdate date"
+_LISTING = {"month": "mmy contractmonth month", "year": "year", "class": "sectyp", "date": _DATE}
 _TENOR_NAMES = "tenor term maturity mat period swaptenor captenor"
 _VOL = (
     "normalvol normalvolatility normal bacheliervol nvol bpvol blackvol blackvolatility black "
     "lognormalvol lognormalvolatility shiftedblackvol vol volatility flatvol impliedvol "
     "impliedvolatility"
 )
-_SMILE = {"vol": _VOL, "shift": "shift displacement", "weight": "weight", "date": _LISTING["date"]}
-_STRIKE = "strike strikerate strikeprice strkpx k"
-_OPTION_TYPE = "type optiontype putcall callput cp pc right"
+_SMILE = {"vol": _VOL, "shift": "shift displacement", "weight": "weight", "date": _DATE}
+_STRIKE = "strike strikerate strikeprice strkpx capstrike exerciseprice k"
+_OPTION_TYPE = "putcall callput optiontype cp pc right type"
+_EXPIRY = "expiry expirydate expiration expirationdate optionexpiry expdate"
+_STRIKE_HINT = r"strike|offset|moneyness|spread|exercise"
 
 FUTURES = Layout(
     "futures",
     {"contract": _CONTRACT, "price": _PRICE, **_SIDES, **_LISTING, "strike": "strkpx strike"},
     is_symbol,
     needs=[{"contract", "price"}, {"contract", "bid", "ask"}],
-    example="contract,price",
+    example="contract,price (or product,month,price)",
     bare=("contract", "price"),
-    only=[("contract", "class", {"SR1", "SR3"}), ("class", "class", {"FUT"})],
+    only=[("contract", "mmy", {"SR1", "SR3"}), ("class", "mmy", {"FUT"})],
 )
 OIS = Layout(
     "ois",
     {
-        "tenor": _TENOR_NAMES,
-        "rate": (
-            "rate parrate swaprate oisrate fixedrate mid midrate pxmid quote par ois sofrois "
-            "pxlast last close value"
-        ),
+        "tenor": f"{_TENOR_NAMES} ticker security",
+        "unit": "unit",
+        "rate": "rate parrate swaprate oisrate sofrswaprate marketrate fixedrate mid midrate pxmid "
+        f"quote par ois sofrois close {LAST_TRADE} value",
         **_SIDES,
-        "date": _LISTING["date"],
+        "date": _DATE,
     },
     is_tenor,
     needs=[{"tenor", "rate"}, {"tenor", "bid", "ask"}],
@@ -86,14 +86,14 @@ FIXINGS = Layout(
     "fixings",
     {
         "date": "effectivedate fixingdate observationdate date dates day valuedate",
-        "rate": "sofr sofrrate rate fixing fixingrate percentrate value pxlast last close",
-        "series": "ratetype",
+        "rate": f"sofr sofrrate rate fixing fixingrate percentrate value close {LAST_TRADE}",
+        "series": "ratetype benchmarkname type",
     },
     is_date,
     needs=[{"date", "rate"}],
     example="date,rate_pct",
     bare=("date", "rate"),
-    only=[("series", "series", {"SOFR"})],
+    only=[("series", name, {"SOFR"}) for name in ("ratetype", "benchmarkname", "type")],
 )
 CAPS = Layout(
     "caps",
@@ -102,11 +102,12 @@ CAPS = Layout(
     needs=[{"tenor", "vol"}],
     example="tenor,strike_pct,normal_vol_bp",
     across=_is_strike,
+    hints={"strike": f"^(?!atm).*({_STRIKE_HINT})", "shift": "shift|displace"},
 )
 SWAPTIONS = Layout(
     "swaptions",
     {
-        "expiry": "expiry optionexpiry optiontenor expiration option",
+        "expiry": f"{_EXPIRY} optiontenor option",
         "tenor": f"{_TENOR_NAMES} swap swapterm underlying",
         "offset": "strikeoffset offset strikespread spread relativestrike moneyness",
         "strike": _STRIKE,
@@ -116,6 +117,7 @@ SWAPTIONS = Layout(
     needs=[{"expiry", "tenor", "vol"}, {"expiry", "across"}],
     example="expiry,tenor,strike_offset_bp,normal_vol_bp",
     across=lambda text: _is_strike(text) or is_tenor(text),
+    hints={"offset strike": f"^(?!atm).*({_STRIKE_HINT})", "shift": "shift|displace"},
 )
 OPTIONS = Layout(
     "options",
@@ -126,32 +128,42 @@ OPTIONS = Layout(
         "price": f"{_PRICE} premium",
         **_SIDES,
         **_LISTING,
-        "expiry": "expiry expirydate expiration expirationdate",
+        "expiry": _EXPIRY,
         "weight": "weight",
     },
     is_symbol,
-    needs=[{"contract", "type", "strike", "price"}, {"contract", "type", "strike", "bid", "ask"}],
+    needs=[{"contract", "price"}, {"contract", "bid", "ask"}],
     example="contract,type,strike,bid,ask",
-    only=[
-        ("contract", "class", {"SR3", "S0", "S2", "S3", "S4", "S5"}),
-        ("class", "class", {"OOF"}),
-    ],
+    bare=("contract", "price"),
+    only=[("contract", "mmy", {"SR3", "S0", "S2", "S3", "S4", "S5"}), ("class", "mmy", {"OOF"})],
+    hints={"expiry": r"\bexp"},
 )
 POSITIONS = Layout(
     "positions",
     {
-        "instrument": f"instrument {_CONTRACT} {_TENOR_NAMES}",
-        "quantity": "quantity qty position lots contracts notional amount size",
-        "type": f"{_OPTION_TYPE} side direction",
+        "instrument": f"instrument {_CONTRACT} maturity maturitydate enddate tenor term",
+        "quantity": "quantity qty netqty netquantity lots contracts position amount size",
+        "notional": "notional nominal",
+        "type": _OPTION_TYPE,
+        "side": "side direction buysell bs longshort payreceive payrec action",
         "strike": _STRIKE,
         "rate": "rate fixedrate coupon",
         "start": "start startdate effective effectivedate",
-        "expiry": "expiry expirydate",
+        "traded": "tradedate",
+        "maturity": "maturity maturitydate enddate tenor term",
+        "expiry": _EXPIRY,
         "price": "tradeprice price",
         "name": "name id tradeid label description",
     },
     lambda text: is_symbol(text) or is_tenor(text) or is_date(text),
-    needs=[{"instrument", "quantity"}],
+    needs=[{"instrument", "quantity"}, {"instrument", "notional"}],
     example="instrument,quantity,type,strike,rate_pct",
     bare=("instrument", "quantity"),
+    hints={
+        "side": r"\b(buy|sell|bought|sold|long|short|pay|receive|sign)\b",
+        "type": r"\b(call|put)\b",
+        "strike": "strike|exercise",
+        "start": "start|effective",
+        "expiry": r"\bexp(ir|\b)",
+    },
 )

@@ -1,21 +1,21 @@
 """`read_market`: a day's inputs, from a folder, files or Python objects."""
 
 import os
-from collections.abc import Mapping, Sized
+from collections.abc import Sized
 from pathlib import Path
 from typing import Any
 
-import QuantLib as ql
-
 from ...calibration.quotes import Market, Quote
 from ...curves.quotes import check_weekday
-from ...dates import DateLike, to_date
-from ...errors import SofrSmileError, warn
+from ...dates import DateLike
+from ...errors import SofrSmileError
 from ...files import PathLike
 from ...rows import LeftOut, Rows
-from . import inputs, layouts
-from .cells import Cell, date_within, read_dates
-from .sheet import Sheet, read_sheet
+from . import layouts
+from .curve_inputs import read_fixings, read_futures, read_ois
+from .market_date import settle_date
+from .option_inputs import read_options, read_volatilities
+from .sheet import Sheet, read_sheet, report_skipped
 
 SAMPLE = Path(__file__).parents[1] / "sample"
 LAYOUTS = {
@@ -84,34 +84,36 @@ def read_market(
     sheets: dict[str, Sheet] = {}
     for name in (name for name in LAYOUTS if name in sources):
         source = sources[name]
-        if isinstance(source, list | tuple | dict) and all(isinstance(q, Quote) for q in source):
+        is_listed = name != "futures" and isinstance(source, list | tuple | dict)
+        if is_listed and all(isinstance(quote, Quote) for quote in source):
             quotes += source
         else:
             sheets[name] = read_sheet(source, LAYOUTS[name])
-    day = _settle_date(date, folder, sheets, day_first)
+    day = settle_date(
+        date, folder, [s for name, s in sheets.items() if name != "fixings"], day_first
+    )
     check_weekday(day)
 
     tables: dict[str, Any] = {}
     values: Sized
     for name, sheet in sheets.items():
         if name == "futures":
-            tables[name] = values = inputs.read_futures(sheet, day)
+            tables[name] = values = read_futures(sheet, day)
         elif name == "ois":
-            tables[name] = values = inputs.read_ois(sheet)
+            tables[name] = values = read_ois(sheet)
         elif name == "fixings":
-            tables[name] = inputs.read_fixings(sheet, day, day_first)
+            tables[name] = read_fixings(sheet, day, day_first)
             values = sheet.cells("rate")
         elif name == "options":
-            quotes += (values := inputs.read_options(sheet, day, day_first))
+            quotes += (values := read_options(sheet, day, day_first))
         else:
-            quotes += (values := inputs.read_volatilities(sheet, swaptions=name == "swaptions"))
+            quotes += (values := read_volatilities(sheet, swaptions=name == "swaptions"))
         if not values:
             raise SofrSmileError(
                 f"{sheet.name} holds no {name} with a value. Check it, or leave that input out."
             )
         skipped += sheet.skipped
-    if skipped:
-        warn("Skipped in the inputs: " + "; ".join(f"{s.quote}: {s.reason}" for s in skipped) + ".")
+    report_skipped(skipped)
     names = {name: sheet.name for name, sheet in sheets.items()}
     return Market(day, **tables, option_quotes=tuple(quotes), skipped=Rows(skipped), sources=names)
 
@@ -136,53 +138,3 @@ def files_in(folder: PathLike) -> tuple[dict[str, Path], list[Path]]:
         else:
             others.append(path)
     return found, others
-
-
-def _settle_date(
-    date: DateLike | None,
-    folder: PathLike | None,
-    sheets: Mapping[str, Sheet],
-    day_first: bool | None,
-) -> ql.Date:
-    """The market's date. Tables with a column of dates keep only their rows of that day."""
-    quoted = [sheet for name, sheet in sheets.items() if name != "fixings"]
-    columns: list[tuple[Sheet, dict[Cell, ql.Date]]] = []
-    for sheet in quoted:
-        if cells := sheet.cells("date"):
-            columns.append((sheet, dict(zip(cells, read_dates(cells, day_first), strict=True))))
-
-    day = None if date is None else to_date(date, "The date")
-    if day is None and folder is not None:
-        day = date_within(Path(folder).resolve().name)
-    if day is None:
-        stated = {d: sheet.name for sheet, dates in columns for d in dates.values()} or {
-            d: sheet.name
-            for sheet in quoted
-            for text in (*sheet.titles, Path(sheet.name).name)
-            if (d := date_within(text))
-        }
-        if len(stated) != 1:
-            shown = ", ".join(f"{d.ISO()} in {name}" for d, name in list(stated.items())[:3])
-            problem = (
-                f"The inputs give several dates ({shown})" if stated else "The inputs give no date"
-            )
-            raise SofrSmileError(
-                f"{problem}. Give --date YYYY-MM-DD (date= in Python), or name the folder by "
-                "its date."
-            )
-        (day,) = stated
-
-    for sheet, dates in columns:
-        kept = [record for record in sheet.records if dates.get(record["date"], day) == day]
-        first = next(iter(dates))
-        if not kept:
-            raise first.error(
-                f"the quotes are dated {dates[first].ISO()}, but the market's date is {day.ISO()}. "
-                "Give that day's file, or change the date."
-            )
-        if len(kept) < len(sheet.records):
-            sheet.skipped.append(
-                LeftOut(f"{len(sheet.records) - len(kept)} rows", f"of other dates ({sheet.name})")
-            )
-        sheet.records = kept
-    return day

@@ -1,5 +1,6 @@
 """A positions table, as instruments on a built curve."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import QuantLib as ql
@@ -7,120 +8,143 @@ import QuantLib as ql
 from ...curves.build import BuiltCurve
 from ...dates import CALENDAR, PAYMENT_LAG, period, spot
 from ...engines.future_options import FutureOptionEngine
-from ...errors import SofrSmileError, warn
+from ...errors import SofrSmileError
 from ...instruments import fixings
 from ...instruments.future import SofrFuture
 from ...instruments.future_option import SofrFutureOption
 from ...instruments.swaption import swap_schedule
 from ...model import SmileHullWhite
 from ..position import Position
-from . import layouts, units
-from .cells import Cell, is_date, read_dates
-from .inputs import given, option_type, tenor
-from .sheet import Record, read_sheet
+from . import layouts, records, units
+from .cells import is_date, read_dates
+from .records import given
+from .sheet import Record, Sheet, read_sheet, report_skipped
 
+# The words that may stand under "type" or "side", beside C and P.
 _SWAP_SIDES = {"pay": 1, "payer": 1, "receive": -1, "receiver": -1, "rec": -1}
-_TRADE_SIDES = {"": 1, "buy": 1, "long": 1, "future": 1, "fut": 1, "sell": -1, "short": -1}
+_TRADE_SIDES = {"buy": 1, "b": 1, "long": 1, "l": 1, "sell": -1, "s": -1, "short": -1}
+_SWAP_NAMES = {"ois", "swap", "irs", "sofr ois"}
+_OTHER_NAMES = {"future", "futures", "fut", "f", "option", *_SWAP_NAMES}
 
 
 def read_positions(source: Any, built: BuiltCurve, day_first: bool | None = None) -> list[Position]:
     """Futures, listed options and OIS priced on `built`. Call it with that market activated."""
     sheet = read_sheet(source, layouts.POSITIONS)
-    dated = [
-        c
-        for n in ("instrument", "start", "expiry")
-        for c in sheet.cells(n)
-        if n != "instrument" or is_date(c.text)
-    ]
-    dates = dict(zip(dated, read_dates(dated, day_first), strict=True))
-    rate = units.rates(sheet, "rate", sheet.cells("rate"))
-    marks = {
-        m for n in ("strike", "rate", "price") for c in sheet.cells(n) for m in ".," if m in c.text
-    }
-    mark = marks.pop() if len(marks) == 1 else None
-    options = FutureOptionEngine(SmileHullWhite._sharing(built._engine._parameters, built.curve))
-
-    positions = []
-    for record in sheet.records:
-        key = record["instrument"]
-        if not given(record, "quantity"):
-            raise record["quantity"].error(
-                f"{key.text} has no quantity. Give one, or remove the row."
-            )
-        quantity = record["quantity"].amount(mark)
-        kind = record["type"].text.lower() if given(record, "type") else ""
-        price = record["price"].number() if given(record, "price") else None
-        with key.blamed():
-            instrument: Any
-            if layouts.is_tenor(key.text) or key in dates:
-                fixed = rate(record["rate"]) if given(record, "rate") else None
-                instrument, label = _swap(record, kind, fixed, dates, built)
-            elif given(record, "strike") or kind not in _TRADE_SIDES:
-                instrument = _option(record, dates)
-                instrument.setPricingEngine(options)
-                label = str(instrument)
-            else:
-                instrument = SofrFuture(key.text, built.curve)
-                instrument.setPricingEngine(built._engine)
-                instrument.forward_rate()
-                label = instrument.contract.symbol
-                if _TRADE_SIDES[kind] < 0 and quantity < 0:
-                    raise SofrSmileError(
-                        f"a {kind} of {quantity:g} is ambiguous. Give the sign once."
-                    )
-                quantity *= _TRADE_SIDES[kind]
-            name = record["name"].text if given(record, "name") else label
-            positions.append(Position(instrument, quantity, name, price))
+    positions = list(_Reader(sheet, built, day_first).positions())
     if not positions:
         raise SofrSmileError(f"{sheet.name} holds no positions. Add a row under its header.")
-    if sheet.skipped:
-        warn(
-            "Skipped in the positions: "
-            + "; ".join(f"{s.quote}: {s.reason}" for s in sheet.skipped)
-            + "."
-        )
+    report_skipped(sheet.skipped)
     return positions
 
 
-def _option(record: Record, dates: dict[Cell, ql.Date]) -> SofrFutureOption:
-    if not (given(record, "type") and given(record, "strike")):
-        raise SofrSmileError(
-            "this row is neither a future nor an option. An option needs a type, C or P, and a "
-            "strike; a future needs neither."
-        )
-    terms = record["instrument"].text, option_type(record["type"]), record["strike"].number()
-    option = SofrFutureOption(*terms)
-    if given(record, "expiry") and dates[record["expiry"]] != option.expiry:
-        option = SofrFutureOption(*terms, expiry=dates[record["expiry"]])
-    option._check_not_expired(option.expiry)
-    return option
+class _Reader:
+    def __init__(self, sheet: Sheet, built: BuiltCurve, day_first: bool | None) -> None:
+        self._sheet, self._built = sheet, built
+        dated = [cell for cell in sheet.cells("instrument", "maturity") if is_date(cell.text)]
+        dated += sheet.cells("start", "traded", "expiry")
+        self._dates = dict(zip(dated, read_dates(dated, day_first), strict=True))
+        self._rate = units.rates(sheet, "rate", sheet.cells("rate"))
+        marks = {
+            m for cell in sheet.cells("strike", "rate", "price") for m in ".," if m in cell.text
+        }
+        self._decimal_mark = marks.pop() if len(marks) == 1 else None
+        model = SmileHullWhite._sharing(built._engine._parameters, built.curve)
+        self._options = FutureOptionEngine(model)
 
+    def positions(self) -> Iterator[Position]:
+        for record in self._sheet.records:
+            with record["instrument"].blamed():
+                yield self._position(record)
 
-def _swap(
-    record: Record, kind: str, rate: float | None, dates: dict[Cell, ql.Date], built: BuiltCurve
-) -> tuple[ql.OvernightIndexedSwap, str]:
-    """A swap of unit notional on the curve's conventions."""
-    if kind not in _SWAP_SIDES or rate is None or given(record, "price"):
-        raise SofrSmileError(
-            "a swap needs a type, pay or receive, and its fixed rate under rate_pct, with no price."
+    def _position(self, record: Record) -> Position:
+        key = record["instrument"]
+        said = {
+            record[n].text.lower().removesuffix(" fixed")
+            for n in ("type", "side")
+            if given(record, n)
+        }
+        price = record["price"].number() if given(record, "price") else None
+        instrument: Any
+        if layouts.is_tenor(key.text) or key in self._dates or key.text.lower() in _SWAP_NAMES:
+            sides = {_SWAP_SIDES.get(word) for word in said - _SWAP_NAMES}
+            if sides not in ({1}, {-1}) or not given(record, "rate") or price is not None:
+                raise SofrSmileError(
+                    "a swap needs a type, pay or receive, and a fixed rate under rate_pct; it has "
+                    "no price. Correct the row."
+                )
+            instrument, label = self._swap(record, pays=sides == {1})
+            quantity = self._size(
+                record, "notional" if given(record, "notional") else "quantity", True
+            )
+        else:
+            if unknown := said - {*_TRADE_SIDES, *_OTHER_NAMES, *records.OPTION_TYPES}:
+                raise SofrSmileError(
+                    f"{min(unknown)!r} is no type or side. Write C, P, buy or sell."
+                )
+            instrument, label = self._listed(record, said)
+            sells = any(_TRADE_SIDES.get(word, 1) < 0 for word in said)
+            quantity = self._size(record, "quantity", bool(said & {*_TRADE_SIDES}))
+            quantity *= -1 if sells else 1
+        return Position(
+            instrument, quantity, record["name"].text if given(record, "name") else label, price
         )
-    fixings.check_rate(rate, "the swap's fixed rate")
-    key = record["instrument"]
-    start = dates[record["start"]] if given(record, "start") else spot(built.date)
-    end = dates[key] if key in dates else start + period(tenor(key))
-    if end <= max(start, built.date):
-        raise SofrSmileError(
-            f"the swap ends on {end.ISO()}. Give an end after its start and after today."
+
+    def _size(self, record: Record, name: str, has_side: bool) -> float:
+        key = record["instrument"]
+        if not given(record, name):
+            raise SofrSmileError(f"{key.text} has no quantity. Give one, in lots if it is listed.")
+        size = record[name].amount(self._decimal_mark)
+        if size < 0 and has_side:
+            raise record[name].error(
+                "a minus sign beside a side is ambiguous. Give one of the two."
+            )
+        return size
+
+    def _listed(self, record: Record, said: set[str]) -> tuple[SofrFuture | SofrFutureOption, str]:
+        text = record["instrument"].text
+        struck = given(record, "strike") and record["strike"].number()
+        if not (
+            struck
+            or said & {"option", *records.OPTION_TYPES}
+            or layouts.OPTION_TICKER.fullmatch(text)
+        ):
+            future = SofrFuture(text, self._built.curve)
+            future.setPricingEngine(self._built._engine)
+            future.forward_rate()  # so that an expiry or a missing fixing is blamed on this row
+            return future, future.contract.symbol
+        terms = records.option(self._sheet, record, "instrument")
+        option = SofrFutureOption(*terms)
+        if given(record, "expiry") and self._dates[record["expiry"]] != option.expiry:
+            option = SofrFutureOption(*terms, expiry=self._dates[record["expiry"]])
+        option._check_not_expired(option.expiry)
+        option.setPricingEngine(self._options)
+        return option, str(option)
+
+    def _swap(self, record: Record, pays: bool) -> tuple[ql.OvernightIndexedSwap, str]:
+        """A swap of unit notional on the curve's conventions."""
+        today, curve, rate = self._built.date, self._built.handle, self._rate(record["rate"])
+        fixings.check_rate(rate, "the swap's fixed rate")
+        ends = [record[name] for name in ("maturity", "instrument") if given(record, name)]
+        last = next((cell for cell in ends if cell in self._dates), ends[0])
+        if given(record, "expiry") or (
+            last in self._dates and not (given(record, "start") or given(record, "traded"))
+        ):
+            raise SofrSmileError("a swap needs a tenor, or a start and a maturity, and no expiry.")
+        start = spot(self._dates[record["traded"]] if given(record, "traded") else today)
+        start = self._dates[record["start"]] if given(record, "start") else start
+        end = self._dates[last] if last in self._dates else start + period(records.tenor(last))
+        if end <= max(start, today):
+            raise SofrSmileError(
+                f"the swap ends on {end.ISO()}. Give an end after its start and today."
+            )
+        schedule = swap_schedule(start, end)
+        paid = [d for d in schedule.dates() if CALENDAR.advance(d, PAYMENT_LAG, ql.Days) <= today]
+        fixings.past_rates("the swap", paid[-1] if paid else schedule[0], end, today)
+        side = ql.Swap.Payer if pays else ql.Swap.Receiver
+        terms = side, 1.0, schedule, rate, ql.Actual360(), ql.Sofr(curve)
+        # Telescoping the daily dates is much faster, and exact until the swap has begun.
+        swap = ql.OvernightIndexedSwap(
+            *terms, 0.0, PAYMENT_LAG, ql.Following, CALENDAR, start >= today
         )
-    schedule = swap_schedule(start, end)
-    paying = [
-        d for d in schedule.dates() if CALENDAR.advance(d, PAYMENT_LAG, ql.Days) <= built.date
-    ]
-    fixings.past_rates("the swap", paying[-1] if paying else schedule[0], end, built.date)
-    side = ql.Swap.Payer if _SWAP_SIDES[kind] > 0 else ql.Swap.Receiver
-    swap = ql.OvernightIndexedSwap(
-        *(side, 1.0, schedule, rate, ql.Actual360(), ql.Sofr(built.handle)),
-        *(0.0, PAYMENT_LAG, ql.Following, CALENDAR, start >= built.date),
-    )
-    swap.setPricingEngine(ql.DiscountingSwapEngine(built.handle))
-    return swap, f"{'pay' if side == ql.Swap.Payer else 'receive'} {rate:.3%} to {end.ISO()}"
+        swap.setPricingEngine(ql.DiscountingSwapEngine(curve))
+        return swap, f"{'pay' if pays else 'receive'} {rate:.3%} to {end.ISO()}"

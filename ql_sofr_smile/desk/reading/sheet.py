@@ -1,57 +1,33 @@
-"""Finding the header, the columns and the rows that hold data."""
+"""Finding the table in a source, and the rows of it that hold data."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import chain, islice
 from typing import Any
 
-from ...errors import SofrSmileError
+from ...errors import SofrSmileError, warn
 from ...rows import LeftOut
 from .cells import Cell, clean, is_number
+from .header import Header, Layout, match_header, name_of
 from .source import Line, Reading, readings
 
 MAX_ROWS = 50_000
 _HEADER_WITHIN = 100
-_UNIT_WORDS = {"pct", "percent", "bp", "bps", "decimal", "in"}
-_TOTALS = re.compile(
-    r"(sub|grand )?totals?\b|sum\b|average\b|mean\b|count\b|rows\b|records\b|source\b|page\b", re.I
+_FOOTER = re.compile(
+    r"#|((sub|grand )?totals?|sum|average|mean|count|number of|rows|records|source|page)\b", re.I
 )
+_FIGURE = re.compile(r"[-+(]?\d[\d.,]* ?(k|mm?|bn)?\)?", re.I)
 
 Record = dict[str, Cell]
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What one kind of table holds.
-
-    `columns` gives each field's usual names, best first; the first field is the key, which
-    `is_key` recognises. A header needs every field of one set in `needs`. `bare` is the fields of a
-    table with no header, if that is plain. `across` recognises the headings of a grid, whose cells
-    become the field "vol" and whose headings the field "across". Each (field, sign, values) in
-    `only` keeps just the rows with one of those values in that field, if the table also has `sign`.
-    """
-
-    what: str
-    columns: Mapping[str, str]
-    is_key: Callable[[str], bool]
-    needs: Sequence[set[str]]
-    example: str
-    bare: Sequence[str] = ()
-    across: Callable[[str], bool] | None = None
-    only: Sequence[tuple[str, str, set[str]]] = ()
-
-    @property
-    def key(self) -> str:
-        """The field that says what a row is about."""
-        return next(iter(self.columns))
 
 
 @dataclass
 class Sheet:
     """A table's data rows, with what stood around them."""
 
+    what: str
     name: str
     kind: str
     headings: dict[str, str]
@@ -60,21 +36,24 @@ class Sheet:
     records: list[Record] = field(default_factory=list)
     skipped: list[LeftOut] = field(default_factory=list)
 
-    def cells(self, name: str) -> list[Cell]:
-        """The cells of one field that hold something."""
-        return [r[name] for r in self.records if name in r and not r[name].is_empty]
+    def cells(self, *names: str) -> list[Cell]:
+        """The cells of these fields that hold something."""
+        return [r[n] for r in self.records for n in names if n in r and not r[n].is_empty]
+
+    def is_headed(self, field_name: str, names: str) -> bool:
+        """Whether the field's column goes by one of these names."""
+        return name_of(self.headings.get(field_name, "")) in names.split()
 
     def skip(self, cell: Cell, reason: str, label: str = "") -> None:
         """Report a row that gives no quote."""
-        self.skipped.append(
-            LeftOut(label or cell.text, f"{reason} ({self.name}, line {cell.line})")
-        )
+        place = f"{self.name}, line {cell.line}"
+        self.skipped.append(LeftOut(label or cell.text, f"{reason} ({place})"))
 
 
-def words(heading: str) -> list[str]:
-    """A heading's words in lower case, with "%" as "pct"."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower().replace("%", " pct ")
-    return re.findall(r"[^\W_]+", re.sub(r"basis.?points?", "bp", spaced))
+def report_skipped(skipped: Sequence[LeftOut]) -> None:
+    """One warning for all the rows that gave nothing."""
+    if skipped:
+        warn(f"Skipped in the inputs: {'; '.join(f'{s.quote}: {s.reason}' for s in skipped)}.")
 
 
 def read_sheet(source: Any, layout: Layout) -> Sheet:
@@ -97,7 +76,7 @@ def read_sheet(source: Any, layout: Layout) -> Sheet:
     seen = f"it starts with {' '.join(first)[:60]!r}" if first else "it is empty"
     raise SofrSmileError(
         f"{options[0].name if options else source}: no table of {layout.what} was found; {seen}. "
-        f"Give it a header such as: {layout.example}"
+        f"Give it these columns, under a header: {layout.example}"
     )
 
 
@@ -112,70 +91,49 @@ def _cleaned(cells: list[str]) -> list[str]:
     return cleaned
 
 
+def _holds_a_row(text: str, layout: Layout, within: int = 1) -> bool:
+    """Whether text that is not being read as a row has a key near its start, and a number."""
+    parts = re.split(r"[\s;,|]+", text.strip())
+    return any(map(layout.is_key, parts[:within])) and any(map(is_number, parts[1:]))
+
+
 def _headed(reading: Reading, layout: Layout) -> Sheet | None:
     lines = reading.lines()
     titles: list[str] = []
-    for number, header in _head(lines) if reading.kind != "pairs" else ():
-        columns, grid = _columns(header, layout, Cell("", reading.name, number, 0))
-        present = {*columns, *(("across", "vol") if grid else ())}
-        if any(need <= present for need in layout.needs):
-            headings = {name: header[i] for name, i in columns.items()}
-            corner = [text for i, text in enumerate(header) if grid and i not in grid]
-            sheet = Sheet(reading.name, reading.kind, headings, titles, corner)
-            across = [Cell(header[i], reading.name, number, i) for i in grid]
-            _collect(sheet, layout, lines, columns, across, header)
+    for number, texts in _head(lines) if reading.kind not in ("pairs", "series") else ():
+        cells = [Cell(text, reading.name, number, i) for i, text in enumerate(texts)]
+        if header := match_header(cells, layout):
+            headings = {name: texts[i] for name, i in header.columns.items()}
+            corner = [cell.text for cell in cells if header.grid and cell not in header.grid]
+            sheet = Sheet(layout.what, reading.name, reading.kind, headings, titles, corner)
+            _collect(sheet, layout, lines, header)
             return sheet
-        if header and layout.is_key(header[0]) and any(map(is_number, header[1:])):
+        if texts and layout.is_key(texts[0]) and any(map(is_number, texts[1:])):
             break  # data has begun, and must not pass for a title
-        titles += [" ".join(header)] if header else []
+        titles += [" ".join(texts)] if texts else []
     return None
 
 
-def _columns(header: list[str], layout: Layout, where: Cell) -> tuple[dict[str, int], list[int]]:
-    """The column of each field that the header names, and the columns of a grid."""
-    names = ["".join(w for w in words(text) if w not in _UNIT_WORDS) for text in header]
-    columns: dict[str, int] = {}
-    twice = None
-    for name, aliases in layout.columns.items():
-        for alias in aliases.split():
-            if at := [
-                i for i, text in enumerate(names) if text == alias and i not in columns.values()
-            ]:
-                columns[name], twice = at[0], at[1] if at[1:] else twice
-                break
-    grid = [i for i, text in enumerate(header) if layout.across and layout.across(text)]
-    grid = grid if len(grid) > 1 else []
-    if grid:
-        columns.pop("vol", None)  # a grid's corner, which names the units
-    # A grid's corner and a pandas index need not name the key.
-    spare = [i for i in range(len(header)) if i not in (*grid, *columns.values())]
-    if spare and (grid or (columns and not header[0])) and not layout.is_key(header[spare[0]]):
-        columns.setdefault(layout.key, spare[0])
-    if twice is not None and any(need <= set(columns) for need in layout.needs):
-        raise where._replace(column=twice).error(
-            f"two columns are headed {header[twice]!r}. Remove one."
-        )
-    return columns, grid
-
-
 def _bare(reading: Reading, layout: Layout) -> Sheet | None:
-    """A table with no header, where each row is a key and its values and nothing else."""
+    """A table with no header, where each row is a key and its value and nothing else."""
     lines = reading.lines()
     above: list[Line] = []
     for number, cells in _head(lines) if layout.bare else ():
         filled = [i for i, text in enumerate(cells) if text]
         keys = [0] if reading.kind == "pairs" else [i for i in filled if layout.is_key(cells[i])]
         if keys and len(filled) == len(layout.bare):
-            columns = dict(
-                zip(layout.bare, sorted(filled, key=lambda i: i != keys[0]), strict=True)
+            order = sorted(filled, key=lambda i: i != keys[0])
+            header = Header([""] * len(cells), dict(zip(layout.bare, order, strict=True)))
+            titles = [" ".join(row) for _, row in above]
+            sheet = Sheet(
+                layout.what, reading.name, reading.kind, {layout.bare[-1]: reading.label}, titles
             )
-            sheet = Sheet(reading.name, reading.kind, {}, [" ".join(row) for _, row in above])
-            # A row above that starts with a key is a quote with no value; the rest are titles.
             earlier = [
-                (n, row) for n, row in above if row and layout.is_key(re.split("[;,|]", row[0])[0])
+                line
+                for line, text in zip(above, titles, strict=True)
+                if layout.is_key(text) or _holds_a_row(text, layout)
             ]
-            rows = chain(earlier, [(number, cells)], lines)
-            _collect(sheet, layout, rows, columns, [], [""] * len(cells))
+            _collect(sheet, layout, chain(earlier, [(number, cells)], lines), header)
             return sheet
         if len(filled) > 1:
             return None  # headings that are not known may mean something else
@@ -188,48 +146,44 @@ def _label(text: str) -> str:
     return clean(text).upper().rstrip(".")
 
 
-def _collect(
-    sheet: Sheet,
-    layout: Layout,
-    lines: Iterator[Line],
-    columns: dict[str, int],
-    across: list[Cell],
-    header: list[str],
-) -> None:
-    filters = [(columns[f], kept) for f, sign, kept in layout.only if {f, sign} <= columns.keys()]
-    values = [i for name, i in columns.items() if name != layout.key] + [c.column for c in across]
+def _collect(sheet: Sheet, layout: Layout, lines: Iterable[Line], header: Header) -> None:
+    columns, width = header.columns, len(header.texts)
+    names = {name_of(text) for text in header.texts}
+    filters = [
+        (columns[f], kept) for f, name, kept in layout.only if name in names and f in columns
+    ]
+    values = [i for name, i in columns.items() if name != layout.key]
+    values += [top.column for top in header.grid]
     for number, raw in lines:
         # This test comes first and is cheap: it is all that most rows of an exchange's file meet.
         if any(i < len(raw) and _label(raw[i]) not in kept for i, kept in filters):
             continue
         texts = _cleaned(raw)
-        if not texts or (texts == header):
+        if not texts or texts == header.texts:
             continue
-        extra, texts = texts[len(header) :], texts + [""] * (len(header) - len(texts))
-        key = Cell(texts[columns[layout.key]], sheet.name, number, columns[layout.key])
-        if not layout.is_key(key.text) and sheet.kind != "pairs":
-            remark = " ".join(filter(None, texts))
-            # A bad key beside a number is a mistake in a quote, and is refused when it is read.
-            if (
-                remark.startswith("#")
-                or _TOTALS.match(remark)
-                or not any(is_number(texts[i]) for i in values)
-            ):
-                sheet.skip(key, "not a row of data", repr(remark[:40]))
-                continue
-        if any(map(is_number, extra)):
-            raise key._replace(column=len(header)).error(
-                f"the row has more cells than the table has columns, from {extra[0]!r} on. With "
-                "decimal commas, separate the cells with semicolons; otherwise head that column."
+        texts += [""] * (width - len(texts))
+        row = [Cell(text, sheet.name, number, i) for i, text in enumerate(texts)]
+        for cell, text in zip(row, raw, strict=False):
+            if any(_holds_a_row(line, layout, width) for line in text.splitlines()[1:]):
+                raise cell.error("an open quotation mark swallows the rows below. Remove it.")
+        key, remark = row[columns[layout.key]], " ".join(filter(None, texts))
+        # A bad key beside a figure is a mistake in a quote, and is refused when it is read.
+        has_figure = any(is_number(texts[i]) or _FIGURE.fullmatch(texts[i]) for i in values)
+        is_remark = _FOOTER.match(remark) or not has_figure
+        if is_remark and not layout.is_key(key.text) and sheet.kind != "pairs":
+            if _holds_a_row(remark, layout):
+                raise key.error(
+                    f"{remark[:40]!r} is not split like the other rows. Use one separator."
+                )
+            sheet.skip(key, "not a row of data", repr(remark[:40]))
+            continue
+        if any(map(is_number, texts[width:])):
+            raise row[width].error(
+                "the row has more cells than the table has columns. With decimal commas, separate "
+                "the cells with semicolons; otherwise head that column."
             )
-        record = {name: Cell(texts[i], sheet.name, number, i) for name, i in columns.items()}
-        sheet.records += [
-            {
-                **record,
-                "across": top,
-                "vol": Cell(texts[top.column], sheet.name, number, top.column),
-            }
-            for top in across
-        ] or [record]
+        record = {name: row[i] for name, i in columns.items()}
+        grid = [{**record, "across": top, "vol": row[top.column]} for top in header.grid]
+        sheet.records += grid or [record]
         if len(sheet.records) > MAX_ROWS:
             raise key.error(f"there are over {MAX_ROWS:,} rows of {layout.what}. Keep one day's.")

@@ -35,7 +35,8 @@ class Reading:
 
     name: str
     lines: Callable[[], Iterator[Line]]
-    kind: str = "text"  # or "workbook", "frame" (with column names) or "pairs" (without)
+    kind: str = "text"  # or "workbook"; from Python, "frame", "series" or "pairs"
+    label: str = ""  # a Series' name
 
 
 def readings(source: Any, what: str) -> list[Reading]:
@@ -91,23 +92,24 @@ def _encoding(data: bytes) -> str:
 def _text(path: Path, data: bytes, encoding: str, separator: str) -> Iterator[Line]:
     stream = io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")
     lines: Iterable[str] = stream
-    if separator == " ":  # columns lined up by eye: wide gaps if there are any, else single spaces
-        separator = "\t"
-        bare = (
-            re.sub(r"(?i) (comdty|%|bp)\b| %", lambda m: "\xa0" + m[0][1:], x.strip())
-            for x in stream
-        )
-        lines = (re.sub(r" {2,}" if "  " in line else " ", "\t", line) for line in bare)
+    if separator == " ":
+        lines, separator = map(_spaces_to_tabs, stream), "\t"
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=False)
     number = 1
     try:
         for cells in reader:
-            if reader.line_num > number + 20:
-                raise csv.Error("a quotation mark is never closed")
             yield number, cells
             number = reader.line_num + 1
     except csv.Error as error:
         raise SofrSmileError(f"{path}, line {number}: {error}. Mend or remove that line.") from None
+
+
+def _spaces_to_tabs(line: str) -> str:
+    """Split columns that are lined up by eye: at wide gaps if there are any, else at spaces."""
+    if "\t" in line:
+        return line
+    joined = re.sub(r"(?i) (?=(comdty|curncy|bp)\b|%)", "\xa0", line.strip())
+    return re.sub(" {2,}" if "  " in joined else " ", "\t", joined)
 
 
 def _workbook(path: Path, data: bytes) -> list[Reading]:
@@ -151,46 +153,49 @@ def _excel_cell(cell: Any) -> str:
 def _python(source: Any, what: str) -> list[Reading]:
     """A DataFrame, a Series, a mapping to values or to columns, or a list of rows."""
 
-    def reading(kind: str, rows: Iterable[Iterable[object]]) -> Reading:
+    def reading(kind: str, rows: Iterable[Iterable[object]], label: object = None) -> Reading:
         lines = [(number, [_cell(value) for value in row]) for number, row in enumerate(rows, 1)]
-        return Reading(f"the {what} {type(source).__name__}", lambda: iter(lines), kind)
+        return Reading(
+            f"the {what} {type(source).__name__}", lambda: iter(lines), kind, _cell(label)
+        )
 
-    if hasattr(source, "notna"):  # to pandas, NaN means no value
-        source = source.astype(object).where(source.notna(), None)
     if hasattr(source, "itertuples"):
-        numbered = source.index.names == [None] and source.index.dtype.kind in "iu"
-        frame = source if numbered else source.reset_index()
-        names = ["" if name == "index" else name for name in frame.columns]
-        rows = list(frame.itertuples(index=False))
+        # An index holds data unless it only numbers the rows, or repeats a column.
+        index = source.index
+        numbered = index.names == [None] and index.dtype.kind in "iu"
+        frame = source if numbered or {*index.names} & {*source.columns} else source.reset_index()
+        names = [name[-1] or name[0] if isinstance(name, tuple) else name for name in frame.columns]
+        names = ["" if name == "index" else name for name in names]
+        rows = list(_without_nan(frame).itertuples(index=False))
         unnamed = all(isinstance(name, int) or not name for name in names)
-        return [reading("pairs", rows) if unnamed else reading("frame", [names, *rows])]
-    if hasattr(source, "items"):
-        pairs = list(source.items())
-        if pairs and all(hasattr(v, "__len__") and not isinstance(v, str) for _, v in pairs):
-            if len({len(column) for _, column in pairs}) > 1:
+        return [reading("series", rows) if unnamed else reading("frame", [names, *rows])]
+    if hasattr(source, "notna"):
+        return [reading("series", _without_nan(source).items(), source.name)]
+    if isinstance(source, Mapping):
+        if source and all(
+            hasattr(v, "__len__") and not isinstance(v, str) for v in source.values()
+        ):
+            if len({len(column) for column in source.values()}) > 1:
                 raise SofrSmileError(f"The {what} columns differ in length. Make them equal.")
-            return [
-                reading("frame", zip(*([name, *column] for name, column in pairs), strict=True))
-            ]
-        rows = [(*key, value) if isinstance(key, tuple) else (key, value) for key, value in pairs]
-        if hasattr(source, "index") and source.name is not None:  # a Series may name its units
-            return [
-                reading("frame", [[*source.index.names, source.name], *rows]),
-                reading("pairs", rows),
-            ]
-        return [reading("pairs", rows)]
+            columns = ([name, *column] for name, column in source.items())
+            return [reading("frame", zip(*columns, strict=True))]
+        return [reading("pairs", source.items())]
     if isinstance(source, Iterable) and not isinstance(source, bytes):
         rows = list(source)
         if rows and all(isinstance(row, Mapping) for row in rows):
             names = list({name: None for row in rows for name in row})
             return [reading("frame", [names, *([row.get(name) for name in names] for row in rows)])]
         if all(isinstance(row, tuple | list) for row in rows):
-            return [reading("pairs", rows)]
+            return [reading("pairs", rows), reading("frame", rows)]
     raise SofrSmileError(
-        f"Cannot read {what} from a {type(source).__name__}. Give a path, a mapping, a list "
-        "of rows "
-        "or a pandas object."
+        f"Cannot read {what} from a {type(source).__name__}. "
+        "Give a path, a mapping, a list of rows or a pandas object."
     )
+
+
+def _without_nan(table: Any) -> Any:
+    """To pandas, NaN means no value."""
+    return table.astype(object).where(table.notna(), None)
 
 
 def _cell(value: object) -> str:
@@ -204,4 +209,6 @@ def _cell(value: object) -> str:
         return value.ISO()
     if isinstance(value, datetime.date):
         return value.isoformat()[:10]
+    if isinstance(value, tuple):  # a (product, month, year)
+        value = SofrContract.parse(value)
     return value.symbol if isinstance(value, SofrContract) else str(value)

@@ -4,11 +4,13 @@ They come from a sign in the cell, the heading, or a known layout. Failing those
 where just one unit is possible; otherwise the reader stops and says how to settle it.
 """
 
+import re
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 
 from .cells import Cell
-from .sheet import Sheet, words
+from .header import words
+from .sheet import Sheet
 
 _SCALES = {"%": Decimal(100), "bp": Decimal(10000), "decimal": Decimal(1)}
 _NAMES = {"pct": "%", "percent": "%", "bp": "bp", "bps": "bp", "decimal": "decimal"}
@@ -22,6 +24,14 @@ def stated_unit(text: str) -> str | None:
     return units.pop() if len(units) == 1 else None
 
 
+def _titled_unit(sheet: Sheet) -> str | None:
+    """The unit in a title's "in bp" or "(%)". A title that only mentions one does not count."""
+    phrases = re.findall(
+        r"(?:\bin |\()(?:%|per ?cent|bps?\b|basis points|decimal)", " ".join(sheet.titles).lower()
+    )
+    return stated_unit(" ".join(phrases).replace("per cent", "percent"))
+
+
 def _converter(
     cells: Sequence[Cell], unit: str | None, infer: Callable[[list[Decimal]], str]
 ) -> Convert:
@@ -30,57 +40,64 @@ def _converter(
     default = unit or (infer(bare) if any(bare) else "decimal")
 
     def convert(cell: Cell) -> float:
+        # Dividing as decimals makes every spelling of a number give the same float.
         value, sign = cell.measure()
-        return float(
-            value / _SCALES[sign or default]
-        )  # in decimal, so every spelling agrees exactly
+        return float(value / _SCALES[sign or default])
 
     return convert
 
 
 def rates(sheet: Sheet, name: str, cells: Sequence[Cell], published: bool = False) -> Convert:
     """How to read rates. `published` marks a layout in which SOFR comes in percent, to 0.01."""
-    heading = sheet.headings.get(name, "")
+    unit = stated_unit(sheet.headings.get(name, ""))
+    if unit is None and name in ("rate", "bid"):
+        unit = _titled_unit(sheet)
 
     def infer(values: list[Decimal]) -> str:
-        two_places = all(value == round(value, 2) for value in values)
+        top, two_places = max(values), all(abs(v - round(v, 2)) < 1e-7 for v in values)
         if sheet.kind == "pairs":
             return "decimal"
-        if Decimal("0.25") < max(values) < 25 or (published and two_places):
+        if 0.25 < top < 25 or (published and two_places):
             return "%"
+        # In Python the library speaks decimals; but 0.05 among fixings may be 2021's percent.
         if (
-            sheet.kind == "frame"
-            and max(values) < 1
-            and not (two_places and "date" in sheet.headings)
+            sheet.kind in ("frame", "series")
+            and top < 0.1
+            and not (two_places and sheet.what == "fixings")
         ):
             return "decimal"
-        cell = next(c for c in cells if c.measure() in ((max(values), ""), (-max(values), "")))
+        cell = next(cell for cell in cells if abs(cell.measure()[0]) == top)
         raise cell.error(
-            f"the units of {cell.text} are ambiguous: it could be a percent, a decimal or bp. Head "
+            f"the units of {cell.text} are ambiguous: it could be a percent, a decimal or bp. Name "
             f"the column {name}_pct, {name}_decimal or {name}_bp, or put % after each value."
         )
 
-    return _converter(cells, stated_unit(heading), infer)
+    return _converter(cells, unit, infer)
 
 
 def volatilities(sheet: Sheet, cells: Sequence[Cell]) -> tuple[str, Convert]:
     """Whether a column holds "normal_vol" or "black_vol", and how to read it."""
-    signs = {cell.measure()[1] for cell in cells}
-    heading = sheet.headings.get("vol") or " ".join(sheet.corner)
-    kind = _kind(heading) or _kind(" ".join(sheet.titles))
-    unit = stated_unit(heading)
-    if kind is None and (unit == "bp" or signs == {"bp"}):
+    heading, titles = sheet.headings.get("vol") or " ".join(sheet.corner), " ".join(sheet.titles)
+    heading = re.sub(r"(?i)strikes?\W*(in )?(%|pct|percent)", "", heading)  # not the cells' unit
+    unit = stated_unit(heading) or _titled_unit(sheet)
+    kind = _kind(heading) or _kind(titles)
+    in_bp = unit == "bp" or {cell.measure()[1] for cell in cells} == {"bp"}
+    if kind is None and in_bp and not re.search("(?i)premi|price", titles):
         kind = "normal_vol"
-    if kind is None:
+    if kind is None or re.search(r"(?i)premi|price|(/|per) ?day|daily", heading):
         raise cells[0].error(
-            f"the volatility {cells[0].text} is ambiguous: it could be normal or lognormal. Head "
-            "the column, or the corner of a grid, normal_vol_bp or black_vol_pct."
+            f"{cells[0].text} is ambiguous: it must be a yearly volatility, normal or lognormal. "
+            "Head the column, or a grid's corner (in pandas, its index), normal_vol_bp or "
+            "black_vol_pct."
         )
+    shifted = re.search(r"(?i)(?<!un)shift|displace|\bsln", f"{heading} {titles}")
+    if kind == "black_vol" and shifted and "shift" not in sheet.headings:
+        raise cells[0].error("the volatilities are shifted. Add a column headed shift_pct.")
 
     def infer(values: list[Decimal]) -> str:
         typical = sorted(values)[len(values) // 2]
         if kind == "normal_vol" and not 3 < typical < 10:
-            return "bp" if typical > 3 else "%" if typical > Decimal("0.1") else "decimal"
+            return "bp" if typical > 3 else "%" if typical > 0.1 else "decimal"
         if kind == "black_vol" and not 1 < typical < 5:
             return "%" if typical > 1 else "decimal"
         raise cells[0].error(
@@ -92,14 +109,10 @@ def volatilities(sheet: Sheet, cells: Sequence[Cell]) -> tuple[str, Convert]:
 
 
 def _kind(text: str) -> str | None:
-    said = " ".join(words(text)).replace("log normal", "lognormal").split()
-    normal = {"normal", "normalised", "normalized", "bachelier", "nvol", "bpvol", "normalvol"} & {
-        *said
-    }
-    black = {"black", "lognormal", "sln", "blackvol"} & {*said}
-    if bool(normal) == bool(black):
-        return None
-    return "normal_vol" if normal else "black_vol"
+    said = " ".join(words(text))
+    normal = re.search(r"\b((?<!log )normal|bachelier|nvol|bpvol)", said)
+    black = re.search(r"\b(black|log ?normal|sln)", said)
+    return None if bool(normal) == bool(black) else "normal_vol" if normal else "black_vol"
 
 
 def offsets(sheet: Sheet, cells: Sequence[Cell]) -> Convert:
