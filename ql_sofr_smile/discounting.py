@@ -37,8 +37,8 @@ def last_date(curve: ql.YieldTermStructureHandle) -> ql.Date:
 def discounts(curve: ql.YieldTermStructureHandle, times: ArrayLike, what: str) -> Array:
     """Discount factors from today to model times, log-linear between midnights.
 
-    Going through dates makes the curve's own day count irrelevant. A curve that starts at spot
-    discounts to spot.
+    Going through dates makes the curve's own day count irrelevant. If the curve starts at spot, its
+    first night's rate covers the nights before.
     """
     if not curve:
         raise SofrSmileError(f"{what} needs a curve. Set model.curve, or link its handle.")
@@ -46,13 +46,16 @@ def discounts(curve: ql.YieldTermStructureHandle, times: ArrayLike, what: str) -
     serials = now + np.round(np.asarray(times, float) * 365, 6)
     days = np.unique([np.floor(serials), np.ceil(serials)])
     try:
-        first = max(curve.referenceDate().serialNumber(), now)
+        first = curve.referenceDate().serialNumber()
         if first > now + 5:
             raise RuntimeError(f"it starts on {curve.referenceDate().ISO()}, not {today().ISO()}")
-        factors = [curve.discount(ql.Date(max(int(day), first))) for day in (now, *days)]
+        nights = np.append(now, days)
+        logs = np.log([curve.discount(ql.Date(max(int(day), first))) for day in nights])
+        if first > now:
+            logs += np.minimum(nights - first, 0) * np.log(curve.discount(ql.Date(first + 1)))
     except RuntimeError as error:
         raise SofrSmileError(
             f"{what} cannot be read from the curve: {error}. "
             "Check the evaluation date, and extend the curve or enable its extrapolation."
         ) from None
-    return np.exp(np.interp(serials, days, np.log(factors[1:]))) / factors[0]
+    return np.exp(np.interp(serials, days, logs[1:]) - logs[0])

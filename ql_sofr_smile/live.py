@@ -2,16 +2,24 @@
 
 QuantLib holds callbacks from C++, where the garbage collector cannot see them. So that nothing
 leaks, no callback here refers strongly to anything that holds it; so that nothing goes stale, the
-outermost callback holds everything else.
+callbacks hold the observers.
 """
 
 import math
 import weakref
 from collections.abc import Callable, Iterable
-from functools import partial
+from contextlib import suppress
+from functools import cache, partial
+from itertools import count
+from operator import sub
 from typing import Any
 
 import QuantLib as ql
+
+from .errors import SofrSmileError
+
+_ZERO = ql.SimpleQuote(0.0)
+_NO_VALUE = ql.nullDouble()  # the one result that QuantLib does not cache
 
 
 class Signal:
@@ -38,60 +46,77 @@ def lazy_quote(
     source: ql.QuoteHandle, signal: Signal, function: Callable[[float], float]
 ) -> ql.Quote:
     """A quote worth `function(source's value)`, recomputed on demand after either input changes."""
-    relay = _Relay(source, signal, function)
-    return ql.CompositeQuote(relay.link, relay.link, relay.first)
+    relay = _Relay(function)
+    computed = ql.QuoteHandle(ql.CompositeQuote(source, signal.handle, relay.compute))
+    operands = (computed, relay.gate) if _reads_left_first() else (relay.gate, computed)
+    return ql.CompositeQuote(*operands, partial(_sum, signal))
+
+
+def _sum(_: Signal, first: float, second: float) -> float:
+    """The outer quote's callback. It holds the signal so that the signal goes on watching."""
+    if first + second >= _NO_VALUE:
+        raise SofrSmileError("A failed quote got past its gate.")
+    return first + second
 
 
 class _Relay:
     """Carries a function's value, or its error message, into C++.
 
     QuantLib replaces any exception from a callback with "failed to call Python function". To get
-    the real message out, the outer quote reads `link` twice. If the first read fails, it points the
-    link at an alarm, and the second read makes QuantLib itself throw the message. The alarm uses
-    the same double read to reconnect the link first, so the next attempt starts afresh.
+    the real message out, the outer quote adds a `gate` that is normally 0, and reads it after the
+    function. On failure the function points the gate at an alarm, which resets the gate and then
+    makes QuantLib itself throw the message. Each failing read thus leaves things as it found them.
     """
 
-    def __init__(
-        self, source: ql.QuoteHandle, signal: Signal, function: Callable[[float], float]
-    ) -> None:
-        self._source, self._signal, self._function = source, signal, function
-        self._inputs = (math.nan, math.nan)
-        self._value = math.nan
-        self._weak: Any = weakref.proxy(self)
-        self._quote = self._connect()
-        self.link = ql.RelinkableQuoteHandle(self._quote)
+    _relinking = False  # shared, since an observer that a relink wakes may read any quote
 
-    def first(self, value: float, _: float) -> float:
-        """The outer quote's callback. Being a bound method, it keeps the relay alive."""
-        return value
+    def __init__(self, function: Callable[[float], float]) -> None:
+        self._function = function
+        self._inputs, self._value = (math.nan, math.nan), math.nan
+        self.gate = ql.RelinkableQuoteHandle(_ZERO)
 
-    def _connect(self) -> ql.Quote:
-        return ql.CompositeQuote(
-            self._source, self._signal.handle, partial(_Relay._compute, self._weak)
-        )
-
-    def _compute(self, value: float, count: float) -> float:
-        if self._inputs != (value, count):  # older QuantLib asks again on every read
+    def compute(self, value: float, step: float) -> float:
+        if self._inputs != (value, step):  # older QuantLib asks again on every read
             try:
                 self._value = self._function(value)
             except Exception as error:
+                if _Relay._relinking:
+                    raise
                 self._arm(str(error))
-                return math.nan
-            self._inputs = value, count
+                return _NO_VALUE
+            self._inputs = value, step
         return self._value
 
     def _arm(self, message: str) -> None:
-        # Each quote stays on `self`, since C++ is still inside it when it is unlinked.
-        callback = partial(_Relay._trip, self._weak, message)
-        self._trigger = ql.DerivedQuote(self._signal.handle, callback)
+        # The alarm reads its fuse twice: the first read trips it, and the second throws. The quotes
+        # stay on `self`, since C++ is still inside them when they are unlinked.
+        trip = partial(_Relay._trip, weakref.ref(self), message)
+        self._trigger = ql.DerivedQuote(ql.QuoteHandle(_ZERO), trip)
         self._fuse = ql.RelinkableQuoteHandle(self._trigger)
         self._alarm = ql.CompositeQuote(self._fuse, self._fuse, max)
-        self.link.linkTo(self._alarm)
+        self._relink(self._alarm)
 
-    def _trip(self, message: str, _: float) -> float:
-        self._quote = self._connect()
-        self.link.linkTo(self._quote)
+    @staticmethod
+    def _trip(reference: Callable[[], Any], message: str, _: float) -> float:
+        relay = reference()
+        relay._relink(_ZERO)
         # This quote throws "<index name> has no fixing"; the NUL ends the text after the name.
         index = ql.EquityIndex(message + "\0", ql.NullCalendar(), ql.USDCurrency())
-        self._fuse.linkTo(ql.LastFixingQuote(index))
+        relay._fuse.linkTo(ql.LastFixingQuote(index))
         return math.nan
+
+    def _relink(self, quote: ql.Quote) -> None:
+        _Relay._relinking = True
+        try:
+            with suppress(RuntimeError):  # from a woken observer that met the same failure
+                self.gate.linkTo(quote)
+        finally:
+            _Relay._relinking = False
+
+
+@cache
+def _reads_left_first() -> bool:
+    """The order in which a CompositeQuote reads its operands, which C++ leaves to the compiler."""
+    reads = count()
+    left, right = (ql.DerivedQuote(ql.QuoteHandle(_ZERO), lambda _: next(reads)) for _ in range(2))
+    return ql.CompositeQuote(ql.QuoteHandle(left), ql.QuoteHandle(right), sub).value() < 0

@@ -12,7 +12,7 @@ from .files import PathLike
 from .numerics import futures
 from .numerics.dynamics import Array
 from .numerics.kernel import Kernel
-from .parameters import LiveParameters, Parameter
+from .parameters import LiveParameters, Parameter, frozen
 
 
 class _Settable:
@@ -146,7 +146,7 @@ class SmileHullWhite:
         with np.errstate(all="ignore"):
             if first_order:
                 values = (self.kernel.bond if is_bond else self.kernel.forward)(y, *times)
-                moved = np.zeros_like(values)
+                values, moved = np.where(values > 0, values, np.nan), np.zeros_like(values)
             else:
                 logs, moved = futures.log_forward(dynamics, times[0], times[-2], times[-1], y)
                 values = np.exp(-logs if is_bond else logs)
@@ -161,6 +161,16 @@ class SmileHullWhite:
     def load(cls, path: PathLike, curve: CurveLike | None = None) -> "SmileHullWhite":
         """Read a model that `save` wrote, in this release or an earlier one."""
         return cls(curve, **model_file.read(path))
+
+    def __copy__(self) -> "SmileHullWhite":
+        """A separate model on the same curve, following the same quotes."""
+        return SmileHullWhite(self.curve, **self._parameters.given)
+
+    def __deepcopy__(self, memo: object) -> "SmileHullWhite":
+        """A separate model on the same curve, with any quotes at their current values."""
+        return SmileHullWhite(
+            self.curve, **{n: frozen(n, p) for n, p in self._parameters.given.items()}
+        )
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={value!r}" for name, value in self._parameters.given.items())

@@ -103,6 +103,12 @@ def current_values(name: str, parameter: Parameter) -> list[float]:
     return numbers
 
 
+def frozen(name: str, parameter: Parameter) -> Parameter:
+    """The parameter with any quotes at their current values."""
+    breaks, values = pieces(parameter)[0], current_values(name, parameter)
+    return Piecewise(breaks, values) if breaks else values[0]
+
+
 def steps(name: str, parameter: Parameter) -> tuple[Array, Array]:
     """The parameter's breaks in model time and its values, less the pieces that are past."""
     now = today_serial()

@@ -48,7 +48,7 @@ def check_states(what: str, y: Array, values: Array, moved: Array) -> None:
     """Far out, a future state sits near the clip even in a sound model: say from where."""
     if not np.isfinite(values).all():
         raise SofrSmileError(
-            f"{what} has no finite value at y = {y[~np.isfinite(values)].flat[0]:g}. "
+            f"{what} has no meaningful value at y = {y[~np.isfinite(values)].flat[0]:g}. "
             "Give y as a decimal rate, within a few standard deviations of 0."
         )
     if (doubtful := moved > WARNING).any():

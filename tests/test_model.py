@@ -1,3 +1,4 @@
+import copy
 import datetime
 import json
 import math
@@ -76,6 +77,21 @@ def test_a_refused_or_misspelt_change_leaves_the_model_alone():
     with pytest.raises(AttributeError):
         changed.volatilty = 0.02
     assert changed.volatility == 0.01
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy])
+def test_a_copy_is_a_separate_model(duplicate):
+    original = hull_white(flat())
+    other = duplicate(original)
+    other.smile = 5
+    assert (original.smile, other.volatility, bool(other.curve)) == (0, 0.01, True)
+
+
+def test_with_no_volatility_a_state_just_decays():
+    certain = qs.SmileHullWhite(flat(), mean_reversion=0, volatility=0, smile=20)
+    assert certain.discount_bond(0.01, 1, 5) == pytest.approx(
+        math.exp(-4 * (0.04 + math.sinh(0.2) / 20))
+    )
 
 
 def test_a_version_1_file_opens_and_saves_unchanged(tmp_path):
@@ -185,10 +201,12 @@ def test_bad_states_are_refused_or_doubted():
     future = priced(qs.SofrFuture("SR3H29", flat()), smile)
     with pytest.raises(refused, match="start of the period"):
         future.price_at(0.0, "2029-03-22")
-    with pytest.raises(refused, match="no finite value at y = nan"):
+    with pytest.raises(refused, match="no meaningful value at y = nan"):
         future.price_at([0.0, math.nan], 1.0)
     with pytest.warns(doubted, match="states from"):
         future.price_at([0.0, 0.09], 2.0)
+    with pytest.raises(refused, match="no meaningful value"):
+        smile.discount_bond(0.08, 2, 9, first_order=True)
     with pytest.raises(refused, match="in that order"):
         smile.discount_bond(0.0, 3.0, 2.0)
     with pytest.raises(refused, match="needs a curve"):

@@ -10,6 +10,7 @@ import QuantLib as ql
 
 from .. import tails
 from ..curves.bootstrap import Bootstrap
+from ..curves.build import BuiltCurve
 from ..dates import TenorLike, to_tenor, years
 from ..discounting import CurveLike, to_handle
 from ..errors import SofrSmileError, finite, warn
@@ -20,11 +21,9 @@ from ..parameters import Parameter, current_values
 from .baskets import ListedOptions, Terms
 from .quotes import FutureOptionQuote, Market, Quote
 from .result import Calibration, summarise
-from .screening import Chosen, Screen, at_the_money_quotes, most_strikes
+from .screening import NEAR_THE_MONEY, Chosen, Screen, at_the_money_quotes, sections, strikes
 from .solver import Penalties, Problem
 from .unknowns import DEFAULT_MEAN_REVERSION, Unknowns
-
-_NEAR_THE_MONEY = 0.0025
 
 CurveSource: TypeAlias = CurveLike | Callable[[SmileHullWhite], CurveLike]
 
@@ -74,6 +73,8 @@ def calibrate(
     check_variance_time(variance_time)
     if finite(strike_range_bp, "strike_range_bp") < 1:
         raise SofrSmileError(f"strike_range_bp is {strike_range_bp:g}. Give bp, such as 250.")
+    if not (weights is None or callable(weights)):
+        raise SofrSmileError(f"weights is {weights!r}. Give a function from a quote to its weight.")
     if not isinstance(start, SmileHullWhite | None):
         raise SofrSmileError(
             f"start is {start!r}. Give a model, such as SmileHullWhite.load(path)."
@@ -90,7 +91,8 @@ def calibrate(
         plain = curve_of(SmileHullWhite(mean_reversion=0.0, volatility=0.0))
         chosen, left_out = screen.apply(quotes, plain, terms)
         if at_the_money:
-            chosen = at_the_money_quotes(chosen)
+            chosen, one_sided = at_the_money_quotes(chosen)
+            left_out += one_sided
         notes = _hold_what_quotes_cannot_fix(fixed, chosen, at_the_money)
         last_listed = SofrContract.listed()[-1].end
         problem = Problem(chosen, Unknowns(chosen, fixed), curve_of, last_listed.serialNumber())
@@ -141,7 +143,12 @@ def _curve_builder(
 ) -> Callable[[SmileHullWhite], ql.YieldTermStructureHandle]:
     """The function from a model to its curve: the user's, or the market's own bootstrap."""
     if curve is not None:
-        return lambda model: to_handle(curve(model) if callable(curve) else curve)
+
+        def given(model: SmileHullWhite) -> ql.YieldTermStructureHandle:
+            built = curve(model) if callable(curve) else curve
+            return to_handle(built.curve if isinstance(built, BuiltCurve) else built)
+
+        return given
     if not isinstance(market, Market):
         raise SofrSmileError("A list of quotes needs a curve. Call calibrate(quotes, curve).")
     return lambda model: Bootstrap(market).handle_for(model)
@@ -151,8 +158,8 @@ def _hold_what_quotes_cannot_fix(
     fixed: dict[str, Parameter], chosen: Sequence[Chosen], at_the_money: bool
 ) -> list[str]:
     """Add to `fixed` whatever these quotes say nothing about, and say so."""
-    notes, strikes = [], most_strikes(chosen)
-    only_the_money = strikes == 1 and all(abs(c.moneyness) < _NEAR_THE_MONEY for c in chosen)
+    notes, most = [], max(map(strikes, sections(chosen)))
+    only_the_money = most == 1 and all(abs(c.moneyness) < NEAR_THE_MONEY for c in chosen)
     if "smile" not in fixed and (at_the_money or only_the_money):
         fixed["smile"] = 0.0
         notes.append(
@@ -161,9 +168,9 @@ def _hold_what_quotes_cannot_fix(
         )
     if "smile" in fixed and (only_the_money or not any(current_values("smile", fixed["smile"]))):
         fixed.setdefault("skew", 0.0)
-    if strikes < (needed := 1 + len({"smile", "skew"} - fixed.keys())):
+    if most < (needed := 1 + len({"smile", "skew"} - fixed.keys())):
         raise SofrSmileError(
-            f"There are too few strikes to fix a smile: no tenor has more than {strikes} in range, "
+            f"There are too few strikes to fix a smile: no tenor has more than {most} in range, "
             f"and {needed} are needed. Add strikes, widen strike_range_bp, or hold smile at 0 to "
             "fit Hull-White."
         )

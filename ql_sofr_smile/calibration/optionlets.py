@@ -33,7 +33,8 @@ def quotes_from_optionlets(
     Parameters
     ----------
     tenors, offsets_bp
-        The caps to make, and their strikes as distances from the money.
+        The caps to make, and their strikes as distances from the money. Strikes that a
+        lognormal structure cannot have are passed over.
     variance_time
         "decay" reads each volatility at the period's start and accrues it to T1 + (T2 - T1)/3.
         "end" reads it at the end and accrues it to T2: QuantLib's effective volatility input.
@@ -52,11 +53,13 @@ def quotes_from_optionlets(
         )
     name = "normal_vol" if volatility_type == ql.Normal else "black_vol"
     handle, offsets, quotes = to_handle(curve), list(offsets_bp), []
-    for tenor in map(to_tenor, tenors):
+    for tenor in map(to_tenor, [tenors] if isinstance(tenors, TenorLike) else tenors):
         at_the_money = CapQuote(tenor, normal_vol=0.01)
         (cap,) = Caps([at_the_money], handle, Terms()).book.strips
         periods = [(ql.Date(a), ql.Date(b)) for a, b in Caps.periods(at_the_money, Terms())]
         for strike in (cap.strike + offset / 1e4 for offset in offsets):
+            if name == "black_vol" and strike + shift <= 0:
+                continue
             caplets = []
             for start, end in periods:
                 date = end if variance_time == "end" else start

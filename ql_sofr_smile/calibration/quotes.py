@@ -176,6 +176,8 @@ class FutureOptionQuote(Quote):
 
     def __post_init__(self) -> None:
         self._set(strike=check_price(self.strike, f"The strike of {self.code}"))
+        if self.future_price is not None:
+            check_price(self.future_price, f"The future_price of {self}")
         if self.price is None and self.bid is None and self.ask is None:
             raise SofrSmileError(f"{self} has no value. Give a price, or a bid and an ask.")
         for name in ("price", "bid", "ask"):

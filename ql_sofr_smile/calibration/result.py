@@ -15,6 +15,7 @@ from ..numerics.dynamics import Array
 from ..parameters import current_values
 from ..rows import LeftOut, Rows
 from .baskets import Terms
+from .screening import sections, strikes
 from .solver import Problem, Solution
 
 # In bp of volatility, and of price for quotes that are fitted in price.
@@ -142,6 +143,12 @@ def summarise(
             f"The fit ended at the limit of its search for {' and '.join(limits)}. Check the "
             "quotes for a jump between tenors that no model can follow."
         )
+    if "mean_reversion" in unknowns.free and not _fixes_mean_reversion(solution):
+        warnings.append(
+            "These quotes hardly fix mean reversion: other values fit them as well. Hold it "
+            "at your "
+            "own value, or add caps or a second underlying at one expiry."
+        )
     errors = [row.error_bp for row in quotes if row.error_bp is not None] or [0.0]
     ends = np.union1d(unknowns.ends["volatility"], unknowns.ends["smile"])
     return Calibration(
@@ -154,9 +161,23 @@ def summarise(
         rounds=solution.rounds,
         notes=(*notes, *_assumptions(problem, model, terms, left_out)),
         warnings=tuple(warnings),
-        _seen_until=(unknowns.last_volatility_date, unknowns.last_smile_date),
+        _seen_until=_seen_until(problem),
         _refit=refit,
     )
+
+
+def _fixes_mean_reversion(solution: Solution) -> bool:
+    """Whether moving it by 0.05, and refitting all else, costs more than one typical error."""
+    own, others = solution.slopes[:, 0], solution.slopes[:, 1:]
+    left = own - others @ np.linalg.lstsq(others, own, rcond=1e-6)[0] if others.size else own
+    return bool(0.05 * np.linalg.norm(left) > solution.penalties.noise)
+
+
+def _seen_until(problem: Problem) -> tuple[int, int]:
+    """The last dates up to which quotes fix the volatility, and the smile with its skew."""
+    needed = 1 + len({"smile", "skew"} & set(problem.unknowns.free))
+    shaped = [items[0] for items in sections(problem.chosen) if strikes(items) >= needed]
+    return max(c.reach.volatility for c in problem.chosen), max(c.reach.smile for c in shaped)
 
 
 def _quote_fits(problem: Problem, solution: Solution) -> Iterable[QuoteFit]:
@@ -232,6 +253,10 @@ def _assumptions(
         yield f"Cap conventions: spot start, quarterly, Act/360, {first}, variance to {time}."
     elif "caplet" in kinds:
         yield f"Caplet conventions: Act/360, variance to {time}."
+    if (smile := _seen_until(problem)[1]) + _SLACK_DAYS < max(
+        c.reach.smile for c in problem.chosen
+    ):
+        yield f"The smile is extrapolated after {ql.Date(smile).ISO()}: later tenors lack strikes."
     if left_out:
         counts = Counter(row.reason for row in left_out)
         reasons = "; ".join(f"{count} {reason}" for reason, count in counts.items())

@@ -10,12 +10,13 @@ import QuantLib as ql
 
 from ..dates import period, today
 from ..discounting import last_date
-from ..errors import SofrSmileError
+from ..errors import SofrSmileError, warn
 from ..instruments.bachelier import Strip
 from ..rows import LeftOut
 from .baskets import BASKETS, Basket, Reach, Terms
 from .quotes import Quote, check_weight
 
+NEAR_THE_MONEY = 0.0025
 _SLACK_DAYS = 14  # a 10Y cap or swap ends a few days after today's date ten years on
 
 
@@ -110,18 +111,28 @@ def sections(chosen: Sequence[Chosen]) -> list[list[Chosen]]:
     return [sorted(items, key=lambda item: item.moneyness) for items in grouped.values()]
 
 
-def most_strikes(chosen: Sequence[Chosen]) -> int:
-    """The number of distinct strikes on the best-quoted smile."""
-    return max(len({round(item.moneyness, 6) for item in items}) for items in sections(chosen))
+def strikes(section: Sequence[Chosen]) -> int:
+    """The number of distinct strikes on a smile."""
+    return len({round(item.moneyness, 6) for item in section})
 
 
-def at_the_money_quotes(chosen: Sequence[Chosen]) -> list[Chosen]:
+def at_the_money_quotes(chosen: Sequence[Chosen]) -> tuple[list[Chosen], list[LeftOut]]:
     """One quote for each smile: its normal volatility at the money, linear between strikes."""
-    picked = []
+    picked, left_out = [], []
     for items in sections(chosen):
-        vol = float(np.interp(0, [i.moneyness for i in items], [i.market_vol for i in items]))
         item = items[0]
+        if item.moneyness > NEAR_THE_MONEY or items[-1].moneyness < -NEAR_THE_MONEY:
+            left_out += [LeftOut(str(i.quote), "no strike near or across the money") for i in items]
+            continue
+        vol = float(np.interp(0, [i.moneyness for i in items], [i.market_vol for i in items]))
         strip = item.strip._replace(strike=item.strip.at_the_money)
         quote = item.basket.at_the_money(item.quote, strip, vol)
         picked.append(item._replace(quote=quote, strip=strip, market_vol=vol, weight=1.0))
-    return picked
+    if not picked:
+        raise SofrSmileError("No smile has strikes near or across the money. Add some that are.")
+    if left_out:
+        warn(
+            f"The at-the-money fit leaves out {len(left_out)} quotes, from "
+            f"{left_out[0].quote} on: their smiles do not reach the money."
+        )
+    return picked, left_out

@@ -48,6 +48,7 @@ class Solution(NamedTuple):
     penalties: Penalties
     rounds: int
     converged: bool
+    slopes: Array  # of the weighted errors, in bp
 
 
 @dataclass(frozen=True)
@@ -90,9 +91,11 @@ class Problem:
             if abs(noise / fit.penalties.noise - 1) > 0.03:
                 fit.penalties = fit.penalties._replace(noise=noise)
             elif not rough and np.abs(fit.errors(x) - before).max() < _SETTLED_BP:
-                return Solution(x, model, fit.baskets, fit.penalties, rounds, finished)
+                return Solution(
+                    x, model, fit.baskets, fit.penalties, rounds, finished, fit.slopes(x)
+                )
         model, baskets = self._read(x, terms, settle=True)
-        return Solution(x, model, baskets, fit.penalties, _MAX_ROUNDS, converged=False)
+        return Solution(x, model, baskets, fit.penalties, _MAX_ROUNDS, False, fit.slopes(x))
 
     def _read(self, x: Array, terms: Terms, settle: bool) -> tuple[SmileHullWhite, list[Basket]]:
         model = self.unknowns.model(x, self.horizon)
@@ -122,9 +125,13 @@ class _LeastSquares:
         dynamics = self._unknowns.dynamics(x)
         return self._scale * np.concatenate([b.errors(dynamics) for b in self.baskets], axis=-1)
 
+    def slopes(self, x: Array) -> Array:
+        """The errors' Jacobian."""
+        return self._error_slopes.at(x, self.errors)
+
     def noise(self, x: Array, errors: Array) -> float:
         """The standard error of a linear fit with no penalty, kept within a sensible range."""
-        slopes = self._error_slopes.at(x, self.errors)
+        slopes = self.slopes(x)
         left = (
             errors - slopes @ np.linalg.lstsq(slopes, errors, rcond=1e-5)[0] if len(x) else errors
         )
@@ -157,7 +164,7 @@ class _LeastSquares:
                 wall = (barrier * depth / np.hypot(depth, 1))[:, None] * self._tail_slopes.at(
                     x, log_load
                 )
-            return np.vstack([self._error_slopes.at(x, self.errors), rough_slopes, wall])
+            return np.vstack([self.slopes(x), rough_slopes, wall])
 
         result = least_squares(
             *(residuals, x, jacobian, tuple(self._unknowns.bounds)),

@@ -13,7 +13,7 @@ from ..dates import today_serial
 from ..model import SmileHullWhite
 from ..numerics import futures
 from ..numerics.dynamics import Array, Dynamics
-from ..parameters import NAMES, Parameter, Piecewise, current_values, join, pieces, steps
+from ..parameters import NAMES, Parameter, Piecewise, frozen, join, steps
 from .screening import Chosen
 
 DEFAULT_MEAN_REVERSION = 0.03
@@ -36,10 +36,8 @@ class Unknowns:
 
     def __init__(self, chosen: Sequence[Chosen], fixed: Mapping[str, Parameter]) -> None:
         self._now = today_serial()
-        self._fixed = {name: _frozen(name, parameter) for name, parameter in fixed.items()}
+        self._fixed = {name: frozen(name, parameter) for name, parameter in fixed.items()}
         self._fixed_steps = {name: steps(name, parameter) for name, parameter in fixed.items()}
-        self.last_volatility_date = max(item.reach.volatility for item in chosen)
-        self.last_smile_date = max(item.reach.smile for item in chosen)
         smile_ends = self._ends(item.reach.smile for item in chosen)
         self.ends = {
             "mean_reversion": smile_ends[-1:],
@@ -130,8 +128,9 @@ class Unknowns:
     def model(self, x: Array, horizon: int) -> SmileHullWhite:
         """The model with dated breaks, extended to be sound up to the serial number `horizon`."""
         found = self._steps(x)
-        if "smile" in self._at and horizon > self.last_smile_date:
-            found = self._extended(found, (horizon - self._now) / 365)
+        years = (horizon - self._now) / 365
+        if "smile" in self._at and years > self.ends["smile"][-1]:
+            found = self._extended(found, years)
         parameters = dict(self._fixed)
         for name in self.free:
             breaks, values = found[name]
@@ -177,9 +176,3 @@ def _join(found: Steps) -> Dynamics:
 def _deviation(found: Steps, times: Array) -> Array:
     gaussian = join([found["mean_reversion"], found["volatility"], _NONE, _NONE])
     return np.sqrt(np.maximum(gaussian.sigma_rr(0, times), 1e-12))
-
-
-def _frozen(name: str, parameter: Parameter) -> Parameter:
-    """The parameter with any quotes at their current values."""
-    breaks, values = pieces(parameter)[0], current_values(name, parameter)
-    return Piecewise(breaks, values) if breaks else values[0]

@@ -1,9 +1,9 @@
 """`build_curve` and its result."""
 
 import math
-from functools import partial
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import pairwise
 
 import QuantLib as ql
@@ -170,7 +170,9 @@ def _contracts(bootstrap: Bootstrap, engine: FuturesEngine) -> Iterable[Contract
     for symbol, contract in bootstrap.contracts.items():
         price, convexity = market.futures[contract], bootstrap.convexities[symbol].value()
         rate, terms = 1 - price / 100, contract._period
-        error = engine._adjustment(terms).error_as_rate(partial(terms.convexity_from_price, price=price))
+        error = engine._adjustment(terms).error_as_rate(
+            partial(terms.convexity_from_price, price=price)
+        )
         yield ContractRow(
             *(symbol, contract.start, contract.end, price, rate, rate - convexity),
             convexity_bp=1e4 * convexity,

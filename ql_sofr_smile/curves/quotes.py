@@ -10,7 +10,7 @@ import QuantLib as ql
 from ..dates import CALENDAR, to_date, to_tenor, today
 from ..errors import SofrSmileError, finite
 from ..instruments.contract import by_contract, check_price
-from ..instruments.fixings import check_rate
+from ..instruments.fixings import check_rate, stored_rate
 
 
 @dataclass(frozen=True)
@@ -60,24 +60,34 @@ class CurveQuotes:
 
     @contextmanager
     def activated(self) -> Iterator[None]:
-        """The same inside a `with` block; the date and the fixings are put back after it."""
-        index, date, stored = ql.Sofr(), today(), None
-        if self._unstored():
-            history = index.timeSeries()  # a view of QuantLib's own store, so copy it
-            stored = list(history.dates()), list(history.values())
+        """The same inside a `with` block; the date and the fixings are put back after it.
+
+        A stored fixing for the market's own date is hidden meanwhile, since it was not yet out.
+        """
+        date, stored = today(), None
+        early = stored_rate(self.date) is not None
         try:
+            if early or self._unstored():
+                history = ql.Sofr().timeSeries()  # a view of QuantLib's own store, so copy it
+                stored = dict(zip(history.dates(), history.values(), strict=True))
+                if early:
+                    _replace_fixings({d: rate for d, rate in stored.items() if d < self.date})
             self.activate()
             yield
         finally:
             if stored is not None:
-                index.clearFixings()
-                index.addFixings(*stored)
+                _replace_fixings(stored)
             if today() != date:
                 ql.Settings.instance().evaluationDate = date
 
     def _unstored(self) -> dict[ql.Date, float]:
-        index = ql.Sofr()
-        return {day: rate for day, rate in self.fixings.items() if index.pastFixing(day) != rate}
+        return {day: rate for day, rate in self.fixings.items() if stored_rate(day) != rate}
+
+
+def _replace_fixings(fixings: Mapping[ql.Date, float]) -> None:
+    index = ql.Sofr()
+    index.clearFixings()
+    index.addFixings(list(fixings), list(fixings.values()))
 
 
 def check_weekday(date: ql.Date) -> None:

@@ -11,6 +11,7 @@ from ..calibration.result import Calibration
 from ..curves.bootstrap import Bootstrap
 from ..curves.build import BuiltCurve, build_curve
 from ..engines.futures import FuturesEngine, SpectralFuturesEngine
+from ..errors import SofrSmileError, warn
 from ..model import SmileHullWhite
 
 
@@ -54,7 +55,13 @@ class Day:
         if self.fit is None:
             return None
         free = dict.fromkeys(("volatility", "smile", "skew", "start"))
-        return self._calibrate(**free, mean_reversion=self.model.mean_reversion, at_the_money=True)
+        try:
+            return self._calibrate(
+                **free, mean_reversion=self.model.mean_reversion, at_the_money=True
+            )
+        except SofrSmileError as error:  # the comparison is no reason to withhold the curve
+            warn(f"There is no Hull-White comparison. {error}")
+            return None
 
     def convexities_bp(self, engine: FuturesEngine) -> dict[str, float]:
         """Each quoted contract's convexity under another engine."""
@@ -63,9 +70,11 @@ class Day:
     def contracts(self) -> list[dict[str, Any]]:
         """The strip, with Hull-White's convexity and the extrapolation mark after a calibration."""
         records = self.built.contracts.records()
-        if self.fit and self.hull_white:
-            plain = self.convexities_bp(SpectralFuturesEngine(self.hull_white.model))
+        if self.fit:
+            plain = self.hull_white and self.convexities_bp(
+                SpectralFuturesEngine(self.hull_white.model)
+            )
             for record in records:
-                record["hull_white_convexity_bp"] = plain[record["symbol"]]
+                record["hull_white_convexity_bp"] = plain and plain[record["symbol"]]
                 record["extrapolated"] = self.fit.is_extrapolated(record["symbol"])
         return records

@@ -57,7 +57,7 @@ def headline(day: Day) -> str:
         f"SOFR futures on {day.built.date.ISO()}: convexity is {last['convexity_bp']:.2f} bp "
         f"at {last['symbol']}"
     ]
-    if "hull_white_convexity_bp" in last:
+    if day.hull_white:
         lines[0] += f" (Hull-White: {last['hull_white_convexity_bp']:.2f} bp)"
     lines[0] += "."
     return "\n".join([*lines, _verdict(day.fit) if day.fit else "The model is a saved one."])
@@ -100,17 +100,16 @@ def strip_table(day: Day, contracts: Records) -> Table:
 
 def strip_key(day: Day, contracts: Records) -> str:
     """What the strip's marks and comparison columns mean."""
-    lines = {
-        "* Not used in the curve.": any(not c["used"] for c in contracts),
-        "^ Rests on parameters extrapolated past the last option quote.": any(
-            c.get("extrapolated") for c in contracts
-        ),
-        "Hull-White: the convexity with no smile, fitted at the money to the same quotes.": day.fit,
-        "Market: the futures rate less the forward from OIS alone.": any(
-            c["market_convexity_bp"] is not None for c in contracts
-        ),
-    }
-    return "\n".join(line for line, wanted in lines.items() if wanted)
+    lines = []
+    if not all(c["used"] for c in contracts):
+        lines.append("* Not used in the curve.")
+    if any(c.get("extrapolated") for c in contracts):
+        lines.append("^ Rests on parameters extrapolated past the last option quote.")
+    if day.hull_white:
+        lines.append("Hull-White: the convexity with no smile, fitted at the money.")
+    if any(c["market_convexity_bp"] is not None for c in contracts):
+        lines.append("Market: the futures rate less the forward from OIS alone, as interpolated.")
+    return "\n".join(lines)
 
 
 def left_out_table(day: Day) -> Table:

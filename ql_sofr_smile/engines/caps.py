@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import QuantLib as ql
 
-from ..dates import CALENDAR, today, today_serial
+from ..dates import today, today_serial
 from ..discounting import discounts
 from ..instruments import fixings
 from ..instruments.bachelier import Strip
@@ -77,7 +77,7 @@ def _accrued(start: int, end: int, now: int) -> tuple[float, int]:
     if start > now:
         return 1.0, start
     first, last, known_before = ql.Date(start), ql.Date(end), today()
-    if CALENDAR.isBusinessDay(known_before) and ql.Sofr().hasHistoricalFixing(known_before):
+    if fixings.stored_rate(known_before) is not None:
         known_before += 1
     name = f"The caplet from {first.ISO()} to {last.ISO()}"
     rates = fixings.past_rates(name, first, last, known_before)

@@ -89,7 +89,9 @@ class SofrCap(Option):
     ) -> "SofrCap":
         """One caplet or floorlet on exactly these dates, however far apart."""
         first, last = to_date(start, "The caplet's start"), to_date(end, "The caplet's end")
-        caplet = cls(last, strike, start=first, floor=floor, notional=notional)
+        if last <= first:
+            raise SofrSmileError(f"The caplet ends on {last.ISO()}. Give an end after its start.")
+        caplet = cls("3M", strike, start=first, floor=floor, notional=notional)
         caplet._periods = ((first.serialNumber(), last.serialNumber()),)
         return caplet
 

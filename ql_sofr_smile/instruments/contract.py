@@ -140,7 +140,10 @@ def by_contract(
     found: dict[SofrContract, _Value] = {}
     spelling: dict[SofrContract, ContractLike] = {}
     now = _serial(date)
-    for symbol, value in quotes.items() if hasattr(quotes, "items") else quotes:
+    for pair in quotes.items() if hasattr(quotes, "items") else quotes:
+        if isinstance(pair, str | SofrContract):
+            raise SofrSmileError(f"{pair!r} has no price. Give a mapping of symbols to prices.")
+        symbol, value = pair
         contract = _parse(symbol, now) if isinstance(symbol, str) else SofrContract.parse(symbol)
         if contract in found:
             raise SofrSmileError(

@@ -7,7 +7,13 @@ import QuantLib as ql
 from ..dates import CALENDAR, today
 from ..errors import SofrSmileError
 
-_SOFR = ql.Sofr()
+_SOFR, _NULL = ql.Sofr(), ql.nullDouble()
+
+
+def stored_rate(date: ql.Date) -> float | None:
+    """The fixing that QuantLib holds. Its hasHistoricalFixing would leave a blank entry behind."""
+    rate = _SOFR.pastFixing(date) if CALENDAR.isBusinessDay(date) else _NULL
+    return None if rate == _NULL else rate
 
 
 def last_fixing_date(end: ql.Date) -> ql.Date:
@@ -18,7 +24,7 @@ def last_fixing_date(end: ql.Date) -> ql.Date:
 def is_fixed(end: ql.Date) -> bool:
     """Whether a period has no rate left to forecast."""
     last, now = last_fixing_date(end), today()
-    return last < now or (last == now and _SOFR.hasHistoricalFixing(now))
+    return last < now or (last == now and stored_rate(now) is not None)
 
 
 def past_rates(what: str, start: ql.Date, end: ql.Date, before: ql.Date) -> list[tuple[float, int]]:
@@ -31,9 +37,10 @@ def past_rates(what: str, start: ql.Date, end: ql.Date, before: ql.Date) -> list
     if first >= stop:
         return []
     dates = [d for d in CALENDAR.businessDayList(first, stop) if d < stop]
-    if missing := [d for d in dates if not _SOFR.hasHistoricalFixing(d)]:
+    rates = [rate for rate in map(stored_rate, dates) if rate is not None]
+    if len(rates) < len(dates):
+        missing = [date for date in dates if stored_rate(date) is None]
         raise SofrSmileError(f"{what} needs the SOFR fixing of {_explain(missing)}")
-    rates = [_SOFR.pastFixing(d) for d in dates]
     for date, rate in zip(dates, rates, strict=True):
         check_rate(rate, f"{what}: the SOFR fixing of {date.ISO()}")
     edges = [start, *dates[1:], min(CALENDAR.adjust(stop), end)]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import QuantLib as ql
 
 from ..dates import today, today_serial
-from ..errors import SofrSmileError
+from ..errors import SofrSmileError, warn
 from ..numerics.futures import Payoff
 from . import fixings
 
@@ -50,7 +50,14 @@ class Period(NamedTuple):
         start, end = ql.Date(self.start), ql.Date(self.end)
         if self.is_live(now):
             if self.payoff != Payoff.TERM:
-                fixings.past_rates(self.name, start, end, today())
+                known = fixings.past_rates(self.name, start, end, today())
+                if known and now == self.start and self.payoff == Payoff.COMPOUNDED:
+                    warn(
+                        f"{self.name} starts today, a holiday, and QuantLib forecasts "
+                        "tonight's rate "
+                        "though it is fixed. The rate is off by 1/91 of the difference; use a "
+                        "business day to avoid that."
+                    )
         elif self.payoff == Payoff.TERM:
             raise SofrSmileError(
                 f"{self.name} expired when its rate was fixed on {start.ISO()}, before the "

@@ -70,7 +70,8 @@ class Lattice:
         if np.ndim(y) or y:
             mean = (np.asarray(y)[..., None, None] * shrink / shrink[..., :1, :1])[..., None]
             state = state + mean
-            bound = bound + (gamma == 0) * np.abs(mean)  # Hull-White holds for any state
+            # With no smile or no variance there are no tails, and any state may stand.
+            bound = bound + (gamma * clock[..., 2:, None] == 0) * np.abs(mean)
         x = sinh_over(gamma, np.minimum(np.maximum(state, -bound), bound) + y_star)
         self.shape = x.shape[:-3]
         slope_squared = 1 + (gamma[..., 0, :] * x[..., 1, :]) ** 2

@@ -276,6 +276,25 @@ def test_hull_white_at_the_money_matches_the_smiles_at_the_money_volatility():
     assert vols[0] == pytest.approx(vols[1], abs=0.1 * BP)
 
 
+def test_an_at_the_money_level_is_never_extrapolated():
+    quotes = caps(known(), ["1Y"], (0.02, 0.03)) + caps(known(), ["2Y"])
+    with pytest.warns(doubted, match="do not reach the money"):
+        fit = qs.calibrate(quotes, flat(), at_the_money=True)
+    assert [row.quote for row in fit.quotes] == ["cap 2Y ATM"]
+
+
+def test_tenors_without_strikes_leave_the_smile_extrapolated():
+    fit = qs.calibrate(caps(known(), ["1Y"]) + caps(known(), ["2Y", "5Y"], [0.04]), flat())
+    assert (fit.is_extrapolated("SR3U25"), fit.is_extrapolated("SR3H27")) == (False, True)
+    assert "extrapolated after 2026-01-06" in fit.notes[-1]
+
+
+def test_quotes_that_do_not_fix_mean_reversion_say_so():
+    quotes = [qs.SwaptionQuote(expiry, "1Y", normal_vol=0.01) for expiry in ("1Y", "2Y", "3Y")]
+    with pytest.warns(doubted, match="hardly fix mean reversion"):
+        qs.calibrate(quotes, flat())
+
+
 def test_limits_weights_and_held_parameters():
     quotes, skew = caps(known()), known().skew
     quotes[7] = replace(quotes[7], normal_vol=0.02)

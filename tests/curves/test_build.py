@@ -130,6 +130,14 @@ def test_quotes_in_other_units_than_the_rest_are_doubted():
         )
 
 
+def test_a_stored_fixing_for_the_markets_own_date_is_not_used():
+    market = qs.read_market()
+    before = qs.build_curve(market, model()).nodes
+    ql.Sofr().addFixing(market.date, 0.09)
+    assert qs.build_curve(market, model()).nodes == before
+    assert list(ql.Sofr().timeSeries().values()) == [0.09]
+
+
 def test_a_mistyped_pillar_is_doubted():
     with pytest.warns(doubted, match=r"forward rate jumps from 3.\d\d% to -3"):
         qs.build_curve(qs.Market(TODAY, ois={"1Y": 0.04, "2Y": 0.0004}), model())

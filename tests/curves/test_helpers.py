@@ -1,5 +1,7 @@
 import gc
 import math
+import subprocess
+import sys
 import weakref
 
 import pytest
@@ -162,6 +164,48 @@ def test_an_error_inside_a_bootstrap_keeps_its_message_and_clears(quote, value, 
         assert "no fixing" not in str(caught.value)
     quotes[quote].setValue(good)
     assert [read() for read in readers] == pytest.approx(before, abs=1e-11)
+
+
+EAGER_OBSERVER = """
+import QuantLib as ql, ql_sofr_smile as qs
+settings = ql.Settings.instance()
+settings.evaluationDate = today = ql.Date(2, 1, 2025)
+price, volatility = ql.SimpleQuote(96), ql.SimpleQuote(0.01)
+model = qs.SmileHullWhite(mean_reversion=0.03, volatility=volatility, smile=20)
+prices = {"SR3H25": 96, "SR3M25": price, "SR3U25": 96}
+helpers = qs.futures_helpers(prices, model)
+curve = ql.PiecewiseLogLinearDiscount(0, ql.NullCalendar(), helpers, ql.Actual365Fixed())
+quotes = [qs.convexity_quote(symbol, price, model) for symbol in prices]
+readers = [lambda: curve.discount(0.5), *(quote.value for quote in quotes)]
+def read():
+    for reader in readers:
+        try:
+            yield round(reader(), 10)
+        except RuntimeError as error:
+            yield str(error)
+before = list(read())
+observer = ql.Observer(lambda: list(read()))
+for observable in (curve, *quotes):
+    observer.registerWith(observable)
+def set_date(date):
+    settings.evaluationDate = date
+for change, bad, good, message in [
+    (price.setValue, 0, 96, "not a rate"),
+    (volatility.setValue, 100, 0.01, "100 bp is"),
+    (set_date, today + 90, today, "SOFR"),
+] * 2:
+    change(bad)
+    assert all(message in result for result in list(read())[:2]), list(read())
+    change(good)
+    assert list(read()) == before
+"""
+
+
+def test_an_observer_that_reads_during_a_failure_neither_crashes_nor_hangs():
+    done = subprocess.run(
+        [sys.executable, "-c", EAGER_OBSERVER], capture_output=True, text=True, timeout=120
+    )
+    assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.parametrize(

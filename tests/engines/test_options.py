@@ -56,6 +56,10 @@ def test_a_caplet_that_has_begun_uses_its_fixings():
     past = ql.OvernightIndexedCoupon(TODAY, 1.0, start, TODAY, ql.Sofr(flat()))
     expected = hull_white_caplet(flat(), start, end, 0.041, accrued=1 + past.amount())
     assert caplet.NPV() == pytest.approx(expected, rel=1e-4)
+    from_spot = ql.FlatForward(2, CALENDAR, 0.04, ql.Actual365Fixed())
+    assert priced(caplet, qs.CapEngine(hull_white(from_spot))).NPV() == pytest.approx(
+        expected, rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("strike", [-0.01, 0.03, 0.2])

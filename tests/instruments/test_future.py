@@ -7,6 +7,7 @@ import QuantLib as ql
 import ql_sofr_smile as qs
 from tests.support import (
     BP,
+    doubted,
     flat,
     hull_white,
     model,
@@ -54,6 +55,13 @@ def test_holidays(symbol, date, nights):
     assert qs.SofrFuture(symbol, curve).forward_rate() == pytest.approx(rate, abs=1e-12)
     store(fixings)
     assert contract.final_settlement() == round(100 - 100 * rate, 3 if symbol < "SR3" else 4)
+
+
+def test_a_valuation_on_a_holiday_start_is_doubted():
+    set_date("2024-06-19")
+    store({"2024-06-18": 0.0533})
+    with pytest.warns(doubted, match="SR3M24 starts today, a holiday"):
+        qs.SofrFuture("SR3M24", flat()).forward_rate()
 
 
 def test_a_fully_fixed_contract_that_ends_on_a_holiday_is_right_or_refused():

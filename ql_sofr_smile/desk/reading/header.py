@@ -97,15 +97,12 @@ def _check_unread(cell: Cell, names: list[str], columns: dict[str, int], layout:
     name = names[cell.column]
     if name and name in (names[i] for i in columns.values()):
         raise cell.error(f"two columns are headed {cell.text!r}. Remove one.")
-    if (
-        name in layout.columns[layout.key].split()
-        and "" in names[columns[layout.key] : cell.column]
-    ):
+    between = slice(*sorted([columns[layout.key], cell.column]))
+    if name in layout.columns[layout.key].split() and "" in names[between]:
         raise cell.error(f"a second table starts at {cell.text!r}. Put its rows under the first.")
+    said = " ".join(words(cell.text))
     for field_name, pattern in layout.hints.items():
-        if not set(field_name.split()) & set(columns) and re.search(
-            pattern, " ".join(words(cell.text))
-        ):
+        if re.search(pattern, said) and not columns.keys() & field_name.split():
             raise cell.error(
                 f"the column {cell.text!r} is not known, and may change what each row means. "
                 f"Head it {field_name.split()[0]} if that is what it holds, or else remove it."
