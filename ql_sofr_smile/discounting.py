@@ -27,13 +27,6 @@ def to_handle(curve: CurveLike) -> ql.YieldTermStructureHandle:
     )
 
 
-def last_date(curve: ql.YieldTermStructureHandle) -> ql.Date:
-    """The last date that the curve lets anyone read."""
-    if not curve:
-        raise SofrSmileError("The curve is an empty handle. Link it to a curve.")
-    return ql.Date.maxDate() if curve.allowsExtrapolation() else curve.maxDate()
-
-
 def discounts(curve: ql.YieldTermStructureHandle, times: ArrayLike, what: str) -> Array:
     """Discount factors from today to model times, log-linear between midnights.
 

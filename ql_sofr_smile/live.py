@@ -29,12 +29,18 @@ class Signal:
         self.counter = ql.SimpleQuote(0.0)
         self.handle = ql.QuoteHandle(self.counter)
         self.step = partial(_step, self.counter)
+        self._observer, self._watched = ql.Observer(self.step), list[object]()
         self.watch(watched)
 
     def watch(self, watched: Iterable[object]) -> None:
         """Watch these QuantLib observables and handles, and no others."""
-        self._observer = ql.Observer(self.step)
-        for observable in watched:
+        # Only differences are touched, since this may run while one of them is notifying.
+        before, self._watched = self._watched, list(watched)
+        kept = set(map(id, self._watched))
+        for observable in before:
+            if id(observable) not in kept:
+                self._observer.unregisterWith(observable)
+        for observable in self._watched:
             self._observer.registerWith(observable)
 
 

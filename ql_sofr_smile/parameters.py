@@ -16,6 +16,7 @@ from .numerics.dynamics import Array, Dynamics
 
 Value: TypeAlias = float | ql.Quote | ql.QuoteHandle
 QUOTES = ql.Quote, ql.QuoteHandle
+_SOFR = ql.Sofr()  # an index passes on new evaluation dates and new fixings
 
 # Wide enough for any market, and narrow enough to catch a percent or a bp taken for a decimal.
 _RANGES = {
@@ -148,7 +149,7 @@ class LiveParameters:
         self.given.update(changed)
         values = [v for parameter in self.given.values() for v in pieces(parameter)[1]]
         quotes = [v for v in values if isinstance(v, QUOTES)]
-        self.signal.watch([ql.Sofr(), *quotes])  # an index passes on new dates and new fixings
+        self.signal.watch([_SOFR, *quotes])
         self.signal.step()
 
     def dynamics(self) -> Dynamics:

@@ -17,8 +17,9 @@ from ..errors import SofrSmileError, finite, warn
 from ..instruments.cap import check_variance_time
 from ..instruments.contract import SofrContract
 from ..model import SmileHullWhite
-from ..parameters import Parameter, current_values
-from .baskets import ListedOptions, Terms
+from ..parameters import NAMES, Parameter, current_values
+from .basket import Terms
+from .listed_basket import ListedOptions
 from .quotes import FutureOptionQuote, Market, Quote
 from .result import Calibration, summarise
 from .screening import NEAR_THE_MONEY, Chosen, Screen, at_the_money_quotes, sections, strikes
@@ -79,8 +80,8 @@ def calibrate(
         raise SofrSmileError(
             f"start is {start!r}. Give a model, such as SmileHullWhite.load(path)."
         )
-    given = dict(mean_reversion=mean_reversion, volatility=volatility, smile=smile, skew=skew)  # noqa: C408
-    fixed = {name: value for name, value in given.items() if value is not None}
+    given = zip(NAMES, (mean_reversion, volatility, smile, skew), strict=True)
+    fixed = {name: value for name, value in given if value is not None}
     screen = Screen(to_tenor(max_tenor, "max_tenor"), strike_range_bp / 1e4, weights)
     terms = Terms(first_caplet, variance_time)
     scope = market.activated if isinstance(market, Market) else nullcontext
@@ -95,15 +96,17 @@ def calibrate(
             left_out += one_sided
         notes = _hold_what_quotes_cannot_fix(fixed, chosen, at_the_money)
         last_listed = SofrContract.listed()[-1].end
-        problem = Problem(chosen, Unknowns(chosen, fixed), curve_of, last_listed.serialNumber())
+        least_noise = 0.15 if at_the_money else 0.02  # interpolated levels are not exact
+        unknowns = Unknowns(chosen, fixed)
+        problem = Problem(chosen, unknowns, curve_of, last_listed.serialNumber(), least_noise)
         level = float(np.median([item.market_vol for item in chosen]))
-        first = problem.unknowns.first_guess(level, start)
+        first = unknowns.first_guess(level, start)
         solution = problem.solve(first, terms, None if start is None else Penalties())
 
         def refit(bump: float) -> SmileHullWhite:
             with scope():
                 bumped = problem.solve(solution.x, replace(terms, bump=bump), solution.penalties)
-                curve_of(solution.model)  # a user's live curve goes back to the unbumped fit
+                curve_of(solution.model)  # the curve is reused, so put it back
             if not bumped.converged:
                 warn(f"The refit to volatilities moved by {1e4 * bump:+g} bp did not converge.")
             return bumped.model
@@ -151,7 +154,7 @@ def _curve_builder(
         return given
     if not isinstance(market, Market):
         raise SofrSmileError("A list of quotes needs a curve. Call calibrate(quotes, curve).")
-    return lambda model: Bootstrap(market).handle_for(model)
+    return Bootstrap(market).handle_for
 
 
 def _hold_what_quotes_cannot_fix(

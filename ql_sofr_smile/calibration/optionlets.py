@@ -9,8 +9,9 @@ from ..dates import TenorLike, to_tenor
 from ..discounting import CurveLike, to_handle
 from ..errors import SofrSmileError
 from ..instruments.cap import check_variance_time
-from .baskets import Caplets, Caps, Terms
+from .basket import Terms
 from .quotes import CapletQuote, CapQuote
+from .volatility_baskets import Caplets, Caps
 
 _YEARLY = tuple(f"{n}Y" for n in range(1, 11))
 
@@ -48,8 +49,7 @@ def quotes_from_optionlets(
     if volatility_type not in (ql.Normal, ql.ShiftedLognormal):
         raise SofrSmileError(
             f"QuantLib {ql.__version__} does not say whether this structure is normal or "
-            "lognormal. "
-            "Give volatility_type=ql.Normal, or ql.ShiftedLognormal with its shift."
+            "lognormal. Give volatility_type=ql.Normal, or ql.ShiftedLognormal with its shift."
         )
     name = "normal_vol" if volatility_type == ql.Normal else "black_vol"
     handle, offsets, quotes = to_handle(curve), list(offsets_bp), []
@@ -68,8 +68,8 @@ def quotes_from_optionlets(
                 except RuntimeError as error:
                     raise SofrSmileError(
                         f"The structure has no volatility for {date.ISO()} at {strike:.3%}: "
-                        f"{error}. "
-                        "Give shorter tenors or smaller offsets_bp, or enable its extrapolation."
+                        f"{error}. Give shorter tenors or smaller offsets_bp, or enable its "
+                        "extrapolation."
                     ) from None
                 caplets.append(CapletQuote(start, end, strike, shift=shift, **{name: value}))
             basket = Caplets(caplets, handle, Terms(variance_time=variance_time))

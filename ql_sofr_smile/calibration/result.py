@@ -14,9 +14,9 @@ from ..model import SmileHullWhite
 from ..numerics.dynamics import Array
 from ..parameters import current_values
 from ..rows import LeftOut, Rows
-from .baskets import Terms
+from .basket import Terms
 from .screening import sections, strikes
-from .solver import Problem, Solution
+from .solver import Problem, Solution, unexplained
 
 # In bp of volatility, and of price for quotes that are fitted in price.
 _POOR_RMS = {"normal volatility": 3.0, "price": 1.0}
@@ -145,14 +145,18 @@ def summarise(
         )
     if "mean_reversion" in unknowns.free and not _fixes_mean_reversion(solution):
         warnings.append(
-            "These quotes hardly fix mean reversion: other values fit them as well. Hold it "
-            "at your "
-            "own value, or add caps or a second underlying at one expiry."
+            "These quotes hardly fix mean reversion: other values fit them as well. Hold it at "
+            "your own value, or add caps or a second underlying at one expiry."
         )
     errors = [row.error_bp for row in quotes if row.error_bp is not None] or [0.0]
     ends = np.union1d(unknowns.ends["volatility"], unknowns.ends["smile"])
     return Calibration(
-        *(today(), model, quotes, Rows(kinds), Rows(pieces_at(model, ends)), Rows(left_out)),
+        today(),
+        model,
+        quotes,
+        Rows(kinds),
+        Rows(pieces_at(model, ends)),
+        Rows(left_out),
         rms_bp=_rms(errors),
         worst_bp=max(errors, key=abs),
         price_rms_bp=next((kind.rms_bp for kind in kinds if kind.unit == "price"), None),
@@ -168,8 +172,7 @@ def summarise(
 
 def _fixes_mean_reversion(solution: Solution) -> bool:
     """Whether moving it by 0.05, and refitting all else, costs more than one typical error."""
-    own, others = solution.slopes[:, 0], solution.slopes[:, 1:]
-    left = own - others @ np.linalg.lstsq(others, own, rcond=1e-6)[0] if others.size else own
+    left = unexplained(solution.slopes[:, 0], solution.slopes[:, 1:])
     return bool(0.05 * np.linalg.norm(left) > solution.penalties.noise)
 
 
@@ -187,7 +190,10 @@ def _quote_fits(problem: Problem, solution: Solution) -> Iterable[QuoteFit]:
         for strip, market, model, prices in zip(basket.book.strips, *columns, strict=True):
             item = next(chosen)
             yield QuoteFit(
-                *(basket.kind, str(item.quote), item.reach.section, strip.strike),
+                basket.kind,
+                str(item.quote),
+                item.reach.section,
+                strip.strike,
                 moneyness_bp=1e4 * (strip.strike - strip.at_the_money),
                 market_vol_bp=market and 1e4 * market,
                 model_vol_bp=model and 1e4 * model,
@@ -253,9 +259,8 @@ def _assumptions(
         yield f"Cap conventions: spot start, quarterly, Act/360, {first}, variance to {time}."
     elif "caplet" in kinds:
         yield f"Caplet conventions: Act/360, variance to {time}."
-    if (smile := _seen_until(problem)[1]) + _SLACK_DAYS < max(
-        c.reach.smile for c in problem.chosen
-    ):
+    _, smile = _seen_until(problem)
+    if any(item.reach.smile > smile + _SLACK_DAYS for item in problem.chosen):
         yield f"The smile is extrapolated after {ql.Date(smile).ISO()}: later tenors lack strikes."
     if left_out:
         counts = Counter(row.reason for row in left_out)

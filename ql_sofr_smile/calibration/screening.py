@@ -9,13 +9,15 @@ import numpy as np
 import QuantLib as ql
 
 from ..dates import period, today
-from ..discounting import last_date
 from ..errors import SofrSmileError, warn
 from ..instruments.bachelier import Strip
 from ..rows import LeftOut
-from .baskets import BASKETS, Basket, Reach, Terms
+from .basket import Basket, Reach, Terms
+from .listed_basket import ListedOptions
 from .quotes import Quote, check_weight
+from .volatility_baskets import Caplets, Caps, Swaptions
 
+BASKETS: tuple[type[Basket], ...] = (Caps, Caplets, ListedOptions, Swaptions)
 NEAR_THE_MONEY = 0.0025
 _SLACK_DAYS = 14  # a 10Y cap or swap ends a few days after today's date ten years on
 
@@ -62,7 +64,10 @@ class Screen:
             return [quote for quote, why in zip(own, reasons, strict=True) if not why]
 
         last = (today() + period(self.max_tenor)).serialNumber() + _SLACK_DAYS
-        curve_end = last_date(curve).serialNumber()
+        if not curve:
+            raise SofrSmileError("The curve is an empty handle. Link it to a curve.")
+        # Forwards far past the last pillar are guesses, even where extrapolation allows them.
+        curve_end = curve.maxDate().serialNumber() + _SLACK_DAYS * curve.allowsExtrapolation()
         for basket in BASKETS:
             own = [quote for quote in quotes if type(quote) is basket.quote_type]
             own = keep(own, basket.objections(own, terms))

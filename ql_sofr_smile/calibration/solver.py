@@ -12,19 +12,19 @@ from ..errors import SofrSmileError
 from ..model import SmileHullWhite
 from ..numerics import futures
 from ..numerics.dynamics import Array
-from .baskets import Basket, Terms
+from .basket import Basket, Terms
 from .screening import Chosen
 from .unknowns import TAIL_LIMIT, Unknowns
 
 _SMOOTHING = 5.0
-_NOISE_RANGE_BP = 0.02, 1.0
+_MOST_NOISE_BP = 1.0
 _TAIL_ONSET, _TAIL_CEILING = 0.5, 2.0  # in units of TAIL_LIMIT
 _SETTLED_BP = 0.005
 _MAX_ROUNDS = 15
 _MAX_STEPS = 150
 _BUMP = 1e-6
 _REUSE_WITHIN = 0.003
-_MODELS_AT_ONCE = 36  # bounds the Jacobian's memory
+_MODELS_AT_ONCE = 16  # more makes arrays large enough that allocating them dominates
 
 
 class Penalties(NamedTuple):
@@ -35,7 +35,7 @@ class Penalties(NamedTuple):
     and rises if the quotes push through it.
     """
 
-    noise: float = _NOISE_RANGE_BP[1]
+    noise: float = _MOST_NOISE_BP
     barrier: float = 3.0
 
 
@@ -53,12 +53,17 @@ class Solution(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """A fit that is ready to run. `horizon` is the serial up to which the tails must not matter."""
+    """A fit that is ready to run.
+
+    `horizon` is the serial up to which the tails must not matter. `least_noise` is the error, in
+    bp, that the quotes are taken to have however well they fit.
+    """
 
     chosen: Sequence[Chosen]
     unknowns: Unknowns
     curve_of: Callable[[SmileHullWhite], ql.YieldTermStructureHandle]
     horizon: int
+    least_noise: float
 
     def solve(self, x: Array, terms: Terms, warm: Penalties | None) -> Solution:
         """Fit on a fixed curve, rebuild the curve from the fit, and repeat until neither moves.
@@ -71,6 +76,8 @@ class Problem:
             x = self.unknowns.soften(x)
         weights = np.array([item.weight for item in self.chosen])
         fit = _LeastSquares(self.unknowns, weights, warm or Penalties())
+        if len(weights) <= len(x):  # the fit will be exact, so save the round that finds that out
+            fit.penalties = fit.penalties._replace(noise=self.least_noise)
         _, fit.baskets = self._read(x, terms, settle=warm is not None)
         if not np.isfinite(fit.errors(x)).all():
             raise SofrSmileError(
@@ -78,15 +85,14 @@ class Problem:
                 "hold fixed or start from."
             )
         for rounds in range(1, _MAX_ROUNDS + 1):
-            rough = (
-                rounds == 1 and warm is None
-            )  # the curve will move, so precision would be wasted
+            # From a cold start the curve will move, so precision would be wasted at first.
+            rough = rounds == 1 and warm is None
             x, finished = fit.run(x, tolerance=3e-2 if rough else 1e-5)
             if _tail_load(self.unknowns, x).max(initial=0) > _TAIL_CEILING:
                 fit.penalties = fit.penalties._replace(barrier=4 * fit.penalties.barrier)
                 continue
             before = fit.errors(x)
-            noise = fit.noise(x, before)
+            noise = min(max(fit.noise(x, before), self.least_noise), _MOST_NOISE_BP)
             model, fit.baskets = self._read(x, terms, settle=True)
             if abs(noise / fit.penalties.noise - 1) > 0.03:
                 fit.penalties = fit.penalties._replace(noise=noise)
@@ -130,12 +136,9 @@ class _LeastSquares:
         return self._error_slopes.at(x, self.errors)
 
     def noise(self, x: Array, errors: Array) -> float:
-        """The standard error of a linear fit with no penalty, kept within a sensible range."""
-        slopes = self.slopes(x)
-        left = (
-            errors - slopes @ np.linalg.lstsq(slopes, errors, rcond=1e-5)[0] if len(x) else errors
-        )
-        return float(np.clip(np.sqrt(left @ left / max(len(errors) - len(x), 1)), *_NOISE_RANGE_BP))
+        """The standard error of a linear fit with no penalty."""
+        left = unexplained(errors, self.slopes(x))
+        return float(np.sqrt(left @ left / max(len(errors) - len(x), 1)))
 
     def run(self, x: Array, tolerance: float) -> tuple[Array, bool]:
         """The best x, and whether the optimiser finished."""
@@ -159,15 +162,15 @@ class _LeastSquares:
             return np.concatenate([self.errors(x), _SMOOTHING * noise * roughness(x), wall])
 
         def jacobian(x: Array) -> Array:  # SciPy asks for it straight after the residuals at x
-            wall = np.zeros((len(depth), len(x)))
-            if depth.any():
-                wall = (barrier * depth / np.hypot(depth, 1))[:, None] * self._tail_slopes.at(
-                    x, log_load
-                )
+            wall = (barrier * depth / np.hypot(depth, 1))[:, None]
+            wall = wall * (self._tail_slopes.at(x, log_load) if depth.any() else np.zeros(len(x)))
             return np.vstack([self.slopes(x), rough_slopes, wall])
 
         result = least_squares(
-            *(residuals, x, jacobian, tuple(self._unknowns.bounds)),
+            residuals,
+            x,
+            jacobian,
+            tuple(self._unknowns.bounds),
             ftol=tolerance,
             xtol=1e-4,
             max_nfev=_MAX_STEPS,
@@ -192,6 +195,13 @@ class _Slopes:
                 blocks.append((values[1:] - values[0]) / _BUMP)
             self._x, self._slopes = x.copy(), np.nan_to_num(np.vstack(blocks).T, posinf=0, neginf=0)
         return self._slopes
+
+
+def unexplained(errors: Array, slopes: Array) -> Array:
+    """What is left of `errors` after the best linear move along the columns of `slopes`."""
+    if not slopes.size:
+        return errors
+    return errors - slopes @ np.linalg.lstsq(slopes, errors, rcond=1e-5)[0]
 
 
 def _tail_load(unknowns: Unknowns, x: Array) -> Array:

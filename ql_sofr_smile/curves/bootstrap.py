@@ -8,7 +8,8 @@ import QuantLib as ql
 from ..dates import PAYMENT_LAG, SPOT_DAYS, period
 from ..engines.futures import FuturesEngine, futures_engine
 from ..errors import SofrSmileError
-from ..instruments.future import averaging
+from ..instruments.contract import SofrContract
+from ..instruments.future import SofrFuture
 from ..model import SmileHullWhite
 from .helpers import check_not_fixed, rate_helper, reads_past_its_end
 from .quotes import CurveQuotes
@@ -23,6 +24,8 @@ INTERPOLATIONS = {
 TOLERANCE = 0.001e-4
 _AIM = 1e-11
 _MAX_PASSES = 12
+_SWAP_TERMS = {"paymentLag": PAYMENT_LAG, "telescopicValueDates": True}
+_REMEDY = "Check the quotes, exclude any at fault, interpolate log-linearly, or upgrade QuantLib."
 
 
 class Bootstrap:
@@ -51,27 +54,9 @@ class Bootstrap:
         self.convexities = {symbol: ql.SimpleQuote(0.0) for symbol in self.contracts}
         self.helpers: dict[str, ql.RateHelper] = {}
 
-        index, candidates = ql.Sofr(), []
-        for symbol, contract in self.contracts.items():
-            contract._period.check()
-            self.quotes[symbol] = ql.SimpleQuote(market.futures[contract])
-            handles = ql.QuoteHandle(self.quotes[symbol]), ql.QuoteHandle(self.convexities[symbol])
-            self.helpers[symbol] = rate_helper(contract, *handles, index)
-            serial = contract.product == "SR3" and not contract.is_quarterly
-            _, start, end, _ = contract._period
-            candidates.append(
-                Candidate(symbol, "SERIAL" if serial else contract.product, start, end, end)
-            )
-        for tenor, rate in market.ois.items():
-            self.quotes[tenor] = ql.SimpleQuote(rate)
-            self.helpers[tenor] = helper = ql.OISRateHelper(
-                *(SPOT_DAYS, period(tenor), ql.QuoteHandle(self.quotes[tenor]), index),
-                telescopicValueDates=True,
-                paymentLag=PAYMENT_LAG,
-            )
-            days = helper.earliestDate(), helper.maturityDate(), helper.pillarDate()
-            candidates.append(Candidate(tenor, "OIS", *(day.serialNumber() for day in days)))
-
+        index = ql.Sofr()
+        candidates = [self._add_future(contract, index) for contract in self.contracts.values()]
+        candidates += [self._add_swap(tenor, index) for tenor in market.ois]
         self.left_out = choose(candidates, include, exclude)
         candidates.sort(key=lambda candidate: candidate.pillar)
         self.tenors = [c.name for c in candidates if c.family == "OIS"]
@@ -89,6 +74,23 @@ class Bootstrap:
         last = self.contracts.get(self.used[-1])
         if last and reads_past_its_end(last):
             self.curve.enableExtrapolation()
+
+    def _add_future(self, contract: SofrContract, index: ql.Sofr) -> Candidate:
+        contract._period.check()
+        name, start, end, _ = contract._period
+        self.quotes[name] = ql.SimpleQuote(self.market.futures[contract])
+        handles = ql.QuoteHandle(self.quotes[name]), ql.QuoteHandle(self.convexities[name])
+        self.helpers[name] = rate_helper(contract, *handles, index)
+        serial = contract.product == "SR3" and not contract.is_quarterly
+        return Candidate(name, "SERIAL" if serial else contract.product, start, end, end)
+
+    def _add_swap(self, tenor: str, index: ql.Sofr) -> Candidate:
+        self.quotes[tenor] = ql.SimpleQuote(self.market.ois[tenor])
+        rate = ql.QuoteHandle(self.quotes[tenor])
+        helper = ql.OISRateHelper(SPOT_DAYS, period(tenor), rate, index, **_SWAP_TERMS)
+        self.helpers[tenor] = helper
+        days = helper.earliestDate(), helper.maturityDate(), helper.pillarDate()
+        return Candidate(tenor, "OIS", *(day.serialNumber() for day in days))
 
     def convexities_from(self, engine: FuturesEngine) -> dict[str, float]:
         """Each quoted contract's convexity at its current price."""
@@ -143,28 +145,10 @@ class Bootstrap:
 
     def forward_rates(self, curve: ql.YieldTermStructure) -> dict[str, float]:
         """Each quoted contract's rate on any curve, with its fixings and no convexity."""
-        index = ql.Sofr(ql.YieldTermStructureHandle(curve))
-        return {
-            symbol: 1
-            - ql.OvernightIndexFuture(
-                index, c.start, c.end, ql.QuoteHandle(), averaging(c._period)
-            ).NPV()
-            / 100
-            for symbol, c in self.contracts.items()
-        }
+        return {name: SofrFuture(c, curve).forward_rate() for name, c in self.contracts.items()}
 
     def par_rate(self, tenor: str) -> float:
         """A quoted swap's par rate on the curve, whether or not the curve uses it."""
         index = ql.Sofr(ql.YieldTermStructureHandle(self.curve))
-        swap = ql.MakeOIS(
-            *(period(tenor), index, 0.0),
-            settlementDays=SPOT_DAYS,
-            telescopicValueDates=True,
-            paymentLag=PAYMENT_LAG,
-        )
+        swap = ql.MakeOIS(period(tenor), index, 0.0, settlementDays=SPOT_DAYS, **_SWAP_TERMS)
         return swap.fairRate()
-
-
-_REMEDY = (
-    "Check the quotes, exclude the one at fault, use log-linear interpolation, or upgrade QuantLib."
-)

@@ -174,7 +174,12 @@ def _contracts(bootstrap: Bootstrap, engine: FuturesEngine) -> Iterable[Contract
             partial(terms.convexity_from_price, price=price)
         )
         yield ContractRow(
-            *(symbol, contract.start, contract.end, price, rate, rate - convexity),
+            symbol,
+            contract.start,
+            contract.end,
+            price,
+            rate,
+            rate - convexity,
             convexity_bp=1e4 * convexity,
             engine_error_bp=1e4 * error if math.isfinite(error) else None,
             market_convexity_bp=1e4 * (rate - from_swaps[symbol]) if symbol in from_swaps else None,

@@ -70,11 +70,11 @@ def futures_helpers(
     check_not_fixed(periods)
     if awkward := [contract.symbol for contract in quotes if reads_past_its_end(contract)]:
         warn(
-            f"{', '.join(awkward)}: an SR1 that ends on a non-business day reads the curve "
-            "past its "
-            "pillar, and QuantLib's one-pass bootstrap can miss its price by a few bp. Enable the "
-            "curve's extrapolation and use a GlobalPiecewise curve (QuantLib 1.44), or call "
-            "curve.recalculate() four times after each change; build_curve does this itself."
+            f"{', '.join(awkward)}: an SR1 that ends on a non-business day reads the curve past "
+            "its pillar, and QuantLib's one-pass bootstrap can miss its price by a few bp. "
+            "Enable the curve's extrapolation and use a GlobalPiecewise curve (QuantLib 1.44), "
+            "or call curve.recalculate() four times after each change; build_curve does this "
+            "itself."
         )
     return helpers
 

@@ -9,8 +9,15 @@ from .reading.market import LAYOUTS
 
 CURVE_FLAGS = ("interpolation", "include", "exclude")
 FIT_FLAGS = (
-    *("mean_reversion", "volatility", "smile", "skew", "start"),
-    *("max_tenor", "strike_range_bp", "first_caplet", "variance_time"),
+    "mean_reversion",
+    "volatility",
+    "smile",
+    "skew",
+    "start",
+    "max_tenor",
+    "strike_range_bp",
+    "first_caplet",
+    "variance_time",
 )
 
 _COMMANDS = {

@@ -6,7 +6,7 @@ import json
 import os
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -81,20 +81,7 @@ def _run(arguments: argparse.Namespace, messages: Callable[[], list[str]]) -> st
     with market.activated():
         day = _day(arguments, market)
         if arguments.command == "report":
-            path = arguments.output or f"sofr-report-{market.date.ISO()}.html"
-            inputs = {"inputs": "the packaged sample"} if is_sample else dict(market.sources)
-            inputs |= {
-                name: str(v)
-                for name, v in _given(arguments, ("model", *CURVE_FLAGS, *FIT_FLAGS)).items()
-            }
-            _save(
-                path,
-                arguments,
-                partial(
-                    write_whole,
-                    text=report(day, inputs, lambda: [_SAMPLE_NOTICE] * is_sample + messages()),
-                ),
-            )
+            _report(arguments, day, is_sample, messages)
             return ""
         if arguments.command == "strip":
             view = views.strip_view(day)
@@ -116,7 +103,17 @@ def _run(arguments: argparse.Namespace, messages: Callable[[], list[str]]) -> st
     return as_csv(view.csv)
 
 
-def _given(arguments: argparse.Namespace, names: Any) -> dict[str, Any]:
+def _report(
+    arguments: argparse.Namespace, day: Day, is_sample: bool, messages: Callable[[], list[str]]
+) -> None:
+    inputs = {"inputs": "the packaged sample"} if is_sample else dict(day.market.sources)
+    inputs |= _given(arguments, ("model", *CURVE_FLAGS, *FIT_FLAGS))
+    page = report(day, inputs, lambda: [_SAMPLE_NOTICE] * is_sample + messages())
+    path = arguments.output or f"sofr-report-{day.market.date.ISO()}.html"
+    _save(path, arguments, partial(write_whole, text=page))
+
+
+def _given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 

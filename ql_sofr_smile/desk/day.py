@@ -28,7 +28,7 @@ class Day:
     def _calibrate(self, **changes: Any) -> Calibration:
         return calibrate(
             self.market,
-            lambda model: Bootstrap(self.market, **self.curve_options).handle_for(model),
+            Bootstrap(self.market, **self.curve_options).handle_for,
             **{**self.fit_options, **changes},
         )
 

@@ -41,14 +41,7 @@ def report(day: Day, inputs: Mapping[str, str], warnings: Callable[[], Sequence[
             "<h2>Smiles: market (dots) and model (line)</h2>",
             f'<div class="many">{"".join(_smile_charts(day.fit))}</div>',
         ]
-    breaks = day.model._parameters.dynamics().breaks
-    last = years(day.built.contracts[-1].end)
-    pieces = (
-        day.fit.pieces
-        if day.fit
-        else Rows(pieces_at(day.model, np.append(breaks, max(last, breaks.max(initial=0) + 1))))
-    )
-    body += [_table(views.parameter_table(pieces.records())), _table(views.left_out_table(day))]
+    body += [_table(views.parameter_table(_pieces(day))), _table(views.left_out_table(day))]
 
     title, *summary = views.headline(day).splitlines()
     versions = [f"ql-sofr-smile {__version__}", f"QuantLib {ql.__version__}"]
@@ -70,6 +63,15 @@ def report(day: Day, inputs: Mapping[str, str], warnings: Callable[[], Sequence[
         f"<footer>{_paragraphs(provenance, '')}</footer></body></html>\n",
     ]
     return "\n".join(page)
+
+
+def _pieces(day: Day) -> Records:
+    """The fitted pieces, or a saved model's with the last running at least to the strip's end."""
+    if day.fit:
+        return day.fit.pieces.records()
+    breaks = day.model._parameters.dynamics().breaks
+    last = max(years(day.built.contracts[-1].end), breaks.max(initial=0) + 1)
+    return Rows(pieces_at(day.model, np.append(breaks, last))).records()
 
 
 def _convexity_chart(contracts: Records) -> str:

@@ -151,8 +151,7 @@ def _warn_of_blind_spots(book: Sequence[Position], built: BuiltCurve, moves: Arr
     if unused := sorted(held - set(built._bootstrap.used)):
         warn(
             f"{', '.join(unused)}: the curve does not use this contract, so its risk shows in "
-            "other "
-            "quotes' buckets. To give it its own, quote it and include it in the curve."
+            "other quotes' buckets. To give it its own, quote it and include it in the curve."
         )
 
 

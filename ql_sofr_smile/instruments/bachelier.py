@@ -45,7 +45,11 @@ class Strip(NamedTuple):
         prices = [
             ql.blackFormula(
                 ql.Option.Call if self.strike > forward else ql.Option.Put,
-                *(self.strike, forward, volatility * math.sqrt(time), 1.0, shift),
+                self.strike,
+                forward,
+                volatility * math.sqrt(time),
+                1.0,
+                shift,
             )
             for forward, time in zip(self.forwards.tolist(), self.times.tolist(), strict=True)
         ]

@@ -19,8 +19,14 @@ def quarters(start: int, end: int) -> Periods:
     """Quarterly periods rolled forward from `start`, modified following, with any stub last."""
     rule = ql.ModifiedFollowing
     schedule = ql.Schedule(
-        *(ql.Date(start), ql.Date(end), ql.Period(3, ql.Months), CALENDAR),
-        *(rule, rule, ql.DateGeneration.Forward, False),
+        ql.Date(start),
+        ql.Date(end),
+        ql.Period(3, ql.Months),
+        CALENDAR,
+        rule,
+        rule,
+        ql.DateGeneration.Forward,
+        False,
     )
     return tuple(pairwise(date.serialNumber() for date in schedule.dates()))
 

@@ -53,10 +53,9 @@ class Period(NamedTuple):
                 known = fixings.past_rates(self.name, start, end, today())
                 if known and now == self.start and self.payoff == Payoff.COMPOUNDED:
                     warn(
-                        f"{self.name} starts today, a holiday, and QuantLib forecasts "
-                        "tonight's rate "
-                        "though it is fixed. The rate is off by 1/91 of the difference; use a "
-                        "business day to avoid that."
+                        f"{self.name} starts today, a holiday, and QuantLib forecasts tonight's "
+                        "rate though it is fixed. The rate is off by 1/91 of the difference; use "
+                        "a business day to avoid that."
                     )
         elif self.payoff == Payoff.TERM:
             raise SofrSmileError(

@@ -80,7 +80,9 @@ def _clock_step(alpha: Array, sigma: Array, decay: Array, dt: Array) -> Array:
 
 def sinh_over(gamma: Array, z: ArrayLike) -> Array:
     """sinh(γ z) / γ, with full precision down to γ = 0."""
-    if gamma.min(initial=1) < 1:
+    if not gamma.any():
+        return gamma + np.asarray(z)
+    if gamma.min() < 1:
         gamma = np.maximum(gamma, 1e-30)
         return np.sinh(gamma * np.asarray(z)) / gamma
     value = np.exp(gamma * np.asarray(z))  # three times as fast, and within 1e-16 for γ >= 1

@@ -295,6 +295,13 @@ def test_quotes_that_do_not_fix_mean_reversion_say_so():
         qs.calibrate(quotes, flat())
 
 
+def test_caps_past_the_curves_last_pillar_are_left_out_even_with_extrapolation():
+    curve = ql.ZeroCurve([TODAY, TODAY + 1100], [0.04, 0.04], ql.Actual365Fixed())
+    curve.enableExtrapolation()
+    fit = qs.calibrate(caps(known()), curve)
+    assert [row.reason for row in fit.left_out] == ["ends after the curve does"] * 10
+
+
 def test_limits_weights_and_held_parameters():
     quotes, skew = caps(known()), known().skew
     quotes[7] = replace(quotes[7], normal_vol=0.02)

@@ -155,8 +155,10 @@ def test_a_positions_table(market, tmp_path):
     built = qs.build_curve(market, hull_white())
     (path := tmp_path / "book.csv").write_text(
         "Instrument;Qty;Type;Strike;Rate %;Start;Trade price\n"
-        "SFRZ7 "
-        "Comdty;1.000;sell;;;;96,5\nSR3M7;(10);C;96,75;;;\n2Y;100m;pay;;3,3;;\n2027-09-15;5m;receive;;3,5;2026-09-15;\n"
+        "SFRZ7 Comdty;1.000;sell;;;;96,5\n"
+        "SR3M7;(10);C;96,75;;;\n"
+        "2Y;100m;pay;;3,3;;\n"
+        "2027-09-15;5m;receive;;3,5;2026-09-15;\n"
     )
     future, option, swap, seasoned = qs.risk(path, built).positions
     price = market.futures[qs.SofrContract.parse("SR3Z27")]

@@ -179,9 +179,8 @@ def test_a_european_option_at_smile_zero_is_blacks_on_the_futures_growth():
     )
     loading = (math.exp(-a * (t1 - t)) - math.exp(-a * (t2 - t))) / a
     growth = 1 + accrual * priced(qs.SofrFuture(contract, curve), plain).futures_rate()
-    growth *= math.exp(
-        -loading * (sigma * math.expm1(-a * t) / a) ** 2 / 2
-    )  # to the forward measure
+    to_forward_measure = -loading * (sigma * math.expm1(-a * t) / a) ** 2 / 2
+    growth *= math.exp(to_forward_measure)
     deviation = loading * sigma * math.sqrt(-math.expm1(-2 * a * t) / (2 * a))
     expected = ql.blackFormula(CALL, 1 + accrual * 0.045, growth, deviation, curve.discount(t))
     assert option.NPV() == pytest.approx(100 / accrual * expected, abs=1e-5)

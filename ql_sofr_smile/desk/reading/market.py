@@ -21,8 +21,12 @@ SAMPLE = Path(__file__).parents[1] / "sample"
 LAYOUTS = {
     layout.what: layout
     for layout in (
-        *(layouts.FUTURES, layouts.OIS, layouts.FIXINGS),
-        *(layouts.CAPS, layouts.OPTIONS, layouts.SWAPTIONS),
+        layouts.FUTURES,
+        layouts.OIS,
+        layouts.FIXINGS,
+        layouts.CAPS,
+        layouts.OPTIONS,
+        layouts.SWAPTIONS,
     )
 }
 _SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".xls")

@@ -1,0 +1,130 @@
+"""A kind of quote as the fit sees it. A new kind is one more entry in `screening.BASKETS`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+import QuantLib as ql
+
+from ..instruments.bachelier import Strip
+from ..numerics.dynamics import Array, Dynamics
+from .quotes import Quote
+
+
+@dataclass(frozen=True)
+class Terms:
+    """How quotes are read: the vendor's cap conventions, and a bump to every normal volatility."""
+
+    first_caplet: bool = True
+    variance_time: str = "decay"
+    bump: float = 0.0
+
+
+class Reach(NamedTuple):
+    """A quote's smile section, and the last dates whose parameters it sees, as serial numbers."""
+
+    section: str
+    volatility: int
+    smile: int
+
+
+class Book(Protocol):
+    """Options read off one curve."""
+
+    strips: list[Strip]
+
+    def time_values(self, dynamics: Dynamics) -> Array:
+        """Each option's time value, for one model or many."""
+
+
+class Basket(ABC):
+    """The quotes of one kind, read off one curve. By default they are fitted in volatility."""
+
+    kind: ClassVar[str]
+    quote_type: ClassVar[type[Quote]]
+
+    def __init__(
+        self, quotes: Sequence[Any], curve: ql.YieldTermStructureHandle, terms: Terms
+    ) -> None:
+        self.quotes, self.terms = quotes, terms
+        self.book = self._read(curve)
+
+    @abstractmethod
+    def _read(self, curve: ql.YieldTermStructureHandle) -> Book: ...
+
+    @staticmethod
+    @abstractmethod
+    def reach(quote: Any, terms: Terms) -> Reach:
+        """Where the quote sits in time."""
+
+    @staticmethod
+    def objections(quotes: Sequence[Any], terms: Terms) -> list[str | None]:
+        """For each quote, why it says nothing whatever the curve, or None."""
+        return [None] * len(quotes)
+
+    @staticmethod
+    def sees_mean_reversion(quote: Any) -> bool:
+        """Whether the quote is on rates well after its expiry."""
+        return False
+
+    @staticmethod
+    def at_the_money(quote: Any, strip: Strip, vol: float) -> Quote:
+        """The quote on the same smile that is struck at the money with this normal volatility."""
+        centred = {"offset": 0.0} if hasattr(quote, "offset") else {}
+        return replace(quote, strike="ATM", normal_vol=vol, black_vol=None, **centred)
+
+    def settle(self, dynamics: Dynamics) -> None:  # noqa: B027
+        """Bring up to date whatever is too slow to recompute at each step of the fit."""
+
+    @cached_property
+    def market_vols(self) -> list[float | None]:
+        """Each quote as a normal volatility, or None if it has no time value."""
+        vols = []
+        for quote, strip in zip(self.quotes, self.book.strips, strict=True):
+            vol = quote.normal_vol
+            if vol is None:
+                quote.check_lognormal(min(strip.strike, strip.forwards.min()), "strike or forward")
+                guess = quote.black_vol * (strip.at_the_money + quote.shift)
+                vol = strip.implied(strip.black_time_value(quote.black_vol, quote.shift), guess)
+            vols.append(vol and vol + self.terms.bump)
+        return vols
+
+    def informative(self) -> list[bool]:
+        """Whether each quote has enough time value to fit."""
+        pairs = zip(self.book.strips, self.market_vols, strict=True)
+        return [vol is not None and strip.within_reach(vol) for strip, vol in pairs]
+
+    @cached_property
+    def _targets(self) -> tuple[Array, Array, Array]:
+        vols = np.array(self.market_vols, float)
+        pairs = list(zip(self.book.strips, vols.tolist(), strict=True))
+        values = np.array([strip.time_value(vol) for strip, vol in pairs])
+        return vols, values, values / (vols * [strip.vega(vol) for strip, vol in pairs])
+
+    def _rough_vols(self, time_values: Array) -> Array:
+        """Implied volatilities without a root search.
+
+        Time value is close to a power of volatility. Using the power at the market's volatility is
+        exact at the money, and right to first order in the error elsewhere.
+        """
+        vols, values, powers = self._targets
+        return vols * (np.maximum(time_values, 1e-30) / values) ** powers
+
+    def errors(self, dynamics: Dynamics) -> Array:
+        """Model less market, in bp, for one model or many."""
+        return 1e4 * (self._rough_vols(self.book.time_values(dynamics)) - self._targets[0])
+
+    def model_vols(self, dynamics: Dynamics) -> list[float | None]:
+        """Each quote's exact implied normal volatility in the model."""
+        values = self.book.time_values(dynamics)
+        columns = self.book.strips, values.tolist(), self._rough_vols(values).tolist()
+        return [
+            strip.implied(value, guess) or 0.0 for strip, value, guess in zip(*columns, strict=True)
+        ]
+
+    def prices(self, dynamics: Dynamics) -> list[tuple[float, float] | None]:
+        """The market's and the model's price, for a kind that is fitted in price."""
+        return [None] * len(self.quotes)

@@ -1,0 +1,131 @@
+"""Listed options, which are fitted in price."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+
+from ..dates import to_date, today
+from ..engines.future_options import FutureOptionBook
+from ..instruments.bachelier import Strip
+from ..instruments.future_option import SofrFutureOption
+from ..numerics.dynamics import Array, Dynamics
+from .basket import Basket, Reach, Terms
+from .quotes import FutureOptionQuote, Quote
+
+CABINET = 0.0025
+_CABINET_PRICE = "cabinet price"
+
+
+class ListedOptions(Basket):
+    """Options on SR3, fitted in price against the quoted price of their future.
+
+    The early-exercise premium is small and slow to compute, so it is held still within a round of
+    the fit and brought up to date between rounds.
+    """
+
+    kind, quote_type = "listed option", FutureOptionQuote
+    book: FutureOptionBook
+    _premiums: Array | float = 0.0
+
+    @staticmethod
+    def option(quote: FutureOptionQuote) -> SofrFutureOption:
+        """The instrument that the quote is on."""
+        return SofrFutureOption(quote.code, quote.option_type, quote.strike, expiry=quote.expiry)
+
+    def _read(self, curve: ql.YieldTermStructureHandle) -> FutureOptionBook:
+        options = [self.option(quote) for quote in self.quotes]
+        return FutureOptionBook(options, curve, [quote.future_price for quote in self.quotes])
+
+    @staticmethod
+    def reach(quote: FutureOptionQuote, terms: Terms) -> Reach:
+        option = ListedOptions.option(quote)
+        return Reach(option.code, option.expiry.serialNumber(), option.underlying._period.end)
+
+    @staticmethod
+    def sees_mean_reversion(quote: FutureOptionQuote) -> bool:
+        option = ListedOptions.option(quote)
+        return option.underlying.start - to_date(option.expiry) > 300
+
+    @staticmethod
+    def at_the_money(quote: Any, strip: Strip, vol: float) -> Quote:
+        price = strip.time_value(vol)
+        return replace(quote, strike=quote.future_price, price=price, bid=None, ask=None)
+
+    @staticmethod
+    def objections(quotes: Sequence[FutureOptionQuote], terms: Terms) -> list[str | None]:
+        options = [ListedOptions.option(quote) for quote in quotes]
+        reasons = [_price_objection(*pair) for pair in zip(quotes, options, strict=True)]
+        # At one strike the out-of-the-money option says it all, with less early exercise in it.
+        keys = [(o.expiry.serialNumber(), o.underlying, o.strike) for o in options]
+        quoted_out = {
+            key
+            for key, quote, reason in zip(keys, quotes, reasons, strict=True)
+            if reason in (None, _CABINET_PRICE) and _intrinsic(quote) <= 0
+        }
+        return [
+            reason
+            or ("in-the-money duplicate" if _intrinsic(q) > 0 and key in quoted_out else None)
+            for key, q, reason in zip(keys, quotes, reasons, strict=True)
+        ]
+
+    def settle(self, dynamics: Dynamics) -> None:
+        self._premiums = self.book.early_exercise(dynamics)
+        vars(self).pop("market_vols", None)
+
+    @cached_property
+    def _intrinsic_values(self) -> Array:
+        pairs = zip(self.book.strips, self.book.sides.tolist(), strict=True)
+        return np.array([strip.intrinsic(side) for strip, side in pairs])
+
+    @cached_property
+    def _market_values(self) -> Array:
+        """Quoted prices less intrinsic value, with any bump in volatility."""
+        values = np.array([quote.mid for quote in self.quotes]) - self._intrinsic_values
+        if self.terms.bump:
+            for i, strip in enumerate(self.book.strips):
+                values[i] = strip.time_value((strip.implied(values[i]) or 0.01) + self.terms.bump)
+        return values
+
+    @cached_property
+    def market_vols(self) -> list[float | None]:
+        return self._implied(self._market_values - self._premiums)
+
+    def errors(self, dynamics: Dynamics) -> Array:
+        return 100 * (self.book.time_values(dynamics) + self._premiums - self._market_values)
+
+    def model_vols(self, dynamics: Dynamics) -> list[float | None]:
+        return self._implied(self.book.time_values(dynamics))
+
+    def prices(self, dynamics: Dynamics) -> list[tuple[float, float] | None]:
+        errors = (self.errors(dynamics) / 100).tolist()
+        return [(q.mid, q.mid + error) for q, error in zip(self.quotes, errors, strict=True)]
+
+    def _implied(self, values: Array) -> list[float | None]:
+        return [s.implied(v) for s, v in zip(self.book.strips, values.tolist(), strict=True)]
+
+
+def _intrinsic(quote: Any) -> float:
+    """What exercise would pay now; negative out of the money."""
+    return quote.option_type * (quote.future_price - quote.strike)
+
+
+def _price_objection(quote: FutureOptionQuote, option: SofrFutureOption) -> str | None:
+    if option.expiry <= today():
+        return "expired, or expires today"
+    if quote.future_price is None:
+        return "its future has no quoted price"
+    if quote.bid is not None and quote.ask and quote.bid > quote.ask:
+        return "crossed market"
+    if quote.mid is None:
+        return _CABINET_PRICE if (quote.ask or 1) <= 2 * CABINET else "one-sided market"
+    if quote.mid < _intrinsic(quote) - 1e-9:
+        return "below intrinsic value"
+    if quote.mid <= CABINET + 1e-9:
+        return _CABINET_PRICE
+    if quote.mid <= _intrinsic(quote) + CABINET + 1e-9:
+        return "deep in the money, with no time value"
+    return None

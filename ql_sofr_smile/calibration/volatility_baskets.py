@@ -1,0 +1,88 @@
+"""The kinds of quote that are fitted in volatility."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, ClassVar
+
+import QuantLib as ql
+
+from ..dates import period, spot, today, today_serial
+from ..engines.caps import CapBook
+from ..engines.swaptions import SwaptionBook
+from ..instruments.cap import Periods, quarters
+from ..instruments.swaption import SofrSwaption
+from .basket import Basket, Book, Reach, Terms
+from .quotes import CapletQuote, CapQuote, Quote, SwaptionQuote
+
+
+class Caps(Basket):
+    """Spot-starting caps."""
+
+    kind = "cap"
+    quote_type: ClassVar[type[Quote]] = CapQuote
+
+    @staticmethod
+    def periods(quote: Any, terms: Terms) -> Periods:
+        return _spot_quarters(today_serial(), quote.tenor)[0 if terms.first_caplet else 1 :]
+
+    def _read(self, curve: ql.YieldTermStructureHandle) -> Book:
+        caps = [(self.periods(quote, self.terms), quote.fixed_strike) for quote in self.quotes]
+        return CapBook(caps, curve, self.terms.variance_time)
+
+    @staticmethod
+    def reach(quote: CapQuote, terms: Terms) -> Reach:
+        end = _spot_quarters(today_serial(), quote.tenor)[-1][1]
+        return Reach(quote.tenor, end, end)
+
+    @staticmethod
+    def objections(quotes: Sequence[CapQuote], terms: Terms) -> list[str | None]:
+        return [None if Caps.periods(q, terms) else "no caplet after the first" for q in quotes]
+
+
+@lru_cache(maxsize=256)
+def _spot_quarters(now: int, tenor: str) -> Periods:
+    start = spot(ql.Date(now))
+    return quarters(start.serialNumber(), (start + period(tenor)).serialNumber())
+
+
+class Caplets(Caps):
+    """Single caplets."""
+
+    kind, quote_type = "caplet", CapletQuote
+
+    @staticmethod
+    def periods(quote: Any, terms: Terms) -> Periods:
+        return ((quote.start.serialNumber(), quote.end.serialNumber()),)
+
+    @staticmethod
+    def reach(quote: Any, terms: Terms) -> Reach:
+        return Reach(quote.end.ISO(), quote.end.serialNumber(), quote.end.serialNumber())
+
+    @staticmethod
+    def objections(quotes: Sequence[Any], terms: Terms) -> list[str | None]:
+        return ["expired" if quote.end <= today() else None for quote in quotes]
+
+
+class Swaptions(Basket):
+    """European swaptions."""
+
+    kind, quote_type = "swaption", SwaptionQuote
+
+    @staticmethod
+    def _option(quote: SwaptionQuote) -> SofrSwaption:
+        strike = quote.offset if quote.fixed_strike is None else quote.fixed_strike
+        return SofrSwaption(quote.expiry, quote.tenor, strike)
+
+    def _read(self, curve: ql.YieldTermStructureHandle) -> Book:
+        relative = [quote.fixed_strike is None for quote in self.quotes]
+        return SwaptionBook([self._option(quote) for quote in self.quotes], curve, relative)
+
+    @staticmethod
+    def reach(quote: SwaptionQuote, terms: Terms) -> Reach:
+        option = Swaptions._option(quote)
+        section = f"{quote.expiry}x{quote.tenor}"
+        return Reach(section, option.expiry.serialNumber(), option._coupons[-1][2])
+
+    @staticmethod
+    def sees_mean_reversion(quote: SwaptionQuote) -> bool:
+        return True
