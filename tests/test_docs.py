@@ -1,0 +1,85 @@
+"""The examples, and the code and commands in the docs, run as written."""
+
+import re
+import runpy
+import shlex
+import sys
+
+import pytest
+
+import ql_sofr_smile as qs
+from ql_sofr_smile.desk.arguments import parser
+from ql_sofr_smile.desk.reading.market import SAMPLE
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SCRIPTS = {
+    "benchmark.py": (["--quick"], "Rebuild after one price changes"),
+    "existing_build.py": ([], "3.9300% with no convexity"),
+    "paper_figures.py": ([], "Term rate against SOFR"),
+}
+
+
+def text(page):
+    return page.read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def run_script(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *arguments])
+        runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_code_runs_its_commands_parse_and_its_links_hold(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text(page), re.S)), {})
+    for command in re.findall(r"^(?:.* && )?ql-sofr-smile ([a-z].*)$", text(page), re.M):
+        assert parser().parse_args(shlex.split(command, comments=True)).command
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", text(page))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_every_public_name_is_in_the_docs_and_ci_runs_the_readmes_test_command():
+    manual = "\n".join(map(text, PAGES))
+    assert [name for name in qs.__all__ if not re.search(rf"\b{name}\b", manual)] == []
+    (command,) = re.findall(r"^pip install .*pytest", text(PAGES[0]), re.M)
+    assert command in text(ROOT / ".ci" / "run")
+
+
+def test_every_example_is_run_here():
+    found = {path.name for path in (ROOT / "examples").glob("*.py")}
+    assert found == {*SCRIPTS, "make_sample.py", "validation.py"}
+
+
+@pytest.mark.parametrize("name", SCRIPTS)
+def test_examples(run_script, name):
+    arguments, expected = SCRIPTS[name]
+    assert expected in run_script(name, *arguments)
+
+
+def test_the_sample_is_what_its_script_writes(run_script, tmp_path):
+    run_script("make_sample.py", "made")
+    written = {path.name: text(path) for path in (tmp_path / "made").iterdir()}
+    assert written == {path.name: text(path) for path in SAMPLE.iterdir()}
+
+
+@pytest.mark.parametrize("table", ["first-order", "daily"])
+def test_the_validation_page_shows_what_its_script_prints(run_script, table):
+    assert run_script("validation.py", table).strip() in text(ROOT / "docs" / "validation.md")
+
+
+def test_the_engines_table_agrees_with_itself(run_script):
+    rows = [
+        line.split("|")[2:6] for line in run_script("validation.py", "engines").splitlines()[2:-1]
+    ]
+    assert len(rows) == 6
+    for exact, _, simulated, error in (map(float, row) for row in rows):
+        assert simulated == pytest.approx(exact, abs=4 * error + 0.002)
