@@ -96,8 +96,10 @@ def calibrate(
             left_out += one_sided
         notes = _hold_what_quotes_cannot_fix(fixed, chosen, at_the_money)
         last_listed = SofrContract.listed()[-1].end
-        least_noise = 0.15 if at_the_money else 0.02  # interpolated levels are not exact
         unknowns = Unknowns(chosen, fixed)
+        # Interpolated levels are not exact, and too few quotes need the smoothing to settle.
+        loose = at_the_money or len(chosen) < unknowns.bounds.shape[1]
+        least_noise = 0.15 if loose else 0.02
         problem = Problem(chosen, unknowns, curve_of, last_listed.serialNumber(), least_noise)
         level = float(np.median([item.market_vol for item in chosen]))
         first = unknowns.first_guess(level, start)

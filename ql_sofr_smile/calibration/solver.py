@@ -76,8 +76,6 @@ class Problem:
             x = self.unknowns.soften(x)
         weights = np.array([item.weight for item in self.chosen])
         fit = _LeastSquares(self.unknowns, weights, warm or Penalties())
-        if len(weights) <= len(x):  # the fit will be exact, so save the round that finds that out
-            fit.penalties = fit.penalties._replace(noise=self.least_noise)
         _, fit.baskets = self._read(x, terms, settle=warm is not None)
         if not np.isfinite(fit.errors(x)).all():
             raise SofrSmileError(

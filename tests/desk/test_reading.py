@@ -242,6 +242,11 @@ def test_every_skipped_row_is_reported(read):
         assert part in str(caught[0].message)
 
 
+def test_the_exchanges_weeklies_are_counted(read):
+    with pytest.warns(doubted, match="2 weekly options"):
+        assert read("options", EXCHANGE + "2025-01-15,S01,S01,96,OOF,202502,1,0.1\n" * 2) == OPTIONS
+
+
 def test_a_workbook_with_typed_dates_and_percent_formats(read, tmp_path, monkeypatch):
     book = openpyxl.Workbook()
     book.active.append(["Read me first"])

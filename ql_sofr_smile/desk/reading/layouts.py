@@ -12,6 +12,7 @@ OPTION_TICKER = re.compile(
     r"(\w{2,3}[A-Z]\d\d?)([CP]) (\d+(?:[.,]\d+)?)(?: comb)?(?: comdty)?", re.I
 )
 SWAP_TICKER = re.compile(r"USOSFR(?:([1-3])Z|(\d*)([A-K])?)(?: [A-Z]{3,4})?(?: curncy)?", re.I)
+WEEKLIES = {f"S{years}{week}" for years in "023" for week in "12345"}
 LAST_TRADE = "pxlast last lastprice"
 _SYMBOL = re.compile(r"(SR[13]|SER|SFR|S[0-5]|[0-5]Q) ?\w{0,6}!?( comb)?( comdty)?", re.I)
 _TENOR = re.compile(r"(\d+([.,]\d+)?[ -]?[dwmy][a-z]{0,5} ?)+", re.I)
@@ -135,7 +136,10 @@ OPTIONS = Layout(
     needs=[{"contract", "price"}, {"contract", "bid", "ask"}],
     example="contract,type,strike,bid,ask",
     bare=("contract", "price"),
-    only=[("contract", "mmy", {"SR3", "S0", "S2", "S3", "S4", "S5"}), ("class", "mmy", {"OOF"})],
+    only=[
+        ("contract", "mmy", {"SR3", "S0", "S2", "S3", "S4", "S5", *WEEKLIES}),
+        ("class", "mmy", {"OOF"}),
+    ],
     hints={"expiry": r"\bexp"},
 )
 POSITIONS = Layout(

@@ -11,7 +11,7 @@ from ...calibration.quotes import CapQuote, FutureOptionQuote, Quote, SwaptionQu
 from ...instruments.future_option import option_terms
 from . import records, units
 from .cells import Cell, read_dates
-from .layouts import from_the_money, is_tenor
+from .layouts import WEEKLIES, from_the_money, is_tenor
 from .records import distinct, given
 from .sheet import Sheet
 
@@ -88,6 +88,10 @@ def _unfold_grid(sheet: Sheet, swaptions: bool) -> None:
 
 def read_options(sheet: Sheet, date: ql.Date, day_first: bool | None) -> list[Quote]:
     """Listed options' prices."""
+    if weekly := [cell for cell in sheet.cells("contract") if cell.text.upper() in WEEKLIES]:
+        reason = "to use one, list it under its future with an expiry"
+        sheet.skip(weekly[0], reason, f"{len(weekly)} weekly options")
+        sheet.records = [r for r in sheet.records if r["contract"].text.upper() not in WEEKLIES]
     expiries = dict(
         zip(sheet.cells("expiry"), read_dates(sheet.cells("expiry"), day_first), strict=True)
     )
