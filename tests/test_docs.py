@@ -1,5 +1,8 @@
 """The examples, and the code and commands in the docs, run as written."""
 
+import doctest
+import importlib
+import pkgutil
 import re
 import runpy
 import shlex
@@ -52,6 +55,13 @@ def test_every_public_name_is_in_the_docs_and_ci_runs_the_readmes_test_command()
     assert [name for name in qs.__all__ if not re.search(rf"\b{name}\b", manual)] == []
     (command,) = re.findall(r"^pip install .*pytest", text(PAGES[0]), re.M)
     assert command in text(ROOT / ".ci" / "run")
+
+
+def test_the_docstring_examples():
+    names = [module.name for module in pkgutil.walk_packages(qs.__path__, "ql_sofr_smile.")]
+    results = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assert sum(result.attempted for result in results) > 10
+    assert sum(result.failed for result in results) == 0
 
 
 def test_every_example_is_run_here():

@@ -1,4 +1,4 @@
-"""One fixture resets QuantLib's global state around every test and docstring example."""
+"""One fixture resets QuantLib's global state around every test."""
 
 import pytest
 import QuantLib as ql
