@@ -8,7 +8,7 @@ callbacks hold the observers.
 import math
 import weakref
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache, partial
 from itertools import count
 from operator import sub
@@ -112,12 +112,16 @@ class _Relay:
         return math.nan
 
     def _relink(self, quote: ql.Quote) -> None:
-        _Relay._relinking = True
-        try:
+        # Relinking is no news, so hush it where QuantLib can; elsewhere observers wake and read.
+        settings = ql.ObservableSettings.instance() if hasattr(ql, "ObservableSettings") else None
+        with ExitStack() as stack:
+            if settings and settings.updatesEnabled():
+                settings.disableUpdates(False)
+                stack.callback(settings.enableUpdates)
+            _Relay._relinking = True
+            stack.callback(setattr, _Relay, "_relinking", False)
             with suppress(RuntimeError):  # from a woken observer that met the same failure
                 self.gate.linkTo(quote)
-        finally:
-            _Relay._relinking = False
 
 
 @cache

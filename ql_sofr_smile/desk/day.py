@@ -1,5 +1,6 @@
 """One run of the command: a market, its model and its curve."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,7 +12,7 @@ from ..calibration.result import Calibration
 from ..curves.bootstrap import Bootstrap
 from ..curves.build import BuiltCurve, build_curve
 from ..engines.futures import FuturesEngine, SpectralFuturesEngine
-from ..errors import SofrSmileError, warn
+from ..errors import SofrSmileError, SofrSmileWarning, warn
 from ..model import SmileHullWhite
 
 
@@ -55,13 +56,23 @@ class Day:
         if self.fit is None:
             return None
         free = dict.fromkeys(("volatility", "smile", "skew", "start"))
+        alpha = self.model.mean_reversion
         try:
-            return self._calibrate(
-                **free, mean_reversion=self.model.mean_reversion, at_the_money=True
-            )
+            with warnings.catch_warnings(
+                record=True
+            ) as doubts:  # they would read as the main fit's
+                warnings.simplefilter("always", SofrSmileWarning)
+                plain = self._calibrate(**free, mean_reversion=alpha, at_the_money=True)
         except SofrSmileError as error:  # the comparison is no reason to withhold the curve
             warn(f"There is no Hull-White comparison. {error}")
             return None
+        if doubts:
+            warn(
+                f"The Hull-White comparison is rough: it has {plain.rms_bp:.1f} bp rms on "
+                f"{len(plain.quotes)} at-the-money levels, and leaves out "
+                f"{len(plain.left_out)} quotes."
+            )
+        return plain
 
     def convexities_bp(self, engine: FuturesEngine) -> dict[str, float]:
         """Each quoted contract's convexity under another engine."""

@@ -50,6 +50,10 @@ class Position:
         if self.price is not None:
             check = check_price if isinstance(instrument, SofrFuture) else finite
             check(self.price, f"The trade price of {self.name}")
+            if isinstance(instrument, SofrFutureOption) and not 0 <= self.price <= 10:
+                raise SofrSmileError(
+                    f"The trade price of {self.name} is {self.price:g}. Give points: 20 bp is 0.2."
+                )
 
     @property
     def _dollars(self) -> float:

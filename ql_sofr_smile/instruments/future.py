@@ -96,7 +96,9 @@ class _Future(ql.OvernightIndexFuture):
 
     def convexityAdjustment(self) -> float:
         """The futures rate less the forward rate, as a decimal: 0.0001 lowers the price by 0.01."""
-        return self._current_convexity()
+        convexity = self._current_convexity()  # in Python first, so that errors keep their type
+        super().NPV()  # QuantLib tells observers of a change only after it has calculated
+        return convexity
 
     def futures_rate(self) -> float:
         """The forward rate plus the convexity: 1 - price / 100."""

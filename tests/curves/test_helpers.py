@@ -166,6 +166,20 @@ def test_an_error_inside_a_bootstrap_keeps_its_message_and_clears(quote, value, 
     assert [read() for read in readers] == pytest.approx(before, abs=1e-11)
 
 
+@pytest.mark.skipif(not hasattr(ql, "ObservableSettings"), reason="needs a newer QuantLib")
+def test_a_failed_read_notifies_nobody():
+    price, heard = ql.SimpleQuote(96), []
+    convexity = qs.convexity_quote("SR3Z29", price, model())
+    price.setValue(0)
+    observer = ql.Observer(lambda: heard.append(1))
+    observer.registerWith(convexity)
+    with pytest.raises(RuntimeError, match="not a rate"):
+        convexity.value()
+    assert heard == []
+    price.setValue(96)
+    assert heard
+
+
 EAGER_OBSERVER = """
 import QuantLib as ql, ql_sofr_smile as qs
 settings = ql.Settings.instance()

@@ -92,6 +92,13 @@ def test_the_engines_agree_and_simulation_shows_progress_only_on_a_terminal(run,
     assert last(*flags)[2]
 
 
+def test_the_comparisons_doubts_are_not_taken_for_the_main_fits(run):
+    folder, swaptions = shared("market/2024-03-19"), shared("market/swaptions-2024-03-19.csv")
+    out, err = run("strip", folder, "--swaptions", swaptions)
+    assert (err.count("is poor"), err.count("Hull-White comparison is rough")) == (1, 1)
+    assert "See the warnings" in out
+
+
 def test_the_samples_risk(run):
     out, err = run("risk", "--model", "model.json")
     assert re.search(r"^SR3Z27 +200 +42,500 +-5,000.00$", out, re.M)

@@ -10,7 +10,7 @@ import QuantLib as ql
 
 import ql_sofr_smile as qs
 from ql_sofr_smile.desk.reading import source
-from tests.support import doubted, refused, shared
+from tests.support import doubted, real_fixings, refused, shared
 
 DATE = "2025-01-15"
 FUTURES = {"SR3H25": 95.8, "SR1G25": 95.7125}
@@ -156,6 +156,10 @@ def test_lognormal_quotes_with_a_shift_and_a_weight(read):
     assert quotes == [qs.CapQuote("1Y", 0.0, black_vol=0.35, shift=0.02, weight=0.5)]
 
 
+def test_the_whole_real_history_of_fixings_reads(read):
+    assert read("fixings", shared("market/sofr-fixings.csv")) == pytest.approx(real_fixings(DATE))
+
+
 def test_freds_small_numbers_are_percent(read):
     text = "observation_date,SOFR\n2021-07-01,0.05\n2021-07-02,0.05\n2021-07-05,\n"
     assert read("fixings", text, date="2021-07-06") == {"2021-07-01": 0.0005, "2021-07-02": 0.0005}
@@ -196,10 +200,16 @@ def test_day_first_settles_an_ambiguous_file(read):
         ("futures", "SR3H5 95.8\nSR3M5\t95.9", "line 1.*not split like"),
         ("futures", 'contract,price,note\nSR3H5,95.8,"stale\nSR3M5,95.9,', "open quotation mark"),
         ("futures", "contract,price,,ticker,last\nSR3H5,95.8,,SR1G5,95.7", "second table"),
-        ("futures", "contract,bid,ask\nSR3H5,95.8,94.8", "above the ask"),
+        ("futures", "contract,bid,ask\nSR3H5,95.8,94.8", "crossed"),
         ("futures", "contract,price\nSR3U4,95.8", "line 2, cell 1: SR3U24 expired"),
+        ("ois", "tenor,bid,ask\n1Y,5.07,0", "too wide"),
+        (
+            "futures",
+            "date,contract,price\n2025-01-14,SR3H5,95\n,SR3M5,95\n2025-01-15,SR3H5,96",
+            "line 3.*blank",
+        ),
         ("ois", "tenor,rate_pct\n5Y5Y,4", "'5Y5Y'"),
-        ("fixings", "date,rate_pct\n2025-01-13,4.3\n2025-01-14,0.043", "line 3.*one unit"),
+        ("fixings", "date,rate_pct\n2025-01-13,4.3\n2025-01-14,0.043", "line 3.*their units"),
         ("caps", "normal_vol_bp,-1%,ATM,1%\n1Y,99,90,95", "distances from the money"),
         (
             "caps",

@@ -185,6 +185,22 @@ def test_a_side_column_signs_futures_and_options(market):
         qs.risk(table | {"Bought or sold": ["S", "S"]}, built)
 
 
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [
+        ({"Dir": ["Long", "Short"]}, "'Long' stands under 'Dir'"),
+        ({"date": ["2026-10-12", "2026-10-13"]}, "several dates"),
+        ({"ccy": ["USD", "EUR"]}, "line 3.*currency is EUR"),
+    ],
+)
+def test_columns_that_would_change_a_position_are_refused(market, column, message):
+    with pytest.raises(refused, match=message):
+        qs.risk(
+            {"contract": ["SR3Z7"] * 2, "lots": [1, 2], **column},
+            qs.build_curve(market, hull_white()),
+        )
+
+
 def test_a_future_that_the_curve_leaves_out_is_valued_at_its_quote(market):
     price = market.futures[qs.SofrContract.parse("SR1F27")]
     with pytest.warns(doubted, match="SR1F27: the curve does not use"):

@@ -102,6 +102,17 @@ def test_cpp_callers_see_the_adjusted_price_and_follow_changes():
         seen.append(book.NPV())
 
 
+def test_observers_hear_of_every_change():
+    smile, heard = model(), []
+    future = priced(qs.SofrFuture("SR3Z29", flat()), smile)
+    observer = ql.Observer(lambda: heard.append(smile.smile))
+    observer.registerWith(future)
+    for value in (10, 20):
+        future.NPV()
+        smile.smile = value
+    assert set(heard) == {10, 20}
+
+
 def test_no_engine_is_an_error_in_python_and_in_cpp():
     future = qs.SofrFuture("SR3Z27", flat())
     with pytest.raises(refused, match=r"SR3Z27 has no pricing engine.*setPricingEngine"):

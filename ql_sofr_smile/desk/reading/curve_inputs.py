@@ -1,5 +1,6 @@
 """Futures, OIS and fixings from their tables."""
 
+import re
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 
@@ -55,6 +56,11 @@ def read_ois(sheet: Sheet) -> dict[str, float]:
             if key.text.upper().replace("/", "") in ("ON", "TN", "SN"):
                 sheet.skip(key, "an overnight rate, not a swap")
                 continue
+            if given(record, "start") and re.fullmatch(
+                r"(?i)[1-9]\d* ?[wmy]\w*", record["start"].text
+            ):
+                sheet.skip(key, "a forward start; the curve takes spot-starting swaps")
+                continue
             name = records.tenor(key, record["unit"].text if given(record, "unit") else unit)
             if mid := _mid(sheet, record, "rate", rate, key):
                 with mid[1].blamed():
@@ -92,9 +98,10 @@ def read_fixings(sheet: Sheet, date: ql.Date, day_first: bool | None) -> dict[ql
             with places[day].blamed():
                 check_fixing_date(day)
     for (before, old), (day, new) in pairwise(sorted(fixings.items())):
-        if max(old, new) > max(0.005, 30 * min(old, new)) and day - before < 7:
+        if max(old, new) > max(0.005, 8 * min(old, new)) and day - before < 7:
             raise places[day].error(
-                f"the fixing goes from {old:.4%} to {new:.4%} in a day. Give both in one unit."
+                f"the fixing goes from {old:.4%} to {new:.4%} in a day. Check both, and their "
+                "units."
             )
     return fixings
 
@@ -114,8 +121,10 @@ def _mid(
         sheet.skip(key, "no value")
         return None
     bid, ask = read(cells["bid"]), read(cells["ask"])
-    if name == "price" and bid > ask:  # swaps are quoted either way round
+    # Swaps are quoted either way round, but never 50 bp wide.
+    if bid > ask if name == "price" else abs(bid - ask) > 0.005:
         raise cells["bid"].error(
-            f"the bid for {key.text} is above the ask. Correct it, or remove the row."
+            f"{key.text} is crossed or too wide, at {cells['bid'].text} and {cells['ask'].text}. "
+            "Correct it, or remove the row."
         )
     return (bid + ask) / 2, cells["bid"]

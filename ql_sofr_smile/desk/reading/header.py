@@ -1,7 +1,7 @@
 """Matching a row of headings to the fields of a layout."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -30,6 +30,8 @@ class Layout:
     hints
         For an optional field that changes a row's meaning, a pattern for other headings that may
         stand for it. Such a column is refused, since ignoring it would misread the row.
+    telling
+        Words that, for the same reason, may not stand in a column that is ignored.
     """
 
     what: str
@@ -41,6 +43,7 @@ class Layout:
     across: Callable[[str], bool] | None = None
     only: Sequence[tuple[str, str, set[str]]] = ()
     hints: Mapping[str, str] = field(default_factory=dict)
+    telling: Collection[str] = ()
 
     @property
     def key(self) -> str:

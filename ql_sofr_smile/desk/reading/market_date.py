@@ -51,14 +51,15 @@ def _keep_day(sheet: Sheet, day: ql.Date, day_first: bool | None) -> None:
     if day_first is None and len({cell.text for cell in cells}) == 1:  # the day itself settles it
         day_first = read_dates(cells[:1], True) == [day]
     dates = dict(zip(cells, read_dates(cells, day_first), strict=True))
-    kept = [
-        record for record in sheet.records if not cells or dates.get(record["date"], day) == day
-    ]
+    blank = [record["date"] for record in sheet.records if cells and record["date"].is_empty]
+    if blank and len(set(dates.values())) > 1:
+        raise blank[0].error("the date is blank, in a table of several days. Fill it in.")
+    kept = [r for r in sheet.records if not cells or dates.get(r["date"], dates[cells[0]]) == day]
     if cells and not kept:
         raise cells[0].error(
             f"the quotes are dated {dates[cells[0]].ISO()}, but the market's date is {day.ISO()}. "
             "Give that day's file, or change the date."
         )
     if dropped := len(sheet.records) - len(kept):
-        sheet.skipped.append(LeftOut(f"{dropped} rows", f"of other dates ({sheet.name})"))
+        sheet.skipped.append(LeftOut(sheet.name, f"rows of other dates: {dropped}"))
     sheet.records = kept

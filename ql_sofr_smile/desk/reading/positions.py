@@ -1,5 +1,6 @@
 """A positions table, as instruments on a built curve."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -25,11 +26,16 @@ _SWAP_SIDES = {"pay": 1, "payer": 1, "receive": -1, "receiver": -1, "rec": -1}
 _TRADE_SIDES = {"buy": 1, "b": 1, "long": 1, "l": 1, "sell": -1, "s": -1, "short": -1}
 _SWAP_NAMES = {"ois", "swap", "irs", "sofr ois"}
 _OTHER_NAMES = {"future", "futures", "fut", "f", "option", *_SWAP_NAMES}
+_CONVENTIONS = {"spread": r"[0.,]+ ?(%|bps?)?", "currency": r"usd|\$", "index": r".*sofr.*|\d+"}
 
 
 def read_positions(source: Any, built: BuiltCurve, day_first: bool | None = None) -> list[Position]:
     """Futures, listed options and OIS priced on `built`. Call it with that market activated."""
     sheet = read_sheet(source, layouts.POSITIONS)
+    if len({cell.text for cell in sheet.cells("date")}) > 1:
+        raise sheet.cells("date")[0].error(
+            "the positions have several dates. Keep one day's, or head the column trade_date."
+        )
     positions = list(_Reader(sheet, built, day_first).positions())
     if not positions:
         raise SofrSmileError(f"{sheet.name} holds no positions. Add a row under its header.")
@@ -63,6 +69,12 @@ class _Reader:
             for n in ("type", "side")
             if given(record, n)
         }
+        for name, usual in _CONVENTIONS.items():
+            if given(record, name) and not re.fullmatch(usual, record[name].text, re.I):
+                raise record[name].error(
+                    f"the {name} is {record[name].text}. Only plain dollar SOFR is priced here; "
+                    "for anything else, pass a QuantLib instrument to risk in Python."
+                )
         price = record["price"].number() if given(record, "price") else None
         instrument: Any
         if layouts.is_tenor(key.text) or key in self._dates or key.text.lower() in _SWAP_NAMES:

@@ -182,6 +182,13 @@ def _collect(sheet: Sheet, layout: Layout, lines: Iterable[Line], header: Header
                 "the row has more cells than the table has columns. With decimal commas, separate "
                 "the cells with semicolons; otherwise head that column."
             )
+        for cell in row[:width]:
+            if cell.text.lower() in layout.telling and cell.column not in columns.values():
+                raise cell.error(
+                    f"{cell.text!r} stands under {header.texts[cell.column]!r}, which is not a "
+                    "known column. Head it side or type if that is what it holds, or else "
+                    "remove it."
+                )
         record = {name: row[i] for name, i in columns.items()}
         grid = [{**record, "across": top, "vol": row[top.column]} for top in header.grid]
         sheet.records += grid or [record]
