@@ -57,7 +57,7 @@ class Basket(ABC):
 
     @staticmethod
     @abstractmethod
-    def reach(quote: Any, terms: Terms) -> Reach:
+    def reach(quote: Any) -> Reach:
         """Where the quote sits in time."""
 
     @staticmethod
@@ -73,8 +73,7 @@ class Basket(ABC):
     @staticmethod
     def at_the_money(quote: Any, strip: Strip, vol: float) -> Quote:
         """The quote on the same smile that is struck at the money with this normal volatility."""
-        centred = {"offset": 0.0} if hasattr(quote, "offset") else {}
-        return replace(quote, strike="ATM", normal_vol=vol, black_vol=None, **centred)
+        return replace(quote, strike="ATM", normal_vol=vol, black_vol=None)
 
     def settle(self, dynamics: Dynamics) -> None:  # noqa: B027
         """Bring up to date whatever is too slow to recompute at each step of the fit."""

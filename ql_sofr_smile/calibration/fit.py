@@ -22,7 +22,15 @@ from .basket import Terms
 from .listed_basket import ListedOptions
 from .quotes import FutureOptionQuote, Market, Quote
 from .result import Calibration, summarise
-from .screening import NEAR_THE_MONEY, Chosen, Screen, at_the_money_quotes, sections, strikes
+from .screening import (
+    NEAR_THE_MONEY,
+    Chosen,
+    Screen,
+    at_the_money_quotes,
+    sections,
+    strikes,
+    strikes_needed,
+)
 from .solver import Penalties, Problem
 from .unknowns import DEFAULT_MEAN_REVERSION, Unknowns
 
@@ -173,7 +181,7 @@ def _hold_what_quotes_cannot_fix(
         )
     if "smile" in fixed and (only_the_money or not any(current_values("smile", fixed["smile"]))):
         fixed.setdefault("skew", 0.0)
-    if most < (needed := 1 + len({"smile", "skew"} - fixed.keys())):
+    if most < (needed := strikes_needed(set(NAMES) - fixed.keys())):
         raise SofrSmileError(
             f"There are too few strikes to fix a smile: no tenor has more than {most} in range, "
             f"and {needed} are needed. Add strikes, widen strike_range_bp, or hold smile at 0 to "

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from ..dates import to_date, today
+from ..dates import today
 from ..engines.future_options import FutureOptionBook
 from ..instruments.bachelier import Strip
 from ..instruments.future_option import SofrFutureOption
@@ -41,14 +41,14 @@ class ListedOptions(Basket):
         return FutureOptionBook(options, curve, [quote.future_price for quote in self.quotes])
 
     @staticmethod
-    def reach(quote: FutureOptionQuote, terms: Terms) -> Reach:
+    def reach(quote: FutureOptionQuote) -> Reach:
         option = ListedOptions.option(quote)
         return Reach(option.code, option.expiry.serialNumber(), option.underlying._period.end)
 
     @staticmethod
     def sees_mean_reversion(quote: FutureOptionQuote) -> bool:
         option = ListedOptions.option(quote)
-        return option.underlying.start - to_date(option.expiry) > 300
+        return option.underlying.start - option.expiry > 300
 
     @staticmethod
     def at_the_money(quote: Any, strip: Strip, vol: float) -> Quote:

@@ -9,7 +9,7 @@ from ..curves.quotes import CurveQuotes
 from ..dates import DateLike, TenorLike, to_date, to_tenor
 from ..errors import SofrSmileError, finite
 from ..instruments.contract import check_price
-from ..instruments.fixings import check_rate
+from ..instruments.fixings import check_rate, to_rate
 from ..rows import LeftOut, Rows
 
 
@@ -63,7 +63,7 @@ class VolatilityQuote(Quote):
                 f"{self}: {name} is {value:g}, outside {low:g} to {high:g}. "
                 f"Check its units: {example}."
             )
-        check_rate(finite(self.shift, f"{self}: the shift"), f"{self}: the shift")
+        to_rate(self.shift, f"{self}: the shift")
         if self.fixed_strike is not None:
             check_rate(self.fixed_strike, f"{self}: the strike")
             self.check_lognormal(self.fixed_strike, "strike")

@@ -15,7 +15,7 @@ from ..numerics.dynamics import Array
 from ..parameters import current_values
 from ..rows import LeftOut, Rows
 from .basket import Terms
-from .screening import sections, strikes
+from .screening import sections, strikes, strikes_needed
 from .solver import Problem, Solution, unexplained
 
 # In bp of volatility, and of price for quotes that are fitted in price.
@@ -178,7 +178,7 @@ def _fixes_mean_reversion(solution: Solution) -> bool:
 
 def _seen_until(problem: Problem) -> tuple[int, int]:
     """The last dates up to which quotes fix the volatility, and the smile with its skew."""
-    needed = 1 + len({"smile", "skew"} & set(problem.unknowns.free))
+    needed = strikes_needed(problem.unknowns.free)
     shaped = [items[0] for items in sections(problem.chosen) if strikes(items) >= needed]
     return max(c.reach.volatility for c in problem.chosen), max(c.reach.smile for c in shaped)
 

@@ -1,7 +1,7 @@
 """Which quotes the fit uses, with a reason for each that it does not."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -72,7 +72,7 @@ class Screen:
             own = [quote for quote in quotes if type(quote) is basket.quote_type]
             own = keep(own, basket.objections(own, terms))
             own = keep(own, [None if self._weight(q) else "zero weight" for q in own])
-            ends = [basket.reach(quote, terms).smile for quote in own]
+            ends = [basket.reach(quote).smile for quote in own]
             own = keep(own, [self._too_long(end, last, curve_end) for end in ends])
             if own:
                 strips = basket(own, curve, terms).book.strips
@@ -85,7 +85,7 @@ class Screen:
                 keep(own, [None if good else "too little time value" for good in informative])
                 rows = zip(own, read.book.strips, read.market_vols, informative, strict=True)
                 chosen += [
-                    Chosen(basket, q, basket.reach(q, terms), strip, vol, self._weight(q))
+                    Chosen(basket, q, basket.reach(q), strip, vol, self._weight(q))
                     for q, strip, vol, good in rows
                     if good and vol
                 ]
@@ -119,6 +119,11 @@ def sections(chosen: Sequence[Chosen]) -> list[list[Chosen]]:
 def strikes(section: Sequence[Chosen]) -> int:
     """The number of distinct strikes on a smile."""
     return len({round(item.moneyness, 6) for item in section})
+
+
+def strikes_needed(free: Iterable[str]) -> int:
+    """The strikes that one smile needs to fix these parameters."""
+    return 1 + len({"smile", "skew"}.intersection(free))
 
 
 def at_the_money_quotes(chosen: Sequence[Chosen]) -> tuple[list[Chosen], list[LeftOut]]:

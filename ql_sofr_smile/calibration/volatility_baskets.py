@@ -1,6 +1,7 @@
 """The kinds of quote that are fitted in volatility."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, ClassVar
 
@@ -9,6 +10,7 @@ import QuantLib as ql
 from ..dates import period, spot, today, today_serial
 from ..engines.caps import CapBook
 from ..engines.swaptions import SwaptionBook
+from ..instruments.bachelier import Strip
 from ..instruments.cap import Periods, quarters
 from ..instruments.swaption import SofrSwaption
 from .basket import Basket, Book, Reach, Terms
@@ -30,7 +32,7 @@ class Caps(Basket):
         return CapBook(caps, curve, self.terms.variance_time)
 
     @staticmethod
-    def reach(quote: CapQuote, terms: Terms) -> Reach:
+    def reach(quote: CapQuote) -> Reach:
         end = _spot_quarters(today_serial(), quote.tenor)[-1][1]
         return Reach(quote.tenor, end, end)
 
@@ -55,7 +57,7 @@ class Caplets(Caps):
         return ((quote.start.serialNumber(), quote.end.serialNumber()),)
 
     @staticmethod
-    def reach(quote: Any, terms: Terms) -> Reach:
+    def reach(quote: Any) -> Reach:
         return Reach(quote.end.ISO(), quote.end.serialNumber(), quote.end.serialNumber())
 
     @staticmethod
@@ -78,7 +80,7 @@ class Swaptions(Basket):
         return SwaptionBook([self._option(quote) for quote in self.quotes], curve, relative)
 
     @staticmethod
-    def reach(quote: SwaptionQuote, terms: Terms) -> Reach:
+    def reach(quote: SwaptionQuote) -> Reach:
         option = Swaptions._option(quote)
         section = f"{quote.expiry}x{quote.tenor}"
         return Reach(section, option.expiry.serialNumber(), option._coupons[-1][2])
@@ -86,3 +88,7 @@ class Swaptions(Basket):
     @staticmethod
     def sees_mean_reversion(quote: SwaptionQuote) -> bool:
         return True
+
+    @staticmethod
+    def at_the_money(quote: SwaptionQuote, strip: Strip, vol: float) -> Quote:
+        return Basket.at_the_money(replace(quote, offset=0.0), strip, vol)

@@ -8,9 +8,9 @@ from typing import Any
 import QuantLib as ql
 
 from ..dates import CALENDAR, to_date, to_tenor, today
-from ..errors import SofrSmileError, finite
+from ..errors import SofrSmileError
 from ..instruments.contract import by_contract, check_price
-from ..instruments.fixings import check_rate, stored_rate
+from ..instruments.fixings import stored_rate, to_rate
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,12 @@ class CurveQuotes:
             tenor = to_tenor(given, "An OIS tenor")
             if tenor in ois:
                 raise SofrSmileError(f"The {tenor} OIS is repeated, as {given!r}. Keep one.")
-            ois[tenor] = _rate(rate, f"The {tenor} OIS rate")
+            ois[tenor] = to_rate(rate, f"The {tenor} OIS rate")
         fixings = {}
         for given, rate in self.fixings.items():
             if (day := to_date(given, "A fixing date")) < date:
                 check_fixing_date(day)
-                fixings[day] = _rate(rate, f"The SOFR fixing of {day.ISO()}")
+                fixings[day] = to_rate(rate, f"The SOFR fixing of {day.ISO()}")
         for name, value in {
             "date": date,
             "futures": futures,
@@ -106,9 +106,3 @@ def check_fixing_date(day: ql.Date) -> None:
             f"There is a fixing for {day.ISO()}, a weekend or holiday with no SOFR. "
             "Remove it, or check the order of day and month."
         )
-
-
-def _rate(value: float, what: str) -> float:
-    rate = finite(value, what)
-    check_rate(rate, what)
-    return rate

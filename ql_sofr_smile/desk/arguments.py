@@ -63,7 +63,7 @@ def parser() -> argparse.ArgumentParser:
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
-        command.set_defaults(model=None, engine="spectral", paths=None, seed=None, positions=None)
+        command.set_defaults(model=None, engine="spectral", paths=None, seed=None)
         _add_own(command, name)
         _add_shared(command)
     return top

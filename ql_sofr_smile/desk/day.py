@@ -58,9 +58,8 @@ class Day:
         free = dict.fromkeys(("volatility", "smile", "skew", "start"))
         alpha = self.model.mean_reversion
         try:
-            with warnings.catch_warnings(
-                record=True
-            ) as doubts:  # they would read as the main fit's
+            # Its warnings are held back, since they would read as the main fit's.
+            with warnings.catch_warnings(record=True) as doubts:
                 warnings.simplefilter("always", SofrSmileWarning)
                 plain = self._calibrate(**free, mean_reversion=alpha, at_the_money=True)
         except SofrSmileError as error:  # the comparison is no reason to withhold the curve
@@ -78,6 +77,7 @@ class Day:
         """Each quoted contract's convexity under another engine."""
         return {s: 1e4 * c for s, c in self.built._bootstrap.convexities_from(engine).items()}
 
+    @cached_property
     def contracts(self) -> list[dict[str, Any]]:
         """The strip, with Hull-White's convexity and the extrapolation mark after a calibration."""
         records = self.built.contracts.records()

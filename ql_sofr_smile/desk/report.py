@@ -26,9 +26,7 @@ _FORWARD_YEARS = 12
 def report(day: Day, inputs: Mapping[str, str], warnings: Callable[[], Sequence[str]]) -> str:
     """The page. `warnings` is called last, so that it includes any that arise on the way."""
     first_order = day.convexities_bp(PerturbativeFuturesEngine(day.model))
-    contracts = [
-        {**c, "first_order_convexity_bp": first_order[c["symbol"]]} for c in day.contracts()
-    ]
+    contracts = [{**c, "first_order_convexity_bp": first_order[c["symbol"]]} for c in day.contracts]
     body = [
         f'<div class="wide">{_convexity_chart(contracts)}{_forward_chart(day, contracts)}</div>',
         _table(views.strip_table(day, contracts)._replace(title="Strip")),

@@ -68,9 +68,8 @@ def _lay_out(table: Table) -> str:
     texts = [[column.heading, column.unit][:heads] + values for column, values in cells]
     widths = [max(map(len, column)) for column in texts]
     gap = 2 if sum(widths) + 2 * (len(widths) - 1) <= WIDTH else 1
-    if (
-        excess := sum(widths) + gap * (len(widths) - 1) - WIDTH
-    ) > 0:  # shorten a name, never a number
+    excess = sum(widths) + gap * (len(widths) - 1) - WIDTH
+    if excess > 0:  # shorten a name, never a number
         longest = max(range(len(cells)), key=lambda i: widths[i] * (not cells[i][0].style))
         widths[longest] = width = max(widths[longest] - excess, 8)
         texts[longest] = [t if len(t) <= width else t[: width - 3] + "..." for t in texts[longest]]

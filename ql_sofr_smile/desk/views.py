@@ -20,12 +20,13 @@ class View(NamedTuple):
 
 def strip_view(day: Day) -> View:
     """The strip, the quotes left out, and the curve."""
-    built, contracts = day.built, day.contracts()
+    built, contracts = day.built, day.contracts
+    curve = built.nodes.records()
     document = {
         "date": built.date.ISO(),
         "contracts": contracts,
         "swaps": built.swaps.records(),
-        "curve": built.nodes.records(),
+        "curve": curve,
         "interpolation": built.interpolation,
     }
     nodes = [
@@ -38,11 +39,7 @@ def strip_view(day: Day) -> View:
         strip_table(day, contracts),
         strip_key(day, contracts),
         left_out_table(day),
-        Table(
-            f"Curve ({built.interpolation}; zero rates continuous, Act/365)",
-            nodes,
-            built.nodes.records(),
-        ),
+        Table(f"Curve ({built.interpolation}; zero rates continuous, Act/365)", nodes, curve),
     ]
     if day.fit:
         document["calibration"] = _fit_summary(day.fit)
@@ -52,7 +49,7 @@ def strip_view(day: Day) -> View:
 
 def headline(day: Day) -> str:
     """The answer in two sentences."""
-    last = day.contracts()[-1]
+    last = day.contracts[-1]
     lines = [
         f"SOFR futures on {day.built.date.ISO()}: convexity is {last['convexity_bp']:.2f} bp "
         f"at {last['symbol']}"

@@ -128,8 +128,8 @@ def _terms(periods: Iterable[Period], now: int) -> tuple[Array, Array, Array]:
 class SpectralFuturesEngine(FuturesEngine):
     """The exact model, on Gauss-Hermite nodes. It is used wherever a model stands for an engine.
 
-    It warns where a rate depends on the clipping of the tails by over 0.1 bp, and refuses over 1
-    bp.
+    It warns where a rate depends on the clipping of the tails by over 0.1 bp, and refuses where
+    it does by over 1 bp.
     """
 
     def _numbers(
@@ -208,7 +208,10 @@ _SHARED: weakref.WeakValueDictionary[int, FuturesEngine] = weakref.WeakValueDict
 
 @to_engine.register
 def _exact_engine(model: SmileHullWhite) -> FuturesPricer:
-    return _SHARED.setdefault(id(model._parameters), SpectralFuturesEngine(model))
+    key = id(model._parameters)
+    if (engine := _SHARED.get(key)) is None:
+        engine = _SHARED[key] = SpectralFuturesEngine(model)
+    return engine
 
 
 def futures_engine(model_or_engine: SmileHullWhite | FuturesEngine) -> FuturesEngine:

@@ -7,7 +7,7 @@ import QuantLib as ql
 
 from ..dates import CALENDAR, DateLike, TenorLike, date_or_tenor, spot, to_date, today
 from ..errors import SofrSmileError, finite
-from .fixings import check_rate
+from .fixings import to_rate
 from .option import Option
 
 Periods = tuple[tuple[int, int], ...]
@@ -73,8 +73,7 @@ class SofrCap(Option):
     ) -> None:
         first = spot(today()) if start is None else to_date(start, "The cap's start")
         last = date_or_tenor(maturity, first, "The cap's maturity")
-        self.strike, self.floor = finite(strike, "The cap's strike"), floor
-        check_rate(self.strike, "The cap's strike")
+        self.strike, self.floor = to_rate(strike, "The cap's strike"), floor
         self.notional = finite(notional, "The cap's notional")
         serials = first.serialNumber(), last.serialNumber()
         self._periods = quarters(*serials)[0 if first_caplet else 1 :] if first < last else ()

@@ -5,7 +5,7 @@ from fractions import Fraction
 import QuantLib as ql
 
 from ..dates import CALENDAR, today
-from ..errors import SofrSmileError
+from ..errors import SofrSmileError, finite
 
 _SOFR, _NULL = ql.Sofr(), ql.nullDouble()
 
@@ -67,6 +67,13 @@ def check_rate(rate: float, what: str) -> None:
     """Refuse a rate that can only be a percent taken for a decimal, or not a number."""
     if not -0.25 < rate < 0.25:
         raise SofrSmileError(f"{what} is {rate:g}, or {rate:.0%}. Check its units: 5.3% is 0.053.")
+
+
+def to_rate(value: object, what: str) -> float:
+    """A user's decimal rate as a checked float."""
+    rate = finite(value, what)
+    check_rate(rate, what)
+    return rate
 
 
 def settlement_rate(rates: list[tuple[float, int]], compounded: bool) -> Fraction:

@@ -17,7 +17,7 @@ from ..dates import (
     today,
 )
 from ..errors import finite
-from .fixings import check_rate
+from .fixings import to_rate
 from .option import Option
 
 
@@ -71,8 +71,7 @@ class SofrSwaption(Option):
         unadjusted = date_or_tenor(expiry, today(), "The swaption's expiry")
         self.expiry = CALENDAR.adjust(unadjusted, ql.ModifiedFollowing)
         self.tenor = to_tenor(tenor, "The swaption's tenor")
-        self.strike, self.receiver = finite(strike, "The swaption's strike"), receiver
-        check_rate(self.strike, "The swaption's strike")
+        self.strike, self.receiver = to_rate(strike, "The swaption's strike"), receiver
         self.notional = finite(notional, "The swaption's notional")
         # Each coupon's start, end and payment date, as serial numbers.
         self._coupons = _coupons(self.expiry.serialNumber(), self.tenor)

@@ -141,8 +141,8 @@ def month_number(name: str) -> int:
     return _MONTHS.index(name[:3].lower()) + 1 if name[:3].lower() in _MONTHS else 0
 
 
-def read_dates(cells: Sequence[Cell], day_first: bool | None) -> list[ql.Date]:
-    """A column of dates, in the order of day and month that they force, or else `day_first`."""
+def read_dates(cells: Sequence[Cell], day_first: bool | None) -> dict[Cell, ql.Date]:
+    """Each cell's date, in the order of day and month that they force, or else `day_first`."""
     either = [(c, int(m[1]), int(m[2])) for c in cells if (m := _DATES["either"].fullmatch(c.text))]
     forced = {
         first > 12: cell for cell, first, second in reversed(either) if max(first, second) > 12
@@ -158,7 +158,7 @@ def read_dates(cells: Sequence[Cell], day_first: bool | None) -> list[ql.Date]:
             f"{open_cells[0].text!r} is ambiguous: the day or the month could come first. Write "
             "the dates as YYYY-MM-DD, or give --day-first or --month-first (day_first in Python)."
         )
-    return [_date(cell, bool(order)) for cell in cells]
+    return {cell: _date(cell, bool(order)) for cell in cells}
 
 
 def _date(cell: Cell, day_first: bool) -> ql.Date:
@@ -183,13 +183,13 @@ def _date(cell: Cell, day_first: bool) -> ql.Date:
 
 def date_within(text: str) -> ql.Date | None:
     """The one date, if there is exactly one, that a title or a file's name plainly holds."""
-    found = set()
+    found: set[ql.Date] = set()
     for form in ("ymd", "compact", "dby", "bdy", "either"):
         start = r"(?<!\d)" if form in ("ymd", "compact") else r"(?<![a-z\d])"  # not the 3 of SR3
         for match in re.finditer(rf"{start}(?:{_DATE_FORMS[form]})(?!\d)", text, re.I):
             if re.search(r"20\d\d", match[0]):  # "Mar 24 25" is more likely two contracts
                 try:
-                    found.add(read_dates([Cell(match[0], text, 0, 0)], None)[0])
+                    found.update(read_dates([Cell(match[0], text, 0, 0)], None).values())
                 except SofrSmileError:
                     continue
     return found.pop() if len(found) == 1 else None

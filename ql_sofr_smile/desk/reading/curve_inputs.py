@@ -77,8 +77,8 @@ def read_fixings(sheet: Sheet, date: ql.Date, day_first: bool | None) -> dict[ql
     rate = units.rates(sheet, "rate", sheet.cells("rate"), published=published)
     if day_first is None and new_york_fed:
         day_first = False
-    rows = dict(zip((r["date"] for r in sheet.records), sheet.records, strict=True))
-    days = dict(zip(rows, read_dates(list(rows), day_first), strict=True))
+    rows = {record["date"]: record for record in sheet.records}
+    days = read_dates(list(rows), day_first)
 
     def quotes() -> Iterator[tuple[ql.Date, float, Cell, str]]:
         for key, day in days.items():

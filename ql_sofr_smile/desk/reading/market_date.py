@@ -27,7 +27,9 @@ def settle_date(
     if day is None and folder is not None:
         day = date_within(Path(folder).resolve().name)
     if day is None:
-        listed = {d: s.name for s in sheets for d in read_dates(s.cells("date"), day_first)}
+        listed = {
+            d: s.name for s in sheets for d in read_dates(s.cells("date"), day_first).values()
+        }
         day = _only(listed or named)
     if others := [f"{name} says {other.ISO()}" for other, name in named.items() if other != day]:
         warn(f"The market's date is {day.ISO()}, but {' and '.join(others)}. Check which is right.")
@@ -49,8 +51,8 @@ def _only(stated: dict[ql.Date, str]) -> ql.Date:
 def _keep_day(sheet: Sheet, day: ql.Date, day_first: bool | None) -> None:
     cells = sheet.cells("date")
     if day_first is None and len({cell.text for cell in cells}) == 1:  # the day itself settles it
-        day_first = read_dates(cells[:1], True) == [day]
-    dates = dict(zip(cells, read_dates(cells, day_first), strict=True))
+        day_first = read_dates(cells[:1], True)[cells[0]] == day
+    dates = read_dates(cells, day_first)
     blank = [record["date"] for record in sheet.records if cells and record["date"].is_empty]
     if blank and len(set(dates.values())) > 1:
         raise blank[0].error("the date is blank, in a table of several days. Fill it in.")

@@ -15,6 +15,10 @@ from .layouts import WEEKLIES, from_the_money, is_tenor
 from .records import distinct, given
 from .sheet import Sheet
 
+_RELATIVE_CAPS = (
+    "the strikes look like distances from the money. Give cap strikes as rates, or ATM."
+)
+
 
 def read_volatilities(sheet: Sheet, swaptions: bool) -> list[Quote]:
     """Cap or swaption quotes, from a list or a grid."""
@@ -57,11 +61,6 @@ def read_volatilities(sheet: Sheet, swaptions: bool) -> list[Quote]:
     return list(distinct(sheet, quotes()).values())
 
 
-_RELATIVE_CAPS = (
-    "the strikes look like distances from the money. Give cap strikes as rates, or ATM."
-)
-
-
 def _unfold_grid(sheet: Sheet, swaptions: bool) -> None:
     """Make each heading of a grid the strike, offset or tenor of the cells below it."""
     tops = list(dict.fromkeys(sheet.cells("across")))
@@ -79,11 +78,9 @@ def _unfold_grid(sheet: Sheet, swaptions: bool) -> None:
         signed = any(text[0] == "+" or "bp" in text for text in texts)
         if centred or signed or re.search(r"offset|relative|(from|vs\.?|to) atm", said, re.I):
             raise tops[0].error(_RELATIVE_CAPS)
+    name = "strike" if not swaptions else "offset" if "tenor" in sheet.headings else "tenor"
     for record in sheet.records:
-        top = record.pop("across")
-        record[
-            "strike" if not swaptions else "offset" if "tenor" in sheet.headings else "tenor"
-        ] = top
+        record[name] = record.pop("across")
 
 
 def read_options(sheet: Sheet, date: ql.Date, day_first: bool | None) -> list[Quote]:
@@ -92,9 +89,7 @@ def read_options(sheet: Sheet, date: ql.Date, day_first: bool | None) -> list[Qu
         reason = "to use one, list it under its future with an expiry"
         sheet.skip(weekly[0], reason, f"{len(weekly)} weekly options")
         sheet.records = [r for r in sheet.records if r["contract"].text.upper() not in WEEKLIES]
-    expiries = dict(
-        zip(sheet.cells("expiry"), read_dates(sheet.cells("expiry"), day_first), strict=True)
-    )
+    expiries = read_dates(sheet.cells("expiry"), day_first)
 
     def points(name: str, cell: Cell) -> float:
         if cell.text.lower() in ("cab", "cabinet"):

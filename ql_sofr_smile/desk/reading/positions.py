@@ -48,7 +48,7 @@ class _Reader:
         self._sheet, self._built = sheet, built
         dated = [cell for cell in sheet.cells("instrument", "maturity") if is_date(cell.text)]
         dated += sheet.cells("start", "traded", "expiry")
-        self._dates = dict(zip(dated, read_dates(dated, day_first), strict=True))
+        self._dates = read_dates(dated, day_first)
         self._rate = units.rates(sheet, "rate", sheet.cells("rate"))
         marks = {
             m for cell in sheet.cells("strike", "rate", "price") for m in ".," if m in cell.text
