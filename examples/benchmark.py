@@ -222,7 +222,7 @@ def run(*arguments):
     code = (
         "import QuantLib, scipy.optimize"
         if not arguments
-        else "from ql_sofr_smile.desk.cli import main;sys.exit(main())"
+        else "from ql_sofr_smile.cli.main import main;sys.exit(main())"
     )
     prefix = report if Path("/proc/self/status").exists() else "import sys;"
     done = subprocess.run(

@@ -5,12 +5,10 @@ The names below are the public interface. The modules behind them may change.
 
 from .calibration.fit import calibrate
 from .calibration.optionlets import quotes_from_optionlets
-from .calibration.quotes import CapletQuote, CapQuote, FutureOptionQuote, Market, SwaptionQuote
 from .calibration.result import Calibration
 from .curves.build import BuiltCurve, build_curve
 from .curves.helpers import convexity_quote, futures_helpers
 from .desk.position import Position
-from .desk.reading.market import read_market
 from .desk.risk import Risk, risk
 from .engines.caps import CapEngine
 from .engines.future_options import FutureOptionEngine
@@ -26,8 +24,10 @@ from .instruments.contract import SofrContract
 from .instruments.future import SofrFuture, TermRateFuture
 from .instruments.future_option import SofrFutureOption
 from .instruments.swaption import SofrSwaption
-from .model import SmileHullWhite
-from .parameters import Piecewise
+from .market.quotes import CapletQuote, CapQuote, FutureOptionQuote, Market, SwaptionQuote
+from .model.model import SmileHullWhite
+from .model.parameters import Piecewise
+from .reading.market import read_market
 from .version import __version__ as __version__
 
 __all__ = [

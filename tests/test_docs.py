@@ -11,8 +11,8 @@ import sys
 import pytest
 
 import ql_sofr_smile as qs
-from ql_sofr_smile.desk.arguments import parser
-from ql_sofr_smile.desk.reading.market import SAMPLE
+from ql_sofr_smile.cli.arguments import parser
+from ql_sofr_smile.reading.market import SAMPLE
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

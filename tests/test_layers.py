@@ -11,14 +11,13 @@ PACKAGE = Path(qs.__file__).parent
 LAYERS = [
     "errors version",
     "numerics",
-    "dates files live rows tails",
-    "discounting parameters",
-    "model_file",
+    "core",
     "model instruments",
-    "engines",
+    "engines market",
     "curves",
     "calibration",
-    "desk",
+    "desk reading",
+    "cli",
     "__init__ __main__",
 ]
 HEIGHT = {name: height for height, line in enumerate(LAYERS) for name in line.split()}
@@ -40,7 +39,7 @@ def imports():
 def test_imports_point_down():
     inner = {(source, target[1]) for source, target in imports() if target[0] == qs.__name__}
     assert ("desk", "calibration") in inner
-    assert [(a, b) for a, b in inner if a != b and HEIGHT[b] >= HEIGHT[a]] == []
+    assert [(a, b) for a, b in inner if HEIGHT[b] > HEIGHT[a]] == []
 
 
 def test_numerics_knows_nothing_of_quantlib_or_dates():

@@ -10,8 +10,8 @@ import numpy as np
 import QuantLib as ql
 
 from ..instruments.bachelier import Strip
+from ..market.quotes import Quote
 from ..numerics.dynamics import Array, Dynamics
-from .quotes import Quote
 
 
 @dataclass(frozen=True)

@@ -8,19 +8,19 @@ from typing import TypeAlias
 import numpy as np
 import QuantLib as ql
 
-from .. import tails
+from ..core.dates import TenorLike, to_tenor, years
+from ..core.discounting import CurveLike, to_handle
 from ..curves.bootstrap import Bootstrap
 from ..curves.build import BuiltCurve
-from ..dates import TenorLike, to_tenor, years
-from ..discounting import CurveLike, to_handle
 from ..errors import SofrSmileError, finite, warn
 from ..instruments.cap import check_variance_time
 from ..instruments.contract import SofrContract
-from ..model import SmileHullWhite
-from ..parameters import NAMES, Parameter, current_values
+from ..market.quotes import FutureOptionQuote, Market, Quote
+from ..model import tails
+from ..model.model import SmileHullWhite
+from ..model.parameters import NAMES, Parameter, current_values
 from .basket import Terms
 from .listed_basket import ListedOptions
-from .quotes import FutureOptionQuote, Market, Quote
 from .result import Calibration, summarise
 from .screening import (
     NEAR_THE_MONEY,

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from ..dates import today
+from ..core.dates import today
 from ..engines.future_options import FutureOptionBook
 from ..instruments.bachelier import Strip
 from ..instruments.future_option import SofrFutureOption
+from ..market.quotes import FutureOptionQuote, Quote
 from ..numerics.dynamics import Array, Dynamics
 from .basket import Basket, Reach, Terms
-from .quotes import FutureOptionQuote, Quote
 
 CABINET = 0.0025
 _CABINET_PRICE = "cabinet price"

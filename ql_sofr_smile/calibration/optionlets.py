@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 import QuantLib as ql
 
-from ..dates import TenorLike, to_tenor
-from ..discounting import CurveLike, to_handle
+from ..core.dates import TenorLike, to_tenor
+from ..core.discounting import CurveLike, to_handle
 from ..errors import SofrSmileError
 from ..instruments.cap import check_variance_time
+from ..market.quotes import CapletQuote, CapQuote
 from .basket import Terms
-from .quotes import CapletQuote, CapQuote
 from .volatility_baskets import Caplets, Caps
 
 _YEARLY = tuple(f"{n}Y" for n in range(1, 11))

@@ -8,12 +8,12 @@ from itertools import groupby
 import numpy as np
 import QuantLib as ql
 
-from ..dates import today
+from ..core.dates import today
+from ..core.rows import LeftOut, Rows
 from ..instruments.contract import ContractLike, SofrContract
-from ..model import SmileHullWhite
+from ..model.model import SmileHullWhite
+from ..model.parameters import current_values
 from ..numerics.dynamics import Array
-from ..parameters import current_values
-from ..rows import LeftOut, Rows
 from .basket import Terms
 from .screening import sections, strikes, strikes_needed
 from .solver import Problem, Solution, unexplained

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import QuantLib as ql
 
-from ..dates import period, today
+from ..core.dates import period, today
+from ..core.rows import LeftOut
 from ..errors import SofrSmileError, warn
 from ..instruments.bachelier import Strip
-from ..rows import LeftOut
+from ..market.quotes import Quote, check_weight
 from .basket import Basket, Reach, Terms
 from .listed_basket import ListedOptions
-from .quotes import Quote, check_weight
 from .volatility_baskets import Caplets, Caps, Swaptions
 
 BASKETS: tuple[type[Basket], ...] = (Caps, Caplets, ListedOptions, Swaptions)

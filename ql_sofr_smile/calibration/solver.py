@@ -9,7 +9,7 @@ import numpy as np
 import QuantLib as ql
 
 from ..errors import SofrSmileError
-from ..model import SmileHullWhite
+from ..model.model import SmileHullWhite
 from ..numerics import futures
 from ..numerics.dynamics import Array
 from .basket import Basket, Terms

@@ -9,11 +9,11 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import QuantLib as ql
 
-from ..dates import today_serial
-from ..model import SmileHullWhite
+from ..core.dates import today_serial
+from ..model.model import SmileHullWhite
+from ..model.parameters import NAMES, Parameter, Piecewise, frozen, join, steps
 from ..numerics import futures
 from ..numerics.dynamics import Array, Dynamics
-from ..parameters import NAMES, Parameter, Piecewise, frozen, join, steps
 from .screening import Chosen
 
 DEFAULT_MEAN_REVERSION = 0.03

@@ -7,14 +7,14 @@ from typing import Any, ClassVar
 
 import QuantLib as ql
 
-from ..dates import period, spot, today, today_serial
+from ..core.dates import period, spot, today, today_serial
 from ..engines.caps import CapBook
 from ..engines.swaptions import SwaptionBook
 from ..instruments.bachelier import Strip
 from ..instruments.cap import Periods, quarters
 from ..instruments.swaption import SofrSwaption
+from ..market.quotes import CapletQuote, CapQuote, Quote, SwaptionQuote
 from .basket import Basket, Book, Reach, Terms
-from .quotes import CapletQuote, CapQuote, Quote, SwaptionQuote
 
 
 class Caps(Basket):

@@ -5,14 +5,14 @@ from contextlib import contextmanager
 
 import QuantLib as ql
 
-from ..dates import PAYMENT_LAG, SPOT_DAYS, period
+from ..core.dates import PAYMENT_LAG, SPOT_DAYS, period
 from ..engines.futures import FuturesEngine, futures_engine
 from ..errors import SofrSmileError
 from ..instruments.contract import SofrContract
 from ..instruments.future import SofrFuture
-from ..model import SmileHullWhite
+from ..market.market import CurveQuotes
+from ..model.model import SmileHullWhite
 from .helpers import check_not_fixed, rate_helper, reads_past_its_end
-from .quotes import CurveQuotes
 from .selection import Candidate, choose
 
 INTERPOLATIONS = {

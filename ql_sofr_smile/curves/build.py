@@ -8,12 +8,12 @@ from itertools import pairwise
 
 import QuantLib as ql
 
+from ..core.rows import Rows
 from ..engines.futures import FuturesEngine, futures_engine
 from ..errors import SofrSmileError, warn
-from ..model import SmileHullWhite
-from ..rows import Rows
+from ..market.market import CurveQuotes
+from ..model.model import SmileHullWhite
 from .bootstrap import Bootstrap
-from .quotes import CurveQuotes
 
 _FAR_OFF_BP = 40.0
 _JUMP = 0.02

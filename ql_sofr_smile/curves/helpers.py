@@ -4,16 +4,16 @@ from collections.abc import Iterable, Mapping
 
 import QuantLib as ql
 
-from ..dates import CALENDAR, today_serial
+from ..core.dates import CALENDAR, today_serial
+from ..core.live import lazy_quote
 from ..engines.futures import FuturesEngine, futures_engine
 from ..errors import SofrSmileError, warn
 from ..instruments import fixings
 from ..instruments.contract import ContractLike, SofrContract, by_contract, check_price
 from ..instruments.future import averaging
 from ..instruments.period import Period
-from ..live import lazy_quote
-from ..model import SmileHullWhite
-from ..parameters import QUOTES, Value
+from ..model.model import SmileHullWhite
+from ..model.parameters import QUOTES, Value
 
 
 def convexity_quote(

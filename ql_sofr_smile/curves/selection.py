@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dates import to_tenor, today_serial
+from ..core.dates import to_tenor, today_serial
 from ..errors import SofrSmileError
 from ..instruments.contract import SofrContract
 

@@ -1,1 +1,1 @@
-"""Market files, risk, the report, the command and its sample."""
+"""Positions, risk and history."""

@@ -7,13 +7,13 @@ from functools import cached_property
 from typing import Any
 
 from ..calibration.fit import calibrate
-from ..calibration.quotes import Market
 from ..calibration.result import Calibration
 from ..curves.bootstrap import Bootstrap
 from ..curves.build import BuiltCurve, build_curve
 from ..engines.futures import FuturesEngine, SpectralFuturesEngine
 from ..errors import SofrSmileError, SofrSmileWarning, warn
-from ..model import SmileHullWhite
+from ..market.quotes import Market
+from ..model.model import SmileHullWhite
 
 
 @dataclass(frozen=True)

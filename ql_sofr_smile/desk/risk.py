@@ -9,15 +9,15 @@ import numpy as np
 import QuantLib as ql
 
 from ..calibration.result import Calibration
+from ..core.rows import Rows
 from ..curves.build import BuiltCurve
 from ..errors import SofrSmileError, warn
 from ..instruments.future import SofrFuture
 from ..instruments.option import Option
+from ..model.parameters import Parameter, Piecewise, current_values, pieces
 from ..numerics.dynamics import Array
-from ..parameters import Parameter, Piecewise, current_values, pieces
-from ..rows import Rows
+from ..reading.positions import read_positions
 from .position import Position, npvs
-from .reading.positions import read_positions
 
 # The move that is reported, in words and as a number. The bump taken is a small share of it.
 _MOVES = {

@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from .. import tails
 from ..errors import SofrSmileError
 from ..instruments.option import Option, OptionPricer
-from ..model import SmileHullWhite
+from ..model import tails
+from ..model.model import SmileHullWhite
 from ..numerics.dynamics import Array, Dynamics
 from .futures import parameters_of
 

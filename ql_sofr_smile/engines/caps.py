@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import QuantLib as ql
 
-from ..dates import today, today_serial
-from ..discounting import discounts
+from ..core.dates import today, today_serial
+from ..core.discounting import discounts
 from ..instruments import fixings
 from ..instruments.bachelier import Strip
 from ..instruments.cap import Periods, SofrCap

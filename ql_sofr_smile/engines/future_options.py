@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import QuantLib as ql
 
-from ..dates import today_serial
-from ..discounting import discounts
+from ..core.dates import today_serial
+from ..core.discounting import discounts
 from ..instruments.bachelier import Strip
 from ..instruments.contract import check_price
 from ..instruments.future_option import SofrFutureOption
 from ..instruments.option import Valuation
-from ..model import SmileHullWhite
+from ..model.model import SmileHullWhite
 from ..numerics import future_options
 from ..numerics.dynamics import Array, Dynamics
 from .base import OptionEngine

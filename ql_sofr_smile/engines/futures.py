@@ -10,15 +10,15 @@ from typing import cast
 
 import numpy as np
 
-from .. import tails
-from ..dates import today_serial
+from ..core.dates import today_serial
 from ..errors import SofrSmileError
 from ..instruments.future import Adjustment, FuturesPricer, to_engine
 from ..instruments.period import Period
-from ..model import SmileHullWhite
+from ..model import tails
+from ..model.model import SmileHullWhite
+from ..model.parameters import LiveParameters
 from ..numerics import futures, simulation
 from ..numerics.dynamics import Array, Dynamics
-from ..parameters import LiveParameters
 
 
 def parameters_of(model: SmileHullWhite, engine: object) -> LiveParameters:

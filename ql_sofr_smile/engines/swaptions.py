@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import QuantLib as ql
 
-from ..dates import today_serial
-from ..discounting import discounts
+from ..core.dates import today_serial
+from ..core.discounting import discounts
 from ..instruments.bachelier import Strip
 from ..instruments.option import Valuation
 from ..instruments.swaption import SofrSwaption

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import QuantLib as ql
 
-from ..dates import CALENDAR, DateLike, TenorLike, date_or_tenor, spot, to_date, today
+from ..core.dates import CALENDAR, DateLike, TenorLike, date_or_tenor, spot, to_date, today
 from ..errors import SofrSmileError, finite
 from .fixings import to_rate
 from .option import Option

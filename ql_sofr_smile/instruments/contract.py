@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import QuantLib as ql
 
-from ..dates import DateLike, to_date, today_serial
+from ..core.dates import DateLike, to_date, today_serial
 from ..errors import SofrSmileError, finite
 from ..numerics.futures import Payoff
 from . import fixings

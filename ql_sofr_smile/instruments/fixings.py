@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import QuantLib as ql
 
-from ..dates import CALENDAR, today
+from ..core.dates import CALENDAR, today
 from ..errors import SofrSmileError, finite
 
 _SOFR, _NULL = ql.Sofr(), ql.nullDouble()

@@ -10,10 +10,10 @@ import numpy as np
 import QuantLib as ql
 from numpy.typing import ArrayLike
 
-from ..dates import DateLike, to_date, to_time, today, years
-from ..discounting import CurveLike, to_handle
+from ..core.dates import DateLike, to_date, to_time, today, years
+from ..core.discounting import CurveLike, to_handle
+from ..core.live import Signal, lazy_quote
 from ..errors import SofrSmileError, finite
-from ..live import Signal, lazy_quote
 from ..numerics.dynamics import Array
 from ..numerics.futures import Payoff
 from . import fixings

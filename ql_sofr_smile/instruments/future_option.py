@@ -7,7 +7,7 @@ from itertools import count
 
 import QuantLib as ql
 
-from ..dates import CALENDAR, DateLike, to_date, today_serial
+from ..core.dates import CALENDAR, DateLike, to_date, today_serial
 from ..errors import SofrSmileError
 from .contract import MONTH_AND_YEAR, MONTH_CODES, SofrContract, check_price
 from .option import Option

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import QuantLib as ql
 
-from ..dates import today
+from ..core.dates import today
 from ..errors import SofrSmileError
 from .bachelier import Strip
 

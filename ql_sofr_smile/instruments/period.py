@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
-from ..dates import today, today_serial
+from ..core.dates import today, today_serial
 from ..errors import SofrSmileError, warn
 from ..numerics.futures import Payoff
 from . import fixings

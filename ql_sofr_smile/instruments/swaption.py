@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import QuantLib as ql
 
-from ..dates import (
+from ..core.dates import (
     CALENDAR,
     PAYMENT_LAG,
     DateLike,

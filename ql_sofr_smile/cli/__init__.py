@@ -1,0 +1,1 @@
+"""The command: flags, tables, charts and the report."""

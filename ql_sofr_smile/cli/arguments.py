@@ -1,0 +1,166 @@
+"""The command's flags and help."""
+
+import argparse
+from typing import Any
+
+from ..curves.bootstrap import INTERPOLATIONS
+from ..reading.market import LAYOUTS
+from ..version import __version__
+
+CURVE_FLAGS = ("interpolation", "include", "exclude")
+FIT_FLAGS = (
+    "mean_reversion",
+    "volatility",
+    "smile",
+    "skew",
+    "start",
+    "max_tenor",
+    "strike_range_bp",
+    "first_caplet",
+    "variance_time",
+)
+
+_COMMANDS = {
+    "strip": (
+        "print each contract's convexity and forward rate, and the curve",
+        "strip                                   # the made-up sample",
+        "strip 2024-03-19 --model model.json --format json",
+        "strip --futures settlements.csv --fixings SOFR.csv --caps vols.xlsx",
+    ),
+    "calibrate": (
+        "fit the model to caps, listed options and swaptions",
+        "calibrate 2024-03-19 --output model.json",
+        "calibrate 2024-03-20 --start model.json --mean-reversion 0.05",
+    ),
+    "risk": (
+        "show a book's value, dollars per bp, hedges and model risk",
+        "risk 2024-03-19 --positions book.csv",
+    ),
+    "report": (
+        "write the day's report as one HTML page",
+        "report 2024-03-19 --output report.html",
+    ),
+}
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser. A flag that is not given is None, so that the library's default holds."""
+    top = argparse.ArgumentParser(
+        prog="ql-sofr-smile",
+        description="SOFR futures convexity with the smile and skew of the options market.",
+        epilog=_examples([examples[0] for _, *examples in _COMMANDS.values()]),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    top.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, (purpose, *examples) in _COMMANDS.items():
+        command = commands.add_parser(
+            name,
+            help=purpose,
+            usage="%(prog)s [FOLDER] [options]",
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
+            epilog=_examples(examples),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        command.set_defaults(model=None, engine="spectral", paths=None, seed=None)
+        _add_own(command, name)
+        _add_shared(command)
+    return top
+
+
+def _examples(lines: list[str]) -> str:
+    return "\n".join(["examples:", *(f"  ql-sofr-smile {line}" for line in lines)])
+
+
+def _add_own(command: argparse.ArgumentParser, name: str) -> None:
+    add = command.add_argument
+    add(
+        "folder",
+        nargs="?",
+        metavar="FOLDER",
+        help="holds futures.csv and the other inputs (default: a made-up sample)",
+    )
+    if name != "report":
+        add("--format", choices=("table", "csv", "json"), default="table")
+    if name != "calibrate":
+        add("--model", metavar="FILE", help="use this saved model and do not calibrate")
+    if name == "strip":
+        add(
+            "--engine",
+            choices=("spectral", "perturbative", "monte-carlo"),
+            help="default: spectral, the exact one",
+        )
+        add("--paths", type=int, metavar="N", help="for monte-carlo (default: 65536)")
+        add("--seed", type=int, metavar="N", help="for monte-carlo (default: 1)")
+    elif name == "calibrate":
+        add("--output", metavar="FILE", help="save the model here")
+    elif name == "risk":
+        add("--positions", metavar="FILE", help="default: positions.csv in the folder")
+    else:
+        add("--output", metavar="FILE.html", help="default: sofr-report-DATE.html")
+
+
+def _add_shared(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("inputs").add_argument
+    add("--date", metavar="YYYY-MM-DD", help="default: from the folder's name or its files")
+    for name in LAYOUTS:
+        add(f"--{name}", metavar="FILE", help=f"in place of the folder's {name}.csv")
+    add("--day-first", action="store_const", const=True, help="read 03/04/2024 as 3 April")
+    add(
+        "--month-first",
+        action="store_const",
+        const=False,
+        dest="day_first",
+        help="read it as 4 March",
+    )
+
+    add = command.add_argument_group("curve").add_argument
+    add(
+        "--interpolation",
+        choices=INTERPOLATIONS,
+        metavar="NAME",
+        help=f"{', '.join(INTERPOLATIONS)} (default: the first)",
+    )
+    names: dict[str, Any] = {
+        "action": "extend",
+        "type": lambda text: text.split(","),
+        "metavar": "A,B",
+    }
+    add(
+        "--include",
+        **names,
+        help="quotes to use whatever the rule says: symbols, OIS tenors, or SR1, SR3, serial, OIS",
+    )
+    add("--exclude", **names, help="quotes to leave out, named in the same way")
+
+    add = command.add_argument_group("calibration").add_argument
+    add(
+        "--mean-reversion",
+        type=float,
+        metavar="X",
+        help="hold it at X (default: fit it to swaptions or mid-curves, else 0.03)",
+    )
+    for name, example in (
+        ("volatility", "0.01 is 100 bp"),
+        ("smile", "0 is Hull-White"),
+        ("skew", "0.005 is 50 bp"),
+    ):
+        add(f"--{name}", type=float, metavar="X", help=f"hold it at X ({example})")
+    add("--start", metavar="FILE", help="start from this saved model")
+    add("--max-tenor", metavar="TENOR", help="default: 10Y")
+    add(
+        "--strike-range-bp", type=float, metavar="BP", help="distance from the money (default: 250)"
+    )
+    add(
+        "--no-first-caplet",
+        action="store_const",
+        const=False,
+        dest="first_caplet",
+        help="the cap quotes leave out the first caplet",
+    )
+    add(
+        "--variance-time",
+        choices=("decay", "end"),
+        help="caplet variance accrues to T1 + (T2 - T1)/3 (the default) or to T2",
+    )

@@ -1,0 +1,1 @@
+"""Dates, live quotes, reading a curve, result tables and whole-file writes."""

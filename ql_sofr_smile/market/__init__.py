@@ -1,0 +1,1 @@
+"""A day's quotes as plain data, and their activation in QuantLib."""

@@ -1,0 +1,224 @@
+"""Option quotes, and the market that holds them. Rates and volatilities are decimals."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+
+import QuantLib as ql
+
+from ..core.dates import DateLike, TenorLike, to_date, to_tenor
+from ..core.rows import LeftOut, Rows
+from ..errors import SofrSmileError, finite
+from ..instruments.contract import check_price
+from ..instruments.fixings import check_rate, to_rate
+from .market import CurveQuotes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quote:
+    """Anything that `calibrate` fits. `weight` multiplies its squared error."""
+
+    weight: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_weight(self.weight, self)
+
+    def _set(self, **values: object) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+
+def check_weight(weight: float, quote: Quote) -> float:
+    """A quote's weight as a float, refusing a negative one."""
+    if finite(weight, f"{quote}: the weight") < 0:
+        raise SofrSmileError(f"{quote}: the weight is {weight:g}. Give 0 or more.")
+    return float(weight)
+
+
+@dataclass(frozen=True, kw_only=True)
+class VolatilityQuote(Quote):
+    """A quote given as `normal_vol`, or as `black_vol` on rates raised by `shift`."""
+
+    normal_vol: float | None = None
+    black_vol: float | None = None
+    shift: float = 0.0
+
+    def _check(self, strike: float | str) -> None:
+        if isinstance(strike, str) and strike.strip().upper() == "ATM":
+            self._set(strike="ATM")
+        else:
+            self._set(strike=finite(strike, 'A strike that is not "ATM"'))
+        if (self.normal_vol is None) == (self.black_vol is None):
+            problem = "is missing" if self.normal_vol is None else "is given twice"
+            raise SofrSmileError(f"{self}: the volatility {problem}. Give normal_vol or black_vol.")
+        name, low, high, example = (
+            ("normal_vol", 1e-4, 0.1, "100 bp is 0.01")
+            if self.black_vol is None
+            else ("black_vol", 1e-3, 5.0, "30% is 0.3")
+        )
+        value = finite(getattr(self, name), f"{self}: {name}")
+        if value <= 0:
+            raise SofrSmileError(f"{self}: the volatility is {value:g}. Give a positive {name}.")
+        if not low <= value <= high:
+            raise SofrSmileError(
+                f"{self}: {name} is {value:g}, outside {low:g} to {high:g}. "
+                f"Check its units: {example}."
+            )
+        to_rate(self.shift, f"{self}: the shift")
+        if self.fixed_strike is not None:
+            check_rate(self.fixed_strike, f"{self}: the strike")
+            self.check_lognormal(self.fixed_strike, "strike")
+
+    def check_lognormal(self, rate: float, what: str) -> None:
+        """Refuse a Black quote on a strike or forward that its shift leaves at or below zero."""
+        if self.black_vol is not None and rate + self.shift <= 0:
+            raise SofrSmileError(
+                f"{self}: a Black volatility with shift {self.shift:.2%} needs a positive shifted "
+                f"{what}, and the {what} is {rate:.3%}. Give the vendor's shift, quote a normal "
+                "volatility, or remove the quote."
+            )
+
+    @property
+    def fixed_strike(self) -> float | None:
+        """The strike, or None if it follows the forward."""
+        strike = vars(self)["strike"]
+        return None if strike == "ATM" else strike
+
+    def _strike_text(self) -> str:
+        return "ATM" if self.fixed_strike is None else f"{100 * self.fixed_strike:g}%"
+
+
+@dataclass(frozen=True)
+class CapQuote(VolatilityQuote):
+    """The flat volatility of a spot-starting cap, at a strike or "ATM".
+
+    Examples
+    --------
+    >>> print(CapQuote("60m", 0.04, normal_vol=0.0118))
+    cap 5Y 4%
+    """
+
+    tenor: TenorLike
+    strike: float | str = "ATM"
+
+    def __post_init__(self) -> None:
+        self._set(tenor=to_tenor(self.tenor, "A cap's tenor"))
+        self._check(self.strike)
+        super().__post_init__()
+
+    def __str__(self) -> str:
+        return f"cap {self.tenor} {self._strike_text()}"
+
+
+@dataclass(frozen=True)
+class CapletQuote(VolatilityQuote):
+    """The volatility of one caplet on the rate compounded from `start` to `end`."""
+
+    start: DateLike
+    end: DateLike
+    strike: float | str = "ATM"
+
+    def __post_init__(self) -> None:
+        start, end = to_date(self.start, "A caplet's start"), to_date(self.end, "A caplet's end")
+        self._set(start=start, end=end)
+        self._check(self.strike)
+        if end <= start:
+            raise SofrSmileError(f"{self} starts on {start.ISO()}. Give an end after the start.")
+        super().__post_init__()
+
+    def __str__(self) -> str:
+        return f"caplet to {to_date(self.end).ISO()} {self._strike_text()}"
+
+
+@dataclass(frozen=True)
+class SwaptionQuote(VolatilityQuote):
+    """The volatility of a swaption, at a strike or at `offset` from the forward swap rate."""
+
+    expiry: TenorLike
+    tenor: TenorLike
+    strike: float | str = "ATM"
+    _: KW_ONLY
+    offset: float = 0.0
+
+    def __post_init__(self) -> None:
+        self._set(
+            expiry=to_tenor(self.expiry, "A swaption's expiry"),
+            tenor=to_tenor(self.tenor, "A swaption's tenor"),
+            offset=finite(self.offset, "A swaption's offset"),
+        )
+        self._check(self.strike)
+        check_rate(self.offset, f"{self}: the offset")
+        if self.offset and self.fixed_strike is not None:
+            raise SofrSmileError(f"{self} has both a strike and an offset. Give one.")
+        super().__post_init__()
+
+    def __str__(self) -> str:
+        offset = f"{1e4 * self.offset:+g}bp" if self.offset else ""
+        return f"swaption {self.expiry}x{self.tenor} {self._strike_text()}{offset}"
+
+
+@dataclass(frozen=True)
+class FutureOptionQuote(Quote):
+    """A listed option's `price`, or its `bid` and `ask`, in price points.
+
+    `code`, `option_type`, `strike` and `expiry` are as in `SofrFutureOption`. `future_price` is by
+    default the market's quote for the underlying.
+    """
+
+    code: str
+    option_type: int
+    strike: float
+    price: float | None = None
+    _: KW_ONLY
+    bid: float | None = None
+    ask: float | None = None
+    expiry: DateLike | None = None
+    future_price: float | None = None
+
+    def __post_init__(self) -> None:
+        self._set(strike=check_price(self.strike, f"The strike of {self.code}"))
+        if self.future_price is not None:
+            check_price(self.future_price, f"The future_price of {self}")
+        if self.price is None and self.bid is None and self.ask is None:
+            raise SofrSmileError(f"{self} has no value. Give a price, or a bid and an ask.")
+        for name in ("price", "bid", "ask"):
+            value = getattr(self, name)
+            if value is not None and not 0 <= finite(value, f"{self}: the {name}") <= 30:
+                raise SofrSmileError(
+                    f"{self}: the {name} is {value:g}. Give price points from 0: 12.5 bp is 0.125."
+                )
+        super().__post_init__()
+
+    @property
+    def mid(self) -> float | None:
+        """The price to fit, or None for a one-sided market."""
+        if self.price is None and self.bid and self.ask:
+            return (self.bid + self.ask) / 2
+        return self.price
+
+    def __str__(self) -> str:
+        expiry = "" if self.expiry is None else f" {to_date(self.expiry).ISO()}"
+        kind = "call" if self.option_type == ql.Option.Call else "put"
+        return f"{self.code}{expiry} {self.strike:g} {kind}"
+
+
+@dataclass(frozen=True)
+class Market(CurveQuotes):
+    """One day's quotes, from `read_market`. It is plain data, and changes nothing in QuantLib.
+
+    To price your own instruments on that day, call `activate()` or use `with activated():`.
+
+    Attributes
+    ----------
+    futures, ois, fixings
+        Prices by contract, and decimal rates by tenor and by date.
+    option_quotes
+        The caps, caplets, listed options and swaptions.
+    skipped
+        Rows of the inputs that held no usable value.
+    sources
+        Where each input came from.
+    """
+
+    option_quotes: Sequence[Quote] = field(default=(), repr=False)
+    skipped: Rows[LeftOut] = field(default=Rows(), repr=False)
+    sources: Mapping[str, str] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""The model, its parameters, its file and the guard on its tails."""

@@ -1,0 +1,185 @@
+"""The observable model."""
+
+import numpy as np
+import QuantLib as ql
+from numpy.typing import ArrayLike
+
+from ..core.dates import DateLike, to_time
+from ..core.discounting import CurveLike, discounts, to_handle
+from ..core.files import PathLike
+from ..errors import SofrSmileError
+from ..numerics import futures
+from ..numerics.dynamics import Array
+from ..numerics.kernel import Kernel
+from . import model_file, tails
+from .parameters import LiveParameters, Parameter, frozen
+
+
+class _Settable:
+    """A parameter as an attribute. Setting it notifies everything priced with the model."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, model: "SmileHullWhite | None", owner: type | None = None) -> Parameter:
+        return self if model is None else model._parameters.given[self._name]
+
+    def __set__(self, model: "SmileHullWhite", value: Parameter) -> None:
+        model._parameters.update(**{self._name: value})
+
+
+class SmileHullWhite:
+    """Hull-White with smile and skew, after Romero-Bermúdez and Turfus (arXiv:2401.15728).
+
+        dy = -α(t) y dt + σ(t) dW,    y(0) = 0
+        r(t) = r̄(t) + R*(t) + sinh(γ(t) (y + y*(t))) / γ(t)
+
+    r̄ is the curve's forward rate, and R* is the drift with which the model reprices the curve. Time
+    is Act/365 Fixed from the evaluation date.
+
+    Each parameter is a number, a QuantLib quote or handle, or a `Piecewise`, and is also an
+    attribute that can be set. Prices and curves follow every change.
+
+    Parameters
+    ----------
+    curve
+        A yield curve, a handle or a SOFR index. Futures need none; bonds and options do.
+    mean_reversion
+        α, a year: 0.03 is 3%. It may be zero or negative.
+    volatility
+        σ, a normal volatility: 0.01 is 100 bp a year.
+    smile
+        γ, in units of 1/rate. 0 is exactly Hull-White.
+    skew
+        y*, a rate. A positive skew makes high rates more volatile than low ones.
+
+    Examples
+    --------
+    >>> model = SmileHullWhite(mean_reversion=0.0, volatility=0.01)
+    >>> model.smile = 30.0
+    >>> print(f"{model.kernel.epsilon(5.0):.2f}")  # 30² × 0.01² × 5
+    0.45
+    """
+
+    __slots__ = ("__weakref__", "_curve", "_parameters")  # so that a misspelt parameter is an error
+
+    mean_reversion = _Settable()
+    volatility = _Settable()
+    smile = _Settable()
+    skew = _Settable()
+
+    def __init__(
+        self,
+        curve: CurveLike | None = None,
+        *,
+        mean_reversion: Parameter,
+        volatility: Parameter,
+        smile: Parameter = 0.0,
+        skew: Parameter = 0.0,
+    ) -> None:
+        self._parameters = LiveParameters(
+            mean_reversion=mean_reversion, volatility=volatility, smile=smile, skew=skew
+        )
+        self.curve = curve
+
+    @classmethod
+    def _sharing(cls, parameters: LiveParameters, curve: CurveLike) -> "SmileHullWhite":
+        """A model on `curve` that moves with another's parameters."""
+        model = cls.__new__(cls)
+        model._parameters, model.curve = parameters, curve
+        return model
+
+    @property
+    def curve(self) -> ql.YieldTermStructureHandle:
+        """The handle on the model's curve, empty if it has none. It can be set."""
+        return self._curve
+
+    @curve.setter
+    def curve(self, curve: CurveLike | None) -> None:
+        self._curve = ql.YieldTermStructureHandle() if curve is None else to_handle(curve)
+
+    @property
+    def kernel(self) -> Kernel:
+        """The paper's functions, for the parameters and evaluation date as they stand now."""
+        return Kernel(self._parameters.dynamics())
+
+    def discount_bond(
+        self,
+        y: ArrayLike,
+        t: DateLike | float,
+        maturity: DateLike | float,
+        *,
+        first_order: bool = False,
+    ) -> Array:
+        """F(y, t, T): the price at `t`, in each state `y`, of 1 paid at `maturity`.
+
+        Times are dates or years. The value is exact unless `first_order` asks for the paper's.
+        """
+        states, times = _scenario(y, t=t, maturity=maturity)
+        start, end = discounts(self.curve, times, "A bond")
+        return end / start * self._relative("The bond", states, times, first_order)
+
+    def forward_rate(
+        self,
+        y: ArrayLike,
+        t: DateLike | float,
+        start: DateLike | float,
+        end: DateLike | float,
+        *,
+        first_order: bool = False,
+    ) -> Array:
+        """The simple Act/360 forward rate from `start` to `end`, at `t` and in each state `y`.
+
+        Times the accrual, it is the paper's forward contract, F(y, t, T1) / F(y, t, T2) - 1.
+        """
+        states, times = _scenario(y, t=t, start=start, end=end)
+        if times[1] == times[2]:
+            raise SofrSmileError(f"start and end are both {start}. Give an end after the start.")
+        first, last = discounts(self.curve, times[1:], "A forward rate")
+        growth = first / last * self._relative("The forward", states, times, first_order)
+        return (growth - 1) / ((times[2] - times[1]) * 365 / 360)
+
+    def _relative(self, what: str, y: Array, times: Array, first_order: bool) -> Array:
+        """A bond (two times) or a forward's growth (three), over its value on today's curve."""
+        dynamics, is_bond = self._parameters.dynamics(), len(times) == 2
+        tails.check_up_to(what, dynamics, times[-1], refuse=not first_order)
+        with np.errstate(all="ignore"):
+            if first_order:
+                values = (self.kernel.bond if is_bond else self.kernel.forward)(y, *times)
+                values, moved = np.where(values > 0, values, np.nan), np.zeros_like(values)
+            else:
+                logs, moved = futures.log_forward(dynamics, times[0], times[-2], times[-1], y)
+                values = np.exp(-logs if is_bond else logs)
+        tails.check_states(what, y, values, moved / max(times[-1] - times[-2], 1e-9))
+        return values
+
+    def save(self, path: PathLike) -> None:
+        """Write the parameters' current values to a JSON file. The curve is not saved."""
+        model_file.write(path, self._parameters.given)
+
+    @classmethod
+    def load(cls, path: PathLike, curve: CurveLike | None = None) -> "SmileHullWhite":
+        """Read a model that `save` wrote, in this release or an earlier one."""
+        return cls(curve, **model_file.read(path))
+
+    def __copy__(self) -> "SmileHullWhite":
+        """A separate model on the same curve, following the same quotes."""
+        return SmileHullWhite(self.curve, **self._parameters.given)
+
+    def __deepcopy__(self, memo: object) -> "SmileHullWhite":
+        """A separate model on the same curve, with any quotes at their current values."""
+        return SmileHullWhite(
+            self.curve, **{n: frozen(n, p) for n, p in self._parameters.given.items()}
+        )
+
+    def __repr__(self) -> str:
+        shown = ", ".join(f"{name}={value!r}" for name, value in self._parameters.given.items())
+        return f"SmileHullWhite({shown})"
+
+
+def _scenario(y: ArrayLike, **named: DateLike | float) -> tuple[Array, Array]:
+    times = np.array([to_time(value, name) for name, value in named.items()])
+    if times[0] < 0 or (np.diff(times) < 0).any():
+        shown = ", ".join(f"{name} is {value}" for name, value in named.items())
+        raise SofrSmileError(f"{shown}. Give them in that order, none before the evaluation date.")
+    return np.asarray(y, float), times

@@ -1,0 +1,75 @@
+"""The model file: JSON, described in docs/files.md."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import QuantLib as ql
+
+from ..core.files import PathLike, write_whole
+from ..errors import SofrSmileError
+from .parameters import NAMES, Parameter, Piecewise, current_values
+
+FORMAT = "ql-sofr-smile/model"
+VERSION = 1
+
+
+def to_document(parameters: dict[str, Parameter]) -> dict[str, Any]:
+    """The file's content, with quotes at their current values."""
+    document: dict[str, Any] = {"format": FORMAT, "version": VERSION}
+    for name in NAMES:
+        parameter = parameters[name]
+        values = current_values(name, parameter)
+        if isinstance(parameter, Piecewise):
+            breaks = [b.ISO() if isinstance(b, ql.Date) else b for b in parameter.breaks]
+            document[name] = {"breaks": breaks, "values": values}
+        else:
+            document[name] = values[0]
+    return document
+
+
+def write(path: PathLike, parameters: dict[str, Parameter]) -> None:
+    """Save the parameters; they read back to the last bit."""
+    write_whole(path, json.dumps(to_document(parameters), indent=2) + "\n")
+
+
+def read(path: PathLike) -> dict[str, Parameter]:
+    """The parameters in a model file."""
+    try:
+        return _from_document(json.loads(Path(path).read_bytes()))
+    except OSError as error:
+        problem = f"{error.strerror}. Check the path."
+    except SofrSmileError as error:
+        problem = str(error)
+    except ValueError as error:
+        problem = f"it is not JSON ({error}). Give a file written by save or calibrate --output."
+    raise SofrSmileError(f"Model file {path}: {problem}")
+
+
+def _from_document(document: Any) -> dict[str, Parameter]:
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise SofrSmileError(
+            f'its "format" is not "{FORMAT}". Give a file written by save or calibrate --output.'
+        )
+    if document.get("version") != VERSION:
+        raise SofrSmileError(
+            f"it has format version {document.get('version')!r}, and this release reads version "
+            f"{VERSION}. If a later release wrote it, upgrade ql-sofr-smile."
+        )
+    # A misspelt "smile" must not quietly become Hull-White.
+    unknown = [
+        f'"{key}" is unknown' for key in document if key not in ("format", "version", *NAMES)
+    ]
+    if wrong := unknown + [f'"{name}" is missing' for name in NAMES if name not in document]:
+        raise SofrSmileError(f"{', '.join(wrong)}. Give exactly {', '.join(NAMES)}.")
+    parameters = {}
+    for name in NAMES:
+        parameter = document[name]
+        if isinstance(parameter, dict):
+            try:
+                parameter = Piecewise(parameter.get("breaks", ""), parameter.get("values", ""))
+            except SofrSmileError as error:
+                raise SofrSmileError(f"in {name}, {error}") from None
+        current_values(name, parameter)
+        parameters[name] = parameter
+    return parameters

@@ -1,0 +1,161 @@
+"""The model's four parameters as users give them, kept current as quotes and dates move."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TypeAlias
+
+import numpy as np
+import QuantLib as ql
+
+from ..core.dates import DateLike, to_date, today_serial
+from ..core.live import Signal
+from ..errors import SofrSmileError, finite
+from ..numerics.dynamics import Array, Dynamics
+
+Value: TypeAlias = float | ql.Quote | ql.QuoteHandle
+QUOTES = ql.Quote, ql.QuoteHandle
+_SOFR = ql.Sofr()  # an index passes on new evaluation dates and new fixings
+
+# Wide enough for any market, and narrow enough to catch a percent or a bp taken for a decimal.
+_RANGES = {
+    "mean_reversion": (-0.5, 2.0, "a decimal rate a year: 3% is 0.03"),
+    "volatility": (0.0, 0.1, "a normal volatility as a decimal: 100 bp is 0.01"),
+    "smile": (0.0, math.inf, "0 for Hull-White, or a positive number such as 30"),
+    "skew": (-5.0, 5.0, "a rate as a decimal: 50 bp is 0.005"),
+}
+NAMES = tuple(_RANGES)
+
+
+@dataclass(frozen=True, init=False)
+class Piecewise:
+    """A step function of time: `values[i]` holds up to `breaks[i]`, and the last value for ever.
+
+    Parameters
+    ----------
+    breaks
+        Increasing years, which roll with the evaluation date, or increasing dates, which stay and
+        drop out once past.
+    values
+        One more than there are breaks: numbers, QuantLib quotes or quote handles.
+
+    Examples
+    --------
+    >>> Piecewise([1.0], [0.008, 0.011])
+    Piecewise(breaks=(1.0,), values=(0.008, 0.011))
+    """
+
+    breaks: tuple[float | ql.Date, ...]
+    values: tuple[Value, ...]
+
+    def __init__(self, breaks: Iterable[float | DateLike], values: Iterable[Value]) -> None:
+        if not all(isinstance(x, Iterable) and not isinstance(x, str) for x in (breaks, values)):
+            raise SofrSmileError(
+                f"Piecewise got breaks {breaks!r} and values {values!r}. Give a list of each."
+            )
+        given = list(breaks)
+        dated = any(isinstance(b, DateLike) for b in given)
+        cuts = tuple(
+            to_date(b, "A break among dates") if dated else finite(b, "A break") for b in given
+        )
+        for before, after in pairwise(cuts if dated else (0.0, *cuts)):
+            if not before < after:
+                raise SofrSmileError(
+                    f"Piecewise breaks go from {before} to {after}. "
+                    "Sort the breaks in increasing order, with none repeated and years above 0."
+                )
+        object.__setattr__(self, "breaks", cuts)
+        object.__setattr__(self, "values", tuple(values))
+        if len(self.values) != len(cuts) + 1:
+            raise SofrSmileError(
+                f"Piecewise has {len(cuts)} breaks and {len(self.values)} values. "
+                "Give one more value than breaks; the last holds for ever."
+            )
+
+
+Parameter: TypeAlias = Value | Piecewise
+
+
+def pieces(parameter: Parameter) -> tuple[tuple[float | ql.Date, ...], tuple[Value, ...]]:
+    """The breaks and values of any parameter."""
+    if isinstance(parameter, Piecewise):
+        return parameter.breaks, parameter.values
+    return (), (parameter,)
+
+
+def current_values(name: str, parameter: Parameter) -> list[float]:
+    """The parameter's values as they stand now, checked."""
+    low, high, remedy = _RANGES[name]
+    _, values = pieces(parameter)
+    numbers = []
+    for i, value in enumerate(values):
+        what = f"{name} (piece {i + 1})" if len(values) > 1 else name
+        if isinstance(value, QUOTES):
+            if not (value and value.isValid()):
+                raise SofrSmileError(f"{what} is an empty quote. Set its value.")
+            value = value.value()
+        number = finite(value, what)
+        if not low <= number <= high:
+            raise SofrSmileError(
+                f"{what} is {number:g}, outside {low:g} to {high:g}. Give {remedy}."
+            )
+        numbers.append(number)
+    return numbers
+
+
+def frozen(name: str, parameter: Parameter) -> Parameter:
+    """The parameter with any quotes at their current values."""
+    breaks, values = pieces(parameter)[0], current_values(name, parameter)
+    return Piecewise(breaks, values) if breaks else values[0]
+
+
+def steps(name: str, parameter: Parameter) -> tuple[Array, Array]:
+    """The parameter's breaks in model time and its values, less the pieces that are past."""
+    now = today_serial()
+    times = [
+        (b.serialNumber() - now) / 365 if isinstance(b, ql.Date) else b
+        for b in pieces(parameter)[0]
+    ]
+    past = sum(t <= 0 for t in times)
+    return np.array(times[past:]), np.array(current_values(name, parameter)[past:])
+
+
+def join(parameters: Iterable[tuple[Array, Array]]) -> Dynamics:
+    """Four (breaks, values) pairs, in the order of `NAMES`, on one set of breaks."""
+    pairs = list(parameters)
+    breaks = np.unique(np.concatenate([own for own, _ in pairs]))
+    ends = np.append(breaks, np.inf)
+    columns = (values[..., np.searchsorted(own, ends)] for own, values in pairs)
+    return Dynamics(breaks, *np.broadcast_arrays(*columns))
+
+
+class LiveParameters:
+    """The part of a model that has no curve.
+
+    Rate helpers hold this and never the model, whose curve may be the one that they build.
+    """
+
+    def __init__(self, **given: Parameter) -> None:
+        self.given: dict[str, Parameter] = {}
+        self.signal = Signal()
+        self._seen = (math.nan, 0)
+        self.update(**given)
+
+    def update(self, **changed: Parameter) -> None:
+        """Replace parameters and notify whatever depends on them."""
+        for name, parameter in changed.items():
+            current_values(name, parameter)
+        self.given.update(changed)
+        values = [v for parameter in self.given.values() for v in pieces(parameter)[1]]
+        quotes = [v for v in values if isinstance(v, QUOTES)]
+        self.signal.watch([_SOFR, *quotes])
+        self.signal.step()
+
+    def dynamics(self) -> Dynamics:
+        """The parameters now. It is the same object until one of them, or the date, changes."""
+        state = self.signal.counter.value(), today_serial()
+        if state != self._seen:
+            self._dynamics = join(steps(name, self.given[name]) for name in NAMES)
+            self._seen = state
+        return self._dynamics

@@ -1,0 +1,195 @@
+"""Numbers and dates as people write them."""
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from decimal import Decimal
+from typing import NamedTuple
+
+import QuantLib as ql
+
+from ..core.dates import to_date
+from ..errors import SofrSmileError
+from .source import Exact
+
+_EMPTY = re.compile(
+    r"|[-.?]+|#?n/?a\b.*|#(value|ref|name|div/0|num|null)[!?]|null|none|nan|nd", re.I
+)
+_NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,3})?) ?(%|bps?)?", re.I)
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_MONTH = rf"({'|'.join(_MONTHS)})[a-z]*\.?"
+_TIME = r"(?:[t ,]+\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?(?:[a-z]{1,4}|[-+]\d\d:?\d\d)?)?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[,.]? )?"
+_DAY = r"(\d{1,2})(?:st|nd|rd|th)?"
+_DATE_FORMS = {
+    "ymd": r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})",
+    "compact": r"(20\d\d)(\d\d)(\d\d)",
+    "dby": rf"{_DAY}[-/. ]*{_MONTH}[-/, ]*(\d{{4}}|\d\d)",
+    "bdy": rf"{_MONTH}[-/ ]*{_DAY}[-/, ]+(\d{{4}}|\d\d)",
+    "either": r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4}|\d\d)",
+    "serial": r"([45]\d{4})(?:[.,]\d+)?",
+}
+_DATES = {form: re.compile(_WEEKDAY + text + _TIME, re.I) for form, text in _DATE_FORMS.items()}
+_MARKS = {
+    **dict.fromkeys(map(ord, "−–—"), "-"),
+    **dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a")),
+}
+
+
+def clean(text: str) -> str:
+    """A cell without the padding, marks and text guards that spreadsheets add."""
+    if isinstance(text, Exact):
+        return text
+    text = " ".join(unicodedata.normalize("NFKC", text).translate(_MARKS).split())
+    if match := re.fullmatch(r"\(([\d.,]+ ?%?)\)|([\d.,]+)-", text):  # an accountant's minus
+        return f"-{match[1] or match[2]}"
+    guarded = re.fullmatch(r"=?\"(.*)\"|'(.*?)'?", text)
+    return (guarded[1] or guarded[2] or "").strip() if guarded else text
+
+
+class Cell(NamedTuple):
+    """A cell's text, and where it stands."""
+
+    text: str
+    source: str
+    line: int
+    column: int
+
+    @property
+    def place(self) -> str:
+        """The file, line and cell, for messages."""
+        return f"{self.source}, line {self.line}, cell {self.column + 1}"
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether the cell is blank, or holds a vendor's mark for no value."""
+        return bool(_EMPTY.fullmatch(self.text))
+
+    def error(self, problem: str) -> SofrSmileError:
+        """An error that points here."""
+        return SofrSmileError(f"{self.place}: {problem}")
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Point any error of the library's inside the block here."""
+        try:
+            yield
+        except SofrSmileError as error:
+            if str(error).startswith(self.source):
+                raise
+            raise self.error(str(error)) from None
+
+    def measure(self) -> tuple[Decimal, str]:
+        """The number, and its own unit: "%", "bp" or "".
+
+        No price, rate or volatility reaches a thousand with decimals, so a comma is a decimal one.
+        """
+        match = _NUMBER.fullmatch(self.text)
+        if not match:
+            raise self.error(f"{self.text!r} is not a number. Correct it, or remove the row.")
+        return Decimal(match[1].replace(",", ".")), (match[2] or "").lower()[:2]
+
+    def number(self) -> float:
+        """A plain number, such as a price."""
+        value, unit = self._replace(text=re.sub(r"(?<=\d)s$", "", self.text)).measure()  # "settled"
+        if unit:
+            raise self.error(
+                f"{self.text!r} has a unit. Give a plain number; for a future, a price."
+            )
+        return float(value)
+
+    def amount(self, decimal_mark: str | None) -> float:
+        """A quantity, which may have thousands marks, brackets for minus, or k, m or bn."""
+        text = re.sub(r"[ '’$]", "", self.text.lower())
+        match = re.fullmatch(r"(\((?=.*\)$)|[-+])?(\d[\d.,]*(?:e\+?\d\d?)?)(k|mm?|bn)?\)?", text)
+        digits = match[2] if match else ""
+        if isinstance(self.text, Exact):
+            decimal_mark = "."
+        values = {
+            float(digits.replace(group, "").replace(point, "."))
+            for point, group in (".,", ",.")
+            if re.fullmatch(rf"([1-9]\d{{0,2}}(\{group}\d{{3}})+|\d+)(\{point}\d*)?(e.*)?", digits)
+            and (
+                decimal_mark in (None, point) or not re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits)
+            )
+        }
+        if not (match and values):
+            raise self.error(f"{self.text!r} is not a quantity. Write one such as -250 or 25m.")
+        if len(values) > 1:
+            raise self.error(
+                f"{self.text!r} could be {min(values):g} or {max(values):g}. "
+                "Write it without a thousands mark."
+            )
+        scale = {None: 1, "k": 1e3, "m": 1e6, "mm": 1e6, "bn": 1e9}[match[3]]
+        return values.pop() * scale * (-1 if match[1] in ("(", "-") else 1)
+
+
+def is_number(text: str) -> bool:
+    """Whether `Cell.measure` would read this."""
+    return bool(_NUMBER.fullmatch(text))
+
+
+def is_date(text: str) -> bool:
+    """Whether this has the form of a date."""
+    return any(pattern.fullmatch(text) for pattern in _DATES.values())
+
+
+def month_number(name: str) -> int:
+    """1 to 12 for an English month's name, and 0 for anything else."""
+    return _MONTHS.index(name[:3].lower()) + 1 if name[:3].lower() in _MONTHS else 0
+
+
+def read_dates(cells: Sequence[Cell], day_first: bool | None) -> dict[Cell, ql.Date]:
+    """Each cell's date, in the order of day and month that they force, or else `day_first`."""
+    either = [(c, int(m[1]), int(m[2])) for c in cells if (m := _DATES["either"].fullmatch(c.text))]
+    forced = {
+        first > 12: cell for cell, first, second in reversed(either) if max(first, second) > 12
+    }
+    if len(forced) > 1:
+        raise forced[True].error(
+            f"{forced[True].text!r} has the day first, but {forced[False].text!r} on line "
+            f"{forced[False].line} has the month first. Write the dates as YYYY-MM-DD."
+        )
+    order = next(iter(forced), day_first)
+    if order is None and (open_cells := [cell for cell, a, b in either if a != b]):
+        raise open_cells[0].error(
+            f"{open_cells[0].text!r} is ambiguous: the day or the month could come first. Write "
+            "the dates as YYYY-MM-DD, or give --day-first or --month-first (day_first in Python)."
+        )
+    return {cell: _date(cell, bool(order)) for cell in cells}
+
+
+def _date(cell: Cell, day_first: bool) -> ql.Date:
+    for form, pattern in _DATES.items():
+        if not (match := pattern.fullmatch(cell.text)):
+            continue
+        if form == "serial":
+            return ql.Date(int(match[1]))
+        parts = [month_number(part) or int(part) for part in match.groups()]
+        if form in ("ymd", "compact"):
+            year, month, day = parts
+        elif form == "dby" or (form == "either" and day_first):
+            day, month, year = parts
+        else:
+            month, day, year = parts
+        try:
+            return to_date(datetime.date(year + 2000 * (year < 100), month, day))
+        except ValueError:
+            break
+    raise cell.error(f"{cell.text!r} is not a date. Write it as YYYY-MM-DD.")
+
+
+def date_within(text: str) -> ql.Date | None:
+    """The one date, if there is exactly one, that a title or a file's name plainly holds."""
+    found: set[ql.Date] = set()
+    for form in ("ymd", "compact", "dby", "bdy", "either"):
+        start = r"(?<!\d)" if form in ("ymd", "compact") else r"(?<![a-z\d])"  # not the 3 of SR3
+        for match in re.finditer(rf"{start}(?:{_DATE_FORMS[form]})(?!\d)", text, re.I):
+            if re.search(r"20\d\d", match[0]):  # "Mar 24 25" is more likely two contracts
+                try:
+                    found.update(read_dates([Cell(match[0], text, 0, 0)], None).values())
+                except SofrSmileError:
+                    continue
+    return found.pop() if len(found) == 1 else None

@@ -1,0 +1,130 @@
+"""Futures, OIS and fixings from their tables."""
+
+import re
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+
+import QuantLib as ql
+
+from ..core.dates import CALENDAR
+from ..instruments.contract import SofrContract, check_price
+from ..instruments.fixings import check_rate
+from ..market.market import check_fixing_date
+from . import records, units
+from .cells import Cell, read_dates
+from .header import words
+from .records import distinct, given
+from .sheet import Record, Sheet
+
+
+def read_futures(sheet: Sheet, date: ql.Date) -> dict[SofrContract, float]:
+    """Prices by contract."""
+
+    def quotes() -> Iterator[tuple[SofrContract, float, Cell, str]]:
+        for record in sheet.records:
+            key = record["contract"]
+            if given(record, "strike") and record["strike"].measure()[0]:
+                sheet.skip(key, "an option, not a future")
+                continue
+            with key.blamed():
+                contract = SofrContract.parse(records.symbol(record), date)
+            if contract.end <= date and records.from_exchange(sheet):  # its final settlement
+                sheet.skip(key, "expired", contract.symbol)
+            elif mid := _mid(sheet, record, "price", Cell.number, key):
+                with mid[1].blamed():
+                    price = check_price(mid[0], f"The price of {contract.symbol}")
+                if contract.end <= date:
+                    raise key.error(
+                        f"{contract.symbol} expired on {contract.end.ISO()}, and the date is "
+                        f"{date.ISO()}. Remove the row, or write the year with two digits."
+                    )
+                yield contract, price, key, contract.symbol
+
+    return distinct(sheet, quotes())
+
+
+def read_ois(sheet: Sheet) -> dict[str, float]:
+    """Par rates by tenor."""
+    rate = units.rates(
+        sheet, "rate" if "rate" in sheet.headings else "bid", sheet.cells("rate", "bid", "ask")
+    )
+    unit = "".join({"years", "months"} & set(words(sheet.headings.get("tenor", ""))))
+
+    def quotes() -> Iterator[tuple[str, float, Cell, str]]:
+        for record in sheet.records:
+            key = record["tenor"]
+            if key.text.upper().replace("/", "") in ("ON", "TN", "SN"):
+                sheet.skip(key, "an overnight rate, not a swap")
+                continue
+            if given(record, "start") and re.fullmatch(
+                r"(?i)[1-9]\d* ?[wmy]\w*", record["start"].text
+            ):
+                sheet.skip(key, "a forward start; the curve takes spot-starting swaps")
+                continue
+            name = records.tenor(key, record["unit"].text if given(record, "unit") else unit)
+            if mid := _mid(sheet, record, "rate", rate, key):
+                with mid[1].blamed():
+                    check_rate(mid[0], f"The {name} OIS rate")
+                yield name, mid[0], key, name
+
+    return distinct(sheet, quotes())
+
+
+def read_fixings(sheet: Sheet, date: ql.Date, day_first: bool | None) -> dict[ql.Date, float]:
+    """Fixings before `date`."""
+    new_york_fed = "series" in sheet.headings
+    published = new_york_fed or sheet.is_headed("rate", "sofr")  # FRED heads the column so
+    rate = units.rates(sheet, "rate", sheet.cells("rate"), published=published)
+    if day_first is None and new_york_fed:
+        day_first = False
+    rows = {record["date"]: record for record in sheet.records}
+    days = read_dates(list(rows), day_first)
+
+    def quotes() -> Iterator[tuple[ql.Date, float, Cell, str]]:
+        for key, day in days.items():
+            if day < date and given(rows[key], "rate"):
+                value = rate(rows[key]["rate"])
+                with rows[key]["rate"].blamed():
+                    check_rate(value, f"The fixing of {day.ISO()}")
+                yield day, value, key, day.ISO()
+            elif day < date and CALENDAR.isBusinessDay(day):
+                sheet.skip(key, "no value")
+
+    fixings, places = distinct(sheet, quotes()), {day: key for key, day in days.items()}
+    for day in [day for day in fixings if not CALENDAR.isBusinessDay(day)]:
+        # A calendar-day series repeats the last fixing over weekends, which is no conflict.
+        value = fixings.pop(day)
+        if fixings.get(CALENDAR.adjust(day, ql.Preceding), value) != value:
+            with places[day].blamed():
+                check_fixing_date(day)
+    for (before, old), (day, new) in pairwise(sorted(fixings.items())):
+        if max(old, new) > max(0.005, 8 * min(old, new)) and day - before < 7:
+            raise places[day].error(
+                f"the fixing goes from {old:.4%} to {new:.4%} in a day. Check both, and their "
+                "units."
+            )
+    return fixings
+
+
+def _mid(
+    sheet: Sheet, record: Record, name: str, read: Callable[[Cell], float], key: Cell
+) -> tuple[float, Cell] | None:
+    """The row's value, or the middle of its bid and ask. A row with neither is reported."""
+    cells = records.value_cells(sheet, record, name)
+    if name in cells:
+        return read(cells[name]), cells[name]
+    if name in record and record[name].text.lower() == "nan":  # a failed sum, not a missing quote
+        raise record[name].error(
+            f"the {name} of {key.text} is NaN. Give a number, or remove the row."
+        )
+    if len(cells) < 2:
+        sheet.skip(key, "no value")
+        return None
+    bid, ask = read(cells["bid"]), read(cells["ask"])
+    # Swaps are quoted either way round, but never 50 bp wide.
+    if bid > ask if name == "price" else abs(bid - ask) > 0.005:
+        raise cells["bid"].error(
+            f"{key.text} is crossed or too wide, at {cells['bid'].text} and {cells['ask'].text}. "
+            "Correct it, or remove the row."
+        )
+    return (bid + ask) / 2, cells["bid"]

@@ -1,0 +1,119 @@
+"""Caps, swaptions and listed options from their tables."""
+
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import QuantLib as ql
+
+from ..instruments.future_option import option_terms
+from ..market.quotes import CapQuote, FutureOptionQuote, Quote, SwaptionQuote
+from . import records, units
+from .cells import Cell, read_dates
+from .layouts import WEEKLIES, from_the_money, is_tenor
+from .records import distinct, given
+from .sheet import Sheet
+
+_RELATIVE_CAPS = (
+    "the strikes look like distances from the money. Give cap strikes as rates, or ATM."
+)
+
+
+def read_volatilities(sheet: Sheet, swaptions: bool) -> list[Quote]:
+    """Cap or swaption quotes, from a list or a grid."""
+    _unfold_grid(sheet, swaptions)
+    terms = ("expiry", "tenor") if swaptions else ("tenor",)
+    for record in sheet.records:
+        if not given(record, "vol"):
+            label = " ".join(record[n].text for n in (*terms, "strike", "offset") if n in record)
+            sheet.skip(record["vol"], "no value: the volatility is missing", label)
+    if not sheet.cells("vol"):
+        return []
+    kind, vol = units.volatilities(sheet, sheet.cells("vol"))
+    numbers = {
+        name: [cell for cell in sheet.cells(name) if from_the_money(cell.text) is None]
+        for name in ("strike", "offset", "shift")
+    }
+    read = {name: units.rates(sheet, name, numbers[name]) for name in ("strike", "shift")}
+    read["offset"] = units.offsets(sheet, numbers["offset"])
+
+    def quotes() -> Iterator[tuple[str, Quote, Cell, str]]:
+        for record in (record for record in sheet.records if given(record, "vol")):
+            fields: dict[str, Any] = {kind: vol(record["vol"]), "weight": records.weight(record)}
+            columns = [name for name in ("strike", "offset") if name in record]
+            # A blank strike is an error, not the money; but of two such columns one may be blank.
+            for name in [name for name in columns if given(record, name)] or columns[:1]:
+                relative = from_the_money(record[name].text)
+                if relative is None:
+                    fields[name] = read[name](record[name])
+                elif relative and not swaptions:
+                    raise record[name].error(_RELATIVE_CAPS)
+                elif relative:
+                    fields["offset"] = relative
+            if given(record, "shift"):
+                fields["shift"] = read["shift"](record["shift"])
+            with record["vol"].blamed():
+                tenors = [records.tenor(record[name]) for name in terms]
+                quote = (SwaptionQuote if swaptions else CapQuote)(*tenors, **fields)
+            yield str(quote), quote, record["vol"], str(quote)
+
+    return list(distinct(sheet, quotes()).values())
+
+
+def _unfold_grid(sheet: Sheet, swaptions: bool) -> None:
+    """Make each heading of a grid the strike, offset or tenor of the cells below it."""
+    tops = list(dict.fromkeys(sheet.cells("across")))
+    if not tops:
+        return
+    said = " ".join([*sheet.titles, *sheet.corner])
+    if swaptions and "tenor" not in sheet.headings:
+        if not all(is_tenor(top.text) for top in tops):
+            raise tops[0].error("a swaption grid by strike needs a column headed tenor. Add one.")
+        if re.search(r"(tenor|term|swap).*(exp|option)", " ".join(sheet.corner), re.I):
+            raise tops[0].error("the expiries seem to run across the top. Put them down the side.")
+    elif not swaptions:
+        texts = [top.text.lower() for top in tops]
+        centred = any(a[0] == "-" and from_the_money(b) == 0 for a, b in pairwise(texts[:-1]))
+        signed = any(text[0] == "+" or "bp" in text for text in texts)
+        if centred or signed or re.search(r"offset|relative|(from|vs\.?|to) atm", said, re.I):
+            raise tops[0].error(_RELATIVE_CAPS)
+    name = "strike" if not swaptions else "offset" if "tenor" in sheet.headings else "tenor"
+    for record in sheet.records:
+        record[name] = record.pop("across")
+
+
+def read_options(sheet: Sheet, date: ql.Date, day_first: bool | None) -> list[Quote]:
+    """Listed options' prices."""
+    if weekly := [cell for cell in sheet.cells("contract") if cell.text.upper() in WEEKLIES]:
+        reason = "to use one, list it under its future with an expiry"
+        sheet.skip(weekly[0], reason, f"{len(weekly)} weekly options")
+        sheet.records = [r for r in sheet.records if r["contract"].text.upper() not in WEEKLIES]
+    expiries = read_dates(sheet.cells("expiry"), day_first)
+
+    def points(name: str, cell: Cell) -> float:
+        if cell.text.lower() in ("cab", "cabinet"):
+            return 0.0
+        return cell.number() / (100 if units.stated_unit(sheet.headings[name]) == "bp" else 1)
+
+    def quotes() -> Iterator[tuple[str, Quote, Cell, str]]:
+        for record in sheet.records:
+            key, cells = record["contract"], records.value_cells(sheet, record, "price")
+            with key.blamed():
+                symbol, kind, strike = records.option(sheet, record, "contract")
+                code, listed, _ = option_terms(symbol, date.serialNumber())
+                if not cells:
+                    sheet.skip(
+                        key, "no value", f"{code} {strike:g} {'call' if kind > 0 else 'put'}"
+                    )
+                    continue
+                expiry = expiries[record["expiry"]] if given(record, "expiry") else listed
+                fields: dict[str, Any] = {name: points(name, cell) for name, cell in cells.items()}
+                fields |= {
+                    "expiry": None if expiry == listed else expiry,
+                    "weight": records.weight(record),
+                }
+                quote = FutureOptionQuote(code, kind, strike, **fields)
+            yield str(quote), quote, key, str(quote)
+
+    return list(distinct(sheet, quotes()).values())

@@ -1,0 +1,214 @@
+"""Rows of text from a file, a workbook or a Python object."""
+
+import codecs
+import csv
+import datetime
+import io
+import os
+import re
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import QuantLib as ql
+
+from ..errors import SofrSmileError
+from ..instruments.contract import SofrContract
+
+MAX_BYTES = 64 * 2**20
+
+Line = tuple[int, list[str]]
+"""A row's number, from 1, and its cells."""
+
+
+class Exact(str):
+    """A number that came typed, so that its point is known to be a decimal point."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One way to see a source as rows: under one separator, or one sheet of a workbook."""
+
+    name: str
+    lines: Callable[[], Iterator[Line]]
+    kind: str = "text"  # or "workbook"; from Python, "frame", "series" or "pairs"
+    label: str = ""  # a Series' name
+
+
+def readings(source: Any, what: str) -> list[Reading]:
+    """Every way to read `source`, the likeliest first."""
+    if not isinstance(source, str | os.PathLike):
+        return _python(source, what)
+    path = Path(source)
+    try:
+        with path.open("rb") as file:
+            _check_size(path, os.fstat(file.fileno()).st_size)
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise SofrSmileError(
+            f"Cannot read {what} from {path}: {error.strerror}. Check the path."
+        ) from None
+    _check_size(path, len(data))
+    if data.startswith(b"PK\x03\x04"):
+        return _workbook(path, data)
+    encoding = _encoding(data)
+    if data.startswith(b"\xd0\xcf\x11\xe0") or "\0" in data[:4096].decode(encoding, "replace"):
+        raise SofrSmileError(
+            f"{path} is neither text nor an .xlsx workbook. Save it as one of them."
+        )
+    separators = "\t", ";", ",", "|", " "
+    return [Reading(str(path), partial(_text, path, data, encoding, s)) for s in separators]
+
+
+def _check_size(path: Path, size: int) -> None:
+    if size > MAX_BYTES:
+        raise SofrSmileError(
+            f"{path} holds over {MAX_BYTES >> 20} MB, the most that is read. Keep only its "
+            "SOFR rows."
+        )
+
+
+def _encoding(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    head = data[:200]
+    if head.count(0) > len(head) // 3:  # UTF-16 with no mark: every other byte of ASCII is zero
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for start in range(0, len(data), 2**20):
+            decoder.decode(data[start : start + 2**20])
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8-sig"
+
+
+def _text(path: Path, data: bytes, encoding: str, separator: str) -> Iterator[Line]:
+    stream = io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace")
+    lines: Iterable[str] = stream
+    if separator == " ":
+        lines, separator = map(_spaces_to_tabs, stream), "\t"
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=False)
+    number = 1
+    try:
+        for cells in reader:
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise SofrSmileError(f"{path}, line {number}: {error}. Mend or remove that line.") from None
+
+
+def _spaces_to_tabs(line: str) -> str:
+    """Split columns that are lined up by eye: at wide gaps if there are any, else at spaces."""
+    if "\t" in line:
+        return line
+    joined = re.sub(r"(?i) (?=(comdty|curncy|bp)\b|%)", "\xa0", line.strip())
+    return re.sub(" {2,}" if "  " in joined else " ", "\t", joined)
+
+
+def _workbook(path: Path, data: bytes) -> list[Reading]:
+    try:
+        import openpyxl
+    except ImportError:
+        raise SofrSmileError(
+            f"{path} is a workbook, which needs the excel extra. Run: pip install openpyxl"
+        ) from None
+
+    def broken(error: Exception) -> SofrSmileError:
+        return SofrSmileError(
+            f"{path} cannot be read as a workbook ({error}). Save it again as .xlsx or CSV."
+        )
+
+    def lines(sheet: Any) -> Iterator[Line]:
+        try:
+            sheet.reset_dimensions()  # some writers declare too few rows
+            for number, row in enumerate(sheet.iter_rows(), 1):
+                yield number, [_excel_cell(cell) for cell in row]
+        except Exception as error:  # openpyxl passes on whatever its XML parser raises
+            raise broken(error) from None
+
+    try:
+        size = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
+        if size <= MAX_BYTES:
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    except Exception as error:
+        raise broken(error) from None
+    _check_size(path, size)
+    return [Reading(f"{path} [{s.title}]", partial(lines, s), "workbook") for s in book.worksheets]
+
+
+def _excel_cell(cell: Any) -> str:
+    if isinstance(cell.value, int | float) and "%" in (style := cell.number_format or ""):
+        scale = 100 if "%" in re.sub(r'"[^"]*"|\\.', "", style) else 1  # a quoted % is only a label
+        return Exact(f"{cell.value * scale:.15g}%")
+    return _cell(cell.value)
+
+
+def _python(source: Any, what: str) -> list[Reading]:
+    """A DataFrame, a Series, a mapping to values or to columns, or a list of rows."""
+
+    def reading(kind: str, rows: Iterable[Iterable[object]], label: object = None) -> Reading:
+        lines = [(number, [_cell(value) for value in row]) for number, row in enumerate(rows, 1)]
+        return Reading(
+            f"the {what} {type(source).__name__}", lambda: iter(lines), kind, _cell(label)
+        )
+
+    if hasattr(source, "itertuples"):
+        # An index holds data unless it only numbers the rows, or repeats a column.
+        index = source.index
+        numbered = index.names == [None] and index.dtype.kind in "iu"
+        frame = source if numbered or {*index.names} & {*source.columns} else source.reset_index()
+        names = [name[-1] or name[0] if isinstance(name, tuple) else name for name in frame.columns]
+        names = ["" if name == "index" else name for name in names]
+        rows = list(_without_nan(frame).itertuples(index=False))
+        unnamed = all(isinstance(name, int) or not name for name in names)
+        return [reading("series", rows) if unnamed else reading("frame", [names, *rows])]
+    if hasattr(source, "notna"):
+        return [reading("series", _without_nan(source).items(), source.name)]
+    if isinstance(source, Mapping):
+        if source and all(
+            hasattr(v, "__len__") and not isinstance(v, str) for v in source.values()
+        ):
+            if len({len(column) for column in source.values()}) > 1:
+                raise SofrSmileError(f"The {what} columns differ in length. Make them equal.")
+            columns = ([name, *column] for name, column in source.items())
+            return [reading("frame", zip(*columns, strict=True))]
+        return [reading("pairs", source.items())]
+    if isinstance(source, Iterable) and not isinstance(source, bytes):
+        rows = list(source)
+        if rows and all(isinstance(row, Mapping) for row in rows):
+            names = list({name: None for row in rows for name in row})
+            return [reading("frame", [names, *([row.get(name) for name in names] for row in rows)])]
+        if all(isinstance(row, tuple | list) for row in rows):
+            return [reading("pairs", rows), reading("frame", rows)]
+    raise SofrSmileError(
+        f"Cannot read {what} from a {type(source).__name__}. "
+        "Give a path, a mapping, a list of rows or a pandas object."
+    )
+
+
+def _without_nan(table: Any) -> Any:
+    """To pandas, NaN means no value."""
+    return table.astype(object).where(table.notna(), None)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, ql.Quote | ql.QuoteHandle):
+        value = value.value() if value.isValid() else None
+    if value is None or str(value) in ("NaT", "<NA>"):
+        return ""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return Exact(repr(float(value)).removesuffix(".0"))
+    if isinstance(value, ql.Date):
+        return value.ISO()
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    if isinstance(value, tuple):  # a (product, month, year)
+        value = SofrContract.parse(value)
+    return value.symbol if isinstance(value, SofrContract) else str(value)

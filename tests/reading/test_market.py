@@ -1,0 +1,353 @@
+import datetime
+import shutil
+import sys
+import warnings
+
+import openpyxl
+import pandas as pd
+import pytest
+import QuantLib as ql
+
+import ql_sofr_smile as qs
+from ql_sofr_smile.reading import source
+from tests.support import doubted, real_fixings, refused, shared
+
+DATE = "2025-01-15"
+FUTURES = {"SR3H25": 95.8, "SR1G25": 95.7125}
+OIS = {"6M": 0.0425, "1Y": 0.04125}
+FIXINGS = {"2025-01-10": 0.043, "2025-01-13": 0.0429, "2025-01-14": 0.0428}
+CAPS = [
+    qs.CapQuote(t, k, normal_vol=v)
+    for t, k, v in [
+        ("1Y", -0.005, 0.01105),
+        ("1Y", "ATM", 0.009),
+        ("2Y", -0.005, 0.012),
+        ("2Y", "ATM", 0.01),
+    ]
+]
+SWAPTIONS = [
+    qs.SwaptionQuote("1Y", "5Y", offset=-0.005, normal_vol=0.0105),
+    qs.SwaptionQuote("1Y", "5Y", normal_vol=0.01),
+]
+OPTIONS = [
+    qs.FutureOptionQuote("SR3H25", ql.Option.Call, 96.0, 0.05),
+    qs.FutureOptionQuote("S2H25", ql.Option.Put, 95.5, 0.125),
+]
+EXPECTED = {
+    "futures": FUTURES,
+    "ois": OIS,
+    "fixings": FIXINGS,
+    "caps": CAPS,
+    "swaptions": SWAPTIONS,
+    "options": OPTIONS,
+}
+EXCHANGE = """\
+"BizDt","Sym","ID","StrkPx","SecTyp","MMY","PutCall","SettlePrice"
+"2025-01-15","SR3","SR3","","FUT","202503","","95.8"
+"2025-01-15","SR1","SR1","","FUT","202502","","95.7125"
+"2025-01-15","ES","ES","6000","OOF","202503","1","12.5"
+"2025-01-15","SR3","SR3","96.0","OOF","202503","1","0.05"
+"2025-01-15","S2","S2","95.5","OOF","202503","0","0.125"
+"""
+
+
+def contents(market, name):
+    if name == "futures":
+        return {contract.symbol: price for contract, price in market.futures.items()}
+    if name == "fixings":
+        return {date.ISO(): rate for date, rate in market.fixings.items()}
+    return market.ois if name == "ois" else list(market.option_quotes)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(name, content, encoding="utf-8", date=DATE, **options):
+        if isinstance(content, str):
+            (tmp_path / "in.csv").write_bytes(content.encode(encoding))
+            content = tmp_path / "in.csv"
+        return contents(
+            qs.read_market(date=date, **{"futures": FUTURES, name: content}, **options), name
+        )
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "caps-grid.csv",
+        "fixings-fred-old.csv",
+        "fixings-fred.csv",
+        "fixings-nyfed.csv",
+        "futures-bloomberg-paste.txt",
+        "futures-cme-settlements.csv",
+        "ois-excel-europe.csv",
+    ],
+)
+def test_each_input_form_equals_its_clean_twin(name):
+    folder, kind = shared("market/2024-03-19"), name.split("-")[0]
+    with warnings.catch_warnings(record=True):
+        warnings.simplefilter("always")
+        market = qs.read_market(folder, **{kind: shared(f"input-forms/{name}")})
+    assert contents(market, kind) == contents(qs.read_market(folder), kind)
+    assert [row.quote for row in market.skipped] == ["SFRM7 Comdty"] * ("bloomberg" in name)
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
+)
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_encodings_separators_and_line_endings(read, encoding, separator, ending):
+    lines = ["Clôture – desk", "", "Note,Rate (%),TENOR", "é,4.25,6m", ",,", "x,4.125,12M"]
+    text = ending.join(lines).replace(",", separator)
+    assert read("ois", text if separator == "," else text.replace(".", ","), encoding) == OIS
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("futures", "SR3H5,95.8\nsr1g25,95.7125"),
+        ("futures", "SFRH5 Comdty   95.8\nSERG5 Comdty   95.7125"),
+        ("futures", "Symbol,Last,Settle\nSR3H5,1,95.8\nSR1G5,1,95.7125"),
+        ("futures", "Product,Month,Year,Price\nSR3,Mar,2025,95.8\nSR1,2,2025,95.7125"),
+        ("futures", "ticker,bid,ask\nSR3H5,95.8,95.8\nSR1G5,95.7,95.725"),
+        ("futures", EXCHANGE),
+        ("options", EXCHANGE),
+        ("options", "Code;Put/Call;Strike;Premium\nSR3H5;Call;96;0,05\ns2h5;p;95,5;0,125"),
+        (
+            "futures",
+            "Contract,Symbol,Security "
+            "Type,Last,Bid,Ask\nMar,SR3H5,Future,90,95.8,95.8\nFeb,SR1G5,Future,95.7125s,,",
+        ),
+        ("options", "Ticker\tPrice (bp)\nSFRH5C 96.00 Comdty\t5\n2QH5P 95.5 Comdty\t12.5"),
+        ("ois", "Ticker\tPX_LAST\nUSOSFRF Curncy\t4.25\nUSOSFR1 BGN Curncy\t4.125"),
+        ("ois", "Term\tUnit\tMarket Rate\tZero Rate\n6\tMO\t4.25\t1\n1\tYR\t4.125\t1"),
+        ("ois", "SOFR OIS in bp\nTenor (years),Rate\n0.5,425\n1,412.5"),
+        ("caps", "Normal vols in bp\nTenor / Strike (%),-0.5,ATM Vol\n1Y,110.5,90\n2Y,120,100"),
+        ("ois", "6 months,4.25\n1 year,4.125"),
+        ("ois", "term,rate_bp\n6M,425\n1Y,412.5"),
+        ("ois", "tenor,rate_decimal\n6M,0.0425\n1Y,4.125%"),
+        ("fixings", "date,rate\n1/10/2025,4.3\n1/13/2025,4.29\n1/14/25 17:00,4.28"),
+        ("fixings", "date;rate\n10.01.2025;4,3\n13.01.2025;4,29\n14.01.2025;4,28"),
+        ("fixings", 'date,rate\n10-Jan-25,4.3\n"January 13, 2025",4.29\n2025-01-14T00:00:00Z,4.28'),
+        (
+            "fixings",
+            "20250110,4.3\n2025-01-11,4.3\n45670,4.29\n2025/01/14,4.28\n2025-01-15,9\n2025-01-16,9",
+        ),
+        (
+            "fixings",
+            "Effective Date,Rate Type,Rate "
+            "(%)\n01/14/2025,EFFR,4.33\n01/14/2025,SOFR,4.28\n01/13/2025,SOFR,4.29\n01/10/2025,SOFR,4.3",
+        ),
+        ("caps", "Normal vol (bp),-0.5%,ATM\n1Y,110.5,90\n2Y,120,100"),
+        ("caps", "SOFR caps: normal volatility\n,-0.5,ATM\n1Y,110.5,90\n2Y,120,100"),
+        ("caps", "(0.5%),atm,tenor\n110.5 bp,90bp,1Y\n120bp,100bp,2Y"),
+        ("swaptions", "Expiry,Tenor,Offset (bp),Normal Vol\n1Y,5Y,-50,105\n1Y,5Y,0,100"),
+        ("swaptions", "Normal vols\nexpiry,tenor,-50,ATM\n1Y,5Y,105,100"),
+    ],
+)
+def test_layouts(read, name, text):
+    assert read(name, text) == EXPECTED[name]
+
+
+def test_lognormal_quotes_with_a_shift_and_a_weight(read):
+    quotes = read("caps", "tenor,strike_pct,black_vol_pct,shift_pct,weight\n1Y,0,35,2,0.5")
+    assert quotes == [qs.CapQuote("1Y", 0.0, black_vol=0.35, shift=0.02, weight=0.5)]
+
+
+def test_the_whole_real_history_of_fixings_reads(read):
+    assert read("fixings", shared("market/sofr-fixings.csv")) == pytest.approx(real_fixings(DATE))
+
+
+def test_freds_small_numbers_are_percent(read):
+    text = "observation_date,SOFR\n2021-07-01,0.05\n2021-07-02,0.05\n2021-07-05,\n"
+    assert read("fixings", text, date="2021-07-06") == {"2021-07-01": 0.0005, "2021-07-02": 0.0005}
+
+
+def test_day_first_settles_an_ambiguous_file(read):
+    assert read("fixings", "date,rate\n10/01/2025,4.3", day_first=True) == {"2025-01-10": 0.043}
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        (
+            "fixings",
+            "date,rate\n2025-01-10,0.05",
+            "line 2, cell 2: the units of 0.05 are ambiguous.*rate_pct",
+        ),
+        ("fixings", "date,sofr\n2025-01-10,0.0431", "ambiguous"),
+        ("fixings", "date,rate\n10/01/2025,4.3", "line 2, cell 1.*ambiguous.*--day-first"),
+        ("fixings", "date,rate\n13/01/2025,4.3\n01/14/2025,4.3", "day first.*month first"),
+        ("fixings", "date,rate\n2025-02-30,4.3", "line 2, cell 1: '2025-02-30' is not a date"),
+        ("fixings", "date,rate\n2025-01-10,4.3\n2025-01-11,4.4", "line 3.*weekend or holiday"),
+        ("ois", "tenor,rate_pct\n6M,4,25", "line 2, cell 3.*more cells"),
+        ("ois", "tenor,discount factor\n6M,0.98", "no table of ois.*tenor,rate_pct"),
+        ("ois", "tenor,rate_pct\n1Y,4.1\n12M,4.2", "line 3.*1Y is repeated.*line 2"),
+        ("ois", "tenor,rate,rate\n1Y,4.1,4.2", "two columns"),
+        (
+            "futures",
+            "contract,price\nSR3H5,95.8\nSR3X,95.7",
+            "in.csv, line 3, cell 1: 'SR3X' is an unknown",
+        ),
+        ("futures", "contract,price\nSFR1 Comdty,95.8", "generic"),
+        ("futures", "contract,price\nSR3H5,4.2", "line 2, cell 2.*SR3H25 is 4.2"),
+        ("futures", "contract,price\nSR3H5,NaN", "SR3H5 is NaN"),
+        ("futures", "contract,price\nSR3H5,95.8x", "line 2, cell 2: '95.8x' is not a number"),
+        ("futures", EXCHANGE.replace("01-15", "01-14"), "dated 2025-01-14"),
+        ("futures", "", "it is empty"),
+        ("futures", "SR3H5 95.8\nSR3M5\t95.9", "line 1.*not split like"),
+        ("futures", 'contract,price,note\nSR3H5,95.8,"stale\nSR3M5,95.9,', "open quotation mark"),
+        ("futures", "contract,price,,ticker,last\nSR3H5,95.8,,SR1G5,95.7", "second table"),
+        ("futures", "contract,bid,ask\nSR3H5,95.8,94.8", "crossed"),
+        ("futures", "contract,price\nSR3U4,95.8", "line 2, cell 1: SR3U24 expired"),
+        ("ois", "tenor,bid,ask\n1Y,5.07,0", "too wide"),
+        (
+            "futures",
+            "date,contract,price\n2025-01-14,SR3H5,95\n,SR3M5,95\n2025-01-15,SR3H5,96",
+            "line 3.*blank",
+        ),
+        ("ois", "tenor,rate_pct\n5Y5Y,4", "'5Y5Y'"),
+        ("fixings", "date,rate_pct\n2025-01-13,4.3\n2025-01-14,0.043", "line 3.*their units"),
+        ("caps", "normal_vol_bp,-1%,ATM,1%\n1Y,99,90,95", "distances from the money"),
+        (
+            "caps",
+            "tenor,strike_offset_bp,normal_vol_bp\n1Y,50,90",
+            "'strike_offset_bp' is not known",
+        ),
+        ("caps", "Cap premiums (bp),3%,4%\n1Y,99,40", "yearly volatility"),
+        ("swaptions", "Normal vols\nTenor/Expiry,1Y,2Y\n5Y,99,98", "down the side"),
+        (
+            "options",
+            "underlying,type,strike,price,exp\nSR3H7,C,96,0.1,2025-03-14",
+            "'exp' is not known",
+        ),
+        ("futures", "\0\1\2\3" * 9, "neither text nor"),
+        ("caps", "tenor,strike_pct,vol\n1Y,4,35", "normal or lognormal"),
+        ("caps", "tenor,strike_pct,normal_vol_bp\n1Y,4,-90", "line 2, cell 3: cap 1Y 4%.*positive"),
+        ("caps", "Shifted Black vols\ntenor,strike_pct,vol_pct\n1Y,4,35", "shift_pct"),
+        ("options", "contract,type,strike,price\nSR3H5,1,96,0.05", "Write C or P"),
+    ],
+)
+def test_refusals_say_where_and_what_to_do(read, name, text, message):
+    with pytest.raises(refused, match=message):
+        read(name, text)
+
+
+def test_every_skipped_row_is_reported(read):
+    text = (
+        "contract,price\nSR3H5,95.8\nSR3M5,#N/A\nSFRH25,95.80\nSR1G5,95.7125\nSource: our "
+        "desk\nTotal,2"
+    )
+    with pytest.warns(doubted) as caught:
+        assert read("futures", text) == FUTURES
+    for part in (
+        "SR3M5: no value",
+        "line 3",
+        "SR3H25: repeated from line 2",
+        "Source: our desk",
+        "Total",
+    ):
+        assert part in str(caught[0].message)
+
+
+def test_the_exchanges_weeklies_are_counted(read):
+    with pytest.warns(doubted, match="2 weekly options"):
+        assert read("options", EXCHANGE + "2025-01-15,S01,S01,96,OOF,202502,1,0.1\n" * 2) == OPTIONS
+
+
+def test_a_workbook_with_typed_dates_and_percent_formats(read, tmp_path, monkeypatch):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me first"])
+    sheet = book.create_sheet("SOFR")
+    sheet.append(["Date", "Rate"])
+    for date, rate in FIXINGS.items():
+        sheet.append([datetime.datetime.fromisoformat(date), rate])
+        sheet.cell(sheet.max_row, 2).number_format = "0.00%"
+    book.save(path := tmp_path / "book.xlsx")
+    assert read("fixings", path) == FIXINGS
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(refused, match="excel extra"):
+        read("fixings", path)
+
+
+@pytest.mark.parametrize(
+    ("name", "given"),
+    [
+        ("futures", pd.Series(FUTURES)),
+        ("futures", list(FUTURES.items())),
+        ("futures", pd.DataFrame({"Ticker": FUTURES.keys(), "PX_LAST": FUTURES.values()})),
+        ("ois", {ql.Period("6M"): 0.0425, "12m": ql.SimpleQuote(0.04125)}),
+        ("ois", {"tenor": ["6M", "1Y"], "rate_pct": [4.25, 4.125]}),
+        ("ois", [{"tenor": t, "rate": r} for t, r in OIS.items()]),
+        ("fixings", pd.Series([4.3, 4.29, 4.28], pd.to_datetime(list(FIXINGS)), name="SOFR")),
+        ("fixings", {datetime.date.fromisoformat(d): r for d, r in FIXINGS.items()}),
+        (
+            "caps",
+            pd.DataFrame(
+                {"-0.5%": [110.5, 120], "ATM": [90, 100]},
+                pd.Index(["1Y", "2Y"], name="normal_vol_bp"),
+            ),
+        ),
+        ("caps", CAPS),
+    ],
+)
+def test_python_objects(read, name, given):
+    assert read(name, given) == EXPECTED[name]
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_small_fixings_in_a_series_need_their_units(read, dtype):
+    series = pd.Series([0.03, 0.02], pd.to_datetime(["2021-03-01", "2021-03-02"]), dtype=dtype)
+    with pytest.raises(refused, match="ambiguous"):
+        read("fixings", series)
+    for name in ("SOFR", "overnight_pct"):
+        assert list(read("fixings", series.rename(name)).values()) == pytest.approx([3e-4, 2e-4])
+
+
+def test_a_product_name_is_not_a_date_and_a_contrary_title_is_doubted(tmp_path):
+    (path := tmp_path / "SR3-Apr-2024.csv").write_text("SR3H25,95.8")
+    with pytest.raises(refused, match="no date"):
+        qs.read_market(futures=path)
+    path.write_text("Close of 14 Jan 2025\nSR3H25,95.8")
+    with pytest.warns(doubted, match="says 2025-01-14"):
+        qs.read_market(futures=path, date=DATE)
+
+
+def test_a_mapping_is_in_decimals(read):
+    with pytest.raises(refused, match=r"1Y OIS rate is 4.1"):
+        read("ois", {"1Y": 4.1})
+
+
+def test_results_convert_to_frames():
+    built = qs.build_curve(
+        qs.read_market(date=DATE, futures=FUTURES),
+        qs.SmileHullWhite(mean_reversion=0, volatility=0),
+    )
+    frame = built.contracts.to_frame().set_index("symbol")
+    assert frame.price.to_dict() == FUTURES
+    assert frame.start["SR3H25"] == datetime.date(2025, 3, 19)
+
+
+def test_the_date_comes_from_the_folder_or_the_files_and_never_the_clock(tmp_path):
+    folder = tmp_path / "close"
+    folder.mkdir()
+    (folder / "Futures.CSV").write_text("contract,price\nSR3H25,95.8")
+    with pytest.raises(refused, match=r"no date.*--date"):
+        qs.read_market(folder)
+    assert (
+        qs.read_market(shutil.copytree(folder, tmp_path / "eod_20250114")).date.ISO()
+        == "2025-01-14"
+    )
+    for text in (EXCHANGE, "Close of 15 Jan 2025\ncontract,price\nSR3H25,95.8"):
+        (folder / "Futures.CSV").write_text(text)
+        assert qs.read_market(folder).date.ISO() == DATE
+
+
+def test_a_full_exchange_file_reads_and_an_oversized_one_is_refused(read, monkeypatch):
+    text = EXCHANGE + '"2025-01-15","CL","CL","70","OOF","202503","1","2.5"\n' * 200_000
+    assert read("futures", text) == FUTURES
+    monkeypatch.setattr(source, "MAX_BYTES", 2**20)
+    with pytest.raises(refused, match="over 1 MB"):
+        read("futures", text)
