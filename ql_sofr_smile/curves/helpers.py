@@ -4,14 +4,14 @@ from collections.abc import Iterable, Mapping
 
 import QuantLib as ql
 
+from ..core import fixings
 from ..core.dates import CALENDAR, today_serial
 from ..core.live import lazy_quote
+from ..core.period import Period
 from ..engines.futures import FuturesEngine, futures_engine
 from ..errors import SofrSmileError, warn
-from ..instruments import fixings
 from ..instruments.contract import ContractLike, SofrContract, by_contract, check_price
 from ..instruments.future import averaging
-from ..instruments.period import Period
 from ..model.model import SmileHullWhite
 from ..model.parameters import QUOTES, Value
 

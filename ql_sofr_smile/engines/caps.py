@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import QuantLib as ql
 
+from ..core import fixings
 from ..core.dates import today, today_serial
 from ..core.discounting import discounts
-from ..instruments import fixings
 from ..instruments.bachelier import Strip
 from ..instruments.cap import Periods, SofrCap
 from ..instruments.option import Valuation

@@ -11,9 +11,9 @@ from typing import cast
 import numpy as np
 
 from ..core.dates import today_serial
+from ..core.period import Period
 from ..errors import SofrSmileError
 from ..instruments.future import Adjustment, FuturesPricer, to_engine
-from ..instruments.period import Period
 from ..model import tails
 from ..model.model import SmileHullWhite
 from ..model.parameters import LiveParameters

@@ -6,8 +6,8 @@ from itertools import pairwise
 import QuantLib as ql
 
 from ..core.dates import CALENDAR, DateLike, TenorLike, date_or_tenor, spot, to_date, today
+from ..core.fixings import to_rate
 from ..errors import SofrSmileError, finite
-from .fixings import to_rate
 from .option import Option
 
 Periods = tuple[tuple[int, int], ...]

@@ -12,11 +12,11 @@ from typing import TypeVar
 
 import QuantLib as ql
 
+from ..core import fixings
 from ..core.dates import DateLike, to_date, today_serial
+from ..core.period import Period
 from ..errors import SofrSmileError, finite
 from ..numerics.futures import Payoff
-from . import fixings
-from .period import Period
 
 MONTH_CODES = "FGHJKMNQUVXZ"
 MONTH_AND_YEAR = rf" ?([{MONTH_CODES}]) ?(\d|\d\d|20\d\d)(?: +COMDTY| +COMB +COMDTY)?"

@@ -10,15 +10,15 @@ import numpy as np
 import QuantLib as ql
 from numpy.typing import ArrayLike
 
+from ..core import fixings
 from ..core.dates import DateLike, to_date, to_time, today, years
 from ..core.discounting import CurveLike, to_handle
 from ..core.live import Signal, lazy_quote
+from ..core.period import Period
 from ..errors import SofrSmileError, finite
 from ..numerics.dynamics import Array
 from ..numerics.futures import Payoff
-from . import fixings
 from .contract import ContractLike, SofrContract
-from .period import Period
 
 
 class Adjustment(NamedTuple):

@@ -16,8 +16,8 @@ from ..core.dates import (
     to_tenor,
     today,
 )
+from ..core.fixings import to_rate
 from ..errors import finite
-from .fixings import to_rate
 from .option import Option
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import QuantLib as ql
 
 from ..core.dates import CALENDAR, to_date, to_tenor, today
+from ..core.fixings import stored_rate, to_rate
 from ..errors import SofrSmileError
 from ..instruments.contract import by_contract, check_price
-from ..instruments.fixings import stored_rate, to_rate
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from dataclasses import KW_ONLY, dataclass, field
 import QuantLib as ql
 
 from ..core.dates import DateLike, TenorLike, to_date, to_tenor
+from ..core.fixings import check_rate, to_rate
 from ..core.rows import LeftOut, Rows
 from ..errors import SofrSmileError, finite
 from ..instruments.contract import check_price
-from ..instruments.fixings import check_rate, to_rate
 from .market import CurveQuotes
 
 

@@ -7,8 +7,8 @@ from itertools import pairwise
 import QuantLib as ql
 
 from ..core.dates import CALENDAR
+from ..core.fixings import check_rate
 from ..instruments.contract import SofrContract, check_price
-from ..instruments.fixings import check_rate
 from ..market.market import check_fixing_date
 from . import records, units
 from .cells import Cell, read_dates

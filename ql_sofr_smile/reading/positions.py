@@ -6,12 +6,12 @@ from typing import Any
 
 import QuantLib as ql
 
+from ..core import fixings
 from ..core.dates import CALENDAR, PAYMENT_LAG, period, spot
 from ..curves.build import BuiltCurve
 from ..desk.position import Position
 from ..engines.future_options import FutureOptionEngine
 from ..errors import SofrSmileError
-from ..instruments import fixings
 from ..instruments.future import SofrFuture
 from ..instruments.future_option import SofrFutureOption
 from ..instruments.swaption import swap_schedule

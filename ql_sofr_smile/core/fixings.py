@@ -4,8 +4,8 @@ from fractions import Fraction
 
 import QuantLib as ql
 
-from ..core.dates import CALENDAR, today
 from ..errors import SofrSmileError, finite
+from .dates import CALENDAR, today
 
 _SOFR, _NULL = ql.Sofr(), ql.nullDouble()
 

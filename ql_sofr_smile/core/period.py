@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
-from ..core.dates import today, today_serial
 from ..errors import SofrSmileError, warn
 from ..numerics.futures import Payoff
 from . import fixings
+from .dates import today, today_serial
 
 
 class Period(NamedTuple):
