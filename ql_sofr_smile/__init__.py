@@ -24,7 +24,8 @@ from .instruments.contract import SofrContract
 from .instruments.future import SofrFuture, TermRateFuture
 from .instruments.future_option import SofrFutureOption
 from .instruments.swaption import SofrSwaption
-from .market.quotes import CapletQuote, CapQuote, FutureOptionQuote, Market, SwaptionQuote
+from .market.market import Market
+from .market.quotes import CapletQuote, CapQuote, FutureOptionQuote, SwaptionQuote
 from .model.model import SmileHullWhite
 from .model.parameters import Piecewise
 from .reading.market import read_market

@@ -3,6 +3,9 @@
 import math
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 
@@ -14,8 +17,26 @@ class SofrSmileWarning(UserWarning):
     """A result that was returned but deserves a look."""
 
 
+_COLLECTOR: ContextVar[list[str] | None] = ContextVar("collector", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Hold back this thread's warnings, in a list. Python's own filters are shared by threads."""
+    messages: list[str] = []
+    token = _COLLECTOR.set(messages)
+    try:
+        yield messages
+    finally:
+        _COLLECTOR.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn at the user's own line, however deep the call."""
+    if (messages := _COLLECTOR.get()) is not None:
+        if message not in messages:
+            messages.append(message)
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__", "").startswith(("ql_sofr_smile", "QuantLib")):

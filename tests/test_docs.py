@@ -19,6 +19,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SCRIPTS = {
     "benchmark.py": (["--quick"], "Rebuild after one price changes"),
     "existing_build.py": ([], "3.9300% with no convexity"),
+    "typed_script.py": ([], "3 helpers"),
     "paper_figures.py": ([], "Term rate against SOFR"),
 }
 

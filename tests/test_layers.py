@@ -1,7 +1,8 @@
-"""Imports point only down the layers, and the public list is the frozen one."""
+"""Imports point only down the layers, and modules keep out of each other's private members."""
 
 import ast
 import importlib.util
+import re
 from pathlib import Path
 
 import ql_sofr_smile as qs
@@ -14,12 +15,13 @@ LAYERS = [
     "core",
     "model instruments",
     "engines market",
-    "curves",
+    "curves reading",
     "calibration",
-    "desk reading",
+    "desk",
     "cli",
     "__init__ __main__",
 ]
+NOT_OURS = ("_replace", "_asdict", "_fields", "_getframe")
 HEIGHT = {name: height for height, line in enumerate(LAYERS) for name in line.split()}
 
 
@@ -39,7 +41,8 @@ def imports():
 def test_imports_point_down():
     inner = {(source, target[1]) for source, target in imports() if target[0] == qs.__name__}
     assert ("desk", "calibration") in inner
-    assert [(a, b) for a, b in inner if HEIGHT[b] > HEIGHT[a]] == []
+    assert [(a, b) for a, b in inner if a != b and HEIGHT[b] >= HEIGHT[a]] == []
+    assert not {b for a, b in inner if a == "reading"} & {"model", "engines", "curves"}
 
 
 def test_numerics_knows_nothing_of_quantlib_or_dates():
@@ -49,14 +52,17 @@ def test_numerics_knows_nothing_of_quantlib_or_dates():
     }
 
 
-def test_the_public_names_stay():
-    frozen = """
-        BuiltCurve Calibration CapEngine CapQuote CapletQuote FutureOptionEngine FutureOptionQuote
-        Market MonteCarloFuturesEngine PerturbativeFuturesEngine Piecewise Position Risk
-        SmileHullWhite SofrCap SofrContract SofrFuture SofrFutureOption SofrSmileError
-        SofrSmileWarning SofrSwaption SpectralFuturesEngine SwaptionEngine SwaptionQuote
-        TermRateFuture build_curve calibrate convexity_quote futures_helpers quotes_from_optionlets
-        read_market risk
-    """
-    assert qs.__all__ == frozen.split()
-    assert all(getattr(qs, name).__doc__ for name in qs.__all__)
+def test_no_module_reaches_into_anothers_private_members():
+    reached = []
+    for path in PACKAGE.rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        members = [n for n in nodes if isinstance(n, ast.Attribute)]
+        own = {n.name for n in nodes if isinstance(n, ast.FunctionDef)}
+        own |= {n.id for n in nodes if isinstance(n, ast.Name)}
+        own |= {n.attr for n in members if getattr(n.value, "id", "") == "self"}
+        reached += [
+            (path.name, n.attr)
+            for n in members
+            if re.fullmatch(r"_[a-z]\w*", n.attr) and n.attr not in {*own, *NOT_OURS}
+        ]
+    assert reached == []

@@ -10,14 +10,15 @@ import QuantLib as ql
 
 from ..core.dates import TenorLike, to_tenor, years
 from ..core.discounting import CurveLike, to_handle
-from ..curves.bootstrap import Bootstrap
-from ..curves.build import BuiltCurve
+from ..curves.bootstrap import CurveOptions
+from ..curves.build import BuiltCurve, bootstrap_for
 from ..errors import SofrSmileError, finite, warn
 from ..instruments.cap import check_variance_time
 from ..instruments.contract import SofrContract
-from ..market.quotes import FutureOptionQuote, Market, Quote
+from ..market.market import Market
+from ..market.quotes import FutureOptionQuote, Quote
 from ..model import tails
-from ..model.model import SmileHullWhite
+from ..model.model import SmileHullWhite, parameters_of
 from ..model.parameters import NAMES, Parameter, current_values
 from .basket import Terms
 from .listed_basket import ListedOptions
@@ -122,7 +123,7 @@ def calibrate(
             return bumped.model
 
         result = summarise(problem, solution, terms, left_out, notes, refit)
-        dynamics = result.model._parameters.dynamics()
+        dynamics = parameters_of(result.model).dynamics()
         tails.check_up_to("The last listed contracts", dynamics, years(last_listed), refuse=False)
     for message in result.warnings:
         warn(message)
@@ -155,7 +156,7 @@ def _curve_builder(
     market: Market | Iterable[Quote], curve: CurveSource | None
 ) -> Callable[[SmileHullWhite], ql.YieldTermStructureHandle]:
     """The function from a model to its curve: the user's, or the market's own bootstrap."""
-    if curve is not None:
+    if not isinstance(curve, CurveOptions | None):
 
         def given(model: SmileHullWhite) -> ql.YieldTermStructureHandle:
             built = curve(model) if callable(curve) else curve
@@ -164,7 +165,7 @@ def _curve_builder(
         return given
     if not isinstance(market, Market):
         raise SofrSmileError("A list of quotes needs a curve. Call calibrate(quotes, curve).")
-    return Bootstrap(market).handle_for
+    return bootstrap_for(market, curve or CurveOptions()).handle_for
 
 
 def _hold_what_quotes_cannot_fix(

@@ -11,6 +11,7 @@ import QuantLib as ql
 from ..core.dates import today
 from ..engines.future_options import FutureOptionBook
 from ..instruments.bachelier import Strip
+from ..instruments.contract import period_of
 from ..instruments.future_option import SofrFutureOption
 from ..market.quotes import FutureOptionQuote, Quote
 from ..numerics.dynamics import Array, Dynamics
@@ -43,7 +44,7 @@ class ListedOptions(Basket):
     @staticmethod
     def reach(quote: FutureOptionQuote) -> Reach:
         option = ListedOptions.option(quote)
-        return Reach(option.code, option.expiry.serialNumber(), option.underlying._period.end)
+        return Reach(option.code, option.expiry.serialNumber(), period_of(option.underlying).end)
 
     @staticmethod
     def sees_mean_reversion(quote: FutureOptionQuote) -> bool:

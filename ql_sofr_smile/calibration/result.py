@@ -10,8 +10,8 @@ import QuantLib as ql
 
 from ..core.dates import today
 from ..core.rows import LeftOut, Rows
-from ..instruments.contract import ContractLike, SofrContract
-from ..model.model import SmileHullWhite
+from ..instruments.contract import ContractLike, SofrContract, period_of
+from ..model.model import SmileHullWhite, parameters_of
 from ..model.parameters import current_values
 from ..numerics.dynamics import Array
 from .basket import Terms
@@ -115,7 +115,7 @@ class Calibration:
 
     def is_extrapolated(self, symbol: ContractLike) -> bool:
         """Whether the contract's convexity rests on parameters past the last quote."""
-        _, start, end, _ = SofrContract.parse(symbol, self.date)._period
+        _, start, end, _ = period_of(SofrContract.parse(symbol, self.date))
         volatility, smile = self._seen_until
         return start > volatility + _SLACK_DAYS or end > smile + _SLACK_DAYS
 
@@ -207,7 +207,7 @@ def _quote_fits(problem: Problem, solution: Solution) -> Iterable[QuoteFit]:
 
 def pieces_at(model: SmileHullWhite, times: Array) -> Iterable[Piece]:
     """The parameters that hold up to each time, and ε there."""
-    dynamics = model._parameters.dynamics()
+    dynamics = parameters_of(model).dynamics()
     i = dynamics.piece(times)
     columns = [
         values[i] for values in (dynamics.alpha, dynamics.sigma, dynamics.gamma, dynamics.y_star)
@@ -272,3 +272,8 @@ def _assumptions(
 
 def _rms(errors: Sequence[float]) -> float:
     return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def refitted(fit: Calibration, bump: float) -> SmileHullWhite:
+    """The model with every quoted normal volatility moved by `bump`."""
+    return fit._refit(bump)

@@ -10,7 +10,7 @@ import numpy as np
 import QuantLib as ql
 
 from ..core.dates import today_serial
-from ..model.model import SmileHullWhite
+from ..model.model import SmileHullWhite, parameters_of
 from ..model.parameters import NAMES, Parameter, Piecewise, frozen, join, steps
 from ..numerics import futures
 from ..numerics.dynamics import Array, Dynamics
@@ -65,7 +65,9 @@ class Unknowns:
         guess |= {"smile": 0.5, "skew": 0.0}
         x = np.zeros(self.bounds.shape[1])
         for name, at in self._at.items():
-            x[at] = guess[name] if start is None else self._read(start._parameters.dynamics(), name)
+            x[at] = (
+                guess[name] if start is None else self._read(parameters_of(start).dynamics(), name)
+            )
         return np.clip(x, self.bounds[0] + 1e-6, self.bounds[1] - 1e-6)
 
     def _read(self, dynamics: Dynamics, name: str) -> Array:

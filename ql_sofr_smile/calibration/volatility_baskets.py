@@ -7,12 +7,13 @@ from typing import Any, ClassVar
 
 import QuantLib as ql
 
-from ..core.dates import period, spot, today, today_serial
+from ..core.dates import today, today_serial
 from ..engines.caps import CapBook
 from ..engines.swaptions import SwaptionBook
 from ..instruments.bachelier import Strip
 from ..instruments.cap import Periods, quarters
-from ..instruments.swaption import SofrSwaption
+from ..instruments.conventions import CAP
+from ..instruments.swaption import SofrSwaption, coupons_of
 from ..market.quotes import CapletQuote, CapQuote, Quote, SwaptionQuote
 from .basket import Basket, Book, Reach, Terms
 
@@ -43,8 +44,7 @@ class Caps(Basket):
 
 @lru_cache(maxsize=256)
 def _spot_quarters(now: int, tenor: str) -> Periods:
-    start = spot(ql.Date(now))
-    return quarters(start.serialNumber(), (start + period(tenor)).serialNumber())
+    return quarters(CAP.spot(ql.Date(now)), tenor)
 
 
 class Caplets(Caps):
@@ -83,7 +83,7 @@ class Swaptions(Basket):
     def reach(quote: SwaptionQuote) -> Reach:
         option = Swaptions._option(quote)
         section = f"{quote.expiry}x{quote.tenor}"
-        return Reach(section, option.expiry.serialNumber(), option._coupons[-1][2])
+        return Reach(section, option.expiry.serialNumber(), coupons_of(option)[-1][2])
 
     @staticmethod
     def sees_mean_reversion(quote: SwaptionQuote) -> bool:

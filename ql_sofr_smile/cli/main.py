@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from ..core.files import write_whole
-from ..desk.day import Day
+from ..curves.bootstrap import CurveOptions
+from ..desk.day import Recipe
 from ..desk.risk import risk
 from ..engines.futures import (
     FuturesEngine,
@@ -21,7 +22,7 @@ from ..engines.futures import (
     SpectralFuturesEngine,
 )
 from ..errors import SofrSmileError, SofrSmileWarning
-from ..market.quotes import Market
+from ..market.market import Market
 from ..model.model import SmileHullWhite
 from ..reading.market import LAYOUTS, SAMPLE, files_in, read_market
 from ..reading.positions import read_positions
@@ -79,37 +80,43 @@ def _run(arguments: argparse.Namespace, messages: Callable[[], list[str]]) -> st
         arguments.folder, date=arguments.date, day_first=arguments.day_first, **files
     )
     with market.activated():
-        day = _day(arguments, market)
+        recipe = _recipe(arguments)
         if arguments.command == "report":
-            _report(arguments, day, is_sample, messages)
+            _report(arguments, market, recipe, is_sample, messages)
             return ""
         if arguments.command == "strip":
-            view = views.strip_view(day)
+            view = views.strip_view(recipe.run(market)[0], arguments.engine)
         elif arguments.command == "risk":
             source = _positions_file(arguments, SAMPLE if is_sample else arguments.folder)
-            book = read_positions(source, day.built, arguments.day_first)
-            view = views.risk_view(risk(book, day.built, day.fit), day.fit)
+            book = read_positions(source, arguments.day_first)
+            model, fit = recipe.model_for(market)
+            view = views.risk_view(risk(book, recipe.build(market, model), fit), fit)
         else:
-            assert day.fit is not None
-            view = views.calibration_view(day.fit)
+            model, fit = recipe.model_for(market)
+            assert fit is not None
+            view = views.calibration_view(fit)
             if arguments.output:
-                _save(arguments.output, arguments, day.model.save)
+                _save(arguments.output, arguments, model.save)
     if arguments.format == "json":
         return json.dumps(view.json, indent=2, default=str, allow_nan=False) + "\n"
     if arguments.format == "table":
         return as_text(view.text)
-    for note in day.fit.notes if day.fit else ():  # CSV has no room for them
+    for note in view.json.get("calibration", {}).get("notes", ()):  # CSV has no room for them
         _tell(note)
     return as_csv(view.csv)
 
 
 def _report(
-    arguments: argparse.Namespace, day: Day, is_sample: bool, messages: Callable[[], list[str]]
+    arguments: argparse.Namespace,
+    market: Market,
+    recipe: Recipe,
+    is_sample: bool,
+    messages: Callable[[], list[str]],
 ) -> None:
-    inputs = {"inputs": "the packaged sample"} if is_sample else dict(day.market.sources)
+    inputs = {"inputs": "the packaged sample"} if is_sample else dict(market.sources)
     inputs |= _given(arguments, ("model", *CURVE_FLAGS, *FIT_FLAGS))
-    page = report(day, inputs, lambda: [_SAMPLE_NOTICE] * is_sample + messages())
-    path = arguments.output or f"sofr-report-{day.market.date.ISO()}.html"
+    page = report(*recipe.run(market), inputs, lambda: [_SAMPLE_NOTICE] * is_sample + messages())
+    path = arguments.output or f"sofr-report-{market.date.ISO()}.html"
     _save(path, arguments, partial(write_whole, text=page))
 
 
@@ -117,7 +124,7 @@ def _given(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}
 
 
-def _day(arguments: argparse.Namespace, market: Market) -> Day:
+def _recipe(arguments: argparse.Namespace) -> Recipe:
     fit_options = _given(arguments, FIT_FLAGS)
     if arguments.model and fit_options:
         raise SofrSmileError(
@@ -127,7 +134,9 @@ def _day(arguments: argparse.Namespace, market: Market) -> Day:
     if arguments.start:
         fit_options["start"] = SmileHullWhite.load(arguments.start)
     model = SmileHullWhite.load(arguments.model) if arguments.model is not None else None
-    return Day(market, model, _engine(arguments), _given(arguments, CURVE_FLAGS), fit_options)
+    return Recipe(
+        model, CurveOptions(**_given(arguments, CURVE_FLAGS)), fit_options, _engine(arguments)
+    )
 
 
 def _engine(arguments: argparse.Namespace) -> Callable[[SmileHullWhite], FuturesEngine]:

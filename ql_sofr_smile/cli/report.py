@@ -12,8 +12,10 @@ import QuantLib as ql
 from ..calibration.result import Calibration, pieces_at
 from ..core.dates import years
 from ..core.rows import Rows
-from ..desk.day import Day
+from ..curves.build import BuiltCurve
+from ..desk.day import Day, convexities_bp
 from ..engines.futures import PerturbativeFuturesEngine
+from ..model.model import parameters_of
 from ..version import __version__
 from . import views
 from .charts import Series, chart
@@ -23,13 +25,17 @@ _LARGE, _SMALL = (540, 290), (230, 170)
 _FORWARD_YEARS = 12
 
 
-def report(day: Day, inputs: Mapping[str, str], warnings: Callable[[], Sequence[str]]) -> str:
+def report(
+    day: Day, built: BuiltCurve, inputs: Mapping[str, str], warnings: Callable[[], Sequence[str]]
+) -> str:
     """The page. `warnings` is called last, so that it includes any that arise on the way."""
-    first_order = day.convexities_bp(PerturbativeFuturesEngine(day.model))
-    contracts = [{**c, "first_order_convexity_bp": first_order[c["symbol"]]} for c in day.contracts]
+    first_order = convexities_bp(day.contracts, PerturbativeFuturesEngine(day.model))
+    contracts = [
+        {**c, "first_order_convexity_bp": first_order[c["symbol"]]} for c in day.contracts.records()
+    ]
     body = [
-        f'<div class="wide">{_convexity_chart(contracts)}{_forward_chart(day, contracts)}</div>',
-        _table(views.strip_table(day, contracts)._replace(title="Strip")),
+        f'<div class="wide">{_convexity_chart(contracts)}{_forward_chart(built, contracts)}</div>',
+        _table(views.strip_table(contracts)._replace(title="Strip")),
         _paragraphs(views.strip_key(day, contracts).splitlines(), "small"),
     ]
     if day.fit:
@@ -45,7 +51,7 @@ def report(day: Day, inputs: Mapping[str, str], warnings: Callable[[], Sequence[
     versions = [f"ql-sofr-smile {__version__}", f"QuantLib {ql.__version__}"]
     versions += [f"{name} {metadata.version(name)}" for name in ("numpy", "scipy")]
     provenance = [
-        f"Market date {day.built.date.ISO()}; {day.built.interpolation} curve.",
+        f"Market date {day.date.ISO()}; {day.interpolation} curve.",
         *(f"{name}: {source}" for name, source in inputs.items()),
         ", ".join([*versions, f"Python {platform.python_version()}"]),
     ]
@@ -53,7 +59,7 @@ def report(day: Day, inputs: Mapping[str, str], warnings: Callable[[], Sequence[
     page = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>SOFR convexity {day.built.date.ISO()}</title><style>{style}</style></head><body>",
+        f"<title>SOFR convexity {day.date.ISO()}</title><style>{style}</style></head><body>",
         f"<h1>{escape(title)}</h1>",
         _paragraphs(summary, ""),
         _paragraphs(warnings(), "warnings") or _paragraphs(["There are no warnings."], "small"),
@@ -67,8 +73,8 @@ def _pieces(day: Day) -> Records:
     """The fitted pieces, or a saved model's with the last running at least to the strip's end."""
     if day.fit:
         return day.fit.pieces.records()
-    breaks = day.model._parameters.dynamics().breaks
-    last = max(years(day.built.contracts[-1].end), breaks.max(initial=0) + 1)
+    breaks = parameters_of(day.model).dynamics().breaks
+    last = max(years(day.contracts[-1].end), breaks.max(initial=0) + 1)
     return Rows(pieces_at(day.model, np.append(breaks, last))).records()
 
 
@@ -87,8 +93,8 @@ def _convexity_chart(contracts: Records) -> str:
     return chart("Convexity", series, "years to the contract's end", "bp", _LARGE)
 
 
-def _forward_chart(day: Day, contracts: Records) -> str:
-    curve, date = day.built.curve, day.built.date
+def _forward_chart(built: BuiltCurve, contracts: Records) -> str:
+    curve, date = built.curve, built.date
     days = min(curve.maxDate() - date, 365 * _FORWARD_YEARS)
     forwards = [
         (n / 365, 100 * curve.forwardRate(date + n, date + n + 1, ql.Actual360(), ql.Simple).rate())

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 from ..calibration.result import Calibration
 from ..desk.day import Day
 from ..desk.risk import Risk
-from ..engines.futures import MonteCarloFuturesEngine, PerturbativeFuturesEngine
 from ..model import model_file
+from ..model.model import parameters_of
 from .tables import Column, Records, Table
 
 
@@ -18,9 +18,9 @@ class View(NamedTuple):
     json: dict[str, Any]
 
 
-def strip_view(day: Day) -> View:
+def strip_view(day: Day, engine: str) -> View:
     """The strip, the quotes left out, and the curve."""
-    built, contracts = day.built, day.contracts
+    built, contracts = day, day.contracts.records()
     curve = built.nodes.records()
     document = {
         "date": built.date.ISO(),
@@ -36,7 +36,7 @@ def strip_view(day: Day) -> View:
     ]
     text: list[str | Table] = [
         headline(day),
-        strip_table(day, contracts),
+        strip_table(contracts, engine),
         strip_key(day, contracts),
         left_out_table(day),
         Table(f"Curve ({built.interpolation}; zero rates continuous, Act/365)", nodes, curve),
@@ -49,12 +49,12 @@ def strip_view(day: Day) -> View:
 
 def headline(day: Day) -> str:
     """The answer in two sentences."""
-    last = day.contracts[-1]
+    last = day.contracts.records()[-1]
     lines = [
-        f"SOFR futures on {day.built.date.ISO()}: convexity is {last['convexity_bp']:.2f} bp "
+        f"SOFR futures on {day.date.ISO()}: convexity is {last['convexity_bp']:.2f} bp "
         f"at {last['symbol']}"
     ]
-    if day.hull_white:
+    if last.get("hull_white_convexity_bp") is not None:
         lines[0] += f" (Hull-White: {last['hull_white_convexity_bp']:.2f} bp)"
     lines[0] += "."
     return "\n".join([*lines, _verdict(day.fit) if day.fit else "The model is a saved one."])
@@ -70,7 +70,7 @@ def _verdict(fit: Calibration) -> str:
     return f"The fit to {len(fit.quotes)} quotes has {error}.{doubt}"
 
 
-def strip_table(day: Day, contracts: Records) -> Table:
+def strip_table(contracts: Records, engine: str = "") -> Table:
     """One row a contract."""
     columns = [
         Column("label", "Contract"),
@@ -84,9 +84,9 @@ def strip_table(day: Day, contracts: Records) -> Table:
         Column("hull_white_convexity_bp", "Hull-White", "bp", ".3f"),
         Column("market_convexity_bp", "Market", "bp", ".2f"),
     ]
-    if isinstance(day.built._engine, PerturbativeFuturesEngine):
+    if engine == "perturbative":
         columns.insert(6, Column("engine_error_bp", "vs exact", "bp", "+.3f"))
-    if isinstance(day.built._engine, MonteCarloFuturesEngine):
+    if engine == "monte-carlo":
         columns.insert(6, Column("engine_error_bp", "Std err", "bp", ".3f"))
     labelled = [
         {**c, "label": c["symbol"] + "*" * (not c["used"]) + "^" * c.get("extrapolated", False)}
@@ -102,7 +102,7 @@ def strip_key(day: Day, contracts: Records) -> str:
         lines.append("* Not used in the curve.")
     if any(c.get("extrapolated") for c in contracts):
         lines.append("^ Rests on parameters extrapolated past the last option quote.")
-    if day.hull_white:
+    if contracts[0].get("hull_white_convexity_bp") is not None:
         lines.append("Hull-White: the convexity with no smile, fitted at the money.")
     if any(c["market_convexity_bp"] is not None for c in contracts):
         lines.append("Market: the futures rate less the forward from OIS alone, as interpolated.")
@@ -111,7 +111,7 @@ def strip_key(day: Day, contracts: Records) -> str:
 
 def left_out_table(day: Day) -> Table:
     """The curve quotes that are not pillars."""
-    rows = [*day.built.contracts.records(), *day.built.swaps.records()]
+    rows = [*day.contracts.records(), *day.swaps.records()]
     columns = [
         Column("quote", "Quote"),
         Column("error_bp", "Curve less quote", "bp", "+.2f"),
@@ -170,7 +170,7 @@ def calibration_view(fit: Calibration) -> View:
     document = {
         "date": fit.date.ISO(),
         "calibration": _fit_summary(fit),
-        "model": model_file.to_document(fit.model._parameters.given),
+        "model": model_file.to_document(parameters_of(fit.model).given),
         "pieces": pieces,
         "quotes": quotes,
         "left_out": fit.left_out.records(),

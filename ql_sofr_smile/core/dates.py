@@ -1,5 +1,6 @@
 """Dates, tenors and the model's clock."""
 
+import copyreg
 import datetime
 import re
 from typing import TypeAlias
@@ -9,8 +10,6 @@ import QuantLib as ql
 from ..errors import SofrSmileError, finite
 
 CALENDAR = ql.UnitedStates(ql.UnitedStates.SOFR)
-SPOT_DAYS = 2
-PAYMENT_LAG = 2
 
 DateLike: TypeAlias = ql.Date | datetime.date | str
 TenorLike: TypeAlias = ql.Period | str
@@ -21,6 +20,10 @@ _UNITS = {"D": ql.Days, "W": ql.Weeks, "M": ql.Months, "Y": ql.Years}
 _TENOR_PART = re.compile(
     r"(\d+(?:\.\d+)?) *(D(?:AYS?)?|W(?:KS?|EEKS?)?|M(?:ONTHS?|OS?|THS?)?|Y(?:RS?|EARS?)?) *"
 )
+
+
+# QuantLib's dates cannot be pickled or copied as they come, and every result holds some.
+copyreg.pickle(ql.Date, lambda date: (ql.Date, (date.serialNumber(),) if date else ()))
 
 
 def today() -> ql.Date:
@@ -72,16 +75,9 @@ def period(tenor: str) -> ql.Period:
     return ql.Period(int(tenor[:-1]), _UNITS[tenor[-1]])
 
 
-def date_or_tenor(value: DateLike | TenorLike, start: ql.Date, what: str) -> ql.Date:
-    """The date given, or the unadjusted date that lies the tenor given after `start`."""
-    if isinstance(value, ql.Period) or (isinstance(value, str) and value.strip()[-1:].isalpha()):
-        return start + period(to_tenor(value, what))
-    return to_date(value, what)
-
-
-def spot(date: ql.Date) -> ql.Date:
-    """The start date of a swap or cap traded on `date`."""
-    return CALENDAR.advance(CALENDAR.adjust(date), SPOT_DAYS, ql.Days)
+def is_tenor(value: DateLike | TenorLike) -> bool:
+    """Whether something that may be a date or a tenor is meant as a tenor."""
+    return isinstance(value, ql.Period) or (isinstance(value, str) and value.strip()[-1:].isalpha())
 
 
 def years(date: ql.Date) -> float:

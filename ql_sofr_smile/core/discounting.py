@@ -1,6 +1,6 @@
 """Reading a user's curve, always by date."""
 
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import QuantLib as ql
@@ -52,3 +52,35 @@ def discounts(curve: ql.YieldTermStructureHandle, times: ArrayLike, what: str) -
             "Check the evaluation date, and extend the curve or enable its extrapolation."
         ) from None
     return np.exp(np.interp(serials, days, logs[1:]) - logs[0])
+
+
+class CurveValues(NamedTuple):
+    """A curve as plain data. It gives the same discount factor on every date, up to 60 years."""
+
+    serials: Array
+    discounts: Array
+    extrapolates: bool
+
+    @classmethod
+    def read(cls, curve: ql.YieldTermStructureHandle) -> "CurveValues":
+        """The curve as it stands now, less the days that its neighbours imply."""
+        try:
+            first = curve.referenceDate().serialNumber()
+            days = np.arange(first, min(curve.maxDate().serialNumber(), first + 60 * 366) + 1)
+            factors = np.array([curve.discount(ql.Date(day)) for day in days.tolist()])
+        except RuntimeError as error:
+            raise SofrSmileError(
+                f"The curve cannot be read, so it cannot be pickled: {error}. Activate its market, "
+                "or set model.curve to None."
+            ) from None
+        bends = np.abs(np.diff(np.log(factors), 2)) > 1e-14
+        kept = np.concatenate([[True], bends, [True]])
+        return cls(days[kept], factors[kept], curve.allowsExtrapolation())
+
+    def handle(self) -> ql.YieldTermStructureHandle:
+        """A frozen QuantLib curve with these values."""
+        dates = [ql.Date(serial) for serial in self.serials.tolist()]
+        curve = ql.DiscountCurve(dates, self.discounts.tolist(), ql.Actual365Fixed())
+        if self.extrapolates:
+            curve.enableExtrapolation()
+        return ql.YieldTermStructureHandle(curve)

@@ -33,19 +33,26 @@ def past_rates(what: str, start: ql.Date, end: ql.Date, before: ql.Date) -> list
     A rate holds until the next business day, so a period that starts on a holiday or a weekend
     begins with the rate of the business day before.
     """
-    first, stop = CALENDAR.adjust(start, ql.Preceding), min(before, end)
-    if first >= stop:
-        return []
-    dates = [d for d in CALENDAR.businessDayList(first, stop) if d < stop]
+    dates = _fixing_dates(start, min(before, end))
     rates = [rate for rate in map(stored_rate, dates) if rate is not None]
     if len(rates) < len(dates):
-        missing = [date for date in dates if stored_rate(date) is None]
-        raise SofrSmileError(f"{what} needs the SOFR fixing of {_explain(missing)}")
+        absent = missing(start, end, before)
+        raise SofrSmileError(f"{what} needs the SOFR fixing of {_explain(absent)}")
     for date, rate in zip(dates, rates, strict=True):
         check_rate(rate, f"{what}: the SOFR fixing of {date.ISO()}")
-    edges = [start, *dates[1:], min(CALENDAR.adjust(stop), end)]
+    edges = [start, *dates[1:], min(CALENDAR.adjust(min(before, end)), end)]
     nights = [d.serialNumber() for d in edges]
     return [(rate, nights[i + 1] - nights[i]) for i, rate in enumerate(rates)]
+
+
+def missing(start: ql.Date, end: ql.Date, before: ql.Date) -> list[ql.Date]:
+    """The dates that `past_rates` would lack."""
+    return [date for date in _fixing_dates(start, min(before, end)) if stored_rate(date) is None]
+
+
+def _fixing_dates(start: ql.Date, stop: ql.Date) -> list[ql.Date]:
+    first = CALENDAR.adjust(start, ql.Preceding)
+    return [d for d in CALENDAR.businessDayList(first, stop) if d < stop] if first < stop else []
 
 
 def _explain(missing: list[ql.Date]) -> str:

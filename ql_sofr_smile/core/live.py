@@ -10,11 +10,12 @@ import weakref
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from functools import cache, partial
-from itertools import count
+from itertools import count, repeat
 from operator import sub
 from typing import Any
 
 import QuantLib as ql
+from QuantLib._QuantLib import SimpleQuote_setValue as _set_value
 
 from ..errors import SofrSmileError
 
@@ -28,7 +29,9 @@ class Signal:
     def __init__(self, watched: Iterable[object] = ()) -> None:
         self.counter = ql.SimpleQuote(0.0)
         self.handle = ql.QuoteHandle(self.counter)
-        self.step = partial(_step, self.counter)
+        # No Python bytecode runs in a step. If any did, another thread could take over while
+        # QuantLib was going through its list of observers, and change that list.
+        self.step = partial(next, map(_set_value, repeat(self.counter), count(1.0)))
         self._observer, self._watched = ql.Observer(self.step), list[object]()
         self.watch(watched)
 
@@ -42,10 +45,6 @@ class Signal:
                 self._observer.unregisterWith(observable)
         for observable in self._watched:
             self._observer.registerWith(observable)
-
-
-def _step(counter: ql.SimpleQuote) -> None:
-    counter.setValue(counter.value() + 1)
 
 
 def lazy_quote(

@@ -42,29 +42,37 @@ class Period(NamedTuple):
         """Whether the period needs no fixing yet. No holiday puts the first five days back."""
         return now < self.start - 4
 
+    def has_fixings(self) -> bool:
+        """Whether every fixing that the period needs so far is stored."""
+        return not fixings.missing(ql.Date(self.start), ql.Date(self.end), today())
+
     def check(self) -> None:
         """Refuse a period that is over, or that has begun and lacks a fixing."""
         now = today_serial()
         if self.is_ahead(now):
             return
+        self.check_live()
+        if self.payoff != Payoff.TERM:
+            known = fixings.past_rates(self.name, ql.Date(self.start), ql.Date(self.end), today())
+            if known and now == self.start and self.payoff == Payoff.COMPOUNDED:
+                warn(
+                    f"{self.name} starts today, a holiday, and QuantLib forecasts tonight's "
+                    "rate though it is fixed. The rate is off by 1/91 of the difference; use "
+                    "a business day to avoid that."
+                )
+
+    def check_live(self) -> None:
+        """Refuse a period that is over."""
+        if self.is_live(today_serial()):
+            return
         start, end = ql.Date(self.start), ql.Date(self.end)
-        if self.is_live(now):
-            if self.payoff != Payoff.TERM:
-                known = fixings.past_rates(self.name, start, end, today())
-                if known and now == self.start and self.payoff == Payoff.COMPOUNDED:
-                    warn(
-                        f"{self.name} starts today, a holiday, and QuantLib forecasts tonight's "
-                        "rate though it is fixed. The rate is off by 1/91 of the difference; use "
-                        "a business day to avoid that."
-                    )
-        elif self.payoff == Payoff.TERM:
+        if self.payoff == Payoff.TERM:
             raise SofrSmileError(
                 f"{self.name} expired when its rate was fixed on {start.ISO()}, before the "
                 f"evaluation date {today().ISO()}. Leave it out, or set an earlier date."
             )
-        else:
-            raise SofrSmileError(
-                f"{self.name} has expired: its period ended on {end.ISO()}, and the evaluation "
-                f"date is {today().ISO()}. Leave it out, set an earlier date, or ask for its "
-                "final_settlement(). For a contract ten years later, write a two-digit year."
-            )
+        raise SofrSmileError(
+            f"{self.name} has expired: its period ended on {end.ISO()}, and the evaluation "
+            f"date is {today().ISO()}. Leave it out, set an earlier date, or ask for its "
+            "final_settlement(). For a contract ten years later, write a two-digit year."
+        )

@@ -1,17 +1,17 @@
-"""One QuantLib curve from futures and OIS, checked against every quote that it uses."""
+"""One QuantLib curve from futures and OIS, checked against every helper that it is given."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 import QuantLib as ql
 
-from ..core.dates import PAYMENT_LAG, SPOT_DAYS, period
-from ..engines.futures import FuturesEngine, futures_engine
+from ..core.dates import DateLike
+from ..core.pricing import AdjustmentSource, source_of
 from ..errors import SofrSmileError
-from ..instruments.contract import SofrContract
-from ..instruments.future import SofrFuture
-from ..market.market import CurveQuotes
-from ..model.model import SmileHullWhite
+from ..instruments.contract import SofrContract, period_of
+from ..instruments.conventions import SWAP
+from ..market.market import Market
 from .helpers import check_not_fixed, rate_helper, reads_past_its_end
 from .selection import Candidate, choose
 
@@ -24,48 +24,60 @@ INTERPOLATIONS = {
 TOLERANCE = 0.001e-4
 _AIM = 1e-11
 _MAX_PASSES = 12
-_SWAP_TERMS = {"paymentLag": PAYMENT_LAG, "telescopicValueDates": True}
 _REMEDY = "Check the quotes, exclude any at fault, interpolate log-linearly, or upgrade QuantLib."
+
+
+@dataclass(frozen=True)
+class CurveOptions:
+    """The arguments of `build_curve` that shape the curve, as plain data."""
+
+    interpolation: str = "log-linear"
+    include: Iterable[str] = ()
+    exclude: Iterable[str] = ()
+    meetings: Iterable[DateLike] | None = None
+
+    def __post_init__(self) -> None:
+        if self.interpolation not in INTERPOLATIONS:
+            raise SofrSmileError(
+                f"interpolation is {self.interpolation!r}. Give one of {', '.join(INTERPOLATIONS)}."
+            )
+        for name in ("include", "exclude"):
+            names = getattr(self, name)
+            vars(self)[name] = (names,) if isinstance(names, str) else tuple(names)
 
 
 class Bootstrap:
     """A frozen curve with the quotes behind it. Use it only while its market is activated.
 
     The curve moves only in `solve`, so no later change of evaluation date or fixings can quietly
-    turn it into something else.
+    turn it into something else. Each quote that is `used` is a pillar; another kind of curve
+    overrides `_seat` and `_update`.
     """
 
-    def __init__(
-        self,
-        market: CurveQuotes,
-        interpolation: str = "log-linear",
-        include: Iterable[str] = (),
-        exclude: Iterable[str] = (),
-    ) -> None:
-        if interpolation not in INTERPOLATIONS:
-            raise SofrSmileError(
-                f"interpolation is {interpolation!r}. Give one of {', '.join(INTERPOLATIONS)}."
-            )
+    def __init__(self, market: Market, options: CurveOptions) -> None:
         if not (market.futures or market.ois):
             raise SofrSmileError("The market has no futures and no OIS. Give at least one quote.")
-        self.market, self.interpolation = market, interpolation
-        self.contracts = {c.symbol: c for c in sorted(market.futures, key=lambda c: c._period.end)}
-        self.quotes: dict[str, ql.SimpleQuote] = {}
+        self.market, self.options = market, options
+        self.contracts = {c.symbol: c for c in sorted(market.futures, key=lambda c: c.end)}
+        self.quotes = {c.symbol: ql.SimpleQuote(price) for c, price in market.futures.items()}
+        self.quotes |= {tenor: ql.SimpleQuote(rate) for tenor, rate in market.ois.items()}
         self.convexities = {symbol: ql.SimpleQuote(0.0) for symbol in self.contracts}
-        self.helpers: dict[str, ql.RateHelper] = {}
+        self.spot = SWAP.spot(market.date)
 
-        index = ql.Sofr()
-        candidates = [self._add_future(contract, index) for contract in self.contracts.values()]
-        candidates += [self._add_swap(tenor, index) for tenor in market.ois]
-        self.left_out = choose(candidates, include, exclude)
+        candidates = [*map(_future, self.contracts.values()), *map(self._swap, market.ois)]
+        self.left_out = self._choose(candidates)
         candidates.sort(key=lambda candidate: candidate.pillar)
-        self.tenors = [c.name for c in candidates if c.family == "OIS"]
+        self.swaps = [c for c in candidates if c.family == "OIS"]
         self.used = [c.name for c in candidates if c.name not in self.left_out]
-        check_not_fixed(c._period for name, c in self.contracts.items() if name in self.used)
+        periods = [period_of(c) for name, c in self.contracts.items() if name in self.used]
+        for period in periods:
+            period.check()
+        check_not_fixed(periods)
+        self._helpers = self._seat()
 
         # Cubics couple all the pillars, and QuantLib's pillar-by-pillar loop can diverge on them.
-        name, helpers = INTERPOLATIONS[interpolation], [self.helpers[n] for n in self.used]
-        arguments = [market.date, helpers, ql.Actual365Fixed()]
+        name = INTERPOLATIONS[options.interpolation]
+        arguments = [market.date, list(self._helpers.values()), ql.Actual365Fixed()]
         if "Cubic" in name and hasattr(ql, f"Global{name}"):
             name = f"Global{name}"
             arguments.append(ql.GlobalBootstrap(1e-13))
@@ -75,42 +87,51 @@ class Bootstrap:
         if last and reads_past_its_end(last):
             self.curve.enableExtrapolation()
 
-    def _add_future(self, contract: SofrContract, index: ql.Sofr) -> Candidate:
-        contract._period.check()
-        name, start, end, _ = contract._period
-        self.quotes[name] = ql.SimpleQuote(self.market.futures[contract])
-        handles = ql.QuoteHandle(self.quotes[name]), ql.QuoteHandle(self.convexities[name])
-        self.helpers[name] = rate_helper(contract, *handles, index)
-        serial = contract.product == "SR3" and not contract.is_quarterly
-        return Candidate(name, "SERIAL" if serial else contract.product, start, end, end)
+    def _swap(self, tenor: str) -> Candidate:
+        coupons = SWAP.coupons(self.spot, tenor)
+        return Candidate(tenor, "OIS", coupons[0][0], *coupons[-1][1:])
 
-    def _add_swap(self, tenor: str, index: ql.Sofr) -> Candidate:
-        self.quotes[tenor] = ql.SimpleQuote(self.market.ois[tenor])
-        rate = ql.QuoteHandle(self.quotes[tenor])
-        helper = ql.OISRateHelper(SPOT_DAYS, period(tenor), rate, index, **_SWAP_TERMS)
-        self.helpers[tenor] = helper
-        days = helper.earliestDate(), helper.maturityDate(), helper.pillarDate()
-        return Candidate(tenor, "OIS", *(day.serialNumber() for day in days))
+    def _choose(self, candidates: list[Candidate]) -> dict[str, str]:
+        """The reason for each quote that is left out."""
+        return choose(candidates, self.options.include, self.options.exclude)
 
-    def convexities_from(self, engine: FuturesEngine) -> dict[str, float]:
+    def _seat(self) -> dict[str, ql.RateHelper]:
+        """The curve's helpers, by name."""
+        return {name: self._helper(name) for name in self.used}
+
+    def _update(self) -> None:
+        """Set any helper's quote that is derived from the market's."""
+
+    def _helper(self, name: str) -> ql.RateHelper:
+        quote = ql.QuoteHandle(self.quotes[name])
+        if name not in self.contracts:
+            return SWAP.helper(self.spot, name, quote)
+        convexity = ql.QuoteHandle(self.convexities[name])
+        return rate_helper(period_of(self.contracts[name]), quote, convexity)
+
+    def convexities_from(self, source: AdjustmentSource) -> dict[str, float]:
         """Each quoted contract's convexity at its current price."""
-        periods = [contract._period for contract in self.contracts.values()]
+        periods = [period_of(contract) for contract in self.contracts.values()]
         return {
-            terms.name: terms.convexity_from_price(number, self.quotes[terms.name].value())
-            for terms, (number, _) in zip(periods, engine._adjustments(periods), strict=True)
+            period.name: period.convexity_from_price(number, self.quotes[period.name].value())
+            for period, (number, _) in zip(periods, source.of(periods), strict=True)
         }
 
-    def solve(self, engine: FuturesEngine) -> None:
-        """Bootstrap at the quotes' current values, with the engine's convexity."""
-        for symbol, convexity in self.convexities_from(engine).items():
+    def solve(self, convexities: Mapping[str, float]) -> None:
+        """Bootstrap at the quotes' current values, with these convexities."""
+        for symbol, convexity in convexities.items():
             self.convexities[symbol].setValue(convexity)
+        self._update()
         # An SR1 that ends on a weekend depends on the next pillar too. Each pass starts from the
         # last one's curve, so repeating it solves for both.
         for _ in range(_MAX_PASSES):
             try:
                 with self.extrapolating():
                     self.curve.recalculate()
-                    errors = {name: abs(self._error(name)) for name in self.used}
+                    errors = {
+                        name: abs(helper.quoteError()) / (1 if name in self.market.ois else 100)
+                        for name, helper in self._helpers.items()
+                    }
             except RuntimeError as error:
                 raise SofrSmileError(f"{self._cannot()} ({error}). {_REMEDY}") from None
             worst = max(errors, key=errors.__getitem__)
@@ -121,16 +142,14 @@ class Bootstrap:
                 f"{self._cannot()}: {worst} is off by {errors[worst] * 1e4:.4f} bp. {_REMEDY}"
             )
 
-    def handle_for(self, model: SmileHullWhite) -> ql.YieldTermStructureHandle:
-        """Solve with the model's exact convexity, and give the curve."""
-        self.solve(futures_engine(model))
+    def handle_for(self, engine: object) -> ql.YieldTermStructureHandle:
+        """Solve with the convexity of a model or an engine, and give the curve."""
+        self.solve(self.convexities_from(source_of(engine)))
         return ql.YieldTermStructureHandle(self.curve)
 
     def _cannot(self) -> str:
-        return f"QuantLib {ql.__version__} cannot fit a {self.interpolation} curve to these quotes"
-
-    def _error(self, name: str) -> float:
-        return self.helpers[name].quoteError() / (100 if name in self.contracts else 1)
+        kind = self.options.interpolation
+        return f"QuantLib {ql.__version__} cannot fit a {kind} curve to these quotes"
 
     @contextmanager
     def extrapolating(self) -> Iterator[None]:
@@ -143,12 +162,15 @@ class Bootstrap:
             if not allowed:
                 self.curve.disableExtrapolation()
 
-    def forward_rates(self, curve: ql.YieldTermStructure) -> dict[str, float]:
-        """Each quoted contract's rate on any curve, with its fixings and no convexity."""
-        return {name: SofrFuture(c, curve).forward_rate() for name, c in self.contracts.items()}
-
     def par_rate(self, tenor: str) -> float:
-        """A quoted swap's par rate on the curve, whether or not the curve uses it."""
-        index = ql.Sofr(ql.YieldTermStructureHandle(self.curve))
-        swap = ql.MakeOIS(period(tenor), index, 0.0, settlementDays=SPOT_DAYS, **_SWAP_TERMS)
-        return swap.fairRate()
+        """A swap's par rate on the curve, whether or not the curve uses it."""
+        curve = ql.YieldTermStructureHandle(self.curve)
+        return SWAP.swap(SWAP.schedule(self.spot, tenor), 0.0, curve, pays=True).fairRate()
+
+
+def _future(contract: SofrContract) -> Candidate:
+    period = period_of(contract)
+    period.check_live()
+    serial = contract.product == "SR3" and not contract.is_quarterly
+    family = "SERIAL" if serial else contract.product
+    return Candidate(period.name, family, period.start, period.end, period.end)

@@ -2,18 +2,24 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
+from typing import Any, NamedTuple
 
 import QuantLib as ql
 
+from ..core.period import Period
 from ..core.rows import Rows
-from ..engines.futures import FuturesEngine, futures_engine
-from ..errors import SofrSmileError, warn
-from ..market.market import CurveQuotes
+from ..engines.futures import FuturesEngine
+from ..errors import warn
+from ..instruments.contract import period_of
+from ..instruments.future import forward_reader
+from ..market.activation import AsOf
+from ..market.market import Market, check_market
+from ..model.adjustments import Adjustments, adjustments_of
 from ..model.model import SmileHullWhite
-from .bootstrap import Bootstrap
+from .bootstrap import Bootstrap, CurveOptions
 
 _FAR_OFF_BP = 40.0
 _JUMP = 0.02
@@ -27,6 +33,7 @@ class ContractRow:
     `engine_error_bp` is the engine's estimate of its error, as in `SofrFuture.errorEstimate`.
     `market_convexity_bp` is the futures rate less the forward from OIS alone, where they reach.
     `error_bp` is the curve's rate less the quoted one, and `reason` says why it is not `used`.
+    A contract that is not used and lacks a fixing has no error.
     """
 
     symbol: str
@@ -39,7 +46,7 @@ class ContractRow:
     engine_error_bp: float | None
     market_convexity_bp: float | None
     used: bool
-    error_bp: float
+    error_bp: float | None
     reason: str | None
 
 
@@ -64,6 +71,14 @@ class Node:
     zero_rate: float
 
 
+class Workings(NamedTuple):
+    """What it takes to solve a built curve again."""
+
+    bootstrap: Bootstrap
+    adjustments: Adjustments
+    as_of: AsOf
+
+
 @dataclass(frozen=True)
 class BuiltCurve:
     """A day's curve and how each quote fared.
@@ -83,17 +98,48 @@ class BuiltCurve:
     contracts: Rows[ContractRow] = field(repr=False)
     swaps: Rows[SwapRow] = field(repr=False)
     nodes: Rows[Node] = field(repr=False)
-    _bootstrap: Bootstrap = field(repr=False)
-    _engine: FuturesEngine = field(repr=False)
+    _workings: Workings = field(repr=False)
 
     @property
     def handle(self) -> ql.YieldTermStructureHandle:
         """A handle on the curve, for QuantLib's indexes and engines."""
         return ql.YieldTermStructureHandle(self.curve)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """QuantLib's curve cannot be pickled, so a copy solves for it again."""
+        bootstrap, *rest = self._workings
+        convexities = {row.symbol: row.convexity_bp / 1e4 for row in self.contracts}
+        tables = {k: v for k, v in vars(self).items() if k not in ("curve", "_workings")}
+        return _rebuilt, (tables, bootstrap.market, bootstrap.options, convexities, *rest)
+
+
+def _rebuilt(
+    tables: dict[str, Any],
+    market: Market,
+    options: CurveOptions,
+    convexities: dict[str, float],
+    adjustments: Adjustments,
+    as_of: AsOf,
+) -> BuiltCurve:
+    with as_of.activated():
+        bootstrap = bootstrap_for(market, options)
+        bootstrap.solve(convexities)
+    workings = Workings(bootstrap, adjustments, as_of)
+    return BuiltCurve(curve=bootstrap.curve, _workings=workings, **tables)
+
+
+def workings_of(built: BuiltCurve) -> Workings:
+    """What the rest of the package may know of a built curve's insides."""
+    return built._workings
+
+
+def bootstrap_for(market: Market, options: CurveOptions) -> Bootstrap:
+    """The kind of curve that the options ask for, not yet solved."""
+    return Bootstrap(market, options)
+
 
 def build_curve(
-    market: CurveQuotes,
+    market: Market,
     model: SmileHullWhite | FuturesEngine,
     *,
     interpolation: str = "log-linear",
@@ -117,23 +163,25 @@ def build_curve(
         Overrides of the rule in docs/curves.md that chooses among overlapping quotes: symbols, OIS
         tenors, or the families "SR1", "SR3", "serial" and "OIS".
     """
-    engine = futures_engine(model)
-    if not isinstance(market, CurveQuotes):
-        raise SofrSmileError(
-            f"The market is a {type(market).__name__}. Give what read_market returns."
-        )
+    return build(check_market(market), model, CurveOptions(interpolation, include, exclude))
+
+
+def build(market: Market, engine: object, options: CurveOptions) -> BuiltCurve:
+    """`build_curve`, with its options as one object."""
+    adjustments = adjustments_of(engine)
     with market.activated():
-        bootstrap = Bootstrap(market, interpolation, include, exclude)
-        bootstrap.solve(engine)
+        bootstrap = bootstrap_for(market, options)
+        bootstrap.handle_for(adjustments)
         curve, day_count = bootstrap.curve, ql.Actual365Fixed()
         nodes = Rows(
             Node(d, curve.discount(d), curve.zeroRate(d, day_count, ql.Continuous).rate())
             for d in curve.dates()
         )
         with bootstrap.extrapolating():
-            contracts, swaps = Rows(_contracts(bootstrap, engine)), Rows(_swaps(bootstrap))
+            contracts, swaps = Rows(_contracts(bootstrap, adjustments)), Rows(_swaps(bootstrap))
+        workings = Workings(bootstrap, adjustments, AsOf.now())
     _check_consistency(contracts, swaps, nodes)
-    return BuiltCurve(market.date, curve, interpolation, contracts, swaps, nodes, bootstrap, engine)
+    return BuiltCurve(market.date, curve, options.interpolation, contracts, swaps, nodes, workings)
 
 
 def _check_consistency(
@@ -141,7 +189,9 @@ def _check_consistency(
 ) -> None:
     """A curve reprices a mistyped quote as well as a good one; the damage shows around it."""
     errors = {c.symbol: c.error_bp for c in contracts} | {s.tenor: s.error_bp for s in swaps}
-    if far := [f"{name} ({bp:+.0f} bp)" for name, bp in errors.items() if abs(bp) > _FAR_OFF_BP]:
+    if far := [
+        f"{name} ({bp:+.0f} bp)" for name, bp in errors.items() if bp and abs(bp) > _FAR_OFF_BP
+    ]:
         warn(f"The curve is far from quotes that it leaves out: {', '.join(far)}. {_CHECK}")
     forwards = [
         math.log(a.discount / b.discount) * 365 / (b.date - a.date) for a, b in pairwise(nodes)
@@ -155,28 +205,18 @@ def _check_consistency(
         warn(f"The forward rate jumps {', and '.join(jumps)}. {_CHECK}")
 
 
-def _contracts(bootstrap: Bootstrap, engine: FuturesEngine) -> Iterable[ContractRow]:
-    market, forwards = bootstrap.market, bootstrap.forward_rates(bootstrap.curve)
-    from_swaps = {}
-    if market.ois and market.futures:
-        swaps = Bootstrap(CurveQuotes(market.date, ois=market.ois), bootstrap.interpolation)
-        swaps.solve(engine)
-        with swaps.extrapolating():
-            from_swaps = {
-                symbol: rate
-                for symbol, rate in bootstrap.forward_rates(swaps.curve).items()
-                if bootstrap.contracts[symbol].end <= swaps.curve.maxDate()
-            }
-    for symbol, contract in bootstrap.contracts.items():
-        price, convexity = market.futures[contract], bootstrap.convexities[symbol].value()
-        rate, terms = 1 - price / 100, contract._period
-        error = engine._adjustment(terms).error_as_rate(
-            partial(terms.convexity_from_price, price=price)
-        )
+def _contracts(bootstrap: Bootstrap, adjustments: Adjustments) -> Iterable[ContractRow]:
+    periods = [period_of(contract) for contract in bootstrap.contracts.values()]
+    forwards, from_swaps = _forwards(periods, bootstrap.curve), _from_swaps(periods, bootstrap)
+    for period, adjustment in zip(periods, adjustments.of(periods), strict=True):
+        symbol = period.name
+        price, convexity = bootstrap.quotes[symbol].value(), bootstrap.convexities[symbol].value()
+        rate = 1 - price / 100
+        error = adjustment.error_as_rate(partial(period.convexity_from_price, price=price))
         yield ContractRow(
             symbol,
-            contract.start,
-            contract.end,
+            ql.Date(period.start),
+            ql.Date(period.end),
             price,
             rate,
             rate - convexity,
@@ -184,15 +224,32 @@ def _contracts(bootstrap: Bootstrap, engine: FuturesEngine) -> Iterable[Contract
             engine_error_bp=1e4 * error if math.isfinite(error) else None,
             market_convexity_bp=1e4 * (rate - from_swaps[symbol]) if symbol in from_swaps else None,
             used=symbol not in bootstrap.left_out,
-            error_bp=1e4 * (forwards[symbol] + convexity - rate),
+            error_bp=1e4 * (forwards[symbol] + convexity - rate) if symbol in forwards else None,
             reason=bootstrap.left_out.get(symbol),
         )
 
 
+def _forwards(periods: Iterable[Period], curve: ql.YieldTermStructure) -> dict[str, float]:
+    """Each period's rate on a curve, with no convexity, if it has its fixings."""
+    index = ql.Sofr(ql.YieldTermStructureHandle(curve))
+    return {p.name: forward_reader(p, index)() for p in periods if p.has_fixings()}
+
+
+def _from_swaps(periods: list[Period], bootstrap: Bootstrap) -> dict[str, float]:
+    """The same on a curve of the market's OIS alone, as far as they reach."""
+    market = bootstrap.market
+    if not (market.ois and periods):
+        return {}
+    options = replace(bootstrap.options, include=(), exclude=())
+    swaps = bootstrap_for(Market(market.date, ois=market.ois), options)
+    swaps.solve({})
+    last = swaps.curve.maxDate().serialNumber()
+    with swaps.extrapolating():
+        return _forwards((period for period in periods if period.end <= last), swaps.curve)
+
+
 def _swaps(bootstrap: Bootstrap) -> Iterable[SwapRow]:
-    for tenor in bootstrap.tenors:
-        rate, reason = bootstrap.market.ois[tenor], bootstrap.left_out.get(tenor)
-        error = 1e4 * (bootstrap.par_rate(tenor) - rate)
-        yield SwapRow(
-            tenor, bootstrap.helpers[tenor].maturityDate(), rate, not reason, error, reason
-        )
+    for swap in bootstrap.swaps:
+        rate, reason = bootstrap.market.ois[swap.name], bootstrap.left_out.get(swap.name)
+        error = 1e4 * (bootstrap.par_rate(swap.name) - rate)
+        yield SwapRow(swap.name, ql.Date(swap.end), rate, not reason, error, reason)

@@ -1,6 +1,6 @@
 """Live convexity for QuantLib curves that users build themselves."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import QuantLib as ql
 
@@ -8,12 +8,22 @@ from ..core import fixings
 from ..core.dates import CALENDAR, today_serial
 from ..core.live import lazy_quote
 from ..core.period import Period
-from ..engines.futures import FuturesEngine, futures_engine
+from ..core.pricing import AdjustmentSource, source_of
+from ..engines.futures import FuturesEngine
 from ..errors import SofrSmileError, warn
-from ..instruments.contract import ContractLike, SofrContract, by_contract, check_price
+from ..instruments.contract import (
+    ByContract,
+    ContractLike,
+    SofrContract,
+    by_contract,
+    check_price,
+    period_of,
+)
 from ..instruments.future import averaging
 from ..model.model import SmileHullWhite
 from ..model.parameters import QUOTES, Value
+
+_SOFR = ql.Sofr()
 
 
 def convexity_quote(
@@ -33,13 +43,13 @@ def convexity_quote(
     model
         A model, or a futures engine.
     """
-    period = SofrContract.parse(symbol)._period
+    period = period_of(SofrContract.parse(symbol))
     period.check()
-    return _convexity(period, _price_handle(period, price), futures_engine(model))
+    return _convexity(period, _price_handle(period, price), source_of(model))
 
 
 def futures_helpers(
-    prices: Mapping[ContractLike, Value] | Iterable[tuple[ContractLike, Value]],
+    prices: ByContract[Value],
     model: SmileHullWhite | FuturesEngine,
 ) -> list[ql.RateHelper]:
     """QuantLib rate helpers with the model's convexity, in the order given.
@@ -59,14 +69,16 @@ def futures_helpers(
     SofrSmileWarning
         For an SR1 that ends on a non-business day, which QuantLib's one-pass bootstrap misprices.
     """
-    engine, index, helpers = futures_engine(model), ql.Sofr(), []
+    source, helpers = source_of(model), []
     quotes = by_contract(prices)
     for contract, price in quotes.items():
-        handle = _price_handle(contract._period, price)
-        convexity = _convexity(contract._period, handle, engine)
-        helpers.append(rate_helper(contract, handle, convexity, index))
-    periods = [contract._period for contract in quotes]
-    engine._adjustments(periods)  # so that any refusal comes now, not inside a bootstrap
+        handle = _price_handle(period_of(contract), price)
+        convexity = _convexity(period_of(contract), handle, source)
+        helpers.append(rate_helper(period_of(contract), handle, convexity))
+    periods = [period_of(contract) for contract in quotes]
+    for period in periods:
+        period.check()
+    source.of(periods)  # so that any refusal comes now, not inside a bootstrap
     check_not_fixed(periods)
     if awkward := [contract.symbol for contract in quotes if reads_past_its_end(contract)]:
         warn(
@@ -79,13 +91,10 @@ def futures_helpers(
     return helpers
 
 
-def rate_helper(
-    contract: SofrContract, price: ql.QuoteHandle, convexity: ql.QuoteHandle, index: ql.Sofr
-) -> ql.RateHelper:
-    """QuantLib's helper on the contract's own dates."""
-    return ql.OvernightIndexFutureRateHelper(
-        price, contract.start, contract.end, index, convexity, averaging(contract._period)
-    )
+def rate_helper(period: Period, price: ql.QuoteHandle, convexity: ql.QuoteHandle) -> ql.RateHelper:
+    """QuantLib's helper on the period's own dates."""
+    dates = ql.Date(period.start), ql.Date(period.end)
+    return ql.OvernightIndexFutureRateHelper(price, *dates, _SOFR, convexity, averaging(period))
 
 
 def reads_past_its_end(contract: SofrContract) -> bool:
@@ -112,10 +121,10 @@ def _price_handle(period: Period, price: Value) -> ql.QuoteHandle:
     return price if isinstance(price, ql.QuoteHandle) else ql.QuoteHandle(price)
 
 
-def _convexity(period: Period, price: ql.QuoteHandle, engine: FuturesEngine) -> ql.QuoteHandle:
-    adjustment, what = engine._follow(period), f"The price of {period.name}"
+def _convexity(period: Period, price: ql.QuoteHandle, source: AdjustmentSource) -> ql.QuoteHandle:
+    adjustment, what = source.follow(period), f"The price of {period.name}"
 
     def convexity(value: float) -> float:
         return period.convexity_from_price(adjustment().number, check_price(value, what))
 
-    return ql.QuoteHandle(lazy_quote(price, engine._signal, convexity))
+    return ql.QuoteHandle(lazy_quote(price, source.signal, convexity))

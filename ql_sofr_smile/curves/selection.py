@@ -96,7 +96,7 @@ def _objection(quote: Candidate, seated: list[Candidate], known: np.ndarray) -> 
 def _named(candidates: Sequence[Candidate], names: Iterable[str]) -> dict[str, int]:
     """The quotes that `names` pick: rank 2 if named singly, and 1 if by family."""
     picked: dict[str, int] = {}
-    for given in [names] if isinstance(names, str) else names:
+    for given in names:
         text = str(given).strip().upper()
         if text in FAMILIES:
             families = {text, "SERIAL"} if text == "SR3" else {text}

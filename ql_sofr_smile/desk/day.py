@@ -1,67 +1,94 @@
-"""One run of the command: a market, its model and its curve."""
+"""One day's work: fit or take a model, build the curve, and compare with Hull-White."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
+
+import QuantLib as ql
 
 from ..calibration.fit import calibrate
 from ..calibration.result import Calibration
-from ..curves.bootstrap import Bootstrap
-from ..curves.build import BuiltCurve, build_curve
-from ..engines.futures import FuturesEngine, SpectralFuturesEngine
-from ..errors import SofrSmileError, SofrSmileWarning, warn
-from ..market.quotes import Market
+from ..core.pricing import FuturesPricer, source_of
+from ..core.rows import Rows
+from ..curves.bootstrap import CurveOptions
+from ..curves.build import BuiltCurve, ContractRow, Node, SwapRow, build
+from ..engines.futures import SpectralFuturesEngine
+from ..errors import SofrSmileError, collected_warnings, warn
+from ..instruments.contract import SofrContract, period_of
+from ..market.market import Market
 from ..model.model import SmileHullWhite
 
 
 @dataclass(frozen=True)
+class ComparedRow(ContractRow):
+    """A quoted future after a calibration, beside Hull-White fitted at the money."""
+
+    hull_white_convexity_bp: float | None
+    extrapolated: bool
+
+
+@dataclass(frozen=True)
 class Day:
-    """Each result is worked out when first asked for. Use it with the market activated."""
+    """What `strip` shows for one day, as plain data. `fit` is None if the model was given."""
 
-    market: Market
-    saved_model: SmileHullWhite | None = None
-    engine: Callable[[SmileHullWhite], FuturesEngine] = SpectralFuturesEngine
-    curve_options: Mapping[str, Any] = field(default_factory=dict)
-    fit_options: Mapping[str, Any] = field(default_factory=dict)
+    date: ql.Date
+    interpolation: str
+    model: SmileHullWhite = field(repr=False)
+    fit: Calibration | None = field(repr=False)
+    contracts: Rows[ContractRow] = field(repr=False)
+    swaps: Rows[SwapRow] = field(repr=False)
+    nodes: Rows[Node] = field(repr=False)
 
-    def _calibrate(self, **changes: Any) -> Calibration:
-        return calibrate(
-            self.market,
-            Bootstrap(self.market, **self.curve_options).handle_for,
-            **{**self.fit_options, **changes},
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to treat any day's market."""
+
+    model: SmileHullWhite | None = None
+    curve: CurveOptions = field(default_factory=CurveOptions)
+    fit: Mapping[str, Any] = field(default_factory=dict)
+    engine: Callable[[SmileHullWhite], FuturesPricer] = SpectralFuturesEngine
+
+    def model_for(self, market: Market) -> tuple[SmileHullWhite, Calibration | None]:
+        """The model, and the calibration if there was one."""
+        if self.model is not None:
+            return self.model, None
+        fit = calibrate(market, self.curve, **self.fit)
+        return fit.model, fit
+
+    def build(self, market: Market, model: SmileHullWhite) -> BuiltCurve:
+        """The curve."""
+        return build(market, self.engine(model), self.curve)
+
+    def run(self, market: Market) -> tuple[Day, BuiltCurve]:
+        """The whole day, and its curve."""
+        with market.activated():
+            model, fit = self.model_for(market)
+            built = self.build(market, model)
+            contracts = self._compared(market, built, fit) if fit else built.contracts
+        tables = contracts, built.swaps, built.nodes
+        return Day(market.date, built.interpolation, model, fit, *tables), built
+
+    def _compared(self, market: Market, built: BuiltCurve, fit: Calibration) -> Rows[ContractRow]:
+        plain = self._hull_white(market, fit)
+        theirs = convexities_bp(built.contracts, plain) if plain else {}
+        return Rows(
+            ComparedRow(
+                **vars(row),
+                hull_white_convexity_bp=theirs.get(row.symbol),
+                extrapolated=fit.is_extrapolated(row.symbol),
+            )
+            for row in built.contracts
         )
 
-    @cached_property
-    def fit(self) -> Calibration | None:
-        """The calibration, unless a saved model was given."""
-        return None if self.saved_model else self._calibrate()
-
-    @property
-    def model(self) -> SmileHullWhite:
-        """The saved or fitted model."""
-        model = self.fit.model if self.fit else self.saved_model
-        assert model is not None
-        return model
-
-    @cached_property
-    def built(self) -> BuiltCurve:
-        """The curve."""
-        return build_curve(self.market, self.engine(self.model), **self.curve_options)
-
-    @cached_property
-    def hull_white(self) -> Calibration | None:
+    def _hull_white(self, market: Market, fit: Calibration) -> SmileHullWhite | None:
         """Hull-White fitted at the money to the same quotes, with the same mean reversion."""
-        if self.fit is None:
-            return None
         free = dict.fromkeys(("volatility", "smile", "skew", "start"))
-        alpha = self.model.mean_reversion
+        options: dict[str, Any] = {**self.fit, **free, "at_the_money": True}
+        options["mean_reversion"] = fit.model.mean_reversion
         try:
-            # Its warnings are held back, since they would read as the main fit's.
-            with warnings.catch_warnings(record=True) as doubts:
-                warnings.simplefilter("always", SofrSmileWarning)
-                plain = self._calibrate(**free, mean_reversion=alpha, at_the_money=True)
+            with collected_warnings() as doubts:  # they would read as the main fit's
+                plain = calibrate(market, self.curve, **options)
         except SofrSmileError as error:  # the comparison is no reason to withhold the curve
             warn(f"There is no Hull-White comparison. {error}")
             return None
@@ -71,21 +98,11 @@ class Day:
                 f"{len(plain.quotes)} at-the-money levels, and leaves out "
                 f"{len(plain.left_out)} quotes."
             )
-        return plain
+        return plain.model
 
-    def convexities_bp(self, engine: FuturesEngine) -> dict[str, float]:
-        """Each quoted contract's convexity under another engine."""
-        return {s: 1e4 * c for s, c in self.built._bootstrap.convexities_from(engine).items()}
 
-    @cached_property
-    def contracts(self) -> list[dict[str, Any]]:
-        """The strip, with Hull-White's convexity and the extrapolation mark after a calibration."""
-        records = self.built.contracts.records()
-        if self.fit:
-            plain = self.hull_white and self.convexities_bp(
-                SpectralFuturesEngine(self.hull_white.model)
-            )
-            for record in records:
-                record["hull_white_convexity_bp"] = plain and plain[record["symbol"]]
-                record["extrapolated"] = self.fit.is_extrapolated(record["symbol"])
-        return records
+def convexities_bp(contracts: Rows[ContractRow], engine: FuturesPricer) -> dict[str, float]:
+    """The same contracts' convexities under another model or engine."""
+    periods = [period_of(SofrContract.parse(row.symbol)) for row in contracts]
+    rows = zip(contracts, periods, source_of(engine).of(periods), strict=True)
+    return {r.symbol: 1e4 * p.convexity_from_price(a.number, r.price) for r, p, a in rows}

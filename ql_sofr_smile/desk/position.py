@@ -12,7 +12,7 @@ from ..errors import SofrSmileError, finite
 from ..instruments.contract import check_price
 from ..instruments.future import SofrFuture
 from ..instruments.future_option import SofrFutureOption
-from ..instruments.option import Option
+from ..instruments.option import Option, engine_of
 from ..numerics.dynamics import Array
 
 
@@ -55,14 +55,14 @@ class Position:
                     f"The trade price of {self.name} is {self.price:g}. Give points: 20 bp is 0.2."
                 )
 
-    @property
-    def _dollars(self) -> float:
-        """Dollars per unit of the instrument's NPV."""
-        if isinstance(self.instrument, SofrFuture):
-            return self.quantity * 100 * self.instrument.contract.bp_value
-        if isinstance(self.instrument, SofrFutureOption):
-            return self.quantity * 100 * self.instrument.underlying.bp_value
-        return self.quantity
+
+def dollars_per_unit(position: Position) -> float:
+    """Dollars per unit of the instrument's NPV."""
+    if isinstance(position.instrument, SofrFuture):
+        return position.quantity * 100 * position.instrument.contract.bp_value
+    if isinstance(position.instrument, SofrFutureOption):
+        return position.quantity * 100 * position.instrument.underlying.bp_value
+    return position.quantity
 
 
 def npvs(positions: Sequence[Position]) -> Array:
@@ -70,7 +70,7 @@ def npvs(positions: Sequence[Position]) -> Array:
     values, groups = np.zeros(len(positions)), defaultdict(list)
     for i, position in enumerate(positions):
         if isinstance(position.instrument, Option):
-            groups[position.instrument._pricer()].append(i)
+            groups[engine_of(position.instrument)].append(i)
             continue
         try:
             values[i] = finite(position.instrument.NPV(), f"The value of {position.name}")

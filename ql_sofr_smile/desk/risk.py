@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from ..calibration.result import Calibration
+from ..calibration.result import Calibration, refitted
 from ..core.rows import Rows
 from ..curves.build import BuiltCurve
 from ..errors import SofrSmileError, warn
-from ..instruments.future import SofrFuture
-from ..instruments.option import Option
-from ..model.parameters import Parameter, Piecewise, current_values, pieces
+from ..instruments.future import SofrFuture, TermRateFuture, source_behind
+from ..instruments.option import Option, engine_of
+from ..model.adjustments import adjustments_of
+from ..model.model import parameters_of
+from ..model.parameters import LiveParameters, Parameter, Piecewise, current_values, pieces
 from ..numerics.dynamics import Array
-from ..reading.positions import read_positions
-from .position import Position, npvs
+from .book import to_book
+from .position import Position, dollars_per_unit, npvs
+from .quoted_curve import QuotedCurve, from_built
 
 # The move that is reported, in words and as a number. The bump taken is a small share of it.
 _MOVES = {
@@ -95,109 +98,108 @@ def risk(positions: Any, built: BuiltCurve, calibration: Calibration | None = No
     """
     if not isinstance(built, BuiltCurve):
         raise SofrSmileError(f"risk got a {type(built).__name__}. Give what build_curve returns.")
-    bootstrap, engine = built._bootstrap, built._engine
-    with bootstrap.market.activated(), ExitStack() as restore:
-        book = _book(positions, built)
-        _check_one_model(book, built, calibration)
-        for model in {
-            p.instrument._pricer().model for p in book if isinstance(p.instrument, Option)
-        }:
-            restore.callback(setattr, model, "curve", model.curve)
-            model.curve = built.curve
-        dollars, base = np.array([position._dollars for position in book]), npvs(book)
+    curve = from_built(built)
+    with curve.scope(), ExitStack() as restore:
+        book = to_book(positions, curve)
+        models = _models(book, curve, calibration)
+        for linked in {engine_of(p.instrument).model for p in book if _is_option(p)}:
+            restore.callback(setattr, linked, "curve", linked.curve)
+            linked.curve = curve.handle
+        dollars, base = np.array([dollars_per_unit(position) for position in book]), npvs(book)
 
         def revalue() -> Array:
-            bootstrap.solve(engine)
+            curve.refresh()
             return dollars * npvs(book)
 
-        restore.callback(bootstrap.solve, engine)
-        by_quote = {name: _quote_risk(built, name, revalue) for name in bootstrap.used}
-        by_factor = list(_model_risks(built, calibration, revalue))
+        restore.callback(curve.refresh)
+        by_quote = {name: _quote_risk(*bump, revalue) for name, bump in curve.quotes.items()}
+        by_factor = list(_model_risks(models, calibration, revalue))
+    _warn_of_blind_spots(book, curve, np.any(list(by_quote.values()), axis=0))
+    return _tabulate(book, curve, base, by_quote, by_factor)
 
-    per_bp = np.sum(list(by_quote.values()), axis=0)
-    is_option = np.array([isinstance(position.instrument, Option) for position in book])
-    _warn_of_blind_spots(book, built, np.any(list(by_quote.values()), axis=0) | is_option)
+
+def _tabulate(
+    book: Sequence[Position],
+    curve: QuotedCurve,
+    base: Array,
+    by_quote: Mapping[str, Array],
+    by_factor: Sequence[tuple[str, str, Array]],
+) -> Risk:
+    """Sum each position's gains into the result's tables."""
+    per_bp, options = np.sum(list(by_quote.values()), axis=0), np.array([*map(_is_option, book)])
     rows = [
-        PositionRisk(position.name, position.quantity, _value(position, npv, built), slope)
+        PositionRisk(position.name, position.quantity, _value(position, npv, curve), slope)
         for position, npv, slope in zip(book, base.tolist(), per_bp.tolist(), strict=True)
     ]
     buckets = []
     for name, gains in by_quote.items():
-        contract, gain = bootstrap.contracts.get(name), float(gains.sum())
+        contract, gain = curve.contracts.get(name), float(gains.sum())
         buckets.append(Bucket(name, gain, gain / contract.bp_value if contract else None))
     factors = (
-        ModelRisk(
-            factor, move, *(float(g.sum()) for g in (gains[~is_option], gains[is_option], gains))
-        )
+        ModelRisk(factor, move, *(float(g.sum()) for g in (gains[~options], gains[options], gains)))
         for factor, move, gains in by_factor
     )
     value = sum(row.value for row in rows)
-    return Risk(built.date, value, float(per_bp.sum()), Rows(rows), Rows(buckets), Rows(factors))
+    return Risk(curve.date, value, float(per_bp.sum()), Rows(rows), Rows(buckets), Rows(factors))
 
 
-def _value(position: Position, npv: float, built: BuiltCurve) -> float:
+def _is_option(position: Position) -> bool:
+    return isinstance(position.instrument, Option)
+
+
+def _value(position: Position, npv: float, curve: QuotedCurve) -> float:
+    dollars = dollars_per_unit(position)
     if not isinstance(position.instrument, SofrFuture):
-        return position._dollars * (npv - (position.price or 0.0))
-    settled = built._bootstrap.market.futures.get(position.instrument.contract, npv)
-    return 0.0 if position.price is None else position._dollars * (settled - position.price)
+        return dollars * (npv - (position.price or 0.0))
+    settled = curve.settlements.get(position.instrument.contract, npv)
+    return 0.0 if position.price is None else dollars * (settled - position.price)
 
 
-def _warn_of_blind_spots(book: Sequence[Position], built: BuiltCurve, moves: Array) -> None:
-    if still := [p.name for p, moved in zip(book, moves, strict=True) if p.quantity and not moved]:
+def _warn_of_blind_spots(book: Sequence[Position], curve: QuotedCurve, moves: Array) -> None:
+    pairs = zip(book, moves, strict=True)
+    if still := [p.name for p, moved in pairs if p.quantity and not (moved or _is_option(p))]:
         warn(
-            f"{', '.join(still)}: the value does not move with the curve. Price it off built.curve."
+            f"{', '.join(still)}: the value does not move with the curve. Price it off "
+            "built.curve, or off the curve that the quotes build."
         )
-    held = {p.instrument.contract.symbol for p in book if isinstance(p.instrument, SofrFuture)}
-    if unused := sorted(held - set(built._bootstrap.used)):
+    held = {p.instrument.contract for p in book if isinstance(p.instrument, SofrFuture)}
+    if unused := sorted(contract.symbol for contract in held - {*curve.contracts.values()}):
         warn(
             f"{', '.join(unused)}: the curve does not use this contract, so its risk shows in "
             "other quotes' buckets. To give it its own, quote it and include it in the curve."
         )
 
 
-def _book(positions: Any, built: BuiltCurve) -> list[Position]:
-    """Instruments in any of the accepted forms; whatever holds none is read as a table."""
-
-    def is_held(item: object) -> bool:
-        return isinstance(item, Position) or hasattr(item, "NPV")
-
-    if is_held(positions):
-        positions = [positions]
-    elif isinstance(positions, Mapping) and any(map(is_held, positions)):
-        positions = list(positions.items())
-    elif isinstance(positions, Iterator):
-        positions = list(positions)
-    if isinstance(positions, list | tuple):
-        items = [item if isinstance(item, list | tuple) else [item] for item in positions]
-        if any(is_held(item[0]) for item in items if item):
-            return [item[0] if isinstance(item[0], Position) else Position(*item) for item in items]
-    return read_positions(positions, built)
-
-
-def _check_one_model(book: Sequence[Position], built: BuiltCurve, fit: Calibration | None) -> None:
-    """Refuse a set-up in which bumping the curve's model would give a partial or stale answer."""
-    parameters = built._engine._parameters
+def _models(
+    book: Sequence[Position], curve: QuotedCurve, fit: Calibration | None
+) -> list[LiveParameters]:
+    """The curve's model and the copies of it in the book, which are bumped together."""
+    models = [curve.adjustments.parameters]
+    values = models[0].values()
     for position in book:
-        pricer = getattr(position.instrument, "_engine", None)
-        if pricer is not None and pricer._parameters is not parameters:
-            raise SofrSmileError(
-                f"{position.name} is priced with another model than the curve's. Use one "
-                "model for both."
-            )
-    if fit is not None and fit.model._parameters is not parameters:
+        instrument = position.instrument
+        if isinstance(instrument, Option):
+            parameters = parameters_of(engine_of(instrument).model)
+        elif isinstance(instrument, SofrFuture | TermRateFuture):
+            parameters = adjustments_of(source_behind(instrument)).parameters
+        else:
+            continue
+        if parameters not in models:
+            if parameters.values() != values:
+                raise SofrSmileError(
+                    f"{position.name} is priced with another model than the curve's. Use one "
+                    "model for both."
+                )
+            models.append(parameters)
+    if fit is not None and parameters_of(fit.model).values() != values:
         raise SofrSmileError(
             "The curve is not from this calibration. Build it with calibration.model."
         )
-    now = built._bootstrap.convexities_from(built._engine)
-    if any(abs(1e4 * now[row.symbol] - row.convexity_bp) > 1e-3 for row in built.contracts):
-        raise SofrSmileError(
-            "The model has changed since the curve was built. Call build_curve again."
-        )
+    return models
 
 
-def _quote_risk(built: BuiltCurve, name: str, revalue: Callable[[], Array]) -> Array:
-    quote = built._bootstrap.quotes[name]
-    level, one_bp = quote.value(), -0.01 if name in built._bootstrap.contracts else 1e-4
+def _quote_risk(quote: ql.SimpleQuote, one_bp: float, revalue: Callable[[], Array]) -> Array:
+    level = quote.value()
     try:
         quote.setValue(level + one_bp)
         up = revalue()
@@ -208,17 +210,16 @@ def _quote_risk(built: BuiltCurve, name: str, revalue: Callable[[], Array]) -> A
 
 
 def _model_risks(
-    built: BuiltCurve, fit: Calibration | None, revalue: Callable[[], Array]
+    models: Sequence[LiveParameters], fit: Calibration | None, revalue: Callable[[], Array]
 ) -> Iterator[tuple[str, str, Array]]:
-    parameters = built._engine._parameters
-    original = dict(parameters.given)
+    original = models[0].values()
 
     def value_with(changed: Mapping[str, Parameter]) -> Array:
-        try:
-            parameters.update(**changed)
+        with ExitStack() as restore:
+            for parameters in models:
+                restore.callback(parameters.update, **parameters.given)
+                parameters.update(**changed)
             return revalue()
-        finally:
-            parameters.update(**original)
 
     for name, (move, size) in _MOVES.items():
         breaks, values = (
@@ -232,5 +233,5 @@ def _model_risks(
         )
         yield name, move, (high - low) / (_SHARE + down)
     if fit is not None:
-        high, low = (value_with(fit._refit(bump)._parameters.given) for bump in (1e-4, -1e-4))
+        high, low = (value_with(parameters_of(refitted(fit, bump)).given) for bump in (1e-4, -1e-4))
         yield "quoted_volatility", "+1 bp, refitted", (high - low) / 2

@@ -1,6 +1,7 @@
 """Caps and floors."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import QuantLib as ql
@@ -9,7 +10,7 @@ from ..core import fixings
 from ..core.dates import today, today_serial
 from ..core.discounting import discounts
 from ..instruments.bachelier import Strip
-from ..instruments.cap import Periods, SofrCap
+from ..instruments.cap import CapPricer, Periods, SofrCap, periods_of
 from ..instruments.option import Valuation
 from ..numerics import caplets
 from ..numerics.dynamics import Array, Dynamics
@@ -27,7 +28,7 @@ class CapBook:
         self,
         caps: Sequence[tuple[Periods, float | None]],
         curve: ql.YieldTermStructureHandle,
-        variance_time: str,
+        variance_time: str = "decay",
     ) -> None:
         now = today_serial()
         schedules = {periods: [p for p in periods if p[1] > now] for periods, _ in caps}
@@ -85,16 +86,12 @@ def _accrued(start: int, end: int, now: int) -> tuple[float, int]:
     return float(growth), start + sum(nights for _, nights in rates)
 
 
-class CapEngine(OptionEngine):
+class CapEngine(OptionEngine, CapPricer):
     """Prices a `SofrCap` in currency. The model needs a curve."""
 
-    _instrument = SofrCap
-
-    def _value(self, options: Sequence[SofrCap], variance_time: str = "decay") -> list[Valuation]:
-        for cap in options:
-            cap._check_not_expired(ql.Date(cap._periods[-1][1] - 1))
-        book = CapBook([(c._periods, c.strike) for c in options], self.model.curve, variance_time)
-        longest = max(options, key=lambda cap: cap._periods[-1][1])
+    def _value(self, options: Sequence[SofrCap], **terms: Any) -> list[Valuation]:
+        book = CapBook([(periods_of(c), c.strike) for c in options], self.model.curve, **terms)
+        longest = max(options, key=lambda cap: periods_of(cap)[-1][1])
         values = book.time_values(self._guarded(longest, book.horizon)).tolist()
         return [
             Valuation(strip, -1 if cap.floor else 1, value)

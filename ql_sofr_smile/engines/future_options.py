@@ -1,21 +1,21 @@
 """Options on SR3 futures."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import QuantLib as ql
 
 from ..core.dates import today_serial
 from ..core.discounting import discounts
+from ..core.pricing import source_of
 from ..instruments.bachelier import Strip
-from ..instruments.contract import check_price
-from ..instruments.future_option import SofrFutureOption
+from ..instruments.contract import check_price, period_of
+from ..instruments.future_option import FutureOptionPricer, SofrFutureOption
 from ..instruments.option import Valuation
-from ..model.model import SmileHullWhite
 from ..numerics import future_options
 from ..numerics.dynamics import Array, Dynamics
 from .base import OptionEngine
-from .futures import futures_engine
 
 
 class FutureOptionBook:
@@ -27,7 +27,7 @@ class FutureOptionBook:
         curve: ql.YieldTermStructureHandle,
         future_prices: Sequence[float],
     ) -> None:
-        dates = [(o.expiry.serialNumber(), *o.underlying._period[1:3]) for o in options]
+        dates = [(o.expiry.serialNumber(), *period_of(o.underlying)[1:3]) for o in options]
         serials, rows = np.unique(dates, axis=0, return_inverse=True)
         self._rows, self._times = rows.ravel(), (serials - today_serial()) / 365
         self._curve, self._name = curve, f"An option on {options[-1].underlying.symbol}"
@@ -66,23 +66,15 @@ class FutureOptionBook:
         return premiums * self._points
 
 
-class FutureOptionEngine(OptionEngine):
+class FutureOptionEngine(OptionEngine, FutureOptionPricer):
     """Prices a `SofrFutureOption` in price points. The model needs a curve.
 
     `prices(options)` takes all the strikes of an expiry in one pass.
     """
 
-    _instrument = SofrFutureOption
-
-    def __init__(self, model: SmileHullWhite) -> None:
-        super().__init__(model)
-        self._futures = futures_engine(model)
-
-    def _value(self, options: Sequence[SofrFutureOption]) -> list[Valuation]:
-        for option in options:
-            option._check_not_expired(option.expiry)
+    def _value(self, options: Sequence[SofrFutureOption], **terms: Any) -> list[Valuation]:
         book = FutureOptionBook(options, self.model.curve, self._future_prices(options))
-        longest = max(options, key=lambda option: option.underlying._period.end)
+        longest = max(options, key=lambda option: period_of(option.underlying).end)
         dynamics = self._guarded(longest, book.horizon)
         parts = book.sides, book.time_values(dynamics), book.early_exercise(dynamics)
         valuations = []
@@ -99,14 +91,14 @@ class FutureOptionEngine(OptionEngine):
     def _future_prices(self, options: Sequence[SofrFutureOption]) -> list[float]:
         """Each option's own futures price, or else the model's."""
         now, modelled = today_serial(), {}
-        periods = sorted({o.underlying._period for o in options if o.future_price is None})
-        for period, (number, _) in zip(periods, self._futures._adjustments(periods), strict=True):
+        periods = sorted({period_of(o.underlying) for o in options if o.future_price is None})
+        for period, (number, _) in zip(periods, source_of(self.model).of(periods), strict=True):
             times = (period.start - now) / 365, (period.end - now) / 365
             start, end = discounts(self.model.curve, times, period.name)
             forward = (start / end - 1) / period.accrual
             modelled[period] = 100 * (1 - forward - period.convexity_from_forward(number, forward))
         return [
-            modelled[option.underlying._period]
+            modelled[period_of(option.underlying)]
             if option.future_price is None
             else check_price(option.future_price, f"The future_price of {option}")
             for option in options

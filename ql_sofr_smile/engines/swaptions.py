@@ -1,6 +1,7 @@
 """European swaptions."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import QuantLib as ql
@@ -9,7 +10,7 @@ from ..core.dates import today_serial
 from ..core.discounting import discounts
 from ..instruments.bachelier import Strip
 from ..instruments.option import Valuation
-from ..instruments.swaption import SofrSwaption
+from ..instruments.swaption import SofrSwaption, SwaptionPricer, coupons_of
 from ..numerics import swaptions
 from ..numerics.dynamics import Array, Dynamics
 from .base import OptionEngine
@@ -52,7 +53,7 @@ class SwaptionBook:
 def _swap(option: SofrSwaption, curve: ql.YieldTermStructureHandle) -> swaptions.Swap:
     """The swap as bonds. The two days from accrual end to payment are discounted on the curve."""
     now = today_serial()
-    times = (np.array(option._coupons).T - now) / 365
+    times = (np.array(coupons_of(option)).T - now) / 365
     start, end, paid = discounts(curve, times, str(option))
     accrual = (times[1] - times[0]) * 365 / 360
     floating = np.append(start * paid / end, 0) - np.insert(paid, 0, 0)
@@ -62,16 +63,12 @@ def _swap(option: SofrSwaption, curve: ql.YieldTermStructureHandle) -> swaptions
     )
 
 
-class SwaptionEngine(OptionEngine):
+class SwaptionEngine(OptionEngine, SwaptionPricer):
     """Prices a `SofrSwaption` in currency. The model needs a curve."""
 
-    _instrument = SofrSwaption
-
-    def _value(self, options: Sequence[SofrSwaption]) -> list[Valuation]:
-        for option in options:
-            option._check_not_expired(option.expiry)
+    def _value(self, options: Sequence[SofrSwaption], **terms: Any) -> list[Valuation]:
         book = SwaptionBook(options, self.model.curve, [False] * len(options))
-        longest = max(options, key=lambda option: option._coupons[-1][1])
+        longest = max(options, key=lambda option: coupons_of(option)[-1][1])
         values = book.time_values(self._guarded(longest, book.horizon)).tolist()
         return [
             Valuation(strip, -1 if option.receiver else 1, value)

@@ -1,34 +1,20 @@
 """Caps and floors on compounded SOFR."""
 
-from functools import lru_cache
-from itertools import pairwise
-
 import QuantLib as ql
 
-from ..core.dates import CALENDAR, DateLike, TenorLike, date_or_tenor, spot, to_date, today
+from ..core.dates import DateLike, TenorLike, to_date, today
 from ..core.fixings import to_rate
 from ..errors import SofrSmileError, finite
-from .option import Option
+from .conventions import CAP
+from .option import Option, OptionPricer
 
 Periods = tuple[tuple[int, int], ...]
 """Accrual periods as pairs of serial numbers."""
 
 
-@lru_cache(maxsize=256)
-def quarters(start: int, end: int) -> Periods:
-    """Quarterly periods rolled forward from `start`, modified following, with any stub last."""
-    rule = ql.ModifiedFollowing
-    schedule = ql.Schedule(
-        ql.Date(start),
-        ql.Date(end),
-        ql.Period(3, ql.Months),
-        CALENDAR,
-        rule,
-        rule,
-        ql.DateGeneration.Forward,
-        False,
-    )
-    return tuple(pairwise(date.serialNumber() for date in schedule.dates()))
+def quarters(start: ql.Date, maturity: TenorLike | DateLike) -> Periods:
+    """A cap's periods."""
+    return tuple(coupon[:2] for coupon in CAP.coupons(start, maturity, "The cap's maturity"))
 
 
 def check_variance_time(variance_time: str) -> None:
@@ -38,6 +24,12 @@ def check_variance_time(variance_time: str) -> None:
             f"variance_time is {variance_time!r}. Give 'decay' for T1 + (T2 - T1)/3, or 'end' "
             "for T2."
         )
+
+
+class CapPricer(OptionPricer):
+    """What prices a cap."""
+
+    _advice = "CapEngine(model)"
 
 
 class SofrCap(Option):
@@ -59,7 +51,7 @@ class SofrCap(Option):
         False leaves out the first period, as some vendors do.
     """
 
-    _engine_name = "CapEngine"
+    _pricer_kind = CapPricer
 
     def __init__(
         self,
@@ -71,15 +63,13 @@ class SofrCap(Option):
         notional: float = 1.0,
         first_caplet: bool = True,
     ) -> None:
-        first = spot(today()) if start is None else to_date(start, "The cap's start")
-        last = date_or_tenor(maturity, first, "The cap's maturity")
+        first = CAP.spot(today()) if start is None else to_date(start, "The cap's start")
         self.strike, self.floor = to_rate(strike, "The cap's strike"), floor
         self.notional = finite(notional, "The cap's notional")
-        serials = first.serialNumber(), last.serialNumber()
-        self._periods = quarters(*serials)[0 if first_caplet else 1 :] if first < last else ()
+        self._periods = quarters(first, maturity)[0 if first_caplet else 1 :]
         if not self._periods:
             raise SofrSmileError(
-                f"The cap from {first.ISO()} to {last.ISO()} has no periods. Give a later maturity."
+                f"The cap from {first.ISO()} to {maturity} has no periods. Give a later maturity."
             )
 
     @classmethod
@@ -116,9 +106,17 @@ class SofrCap(Option):
         pricer, and to T2 under "end".
         """
         check_variance_time(variance_time)
-        return self._implied(self._pricer()._value([self], variance_time)[0])
+        return self._implied(self._valuation(variance_time=variance_time))
+
+    def _last_day(self) -> ql.Date:
+        return ql.Date(self._periods[-1][1] - 1)
 
     def __str__(self) -> str:
         start, end = ql.Date(self._periods[0][0]), ql.Date(self._periods[-1][1])
         kind = "floor" if self.floor else "cap"
         return f"{self.strike:.3%} {kind} from {start.ISO()} to {end.ISO()}"
+
+
+def periods_of(cap: SofrCap) -> Periods:
+    """The cap's periods as the pricing code takes them."""
+    return cap._periods

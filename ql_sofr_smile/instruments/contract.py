@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import cached_property, lru_cache
 from itertools import count, islice
 from numbers import Integral
-from typing import TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import QuantLib as ql
 
@@ -130,10 +130,17 @@ class SofrContract:
 
 ContractLike = SofrContract | str | tuple[str, int, int]
 _Value = TypeVar("_Value")
+ByContract: TypeAlias = Mapping[Any, _Value] | Iterable[tuple[ContractLike, _Value]]
+"""Values by symbol or contract. A mapping's keys are Any, since a key type must match exactly."""
+
+
+def period_of(contract: SofrContract) -> Period:
+    """The contract's terms as the pricing code takes them."""
+    return contract._period
 
 
 def by_contract(
-    quotes: Mapping[ContractLike, _Value] | Iterable[tuple[ContractLike, _Value]],
+    quotes: ByContract[_Value],
     date: ql.Date | None = None,
 ) -> dict[SofrContract, _Value]:
     """Quotes keyed by contract, refusing two spellings of one."""

@@ -1,10 +1,7 @@
 """Futures as QuantLib instruments."""
 
-import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import partial, singledispatch
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 import QuantLib as ql
@@ -15,48 +12,11 @@ from ..core.dates import DateLike, to_date, to_time, today, years
 from ..core.discounting import CurveLike, to_handle
 from ..core.live import Signal, lazy_quote
 from ..core.period import Period
+from ..core.pricing import Adjustment, AdjustmentSource, source_of
 from ..errors import SofrSmileError, finite
 from ..numerics.dynamics import Array
 from ..numerics.futures import Payoff
-from .contract import ContractLike, SofrContract
-
-
-class Adjustment(NamedTuple):
-    """A period's curve-free number, and the engine's estimate of its own error in it."""
-
-    number: float
-    error: float
-
-    def error_as_rate(self, convexity: Callable[[float], float]) -> float:
-        """The error in the convexity, given the function from a number to it."""
-        if not abs(self.error) < 100:
-            return math.inf
-        return convexity(self.number) - convexity(self.number - self.error)
-
-
-class FuturesPricer(ABC):
-    """What a future asks of its engine."""
-
-    _signal: Signal
-
-    @abstractmethod
-    def _follow(self, period: Period) -> Callable[[], Adjustment]:
-        """A function that always gives the period's current adjustment."""
-
-    @abstractmethod
-    def _in_states(self, period: Period, t: float, y: Array) -> Array:
-        """The period's number at time t in each state y."""
-
-
-@singledispatch
-def to_engine(engine: object) -> FuturesPricer:
-    """A futures engine from itself, or from a model: the engines layer registers that case."""
-    if isinstance(engine, FuturesPricer):
-        return engine
-    raise SofrSmileError(
-        f"A {type(engine).__name__} cannot price futures. "
-        "Give a SmileHullWhite model, or an engine such as SpectralFuturesEngine(model)."
-    )
+from .contract import ContractLike, SofrContract, period_of
 
 
 class _Future(ql.OvernightIndexFuture):
@@ -65,19 +25,18 @@ class _Future(ql.OvernightIndexFuture):
     def __init__(self, period: Period, curve: CurveLike | None) -> None:
         self._period = period
         self._index = ql.Sofr() if curve is None else ql.Sofr(to_handle(curve))
-        self._engine: FuturesPricer | None = None
+        self._engine: AdjustmentSource | None = None
         self._convexity = ql.RelinkableQuoteHandle()
         terms = self._index, ql.Date(period.start), ql.Date(period.end)
         super().__init__(*terms, self._convexity, averaging(period))
         # The callbacks must not hold `self`, so they read the forward from an unadjusted twin.
-        twin = ql.OvernightIndexFuture(*terms, ql.QuoteHandle(), averaging(period))
-        self._forward = partial(_forward_rate, period, twin)
-        self._connect(partial(_no_engine, period.name), [])
+        self._forward = forward_reader(period, self._index)
+        self._connect(lambda: source_of(None, period.name).of([period])[0], [])  # which refuses
 
     def setPricingEngine(self, engine: object) -> None:
         """Price with a futures engine, or with a model's exact one."""
-        self._engine = to_engine(engine)
-        self._connect(self._engine._follow(self._period), [self._engine._signal.handle])
+        source = self._engine = source_of(engine)
+        self._connect(source.follow(self._period), [source.signal.handle])
 
     def _connect(self, adjustment: Callable[[], Adjustment], watched: list[object]) -> None:
         period, forward = self._period, self._forward
@@ -123,15 +82,14 @@ class _Future(ql.OvernightIndexFuture):
         The spectral engine gives exact values, and the perturbative one the paper's.
         """
         period, forward, time = self._period, self.forward_rate(), to_time(t, "t")
-        if self._engine is None:
-            return np.asarray(_no_engine(period.name))
+        source = source_behind(self)
         start = ql.Date(period.start)
         if not 0 <= time <= years(start):
             raise SofrSmileError(
                 f"{period.name}: t is {t}. Give a time from the evaluation date {today().ISO()} to "
                 f"the start of the period, {start.ISO()}; after that the fixings matter too."
             )
-        numbers = self._engine._in_states(period, time, np.asarray(y, float))
+        numbers = source.in_states(period, time, np.asarray(y, float))
         convexity = np.vectorize(period.convexity_from_forward, [float])(numbers, forward)
         return 100 * (1 - forward - convexity)
 
@@ -142,10 +100,16 @@ def averaging(period: Period) -> int:
     return ql.RateAveraging.Simple if simple else ql.RateAveraging.Compound
 
 
-def _no_engine(name: str) -> Adjustment:
-    raise SofrSmileError(
-        f"{name} has no pricing engine. Call setPricingEngine(SpectralFuturesEngine(model))."
-    )
+def source_behind(future: _Future) -> AdjustmentSource:
+    """Where the future gets its adjustment."""
+    return source_of(future._engine, future._period.name)
+
+
+def forward_reader(period: Period, index: ql.Sofr) -> Callable[[], float]:
+    """A function that gives the period's rate from the index's curve and fixings alone."""
+    dates = ql.Date(period.start), ql.Date(period.end)
+    unadjusted = ql.OvernightIndexFuture(index, *dates, ql.QuoteHandle(), averaging(period))
+    return partial(_forward_rate, period, unadjusted)
 
 
 def _forward_rate(period: Period, unadjusted: ql.OvernightIndexFuture) -> float:
@@ -183,7 +147,7 @@ class SofrFuture(_Future):
 
     def __init__(self, symbol: ContractLike, curve: CurveLike | None = None) -> None:
         self.contract = SofrContract.parse(symbol)
-        super().__init__(self.contract._period, curve)
+        super().__init__(period_of(self.contract), curve)
 
     def final_settlement(self) -> float:
         """The final price from the stored fixings, with CME's rounding."""

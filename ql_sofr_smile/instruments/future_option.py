@@ -10,7 +10,7 @@ import QuantLib as ql
 from ..core.dates import CALENDAR, DateLike, to_date, today_serial
 from ..errors import SofrSmileError
 from .contract import MONTH_AND_YEAR, MONTH_CODES, SofrContract, check_price
-from .option import Option
+from .option import Option, OptionPricer, engine_of, valuations
 
 # Years from the standard option's future to the mid-curve's, by CME's and Bloomberg's roots.
 _YEARS_OUT = {"SR3": 0, "SFR": 0, "S0": 1, "0Q": 1} | {
@@ -45,6 +45,12 @@ def option_terms(code: str, now: int) -> tuple[str, ql.Date, SofrContract]:
     return f"{root}{match[2]}{year % 100:02}", expiry(year), future
 
 
+class FutureOptionPricer(OptionPricer):
+    """What prices an option on a future."""
+
+    _advice = "FutureOptionEngine(model)"
+
+
 class SofrFutureOption(Option):
     """An option on an SR3 future, with the premium paid up front. Values are in price points.
 
@@ -74,7 +80,7 @@ class SofrFutureOption(Option):
     ('2026-03-13', 'SR3H28')
     """
 
-    _engine_name = "FutureOptionEngine"
+    _pricer_kind = FutureOptionPricer
 
     def __init__(
         self,
@@ -109,7 +115,7 @@ class SofrFutureOption(Option):
         price, bump = 100 * (1 - self._valuation().strip.at_the_money), 0.02
         up, down = copy.copy(self), copy.copy(self)
         up.future_price, down.future_price = price + bump, price - bump
-        high, low = self._pricer()._value([up, down])
+        high, low = valuations(engine_of(self), [up, down])
         return (high.value - low.value) / (2 * bump)
 
     def implied_volatility(self) -> float:
@@ -119,6 +125,9 @@ class SofrFutureOption(Option):
         of the value, so the American and the European have the same volatility.
         """
         return super().implied_volatility()
+
+    def _last_day(self) -> ql.Date:
+        return self.expiry
 
     def __str__(self) -> str:
         return (

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import QuantLib as ql
 
 from ..core.dates import today
+from ..core.pricing import Pricer, matched
 from ..errors import SofrSmileError
 from .bachelier import Strip
 
@@ -25,28 +26,24 @@ class Valuation(NamedTuple):
         return self.strip.intrinsic(self.side) + self.time_value + self.early_exercise
 
 
-class OptionPricer(ABC):
-    """What an option asks of its engine."""
+class OptionPricer(Pricer):
+    """What an option asks of its engine. Each kind of option has its own subclass."""
 
     @abstractmethod
-    def _value(self, options: Sequence[Any]) -> list[Valuation]:
+    def _value(self, options: Sequence[Any], **terms: Any) -> list[Valuation]:
         """Value options of the engine's kind together."""
 
 
 class Option(ABC):
     """An option priced on its engine's model and curve. Nothing is cached, so nothing is stale."""
 
-    _engine_name: ClassVar[str]
+    _pricer_kind: ClassVar[type[OptionPricer]]
     _engine: OptionPricer | None = None
     notional = 1.0
 
     def setPricingEngine(self, engine: OptionPricer) -> None:
         """Price with this engine."""
-        if self._engine_name not in (kind.__name__ for kind in type(engine).__mro__):
-            raise SofrSmileError(
-                f"A {type(engine).__name__} cannot price {self}. Give {self._engine_name}(model)."
-            )
-        self._engine = engine
+        self._engine = matched(engine, self._pricer_kind, self)
 
     def NPV(self) -> float:
         """The value today."""
@@ -65,23 +62,41 @@ class Option(ABC):
             )
         return volatility
 
-    def _pricer(self) -> Any:
-        if self._engine is None:
-            raise SofrSmileError(
-                f"{self} has no pricing engine. Call setPricingEngine({self._engine_name}(model))."
-            )
-        return self._engine
+    def _valuation(self, **terms: Any) -> Valuation:
+        return valuations(engine_of(self), [self], **terms)[0]
 
-    def _valuation(self) -> Valuation:
-        return self._pricer()._value([self])[0]
-
-    def _check_not_expired(self, last_day: ql.Date) -> None:
-        if last_day < today():
-            raise SofrSmileError(
-                f"{self} has expired: its last day was {last_day.ISO()}, and the evaluation date "
-                f"is {today().ISO()}. Leave it out, or set an earlier date."
-            )
+    @abstractmethod
+    def _last_day(self) -> ql.Date:
+        """The last date on which the option has a value."""
 
     @abstractmethod
     def __str__(self) -> str:
         """The option's name in messages."""
+
+
+def engine_of(option: Option) -> Any:
+    """The option's engine."""
+    return matched(option._engine, option._pricer_kind, option)
+
+
+def valuations(engine: OptionPricer, options: Sequence[Option], **terms: Any) -> list[Valuation]:
+    """Value options together, once each is known to be live and of the engine's kind."""
+    for option in options:
+        if not isinstance(option, Option):
+            raise SofrSmileError(
+                f"{type(engine).__name__} cannot price a {type(option).__name__}. Use this "
+                "library's SofrCap with CapEngine, SofrSwaption with SwaptionEngine, or "
+                "SofrFutureOption with FutureOptionEngine."
+            )
+        matched(engine, option._pricer_kind, option)
+        check_not_expired(option)
+    return engine._value(options, **terms) if options else []
+
+
+def check_not_expired(option: Option) -> None:
+    """Refuse an option that is past its last day."""
+    if (last_day := option._last_day()) < today():
+        raise SofrSmileError(
+            f"{option} has expired: its last day was {last_day.ISO()}, and the evaluation date "
+            f"is {today().ISO()}. Leave it out, or set an earlier date."
+        )

@@ -1,45 +1,29 @@
 """European swaptions on SOFR overnight-indexed swaps."""
 
 from functools import lru_cache
-from itertools import pairwise
 
 import QuantLib as ql
 
 from ..core.dates import (
     CALENDAR,
-    PAYMENT_LAG,
     DateLike,
     TenorLike,
-    date_or_tenor,
+    is_tenor,
     period,
-    spot,
+    to_date,
     to_tenor,
     today,
 )
 from ..core.fixings import to_rate
 from ..errors import finite
-from .option import Option
+from .conventions import SWAP, Coupons
+from .option import Option, OptionPricer
 
 
-def swap_schedule(start: ql.Date, end: ql.Date) -> ql.Schedule:
-    """Annual periods, modified following, with any stub first."""
-    rule = ql.ModifiedFollowing
-    return ql.Schedule(
-        start, end, ql.Period(1, ql.Years), CALENDAR, rule, rule, ql.DateGeneration.Backward, False
-    )
+class SwaptionPricer(OptionPricer):
+    """What prices a swaption."""
 
-
-@lru_cache(maxsize=1024)
-def _coupons(expiry: int, tenor: str) -> tuple[tuple[int, int, int], ...]:
-    start = spot(ql.Date(expiry))
-    return tuple(
-        (
-            a.serialNumber(),
-            b.serialNumber(),
-            CALENDAR.advance(b, PAYMENT_LAG, ql.Days).serialNumber(),
-        )
-        for a, b in pairwise(swap_schedule(start, start + period(tenor)).dates())
-    )
+    _advice = "SwaptionEngine(model)"
 
 
 class SofrSwaption(Option):
@@ -57,7 +41,7 @@ class SofrSwaption(Option):
         True for the right to receive the fixed rate.
     """
 
-    _engine_name = "SwaptionEngine"
+    _pricer_kind = SwaptionPricer
 
     def __init__(
         self,
@@ -68,18 +52,32 @@ class SofrSwaption(Option):
         receiver: bool = False,
         notional: float = 1.0,
     ) -> None:
-        unadjusted = date_or_tenor(expiry, today(), "The swaption's expiry")
+        what = "The swaption's expiry"
+        unadjusted = (
+            today() + period(to_tenor(expiry, what)) if is_tenor(expiry) else to_date(expiry, what)
+        )
         self.expiry = CALENDAR.adjust(unadjusted, ql.ModifiedFollowing)
         self.tenor = to_tenor(tenor, "The swaption's tenor")
         self.strike, self.receiver = to_rate(strike, "The swaption's strike"), receiver
         self.notional = finite(notional, "The swaption's notional")
-        # Each coupon's start, end and payment date, as serial numbers.
-        self._coupons = _coupons(self.expiry.serialNumber(), self.tenor)
 
     def forward_rate(self) -> float:
         """The forward swap rate."""
         return self._valuation().strip.at_the_money
 
+    def _last_day(self) -> ql.Date:
+        return self.expiry
+
     def __str__(self) -> str:
         kind = "receiver" if self.receiver else "payer"
         return f"{self.strike:.3%} {kind} swaption, {self.expiry.ISO()} into {self.tenor}"
+
+
+def coupons_of(swaption: SofrSwaption) -> Coupons:
+    """The periods of the swap that it delivers."""
+    return _coupons(swaption.expiry.serialNumber(), swaption.tenor)
+
+
+@lru_cache(maxsize=1024)
+def _coupons(expiry: int, tenor: str) -> Coupons:
+    return SWAP.coupons(SWAP.spot(ql.Date(expiry)), tenor)

@@ -1,29 +1,109 @@
-"""The quotes that define one day's curve."""
+"""One day's quotes."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, NoReturn
 
 import QuantLib as ql
 
-from ..core.dates import CALENDAR, to_date, to_tenor, today
-from ..core.fixings import stored_rate, to_rate
+from ..core.dates import CALENDAR, DateLike, to_date, to_tenor
+from ..core.fixings import to_rate
+from ..core.rows import LeftOut, Rows
 from ..errors import SofrSmileError
-from ..instruments.contract import by_contract, check_price
+from ..instruments.contract import SofrContract, by_contract, check_price
+from .activation import AsOf
+from .quotes import Quote
+
+
+class _Quotes(dict[Any, float]):
+    """A dictionary that cannot change, and that finds a key under any of its spellings."""
+
+    def __init__(self, values: Mapping[Any, float], date: ql.Date) -> None:
+        super().__init__(values)
+        self._date = date
+
+    def key(self, given: Any) -> Any:
+        """The standard form of a key."""
+        raise NotImplementedError
+
+    def _find(self, given: Any) -> Any:
+        with suppress(SofrSmileError):
+            return self.key(given)
+        return given
+
+    def __getitem__(self, key: Any) -> float:
+        return super().__getitem__(self._find(key))
+
+    def __contains__(self, key: object) -> bool:
+        return super().__contains__(self._find(key))
+
+    def get(self, key: Any, default: Any = None) -> Any:
+        return super().get(self._find(key), default)
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError(
+            "A market's quotes cannot be changed in place. For a market with other values, call "
+            'market.with_quotes({"SR3H27": 96.7}).'
+        )
+
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self), self._date)
+
+
+class _Futures(_Quotes):
+    def key(self, given: Any) -> SofrContract:
+        return SofrContract.parse(given, self._date)
+
+    def __repr__(self) -> str:
+        return repr({contract.symbol: price for contract, price in self.items()})
+
+
+class _Swaps(_Quotes):
+    def key(self, given: Any) -> str:
+        return to_tenor(given)
+
+
+class _Fixings(_Quotes):
+    def key(self, given: Any) -> ql.Date:
+        return to_date(given)
 
 
 @dataclass(frozen=True)
-class CurveQuotes:
-    """Futures prices by contract, OIS par rates by tenor and fixings by date; rates are decimals.
+class Market:
+    """One day's quotes, from `read_market`. It is plain data, and changes nothing in QuantLib.
 
-    Fixings dated on or after `date` are dropped: a day's rate is published the next morning.
+    To price your own instruments on that day, call `activate()` or use `with activated():`.
+
+    Attributes
+    ----------
+    futures, ois, fixings
+        Prices by contract or symbol, and decimal rates by tenor and by date. Fixings dated on or
+        after `date` are dropped: a day's rate is published the next morning.
+    option_quotes
+        The caps, caplets, listed options and swaptions.
+    skipped
+        Rows of the inputs that held no usable value.
+    sources
+        Where each input came from.
+
+    Examples
+    --------
+    >>> market = Market("2026-10-13", {"SR3H27": 96.68}, {"5Y": 0.034})
+    >>> market.with_quotes({"SFRH7": 96.7}).futures["SR3H27"], market.futures["SR3H27"]
+    (96.7, 96.68)
     """
 
     date: ql.Date
     futures: Mapping[Any, float] = field(default_factory=dict)
     ois: Mapping[Any, float] = field(default_factory=dict)
     fixings: Mapping[Any, float] = field(default_factory=dict, repr=False)
+    option_quotes: Sequence[Quote] = field(default=(), repr=False)
+    skipped: Rows[LeftOut] = field(default=Rows(), repr=False)
+    sources: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         date = to_date(self.date, "The market's date")
@@ -43,51 +123,54 @@ class CurveQuotes:
             if (day := to_date(given, "A fixing date")) < date:
                 check_fixing_date(day)
                 fixings[day] = to_rate(rate, f"The SOFR fixing of {day.ISO()}")
-        for name, value in {
-            "date": date,
-            "futures": futures,
-            "ois": ois,
-            "fixings": fixings,
-        }.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(
+            date=date,
+            futures=_Futures(futures, date),
+            ois=_Swaps(ois, date),
+            fixings=_Fixings(fixings, date),
+            option_quotes=tuple(self.option_quotes),
+        )
+
+    def with_quotes(self, changes: Mapping[Any, float]) -> "Market":
+        """A market with these quotes changed or added: prices by symbol, rates by tenor or date."""
+        tables = {name: dict(getattr(self, name)) for name in ("futures", "ois", "fixings")}
+        for given, value in changes.items():
+            name = _table_for(given)
+            key = getattr(self, name).key(given)
+            if name == "fixings" and key >= self.date:
+                raise SofrSmileError(
+                    f"The fixing of {key.ISO()} is not out on {self.date.ISO()}. Leave it out."
+                )
+            tables[name][key] = value
+        return replace(self, **tables)  # type: ignore[arg-type]
 
     def activate(self) -> None:
         """Set QuantLib's evaluation date to this market's and store its fixings, for good."""
-        if today() != self.date:
-            ql.Settings.instance().evaluationDate = self.date
-        if missing := self._unstored():
-            ql.Sofr().addFixings(list(missing), list(missing.values()), True)
+        AsOf(self.date, self.fixings).activate()
 
-    @contextmanager
-    def activated(self) -> Iterator[None]:
+    def activated(self) -> AbstractContextManager[None]:
         """The same inside a `with` block; the date and the fixings are put back after it.
 
-        A stored fixing for the market's own date is hidden meanwhile, since it was not yet out.
+        Other threads that activate a market wait for the block to end. A stored fixing for the
+        market's own date is hidden meanwhile, since it was not yet out.
         """
-        date, stored = today(), None
-        early = stored_rate(self.date) is not None
-        try:
-            if early or self._unstored():
-                history = ql.Sofr().timeSeries()  # a view of QuantLib's own store, so copy it
-                stored = dict(zip(history.dates(), history.values(), strict=True))
-                if early:
-                    _replace_fixings({d: rate for d, rate in stored.items() if d < self.date})
-            self.activate()
-            yield
-        finally:
-            if stored is not None:
-                _replace_fixings(stored)
-            if today() != date:
-                ql.Settings.instance().evaluationDate = date
-
-    def _unstored(self) -> dict[ql.Date, float]:
-        return {day: rate for day, rate in self.fixings.items() if stored_rate(day) != rate}
+        return AsOf(self.date, self.fixings).activated()
 
 
-def _replace_fixings(fixings: Mapping[ql.Date, float]) -> None:
-    index = ql.Sofr()
-    index.clearFixings()
-    index.addFixings(list(fixings), list(fixings.values()))
+def _table_for(key: object) -> str:
+    text = str(key).strip()
+    if isinstance(key, ql.Period | str) and text[:1].isdigit():
+        return "ois" if text[-1].isalpha() else "fixings"
+    return "fixings" if isinstance(key, DateLike) and not isinstance(key, str) else "futures"
+
+
+def check_market(market: object) -> Market:
+    """Refuse anything else where a market is needed."""
+    if not isinstance(market, Market):
+        raise SofrSmileError(
+            f"The market is a {type(market).__name__}. Give what read_market returns."
+        )
+    return market
 
 
 def check_weekday(date: ql.Date) -> None:

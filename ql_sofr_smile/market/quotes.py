@@ -1,16 +1,13 @@
-"""Option quotes, and the market that holds them. Rates and volatilities are decimals."""
+"""Option quotes. Rates and volatilities are decimals."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass
 
 import QuantLib as ql
 
 from ..core.dates import DateLike, TenorLike, to_date, to_tenor
 from ..core.fixings import check_rate, to_rate
-from ..core.rows import LeftOut, Rows
 from ..errors import SofrSmileError, finite
 from ..instruments.contract import check_price
-from .market import CurveQuotes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -199,26 +196,3 @@ class FutureOptionQuote(Quote):
         expiry = "" if self.expiry is None else f" {to_date(self.expiry).ISO()}"
         kind = "call" if self.option_type == ql.Option.Call else "put"
         return f"{self.code}{expiry} {self.strike:g} {kind}"
-
-
-@dataclass(frozen=True)
-class Market(CurveQuotes):
-    """One day's quotes, from `read_market`. It is plain data, and changes nothing in QuantLib.
-
-    To price your own instruments on that day, call `activate()` or use `with activated():`.
-
-    Attributes
-    ----------
-    futures, ois, fixings
-        Prices by contract, and decimal rates by tenor and by date.
-    option_quotes
-        The caps, caplets, listed options and swaptions.
-    skipped
-        Rows of the inputs that held no usable value.
-    sources
-        Where each input came from.
-    """
-
-    option_quotes: Sequence[Quote] = field(default=(), repr=False)
-    skipped: Rows[LeftOut] = field(default=Rows(), repr=False)
-    sources: Mapping[str, str] = field(default_factory=dict)

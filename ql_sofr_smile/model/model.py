@@ -1,18 +1,23 @@
 """The observable model."""
 
+import copy
+from typing import Any
+
 import numpy as np
 import QuantLib as ql
 from numpy.typing import ArrayLike
 
 from ..core.dates import DateLike, to_time
-from ..core.discounting import CurveLike, discounts, to_handle
+from ..core.discounting import CurveLike, CurveValues, discounts, to_handle
 from ..core.files import PathLike
+from ..core.pricing import FuturesPricer
 from ..errors import SofrSmileError
 from ..numerics import futures
 from ..numerics.dynamics import Array
 from ..numerics.kernel import Kernel
 from . import model_file, tails
-from .parameters import LiveParameters, Parameter, frozen
+from .adjustments import Adjustments
+from .parameters import LiveParameters, Parameter
 
 
 class _Settable:
@@ -28,7 +33,7 @@ class _Settable:
         model._parameters.update(**{self._name: value})
 
 
-class SmileHullWhite:
+class SmileHullWhite(FuturesPricer):
     """Hull-White with smile and skew, after Romero-Bermúdez and Turfus (arXiv:2401.15728).
 
         dy = -α(t) y dt + σ(t) dW,    y(0) = 0
@@ -38,7 +43,8 @@ class SmileHullWhite:
     is Act/365 Fixed from the evaluation date.
 
     Each parameter is a number, a QuantLib quote or handle, or a `Piecewise`, and is also an
-    attribute that can be set. Prices and curves follow every change.
+    attribute that can be set. Prices and curves follow every change. A pickle holds quotes and the
+    curve at their current values.
 
     Parameters
     ----------
@@ -61,7 +67,8 @@ class SmileHullWhite:
     0.45
     """
 
-    __slots__ = ("__weakref__", "_curve", "_parameters")  # so that a misspelt parameter is an error
+    # Slots make a misspelt parameter an error.
+    __slots__ = ("__weakref__", "_curve", "_exact", "_parameters")
 
     mean_reversion = _Settable()
     volatility = _Settable()
@@ -77,17 +84,16 @@ class SmileHullWhite:
         smile: Parameter = 0.0,
         skew: Parameter = 0.0,
     ) -> None:
-        self._parameters = LiveParameters(
+        parameters = LiveParameters(
             mean_reversion=mean_reversion, volatility=volatility, smile=smile, skew=skew
         )
-        self.curve = curve
+        self._attach(parameters, curve)
 
-    @classmethod
-    def _sharing(cls, parameters: LiveParameters, curve: CurveLike) -> "SmileHullWhite":
-        """A model on `curve` that moves with another's parameters."""
-        model = cls.__new__(cls)
-        model._parameters, model.curve = parameters, curve
-        return model
+    def _attach(self, parameters: LiveParameters, curve: CurveLike | None) -> None:
+        self._parameters, self._exact, self.curve = parameters, Adjustments(parameters), curve
+
+    def _source(self) -> Adjustments:
+        return self._exact
 
     @property
     def curve(self) -> ql.YieldTermStructureHandle:
@@ -166,15 +172,37 @@ class SmileHullWhite:
         """A separate model on the same curve, following the same quotes."""
         return SmileHullWhite(self.curve, **self._parameters.given)
 
-    def __deepcopy__(self, memo: object) -> "SmileHullWhite":
+    def __deepcopy__(self, memo: dict[int, Any]) -> "SmileHullWhite":
         """A separate model on the same curve, with any quotes at their current values."""
-        return SmileHullWhite(
-            self.curve, **{n: frozen(n, p) for n, p in self._parameters.given.items()}
-        )
+        return model_on(copy.deepcopy(self._parameters, memo), self.curve)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickle, (self._parameters, CurveValues.read(self.curve) if self.curve else None)
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={value!r}" for name, value in self._parameters.given.items())
         return f"SmileHullWhite({shown})"
+
+
+def parameters_of(model: object, asker: str = "This") -> LiveParameters:
+    """The model's live parameters: what the rest of the package may know of its insides."""
+    if not isinstance(model, SmileHullWhite):
+        raise SofrSmileError(
+            f"{asker} got a {type(model).__name__}. Give a SmileHullWhite model, such as "
+            "SmileHullWhite.load(path)."
+        )
+    return model._parameters
+
+
+def model_on(parameters: LiveParameters, curve: CurveLike | None = None) -> SmileHullWhite:
+    """A model on `curve` that moves with these parameters."""
+    model = SmileHullWhite.__new__(SmileHullWhite)
+    model._attach(parameters, curve)
+    return model
+
+
+def _unpickle(parameters: LiveParameters, curve: CurveValues | None) -> SmileHullWhite:
+    return model_on(parameters, curve.handle() if curve else None)
 
 
 def _scenario(y: ArrayLike, **named: DateLike | float) -> tuple[Array, Array]:

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import QuantLib as ql
@@ -141,6 +142,13 @@ class LiveParameters:
         self.signal = Signal()
         self._seen = (math.nan, 0)
         self.update(**given)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(LiveParameters, **self.values()), ()
+
+    def values(self) -> dict[str, Parameter]:
+        """The parameters with any quotes at their current values."""
+        return {name: frozen(name, parameter) for name, parameter in self.given.items()}
 
     def update(self, **changed: Parameter) -> None:
         """Replace parameters and notify whatever depends on them."""

@@ -9,8 +9,8 @@ from ..core.dates import DateLike
 from ..core.files import PathLike
 from ..core.rows import LeftOut, Rows
 from ..errors import SofrSmileError
-from ..market.market import check_weekday
-from ..market.quotes import Market, Quote
+from ..market.market import Market, check_weekday
+from ..market.quotes import Quote
 from . import layouts
 from .curve_inputs import read_fixings, read_futures, read_ois
 from .market_date import settle_date

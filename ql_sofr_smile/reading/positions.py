@@ -1,23 +1,14 @@
-"""A positions table, as instruments on a built curve."""
+"""A positions table, as plain rows."""
 
 import re
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import QuantLib as ql
 
-from ..core import fixings
-from ..core.dates import CALENDAR, PAYMENT_LAG, period, spot
-from ..curves.build import BuiltCurve
-from ..desk.position import Position
-from ..engines.future_options import FutureOptionEngine
+from ..core.fixings import check_rate
 from ..errors import SofrSmileError
-from ..instruments.future import SofrFuture
-from ..instruments.future_option import SofrFutureOption
-from ..instruments.swaption import swap_schedule
-from ..model.model import SmileHullWhite
 from . import layouts, records, units
-from .cells import is_date, read_dates
+from .cells import Cell, is_date, read_dates
 from .records import given
 from .sheet import Record, Sheet, read_sheet, report_skipped
 
@@ -29,23 +20,63 @@ _OTHER_NAMES = {"future", "futures", "fut", "f", "option", *_SWAP_NAMES}
 _CONVENTIONS = {"spread": r"[0.,]+ ?(%|bps?)?", "currency": r"usd|\$", "index": r".*sofr.*|\d+"}
 
 
-def read_positions(source: Any, built: BuiltCurve, day_first: bool | None = None) -> list[Position]:
-    """Futures, listed options and OIS priced on `built`. Call it with that market activated."""
+class FutureTerms(NamedTuple):
+    """A future."""
+
+    symbol: str
+
+
+class OptionTerms(NamedTuple):
+    """A listed option, as `SofrFutureOption` takes it."""
+
+    code: str
+    option_type: int
+    strike: float
+    expiry: ql.Date | None
+
+
+class SwapTerms(NamedTuple):
+    """An OIS. With no start it begins at spot from `traded`, or else from today."""
+
+    maturity: str | ql.Date
+    rate: float
+    pays: bool
+    start: ql.Date | None
+    traded: ql.Date | None
+
+
+class PositionRow(NamedTuple):
+    """One holding, and the cell to blame for it."""
+
+    terms: FutureTerms | OptionTerms | SwapTerms
+    quantity: float
+    name: str
+    price: float | None
+    cell: Cell
+
+
+def read_positions(source: Any, day_first: bool | None = None) -> list[PositionRow]:
+    """Futures, listed options and OIS."""
     sheet = read_sheet(source, layouts.POSITIONS)
     if len({cell.text for cell in sheet.cells("date")}) > 1:
         raise sheet.cells("date")[0].error(
             "the positions have several dates. Keep one day's, or head the column trade_date."
         )
-    positions = list(_Reader(sheet, built, day_first).positions())
-    if not positions:
+    if not sheet.records:
         raise SofrSmileError(f"{sheet.name} holds no positions. Add a row under its header.")
+    reader, rows = _Reader(sheet, day_first), []
+    for record in sheet.records:
+        with record["instrument"].blamed():
+            rows.append(reader.row(record))
     report_skipped(sheet.skipped)
-    return positions
+    return rows
 
 
 class _Reader:
-    def __init__(self, sheet: Sheet, built: BuiltCurve, day_first: bool | None) -> None:
-        self._sheet, self._built = sheet, built
+    """What the whole table settles for each row: the order of dates, units and the decimal mark."""
+
+    def __init__(self, sheet: Sheet, day_first: bool | None) -> None:
+        self._sheet = sheet
         dated = [cell for cell in sheet.cells("instrument", "maturity") if is_date(cell.text)]
         dated += sheet.cells("start", "traded", "expiry")
         self._dates = read_dates(dated, day_first)
@@ -54,15 +85,8 @@ class _Reader:
             m for cell in sheet.cells("strike", "rate", "price") for m in ".," if m in cell.text
         }
         self._decimal_mark = marks.pop() if len(marks) == 1 else None
-        model = SmileHullWhite._sharing(built._engine._parameters, built.curve)
-        self._options = FutureOptionEngine(model)
 
-    def positions(self) -> Iterator[Position]:
-        for record in self._sheet.records:
-            with record["instrument"].blamed():
-                yield self._position(record)
-
-    def _position(self, record: Record) -> Position:
+    def row(self, record: Record) -> PositionRow:
         key = record["instrument"]
         said = {
             record[n].text.lower().removesuffix(" fixed")
@@ -75,31 +99,19 @@ class _Reader:
                     f"the {name} is {record[name].text}. Only plain dollar SOFR is priced here; "
                     "for anything else, pass a QuantLib instrument to risk in Python."
                 )
-        price = record["price"].number() if given(record, "price") else None
-        instrument: Any
+        terms: FutureTerms | OptionTerms | SwapTerms
         if layouts.is_tenor(key.text) or key in self._dates or key.text.lower() in _SWAP_NAMES:
-            sides = {_SWAP_SIDES.get(word) for word in said - _SWAP_NAMES}
-            if sides not in ({1}, {-1}) or not given(record, "rate") or price is not None:
-                raise SofrSmileError(
-                    "a swap needs a type, pay or receive, and a fixed rate under rate_pct; it has "
-                    "no price. Correct the row."
-                )
-            instrument, label = self._swap(record, pays=sides == {1})
-            quantity = self._size(
-                record, "notional" if given(record, "notional") else "quantity", True
-            )
+            terms = self._swap(record, said)
+            size = "notional" if given(record, "notional") else "quantity"
+            quantity = self._size(record, size, has_side=True)
         else:
-            if unknown := said - {*_TRADE_SIDES, *_OTHER_NAMES, *records.OPTION_TYPES}:
-                raise SofrSmileError(
-                    f"{min(unknown)!r} is no type or side. Write C, P, buy or sell."
-                )
-            instrument, label = self._listed(record, said)
+            terms = self._listed(record, said)
             sells = any(_TRADE_SIDES.get(word, 1) < 0 for word in said)
             quantity = self._size(record, "quantity", bool(said & {*_TRADE_SIDES}))
             quantity *= -1 if sells else 1
-        return Position(
-            instrument, quantity, record["name"].text if given(record, "name") else label, price
-        )
+        price = record["price"].number() if given(record, "price") else None
+        name = record["name"].text if given(record, "name") else ""
+        return PositionRow(terms, quantity, name, price, key)
 
     def _size(self, record: Record, name: str, has_side: bool) -> float:
         key = record["instrument"]
@@ -112,51 +124,32 @@ class _Reader:
             )
         return size
 
-    def _listed(self, record: Record, said: set[str]) -> tuple[SofrFuture | SofrFutureOption, str]:
+    def _date(self, record: Record, name: str) -> ql.Date | None:
+        return self._dates[record[name]] if given(record, name) else None
+
+    def _listed(self, record: Record, said: set[str]) -> FutureTerms | OptionTerms:
+        if unknown := said - {*_TRADE_SIDES, *_OTHER_NAMES, *records.OPTION_TYPES}:
+            raise SofrSmileError(f"{min(unknown)!r} is no type or side. Write C, P, buy or sell.")
         text = record["instrument"].text
         struck = given(record, "strike") and record["strike"].number()
-        if not (
-            struck
-            or said & {"option", *records.OPTION_TYPES}
-            or layouts.OPTION_TICKER.fullmatch(text)
-        ):
-            future = SofrFuture(text, self._built.curve)
-            future.setPricingEngine(self._built._engine)
-            future.forward_rate()  # so that an expiry or a missing fixing is blamed on this row
-            return future, future.contract.symbol
-        terms = records.option(self._sheet, record, "instrument")
-        option = SofrFutureOption(*terms)
-        if given(record, "expiry") and self._dates[record["expiry"]] != option.expiry:
-            option = SofrFutureOption(*terms, expiry=self._dates[record["expiry"]])
-        option._check_not_expired(option.expiry)
-        option.setPricingEngine(self._options)
-        return option, str(option)
+        if struck or said & {"option", *records.OPTION_TYPES} or layouts.OPTION_TICKER.match(text):
+            terms = records.option(self._sheet, record, "instrument")
+            return OptionTerms(*terms, self._date(record, "expiry"))
+        return FutureTerms(text)
 
-    def _swap(self, record: Record, pays: bool) -> tuple[ql.OvernightIndexedSwap, str]:
-        """A swap of unit notional on the curve's conventions."""
-        today, curve, rate = self._built.date, self._built.handle, self._rate(record["rate"])
-        fixings.check_rate(rate, "the swap's fixed rate")
+    def _swap(self, record: Record, said: set[str]) -> SwapTerms:
+        sides = {_SWAP_SIDES.get(word) for word in said - _SWAP_NAMES}
+        if sides not in ({1}, {-1}) or not given(record, "rate") or given(record, "price"):
+            raise SofrSmileError(
+                "a swap needs a type, pay or receive, and a fixed rate under rate_pct; it has "
+                "no price. Correct the row."
+            )
+        rate = self._rate(record["rate"])
+        check_rate(rate, "the swap's fixed rate")
         ends = [record[name] for name in ("maturity", "instrument") if given(record, name)]
         last = next((cell for cell in ends if cell in self._dates), ends[0])
-        if given(record, "expiry") or (
-            last in self._dates and not (given(record, "start") or given(record, "traded"))
-        ):
+        start, traded = self._date(record, "start"), self._date(record, "traded")
+        if given(record, "expiry") or (last in self._dates and not (start or traded)):
             raise SofrSmileError("a swap needs a tenor, or a start and a maturity, and no expiry.")
-        start = spot(self._dates[record["traded"]] if given(record, "traded") else today)
-        start = self._dates[record["start"]] if given(record, "start") else start
-        end = self._dates[last] if last in self._dates else start + period(records.tenor(last))
-        if end <= max(start, today):
-            raise SofrSmileError(
-                f"the swap ends on {end.ISO()}. Give an end after its start and today."
-            )
-        schedule = swap_schedule(start, end)
-        paid = [d for d in schedule.dates() if CALENDAR.advance(d, PAYMENT_LAG, ql.Days) <= today]
-        fixings.past_rates("the swap", paid[-1] if paid else schedule[0], end, today)
-        side = ql.Swap.Payer if pays else ql.Swap.Receiver
-        terms = side, 1.0, schedule, rate, ql.Actual360(), ql.Sofr(curve)
-        # Telescoping the daily dates is much faster, and exact until the swap has begun.
-        swap = ql.OvernightIndexedSwap(
-            *terms, 0.0, PAYMENT_LAG, ql.Following, CALENDAR, start >= today
-        )
-        swap.setPricingEngine(ql.DiscountingSwapEngine(curve))
-        return swap, f"{'pay' if pays else 'receive'} {rate:.3%} to {end.ISO()}"
+        maturity = self._dates[last] if last in self._dates else records.tenor(last)
+        return SwapTerms(maturity, rate, sides == {1}, start, traded)

@@ -1,5 +1,7 @@
+import copy
 import itertools
 import math
+import pickle
 
 import pytest
 import QuantLib as ql
@@ -169,3 +171,22 @@ def test_it_leaves_quantlib_as_it_was_and_the_curve_stays_put():
 def test_bad_markets_are_refused(terms, message):
     with pytest.raises(refused, match=message):
         qs.build_curve(qs.Market(*terms), model())
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
+@pytest.mark.parametrize("interpolation", ["log-linear", "log-cubic"])
+def test_a_copy_has_the_same_curve_and_risk(duplicate, interpolation):
+    built = qs.build_curve(qs.read_market(), model(), interpolation=interpolation)
+    other, book = duplicate(built), {"contract": ["SR3Z27"], "lots": [10]}
+    assert other.contracts == built.contracts
+    assert other.curve.discount(4.321) == pytest.approx(built.curve.discount(4.321), abs=1e-14)
+    result = qs.risk(book, other)
+    assert result.dollars_per_bp == pytest.approx(-250)
+    assert duplicate(result) == result
+
+
+def test_an_excluded_contract_needs_no_fixings():
+    market = qs.Market(TODAY, {"SR3Z24": 95.65, "SR3H25": 95.8})
+    running, _ = qs.build_curve(market, model(), exclude=["SR3Z24"]).contracts
+    assert (running.used, running.error_bp) == (False, None)
+    assert running.convexity_bp > 0

@@ -2,6 +2,7 @@ import copy
 import datetime
 import json
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -211,3 +212,15 @@ def test_bad_states_are_refused_or_doubted():
         smile.discount_bond(0.0, 3.0, 2.0)
     with pytest.raises(refused, match="needs a curve"):
         model().discount_bond(0.0, 1.0, 2.0)
+
+
+def test_a_pickle_holds_quotes_and_the_curve_at_their_current_values():
+    volatility, rate = ql.SimpleQuote(0.01), ql.SimpleQuote(0.04)
+    curve = ql.FlatForward(TODAY, ql.QuoteHandle(rate), ql.Actual360())
+    original = qs.SmileHullWhite(curve, mean_reversion=0.03, volatility=volatility, smile=20)
+    cap = priced(qs.SofrCap("5Y", 0.04), qs.CapEngine(original))
+    before, other = cap.NPV(), pickle.loads(pickle.dumps(original))
+    volatility.setValue(0.02)
+    rate.setValue(0.05)
+    assert other.volatility == 0.01
+    assert priced(cap, qs.CapEngine(other)).NPV() == pytest.approx(before, abs=1e-13)

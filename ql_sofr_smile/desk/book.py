@@ -1,0 +1,76 @@
+"""Positions from whatever the user holds: instruments, pairs, or the rows of a table."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import QuantLib as ql
+
+from ..core import fixings
+from ..engines.future_options import FutureOptionEngine
+from ..errors import SofrSmileError
+from ..instruments.conventions import SWAP
+from ..instruments.future import SofrFuture
+from ..instruments.future_option import SofrFutureOption
+from ..instruments.option import check_not_expired
+from ..model.model import model_on
+from ..reading.positions import FutureTerms, PositionRow, SwapTerms, read_positions
+from .position import Position
+from .quoted_curve import QuotedCurve
+
+
+def to_book(positions: Any, curve: QuotedCurve) -> list[Position]:
+    """Instruments in any of the accepted forms; whatever holds none is read as a table."""
+
+    def is_held(item: object) -> bool:
+        return isinstance(item, Position) or hasattr(item, "NPV")
+
+    if is_held(positions):
+        positions = [positions]
+    elif isinstance(positions, Mapping) and any(map(is_held, positions)):
+        positions = list(positions.items())
+    elif isinstance(positions, Iterator):
+        positions = list(positions)
+    if isinstance(positions, list | tuple) and positions:
+        if all(isinstance(item, PositionRow) for item in positions):
+            return _from_rows(list(positions), curve)
+        items = [item if isinstance(item, list | tuple) else [item] for item in positions]
+        if any(is_held(item[0]) for item in items if item):
+            return [item[0] if isinstance(item[0], Position) else Position(*item) for item in items]
+    return _from_rows(read_positions(positions), curve)
+
+
+def _from_rows(rows: list[PositionRow], curve: QuotedCurve) -> list[Position]:
+    model = model_on(curve.adjustments.parameters, curve.handle)
+    options, book = FutureOptionEngine(model), []
+    for terms, quantity, name, price, cell in rows:
+        instrument: Any
+        with cell.blamed():
+            if isinstance(terms, SwapTerms):
+                instrument, label = _swap(terms, curve)
+                name = name or label
+            elif isinstance(terms, FutureTerms):
+                instrument = SofrFuture(terms.symbol, curve.handle)
+                instrument.setPricingEngine(curve.adjustments)
+                instrument.forward_rate()  # so that an expiry or a missing fixing is blamed here
+            else:
+                instrument = SofrFutureOption(*terms[:3], expiry=terms.expiry)
+                instrument.setPricingEngine(options)
+                check_not_expired(instrument)
+            book.append(Position(instrument, quantity, name, price))
+    return book
+
+
+def _swap(terms: SwapTerms, curve: QuotedCurve) -> tuple[ql.OvernightIndexedSwap, str]:
+    """A swap of unit notional on the curve's conventions, and a name for it."""
+    start = terms.start or SWAP.spot(terms.traded or curve.date)
+    coupons = SWAP.coupons(start, terms.maturity)
+    end = ql.Date(coupons[-1][1]) if coupons else terms.maturity
+    assert isinstance(end, ql.Date)
+    if end <= max(start, curve.date):
+        raise SofrSmileError(
+            f"the swap ends on {end.ISO()}. Give an end after its start and today."
+        )
+    running = next(first for first, _, paid in coupons if paid > curve.date.serialNumber())
+    fixings.past_rates("the swap", ql.Date(running), end, curve.date)
+    swap = SWAP.swap(SWAP.schedule(start, terms.maturity), terms.rate, curve.handle, terms.pays)
+    return swap, f"{'pay' if terms.pays else 'receive'} {terms.rate:.3%} to {end.ISO()}"

@@ -1,0 +1,92 @@
+"""QuantLib's global state: the evaluation date and the stored SOFR fixings."""
+
+import os
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from typing import NamedTuple
+
+import QuantLib as ql
+
+from ..core.dates import CALENDAR, today
+from ..core.fixings import stored_rate
+
+LONGEST_PERIOD_DAYS = 380
+"""No running future, caplet or swap coupon needs an older fixing."""
+
+TURN = threading.RLock()
+"""There is one date and one store for the whole process, so threads take turns with them."""
+
+if hasattr(os, "register_at_fork"):  # a child must not inherit another thread's turn
+    os.register_at_fork(
+        before=TURN.acquire, after_in_parent=TURN.release, after_in_child=TURN.release
+    )
+
+
+class AsOf(NamedTuple):
+    """An evaluation date with the fixings known on it."""
+
+    date: ql.Date
+    fixings: Mapping[ql.Date, float]
+
+    @classmethod
+    def now(cls) -> "AsOf":
+        """QuantLib's state as it stands, so that a result can return to it."""
+        date = today()
+        days = CALENDAR.businessDayList(date - LONGEST_PERIOD_DAYS, date)
+        return cls(date, {day: rate for day in days if (rate := stored_rate(day)) is not None})
+
+    def activate(self) -> None:
+        """Set the date and store the fixings, for good."""
+        with TURN:
+            self._store(self._unstored())
+
+    @contextmanager
+    def activated(self) -> Iterator[None]:
+        """The same inside a `with` block, while other threads wait; all is put back after it."""
+        with TURN:
+            settings, date, followed_clock = ql.Settings.instance(), today(), _follows_clock()
+            missing, stored = self._unstored(), None
+            # A stored fixing for the date itself is hidden, unless it was known.
+            early = stored_rate(self.date) is not None and self.date not in self.fixings
+            try:
+                if early or missing:
+                    history = ql.Sofr().timeSeries()  # a view of QuantLib's own store, so copy it
+                    stored = dict(zip(history.dates(), history.values(), strict=True))
+                    if early:
+                        _replace_fixings({d: rate for d, rate in stored.items() if d < self.date})
+                self._store(missing)
+                yield
+            finally:
+                if stored is not None:
+                    _replace_fixings(stored)
+                if followed_clock:
+                    settings.resetEvaluationDate()
+                elif today() != date:
+                    settings.evaluationDate = date
+
+    def _unstored(self) -> dict[ql.Date, float]:
+        return {day: rate for day, rate in self.fixings.items() if stored_rate(day) != rate}
+
+    def _store(self, fixings: Mapping[ql.Date, float]) -> None:
+        ql.Settings.instance().evaluationDate = self.date  # silent if it is unchanged
+        if fixings:
+            ql.Sofr().addFixings(list(fixings), list(fixings.values()), True)
+
+
+def _follows_clock() -> bool:
+    """Whether the date was never set. QuantLib shows it only in that anchoring it is then news."""
+    if today() != ql.Date.todaysDate():
+        return False
+    heard: list[bool] = []
+    index, observer = ql.Sofr(), ql.Observer(partial(heard.append, True))
+    observer.registerWith(index)
+    ql.Settings.instance().anchorEvaluationDate()
+    return bool(heard)
+
+
+def _replace_fixings(fixings: Mapping[ql.Date, float]) -> None:
+    index = ql.Sofr()
+    index.clearFixings()
+    index.addFixings(list(fixings), list(fixings.values()))
