@@ -6,6 +6,28 @@ from pathlib import Path
 from ..errors import SofrSmileError
 
 PathLike = str | os.PathLike[str]
+_KNOWN = {
+    ".json",
+    ".html",
+    ".htm",
+    ".csv",
+    ".tsv",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".xml",
+    ".pdf",
+    ".png",
+}
+
+
+def check_suffix(path: PathLike, what: str, *suffixes: str) -> None:
+    """Refuse a name that promises another format than the one that will be written."""
+    if (suffix := Path(path).suffix.lower()) in _KNOWN and suffix not in suffixes:
+        raise SofrSmileError(
+            f"{what} is {suffixes[0][1:].upper()}, so it cannot be written to {path}. "
+            f"Name it {Path(path).stem}{suffixes[0]}."
+        )
 
 
 def write_whole(path: PathLike, text: str) -> None:

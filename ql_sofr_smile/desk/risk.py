@@ -16,7 +16,7 @@ from ..instruments.future import SofrFuture, TermRateFuture, source_behind
 from ..instruments.option import Option, engine_of
 from ..model.adjustments import adjustments_of
 from ..model.model import parameters_of
-from ..model.parameters import LiveParameters, Parameter, Piecewise, current_values, pieces
+from ..model.parameters import LiveParameters, Parameter, Piecewise, current_values, pieces, scaled
 from ..numerics.dynamics import Array
 from .book import to_book
 from .position import Position, dollars_per_unit, npvs
@@ -232,6 +232,8 @@ def _model_risks(
             value_with({name: Piecewise(breaks, values + s * size)}) for s in (_SHARE, -down)
         )
         yield name, move, (high - low) / (_SHARE + down)
+    high, low = (value_with(scaled(original, 1 + s / 100)) for s in (_SHARE, -_SHARE))
+    yield "scaled", "+1% on every rate move", (high - low) / (2 * _SHARE)
     if fit is not None:
         high, low = (value_with(parameters_of(refitted(fit, bump)).given) for bump in (1e-4, -1e-4))
         yield "quoted_volatility", "+1 bp, refitted", (high - low) / 2

@@ -1,7 +1,7 @@
 """Options on SR3 futures."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import QuantLib as ql
@@ -11,31 +11,38 @@ from ..core.discounting import discounts
 from ..core.pricing import source_of
 from ..instruments.bachelier import Strip
 from ..instruments.contract import check_price, period_of
-from ..instruments.future_option import FutureOptionPricer, SofrFutureOption
+from ..instruments.future_option import FutureOptionPricer, Series, SofrFutureOption
 from ..instruments.option import Valuation
 from ..numerics import future_options
 from ..numerics.dynamics import Array, Dynamics
 from .base import OptionEngine
 
 
-class FutureOptionBook:
-    """Options read off one curve and given futures prices, ready to price under any parameters."""
+class OptionTerms(NamedTuple):
+    """One option, with the price of its future."""
 
-    def __init__(
-        self,
-        options: Sequence[SofrFutureOption],
-        curve: ql.YieldTermStructureHandle,
-        future_prices: Sequence[float],
-    ) -> None:
-        dates = [(o.expiry.serialNumber(), *period_of(o.underlying)[1:3]) for o in options]
-        serials, rows = np.unique(dates, axis=0, return_inverse=True)
-        self._rows, self._times = rows.ravel(), (serials - today_serial()) / 365
-        self._curve, self._name = curve, f"An option on {options[-1].underlying.symbol}"
-        self._american = np.array([option.american for option in options])
-        self.sides = np.array([1 if o.option_type == ql.Option.Put else -1 for o in options])
+    series: Series
+    option_type: int
+    strike: float
+    future_price: float
+    american: bool
+
+
+class FutureOptionBook:
+    """Options read off one curve, ready to price under any parameters."""
+
+    def __init__(self, options: Sequence[OptionTerms], curve: ql.YieldTermStructureHandle) -> None:
+        series, types, strikes, future_prices, american = zip(*options, strict=True)
+        position = {one: i for i, one in enumerate(dict.fromkeys(series))}
+        serials = np.array([(one.expiry, one.period.start, one.period.end) for one in position])
+        self._rows = np.array([position[one] for one in series])
+        self._times = (serials - today_serial()) / 365
+        self._curve, self._name = curve, f"An option on {series[-1].period.name}"
+        self._american = np.array(american)
+        self.sides = np.where(np.array(types) == ql.Option.Put, 1, -1)
 
         accrual = (serials[:, 2] - serials[:, 1])[self._rows] / 360
-        rates = 1 - np.array([future_prices, [option.strike for option in options]]) / 100
+        rates = 1 - np.array([future_prices, strikes]) / 100
         self._growth, self._strikes = 1 + accrual * rates
         self._points = 100 / accrual
         expiries = self._times[self._rows, :1]
@@ -53,13 +60,15 @@ class FutureOptionBook:
         intrinsic = np.maximum(self.sides * (self._growth - self._strikes), 0)
         return (values - intrinsic) * self._discounts * self._points
 
-    def early_exercise(self, dynamics: Dynamics) -> Array:
-        """What early exercise adds to each option, in price points. Each expiry takes one pass."""
+    def early_exercise(
+        self, dynamics: Dynamics, count: int = future_options.EXERCISE_STEPS
+    ) -> Array:
+        """What early exercise adds to each option, in price points, from `count` dates each."""
         premiums = np.zeros(len(self._rows))
         for row, times in enumerate(self._times):
             chosen = (self._rows == row) & self._american
             if times[0] > 0 and chosen.any():
-                steps = np.linspace(0, times[0], future_options.EXERCISE_STEPS + 1)
+                steps = np.linspace(0, times[0], count + 1)
                 factors = discounts(self._curve, steps, self._name)
                 terms = self._growth[chosen], self._strikes[chosen], self.sides[chosen]
                 premiums[chosen] = future_options.early_exercise(dynamics, times, factors, *terms)
@@ -73,7 +82,15 @@ class FutureOptionEngine(OptionEngine, FutureOptionPricer):
     """
 
     def _value(self, options: Sequence[SofrFutureOption], **terms: Any) -> list[Valuation]:
-        book = FutureOptionBook(options, self.model.curve, self._future_prices(options))
+        book = FutureOptionBook(
+            [
+                OptionTerms(
+                    _series(option), option.option_type, option.strike, price, option.american
+                )
+                for option, price in zip(options, self._future_prices(options), strict=True)
+            ],
+            self.model.curve,
+        )
         longest = max(options, key=lambda option: period_of(option.underlying).end)
         dynamics = self._guarded(longest, book.horizon)
         parts = book.sides, book.time_values(dynamics), book.early_exercise(dynamics)
@@ -103,3 +120,7 @@ class FutureOptionEngine(OptionEngine, FutureOptionPricer):
             else check_price(option.future_price, f"The future_price of {option}")
             for option in options
         ]
+
+
+def _series(option: SofrFutureOption) -> Series:
+    return Series(option.code, option.expiry.serialNumber(), period_of(option.underlying))

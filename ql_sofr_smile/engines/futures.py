@@ -62,8 +62,8 @@ class FuturesEngine(FuturesPricer):
 class SpectralFuturesEngine(FuturesEngine):
     """The exact model, on Gauss-Hermite nodes. It is used wherever a model stands for an engine.
 
-    It warns where a rate depends on the clipping of the tails by over 0.1 bp, and refuses where
-    it does by over 1 bp.
+    It warns where halving the bound on the smile moves a rate by over both 0.1 bp and 1% of its
+    convexity, and refuses over both 1 bp and 25%.
     """
 
     def __init__(self, model: SmileHullWhite) -> None:

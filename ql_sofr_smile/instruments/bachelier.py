@@ -12,7 +12,7 @@ import QuantLib as ql
 
 from ..numerics.dynamics import Array
 
-_REACH = 5.0  # standard deviations; beyond them the model's clipped tails carry no volatility
+_REACH = 5.0  # standard deviations; beyond them the option grids carry no volatility
 
 
 class Strip(NamedTuple):
@@ -26,6 +26,8 @@ class Strip(NamedTuple):
     @property
     def at_the_money(self) -> float:
         """The strike at which the calls and the puts are worth the same."""
+        if len(self.forwards) == 1:
+            return self.forwards.item()
         return float(self.annuities @ self.forwards / self.annuities.sum())
 
     def intrinsic(self, side: int) -> float:
@@ -62,13 +64,20 @@ class Strip(NamedTuple):
 
     def within_reach(self, volatility: float) -> bool:
         """Whether any of the options is near enough to the money to carry this volatility."""
-        reach = _REACH * volatility * np.sqrt(self.times)
-        return bool((np.abs(self.forwards - self.strike) < reach).any())
+        pairs = zip(self.forwards.tolist(), self.times.tolist(), strict=True)
+        return any(abs(f - self.strike) < _REACH * volatility * math.sqrt(t) for f, t in pairs)
 
     def implied(self, time_value: float, guess: float = 0.01) -> float | None:
         """The flat normal volatility with this time value, or None if there is none."""
         if not (time_value > 0 and self.times.any()):
             return None
+        if len(self.times) == 1:
+            distance, value = (
+                abs(self.forwards.item() - self.strike),
+                time_value / self.annuities.item(),
+            )
+            terms = ql.Option.Call, distance, 0.0, self.times.item(), value
+            return ql.bachelierBlackFormulaImpliedVol(*terms) or None
         volatility = guess
         for _ in range(100):
             # Newton's method in logs, where the function is concave and nearly straight.

@@ -50,6 +50,11 @@ class Convention:
             for a, b in pairwise(self.schedule(start, maturity, what).dates())
         )
 
+    def roll_date(self, start: ql.Date, months: int) -> ql.Date:
+        """The adjusted end of a tenor of so many months."""
+        month_ends = CALENDAR.isEndOfMonth(start)
+        return CALENDAR.advance(start, months, ql.Months, ql.ModifiedFollowing, month_ends)
+
     def payment_date(self, end: ql.Date) -> ql.Date:
         """When the period that ends on `end` is paid."""
         return CALENDAR.advance(end, self.payment_lag, ql.Days)

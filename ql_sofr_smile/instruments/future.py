@@ -71,7 +71,7 @@ class _Future(ql.OvernightIndexFuture):
         """The engine's own doubt, in price points.
 
         For simulation it is the standard error; for first order, the distance from the exact
-        price; and for the exact engine, how far the price moves with the clipping of the tails.
+        price; and for the exact engine, how far it moves if the bound on the smile is halved.
         """
         convexity = partial(self._period.convexity_from_forward, forward=self.forward_rate())
         return 100 * abs(self._adjustment().error_as_rate(convexity))

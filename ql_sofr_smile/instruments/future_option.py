@@ -4,12 +4,14 @@ import copy
 import re
 from functools import lru_cache
 from itertools import count
+from typing import NamedTuple
 
 import QuantLib as ql
 
 from ..core.dates import CALENDAR, DateLike, to_date, today_serial
+from ..core.period import Period
 from ..errors import SofrSmileError
-from .contract import MONTH_AND_YEAR, MONTH_CODES, SofrContract, check_price
+from .contract import MONTH_AND_YEAR, MONTH_CODES, SofrContract, check_price, period_of
 from .option import Option, OptionPricer, engine_of, valuations
 
 # Years from the standard option's future to the mid-curve's, by CME's and Bloomberg's roots.
@@ -17,7 +19,34 @@ _YEARS_OUT = {"SR3": 0, "SFR": 0, "S0": 1, "0Q": 1} | {
     root: n for n in range(2, 6) for root in (f"S{n}", f"{n}Q")
 }
 _CODE = re.compile(f"({'|'.join(_YEARS_OUT)}){MONTH_AND_YEAR}")
+_STANDARD = re.compile("SR3|SFR")
 _LISTED_YEARS = 5  # CME lists options for 16 quarters
+
+
+class Series(NamedTuple):
+    """The options of one expiry on one future. `expiry` is a serial number."""
+
+    code: str
+    expiry: int
+    period: Period
+
+
+@lru_cache(maxsize=1024)
+def series_of(code: str, expiry: int | None, now: int) -> Series:
+    """What a code, and any expiry of its own, mean on the date with serial number `now`."""
+    # With an expiry, the code only names the future, which may be listed further out than options.
+    named = expiry is not None and _STANDARD.match(code.strip().upper())
+    if named and (future := SofrContract.parse(code, ql.Date(now))).is_quarterly:
+        code = future.symbol
+    spelling, listed, future = option_terms(code, now)
+    if expiry is None or expiry == listed.serialNumber():
+        return Series(spelling, listed.serialNumber(), period_of(future))
+    if ql.Date(expiry) > future.start:
+        raise SofrSmileError(
+            f"An option on {future.symbol} expiring on {ql.Date(expiry).ISO()} is not covered. "
+            "Give an expiry no later than the start of the future's period."
+        )
+    return Series(f"{future.symbol} {ql.Date(expiry).ISO()}", expiry, period_of(future))
 
 
 @lru_cache(maxsize=1024)
@@ -45,6 +74,14 @@ def option_terms(code: str, now: int) -> tuple[str, ql.Date, SofrContract]:
     return f"{root}{match[2]}{year % 100:02}", expiry(year), future
 
 
+def check_option_type(option_type: object, code: str) -> None:
+    """Refuse anything but a call or a put."""
+    if isinstance(option_type, bool) or option_type not in (ql.Option.Call, ql.Option.Put):
+        raise SofrSmileError(
+            f"{code}: the type is {option_type!r}. Give ql.Option.Call or ql.Option.Put."
+        )
+
+
 class FutureOptionPricer(OptionPricer):
     """What prices an option on a future."""
 
@@ -60,14 +97,13 @@ class SofrFutureOption(Option):
     Parameters
     ----------
     code
-        A quarterly or serial option (SR3Z25, SR3V25) or a mid-curve (S0H26, S2H26 to S5H26). With
-        `expiry`, the symbol of the underlying future.
+        A quarterly or serial option (SR3Z25, SR3V25) or a mid-curve (S0H26, S2H26 to S5H26).
     option_type
         `ql.Option.Call` or `ql.Option.Put`, on the futures price.
     strike
         A price, such as 96.25.
     expiry
-        The expiry of any other option, such as a weekly.
+        Any other expiry on the same future. A weekly is its quarterly future with its expiry.
     american
         False for European exercise.
     future_price
@@ -92,20 +128,11 @@ class SofrFutureOption(Option):
         american: bool = True,
         future_price: float | None = None,
     ) -> None:
-        if expiry is None:
-            self.code, self.expiry, self.underlying = option_terms(str(code), today_serial())
-        else:
-            self.underlying, self.expiry = SofrContract.parse(code), to_date(expiry, "The expiry")
-            self.code = f"{self.underlying.symbol} {self.expiry.ISO()}"
-            if self.underlying.product != "SR3" or self.expiry > self.underlying.start:
-                raise SofrSmileError(
-                    f"An option on {self.underlying.symbol} expiring on {self.expiry.ISO()} is not "
-                    "covered. Give an SR3 future, and an expiry no later than its period's start."
-                )
-        if isinstance(option_type, bool) or option_type not in (ql.Option.Call, ql.Option.Put):
-            raise SofrSmileError(
-                f"{self.code}: the type is {option_type!r}. Give ql.Option.Call or ql.Option.Put."
-            )
+        serial = None if expiry is None else to_date(expiry, "The expiry").serialNumber()
+        series = series_of(str(code), serial, today_serial())
+        self.code, self.expiry = series.code, ql.Date(series.expiry)
+        self.underlying = SofrContract.parse(series.period.name)
+        check_option_type(option_type, self.code)
         self.option_type, self.american = option_type, american
         self.strike = check_price(strike, f"The strike of {self.code}")
         self.future_price = future_price

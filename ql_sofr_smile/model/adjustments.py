@@ -33,9 +33,9 @@ class Adjustments(AdjustmentSource):
         self.parameters, self.signal, self._settings = parameters, parameters.signal, settings
         self._followers: weakref.WeakKeyDictionary[object, Period] = weakref.WeakKeyDictionary()
         self._dynamics: Dynamics | None = None
-        self._results: dict[Period, tuple[Adjustment, float]] = {}
-        self._guarded: set[Period] = set()  # whose tails have been checked
-        self._ready: dict[Period, Adjustment] = {}  # and their fixings too
+        self._results: dict[Period, Adjustment] = {}
+        self._doubtful: dict[Period, list[float]] = {}  # tail dependence and convexity, as rates
+        self._ready: dict[Period, Adjustment] = {}  # those with nothing left to check
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.parameters, *self._settings)
@@ -58,42 +58,49 @@ class Adjustments(AdjustmentSource):
         """The periods' adjustments, after the checks on expiry and tails. They need no fixings."""
         dynamics, now = self.parameters.dynamics(), today_serial()
         if dynamics is not self._dynamics:
-            self._dynamics, self._results, self._guarded, self._ready = dynamics, {}, set(), {}
+            self._dynamics, self._results, self._doubtful, self._ready = dynamics, {}, {}, {}
         if new := set(periods) - self._results.keys():
             for period in periods:
                 if not period.is_live(now):
                     period.check_live()
             live = {period for period in self._followers.values() if period.is_live(now)}
             self._compute(dynamics, sorted(new | live - self._results.keys()), now)
-        if unchecked := {p: self._results[p] for p in periods if p not in self._guarded}:
-            self._guard(dynamics, unchecked, now)
-            self._guarded.update(unchecked)
-        return [self._results[period][0] for period in periods]
+        if doubtful := [period for period in periods if period in self._doubtful]:
+            self._guard(dynamics, doubtful, now)
+        return [self._results[period] for period in periods]
 
     def _compute(self, dynamics: Dynamics, periods: list[Period], now: int) -> None:
         terms = _terms(periods, now)
         exact, moved = futures.exact(dynamics, *terms)
         numbers, errors = self._numbers(dynamics, terms, exact, moved)
-        columns = periods, numbers.tolist(), errors.tolist(), moved.tolist()
-        for period, number, error, tail in zip(*columns, strict=True):
-            self._results[period] = result = Adjustment(number, error), tail / period.accrual
-            if result[1] <= tails.WARNING and math.isfinite(number):
-                self._guarded.add(period)
-                if period.is_ahead(now):
-                    self._ready[period] = result[0]
+        accruals = np.array([period.accrual for period in periods])
+        tail, convexity = moved / accruals, exact / accruals
+        sound = tails.is_sound(tail, convexity) & np.isfinite(numbers)
+        columns = numbers, errors, tail, convexity, sound
+        for period, number, error, *rates, good in zip(
+            periods, *(column.tolist() for column in columns), strict=True
+        ):
+            self._results[period] = adjustment = Adjustment(number, error)
+            if not good:
+                self._doubtful[period] = rates
+            elif period.is_ahead(now):
+                self._ready[period] = adjustment
 
-    def _guard(
-        self, dynamics: Dynamics, results: dict[Period, tuple[Adjustment, float]], now: int
-    ) -> None:
-        """One message for all the periods of a strip that depend on the tails."""
-        moved = {period: tail for period, (_, tail) in results.items()}
-        broken = [p for p, (result, _) in results.items() if not math.isfinite(result.number)]
-        refused = [p for p in moved if self._refuses_tails and moved[p] > tails.REFUSAL] or broken
-        if named := refused or [period for period in moved if moved[period] > tails.WARNING]:
-            worst = math.inf if broken else max(moved.values())
-            end = (max(period.end for period in named) - now) / 365
-            names = ", ".join(period.name for period in named)
-            tails.check(names, worst, dynamics, end, refuse=bool(refused))
+    def _guard(self, dynamics: Dynamics, periods: list[Period], now: int) -> None:
+        """Warn of these periods' tails, once, or refuse them."""
+        broken = [period for period in periods if not math.isfinite(self._results[period].number)]
+        named = broken or periods
+        moved, convexity = np.array([self._doubtful[period] for period in named]).T
+        tails.check(
+            [period.name for period in named],
+            moved + (math.inf if broken else 0),
+            convexity,
+            dynamics,
+            end=(max(period.end for period in named) - now) / 365,
+            refuse=self._refuses_tails or bool(broken),
+        )
+        for period in periods:
+            self._doubtful.pop(period, None)
 
     def in_states(self, period: Period, t: float, y: Array) -> Array:
         """The period's number at time t in each state y."""

@@ -11,13 +11,13 @@ from ..core.dates import DateLike, to_time
 from ..core.discounting import CurveLike, CurveValues, discounts, to_handle
 from ..core.files import PathLike
 from ..core.pricing import FuturesPricer
-from ..errors import SofrSmileError
+from ..errors import SofrSmileError, finite
 from ..numerics import futures
 from ..numerics.dynamics import Array
 from ..numerics.kernel import Kernel
 from . import model_file, tails
 from .adjustments import Adjustments
-from .parameters import LiveParameters, Parameter
+from .parameters import LiveParameters, Parameter, scaled
 
 
 class _Settable:
@@ -105,6 +105,35 @@ class SmileHullWhite(FuturesPricer):
         self._curve = ql.YieldTermStructureHandle() if curve is None else to_handle(curve)
 
     @property
+    def date(self) -> ql.Date | None:
+        """The market date of the fit, or None. Use before it, or over two weeks after, warns."""
+        return self._parameters.date
+
+    @classmethod
+    def from_hull_white(
+        cls, ql_model: ql.HullWhite, curve: CurveLike | None = None
+    ) -> "SmileHullWhite":
+        """The same model, with no smile, at the current parameters of a `ql.HullWhite`."""
+        if not isinstance(ql_model, ql.HullWhite):
+            raise SofrSmileError(
+                f"from_hull_white got a {type(ql_model).__name__}. Give a ql.HullWhite."
+            )
+        mean_reversion, volatility = ql_model.params()
+        return cls(curve, mean_reversion=mean_reversion, volatility=volatility)
+
+    def scaled(self, factor: float) -> "SmileHullWhite":
+        """A new model whose every rate move is `factor` times as large: σ k, γ / k and y* k.
+
+        This is the way to bump volatility. It keeps the smile's shape, and gives about k² times the
+        convexity; raising `volatility` alone steepens the smile too. The new model has the same
+        curve and date, and any quotes at their current values.
+        """
+        if finite(factor, "The factor") <= 0:
+            raise SofrSmileError(f"The factor is {factor:g}. Give one above 0: 5% more is 1.05.")
+        parameters = LiveParameters(self.date, **scaled(self._parameters.given, factor))
+        return model_on(parameters, self.curve)
+
+    @property
     def kernel(self) -> Kernel:
         """The paper's functions, for the parameters and evaluation date as they stand now."""
         return Kernel(self._parameters.dynamics())
@@ -160,17 +189,20 @@ class SmileHullWhite(FuturesPricer):
         return values
 
     def save(self, path: PathLike) -> None:
-        """Write the parameters' current values to a JSON file. The curve is not saved."""
-        model_file.write(path, self._parameters.given)
+        """Write the parameters' current values and the date, but not the curve, as JSON."""
+        model_file.write(path, self._parameters)
 
     @classmethod
     def load(cls, path: PathLike, curve: CurveLike | None = None) -> "SmileHullWhite":
         """Read a model that `save` wrote, in this release or an earlier one."""
-        return cls(curve, **model_file.read(path))
+        date, parameters = model_file.read(path)
+        model = cls(curve, **parameters)
+        model._parameters.date = date
+        return model
 
     def __copy__(self) -> "SmileHullWhite":
         """A separate model on the same curve, following the same quotes."""
-        return SmileHullWhite(self.curve, **self._parameters.given)
+        return model_on(LiveParameters(self.date, **self._parameters.given), self.curve)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "SmileHullWhite":
         """A separate model on the same curve, with any quotes at their current values."""

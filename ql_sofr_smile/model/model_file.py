@@ -6,19 +6,21 @@ from typing import Any
 
 import QuantLib as ql
 
-from ..core.files import PathLike, write_whole
+from ..core.dates import to_date
+from ..core.files import PathLike, check_suffix, write_whole
 from ..errors import SofrSmileError
-from .parameters import NAMES, Parameter, Piecewise, current_values
+from .parameters import NAMES, LiveParameters, Parameter, Piecewise, current_values
 
 FORMAT = "ql-sofr-smile/model"
-VERSION = 1
+VERSION = 2  # version 1 has no date
 
 
-def to_document(parameters: dict[str, Parameter]) -> dict[str, Any]:
+def to_document(parameters: LiveParameters) -> dict[str, Any]:
     """The file's content, with quotes at their current values."""
     document: dict[str, Any] = {"format": FORMAT, "version": VERSION}
+    document["date"] = parameters.date.ISO() if parameters.date else None
     for name in NAMES:
-        parameter = parameters[name]
+        parameter = parameters.given[name]
         values = current_values(name, parameter)
         if isinstance(parameter, Piecewise):
             breaks = [b.ISO() if isinstance(b, ql.Date) else b for b in parameter.breaks]
@@ -28,13 +30,14 @@ def to_document(parameters: dict[str, Parameter]) -> dict[str, Any]:
     return document
 
 
-def write(path: PathLike, parameters: dict[str, Parameter]) -> None:
+def write(path: PathLike, parameters: LiveParameters) -> None:
     """Save the parameters; they read back to the last bit."""
+    check_suffix(path, "A model file", ".json")
     write_whole(path, json.dumps(to_document(parameters), indent=2) + "\n")
 
 
-def read(path: PathLike) -> dict[str, Parameter]:
-    """The parameters in a model file."""
+def read(path: PathLike) -> tuple[ql.Date | None, dict[str, Parameter]]:
+    """The date and the parameters in a model file."""
     try:
         return _from_document(json.loads(Path(path).read_bytes()))
     except OSError as error:
@@ -46,19 +49,21 @@ def read(path: PathLike) -> dict[str, Parameter]:
     raise SofrSmileError(f"Model file {path}: {problem}")
 
 
-def _from_document(document: Any) -> dict[str, Parameter]:
+def _from_document(document: Any) -> tuple[ql.Date | None, dict[str, Parameter]]:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise SofrSmileError(
             f'its "format" is not "{FORMAT}". Give a file written by save or calibrate --output.'
         )
-    if document.get("version") != VERSION:
+    if document.get("version") not in (1, VERSION):
         raise SofrSmileError(
-            f"it has format version {document.get('version')!r}, and this release reads version "
-            f"{VERSION}. If a later release wrote it, upgrade ql-sofr-smile."
+            f"it has format version {document.get('version')!r}, and this release reads versions "
+            f"up to {VERSION}. If a later release wrote it, upgrade ql-sofr-smile."
         )
     # A misspelt "smile" must not quietly become Hull-White.
     unknown = [
-        f'"{key}" is unknown' for key in document if key not in ("format", "version", *NAMES)
+        f'"{key}" is unknown'
+        for key in document
+        if key not in ("format", "version", "date", *NAMES)
     ]
     if wrong := unknown + [f'"{name}" is missing' for name in NAMES if name not in document]:
         raise SofrSmileError(f"{', '.join(wrong)}. Give exactly {', '.join(NAMES)}.")
@@ -72,4 +77,5 @@ def _from_document(document: Any) -> dict[str, Parameter]:
                 raise SofrSmileError(f"in {name}, {error}") from None
         current_values(name, parameter)
         parameters[name] = parameter
-    return parameters
+    date = document.get("date")
+    return None if date is None else to_date(date, "its date"), parameters

@@ -1,7 +1,7 @@
 """The model's four parameters as users give them, kept current as quotes and dates move."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -12,7 +12,7 @@ import QuantLib as ql
 
 from ..core.dates import DateLike, to_date, today_serial
 from ..core.live import Signal
-from ..errors import SofrSmileError, finite
+from ..errors import SofrSmileError, finite, warn
 from ..numerics.dynamics import Array, Dynamics
 
 Value: TypeAlias = float | ql.Quote | ql.QuoteHandle
@@ -27,6 +27,7 @@ _RANGES = {
     "skew": (-5.0, 5.0, "a rate as a decimal: 50 bp is 0.005"),
 }
 NAMES = tuple(_RANGES)
+STALE_DAYS = 14
 
 
 @dataclass(frozen=True, init=False)
@@ -74,6 +75,11 @@ class Piecewise:
                 "Give one more value than breaks; the last holds for ever."
             )
 
+    def __repr__(self) -> str:
+        if len(self.values) > 12:
+            return f"<Piecewise of {len(self.values)}: {self.values[0]} to {self.values[-1]}>"
+        return f"Piecewise(breaks={self.breaks!r}, values={self.values!r})"
+
 
 Parameter: TypeAlias = Value | Piecewise
 
@@ -111,9 +117,18 @@ def frozen(name: str, parameter: Parameter) -> Parameter:
     return Piecewise(breaks, values) if breaks else values[0]
 
 
-def steps(name: str, parameter: Parameter) -> tuple[Array, Array]:
+def scaled(parameters: Mapping[str, Parameter], factor: float) -> dict[str, Parameter]:
+    """The parameters of k x, for k = `factor`: σ k, γ / k and y* k."""
+    result = {}
+    for name, power in zip(NAMES, (0, 1, -1, 1), strict=True):
+        breaks = pieces(parameters[name])[0]
+        values = [value * factor**power for value in current_values(name, parameters[name])]
+        result[name] = Piecewise(breaks, values) if breaks else values[0]
+    return result
+
+
+def steps(name: str, parameter: Parameter, now: int) -> tuple[Array, Array]:
     """The parameter's breaks in model time and its values, less the pieces that are past."""
-    now = today_serial()
     times = [
         (b.serialNumber() - now) / 365 if isinstance(b, ql.Date) else b
         for b in pieces(parameter)[0]
@@ -137,14 +152,14 @@ class LiveParameters:
     Rate helpers hold this and never the model, whose curve may be the one that they build.
     """
 
-    def __init__(self, **given: Parameter) -> None:
+    def __init__(self, date: ql.Date | None = None, /, **given: Parameter) -> None:
         self.given: dict[str, Parameter] = {}
-        self.signal = Signal()
-        self._seen = (math.nan, 0)
+        self.date, self.signal = date, Signal()
+        self._seen, self._warned = (math.nan, 0), False
         self.update(**given)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(LiveParameters, **self.values()), ()
+        return partial(LiveParameters, self.date, **self.values()), ()
 
     def values(self) -> dict[str, Parameter]:
         """The parameters with any quotes at their current values."""
@@ -164,6 +179,19 @@ class LiveParameters:
         """The parameters now. It is the same object until one of them, or the date, changes."""
         state = self.signal.counter.value(), today_serial()
         if state != self._seen:
-            self._dynamics = join(steps(name, self.given[name]) for name in NAMES)
-            self._seen = state
+            self._check_age(state[1])
+            self._dynamics, self._seen = self.as_of(state[1]), state
         return self._dynamics
+
+    def as_of(self, now: int) -> Dynamics:
+        """The parameters in the model time of the date with serial number `now`."""
+        return join(steps(name, self.given[name], now) for name in NAMES)
+
+    def _check_age(self, now: int) -> None:
+        if self.date and not self._warned and not 0 <= now - self.date.serialNumber() <= STALE_DAYS:
+            warn(
+                f"The model was fitted to the market of {self.date.ISO()}, and is used on "
+                f"{ql.Date(now).ISO()}. Check the evaluation date, or calibrate again; "
+                "shape=model keeps its smile."
+            )
+            self._warned = True

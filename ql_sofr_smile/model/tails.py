@@ -1,8 +1,10 @@
-"""The guard against results that depend on where the model's tails are clipped.
+"""The guard against results that depend on the model's tails.
 
-With any smile, E[exp(±∫ x dt)] is infinite, so the model is defined with y clipped at six standard
-deviations. A number means something only if clipping at five or seven gives nearly the same.
+With any smile, E[exp(±∫ x dt)] is infinite, so the model is defined with the smile bounded. A
+number means something only if halving that bound leaves it nearly the same.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,49 +13,79 @@ from ..numerics import futures
 from ..numerics.dynamics import Array, Dynamics
 from ..numerics.kernel import Kernel
 
-WARNING = 0.1e-4
-REFUSAL = 1e-4
-"""How far, as a rate, a result may move with the clip before it is doubted, and refused."""
+# A rate must move by more than both: a size, and a share of its convexity.
+_WARNING = 0.1e-4, 0.01
+_REFUSAL = 1e-4, 0.25
 
 
-def check(what: str, moved: float, dynamics: Dynamics, end: float, *, refuse: bool = True) -> None:
-    """Warn or refuse if the rate behind `what`, which ends at time `end`, has `moved` too far."""
-    if moved <= WARNING:
+def is_sound(moved: Array, convexity: Array) -> Array:
+    """Whether each rate moves too little, when the bound is halved, to deserve a word."""
+    return _within(_WARNING, moved, convexity)
+
+
+def _within(limits: tuple[float, float], moved: Array, convexity: Array) -> Array:
+    return np.isfinite(moved) & (moved <= np.maximum(limits[0], limits[1] * np.abs(convexity)))
+
+
+def check(
+    names: Sequence[str],
+    moved: Array,
+    convexity: Array,
+    dynamics: Dynamics,
+    end: float,
+    *,
+    refuse: bool = True,
+) -> None:
+    """One message for all the named rates, up to time `end`, that depend on the tails."""
+    refused = refuse & ~_within(_REFUSAL, moved, convexity)
+    named = refused if refused.any() else ~is_sound(moved, convexity)
+    if not named.any():
         return
-    size = f"{moved * 1e4:.2f} bp" if moved < 0.1 else "over 1,000 bp"
-    found = f"{what}: the exact model moves by {size} with the clipping of its tails"
-    if dynamics.gamma[: dynamics.piece(end) + 1].any():
-        times = np.append(dynamics.breaks[dynamics.breaks < end], end)
-        epsilon = Kernel(dynamics).epsilon(times)
-        remedy = (
-            f"Lower smile, with a Piecewise if only at long dates: ε = smile² × variance reaches "
-            f"{epsilon.max():.2f} at {times[epsilon.argmax()]:.1f} years. A lower volatility, or a "
-            "skew nearer zero, helps too."
-        )
-    else:
-        remedy = "Lower volatility."
-    if refuse and moved > REFUSAL:
-        raise SofrSmileError(f"{found}, so it gives no price. {remedy}")
-    warn(f"{found}. {remedy}")
+    what, worst = ", ".join(dict.fromkeys(np.array(names)[named])), moved[named].max()
+    size = f"{worst * 1e4:.2f} bp" if worst < 0.1 else "over 1,000 bp"
+    found = f"{what}: the exact model depends on its tails, by {size} if their bound is halved"
+    if refused.any():
+        raise SofrSmileError(f"{found}, so it gives no price. {_remedy(dynamics, end)}")
+    warn(f"{found}. {_remedy(dynamics, end)}")
+
+
+def _remedy(dynamics: Dynamics, end: float) -> str:
+    if not dynamics.gamma[: dynamics.piece(end) + 1].any():
+        return "Lower volatility."
+    times = np.append(dynamics.breaks[dynamics.breaks < end], end)
+    epsilon = Kernel(dynamics).epsilon(times)
+    return (
+        f"Lower smile, with a Piecewise if only at long dates: ε = smile² × variance reaches "
+        f"{epsilon.max():.2f} at {times[epsilon.argmax()]:.1f} years. To bump volatility, use "
+        "model.scaled(k), which leaves ε as it is."
+    )
 
 
 def check_up_to(what: str, dynamics: Dynamics, end: float, *, refuse: bool = True) -> None:
-    """The same check for something that depends on all rates up to `end`."""
+    """The same check for something that depends on all rates up to `end`.
+
+    Within a piece ε grows with time, so the quarters that end on a break matter most.
+    """
     if end > 0:
-        moved = float(futures.tail_dependence(dynamics, end).max())
-        check(what, moved, dynamics, end, refuse=refuse)
+        t2 = np.append(dynamics.breaks[dynamics.breaks < end], end)
+        t1 = np.maximum(t2 - 0.25, 0)
+        numbers, moved = futures.exact(
+            dynamics, t1, t2, np.full(len(t2), futures.Payoff.COMPOUNDED)
+        )
+        rates = moved / (t2 - t1), numbers / (t2 - t1)
+        check([what] * len(t2), *rates, dynamics, end, refuse=refuse)
 
 
 def check_states(what: str, y: Array, values: Array, moved: Array) -> None:
-    """Far out, a future state sits near the clip even in a sound model: say from where."""
+    """Far out, a future state sits near the bound even in a sound model: say from where."""
     if not np.isfinite(values).all():
         raise SofrSmileError(
             f"{what} has no meaningful value at y = {y[~np.isfinite(values)].flat[0]:g}. "
             "Give y as a decimal rate, within a few standard deviations of 0."
         )
-    if (doubtful := moved > WARNING).any():
+    if (doubtful := moved > _WARNING[0]).any():
         warn(
-            f"{what} moves by up to {moved.max() * 1e4:.2f} bp with the clipping of the tails, at "
+            f"{what} moves by up to {moved.max() * 1e4:.2f} bp with the bound on the tails, at "
             f"states from |y| = {np.abs(y[doubtful]).min():.4f} outwards. Use states nearer 0, or "
             "lower smile."
         )

@@ -1,9 +1,11 @@
 """Caplets and floorlets on a compounded rate."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from . import ladder
-from .dynamics import Array, Dynamics, ratio, sinh_over, time_grid
+from .dynamics import Array, Dynamics, bounded_x, ratio, time_grid
 from .lattice import Lattice
 from .panels import Panels
 
@@ -36,21 +38,41 @@ def time_values(
     beta = ratio(covariance, sd_g[..., None])
     psi = np.exp(gamma**2 * np.maximum(variance - beta**2, 0) / 2)
 
-    x = sinh_over(gamma[..., None], beta[..., None] * ladder.GRID + y_star[..., None])
-    m = ((dt * psi)[..., None, :] @ x)[..., 0, :]
-    slopes = np.sqrt(1 + (gamma[..., None] * x) ** 2)
-    m_slope = ((dt * psi * beta)[..., None, :] @ slopes)[..., 0, :]
     # up_to as a matrix makes var(∫ x' y dt) = 2 ∫ x' φ ∫ x' Σrr / φ a quadratic form in the slopes.
     up_to = np.moveaxis(period.up_to(np.eye(t.shape[-1])[:, None, :]), 0, -1)
     form = 2 * (dt * psi * phi)[..., None] * up_to * (psi * variance / phi)[..., None, :]
-    v = np.maximum((slopes * (form @ slopes)).sum(-2) - m_slope**2, 0)
-    # To first order, independent noise of variance v moves each quantile by (g k - k') / 2.
-    k = ratio(v, m_slope)
-    level = m + (ladder.GRID * k - np.gradient(k, ladder.STEP, axis=-1)) / 2
+    growth_factor = _where_changed(_growth_factor, gamma, y_star, beta, dt * psi, form)
 
     rho = ratio(np.sqrt(dynamics.sigma_rr(0, t1)) * period.integral(slope * phi), sd_g)
     before = ladder.on_grid(Lattice(dynamics, np.append(t1, t2.max())).state_prices(t1), rho)
-    factor = np.exp(level - level[..., len(ladder.GRID) // 2, None])
-    density = ladder.NORMAL * before / factor  # under the measure of the payment date
-    factor *= (growth / ladder.average(density, factor))[..., None]
-    return ladder.time_values(density, factor, rows, strikes - growth[rows])
+    density = ladder.NORMAL * before / growth_factor  # under the measure of the payment date
+    growth_factor *= (growth / ladder.average(density, growth_factor))[..., None]
+    return ladder.time_values(density, growth_factor, rows, strikes - growth[rows])
+
+
+def _growth_factor(gamma: Array, y_star: Array, beta: Array, weights: Array, form: Array) -> Array:
+    """exp X on the grid of g, relative to its value at g = 0."""
+    x, slopes = bounded_x(gamma[..., None], y_star[..., None], beta[..., None] * ladder.GRID)
+    m = (weights[..., None, :] @ x)[..., 0, :]
+    m_slope = ((weights * beta)[..., None, :] @ slopes)[..., 0, :]
+    v = np.maximum(np.einsum("...ng,...ng->...g", slopes, form @ slopes) - m_slope**2, 0)
+    # To first order, independent noise of variance v moves each quantile by (g k - k') / 2.
+    k = ratio(v, m_slope)
+    level = m + (ladder.GRID * k - np.gradient(k, ladder.STEP, axis=-1)) / 2
+    return np.exp(level - level[..., len(ladder.GRID) // 2, None])
+
+
+def _where_changed(function: Callable[..., Array], *inputs: Array) -> Array:
+    """`function` of each model's periods, reusing the first model's value where inputs agree.
+
+    A fit prices many models that each differ from the first in a few periods.
+    """
+    if inputs[0].ndim < 3:
+        return function(*inputs)
+    flat = np.concatenate([values.reshape(*values.shape[:2], -1) for values in inputs], axis=-1)
+    changed = (np.abs(flat - flat[0]) > 1e-14 * np.abs(flat[0])).any(-1)
+    changed[0] = True
+    found = function(*(values[changed] for values in inputs))
+    result = np.repeat(found[None, : changed.shape[1]], len(changed), axis=0)
+    result[changed] = found
+    return result

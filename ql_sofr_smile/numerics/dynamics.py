@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 
-CLIP = 6.0
-"""The exact model clips y to this many of its standard deviations inside x."""
+BOUND = 1.0
+"""L: the exact model keeps x within this distance, as a rate, of its tangent at y = 0."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +89,27 @@ def sinh_over(gamma: Array, z: ArrayLike) -> Array:
     value -= 1 / value
     value *= 0.5 / gamma
     return value
+
+
+@np.errstate(over="ignore", divide="ignore")  # an infinite sinh is bounded like any other
+def bounded_x(
+    gamma: Array, y_star: Array, y: Array, bound: ArrayLike = BOUND
+) -> tuple[Array, Array]:
+    """x and its slope in y, with the smile bounded so that every expectation is finite:
+
+    ℓ = sinh(γ y*) / γ + cosh(γ y*) y,    x = ℓ + clip(sinh(γ (y + y*)) / γ - ℓ, -L, L)
+    """
+    tangent_slope, limit = np.cosh(gamma * y_star), np.asarray(bound)
+    tangent = tangent_slope * y + sinh_over(gamma, y_star)
+    bend = sinh_over(gamma, y + y_star)
+    slope = np.square(gamma * bend)  # the large arrays are reused, since making them is slow
+    slope += 1
+    np.sqrt(slope, out=slope)
+    bend -= tangent
+    x = np.clip(bend, -limit, limit)
+    slope = np.where(x == bend, slope, tangent_slope)
+    x += tangent
+    return x, slope
 
 
 def ratio(top: Array, bottom: Array) -> Array:

@@ -9,10 +9,11 @@ from functools import cache
 import numpy as np
 
 from . import ladder
-from .dynamics import CLIP, Array, Dynamics, sinh_over
+from .dynamics import Array, Dynamics, bounded_x
 from .lattice import WEIGHTS, Lattice, hermite_basis, series
 
 EXERCISE_STEPS = 64
+_REACH = 5.25  # standard deviations
 
 
 def european(
@@ -40,21 +41,23 @@ def early_exercise(
 ) -> Array:
     """What the right to exercise early adds, for all options on one (expiry, T1, T2) in one pass.
 
-    `discounts` holds today's discount factors at `EXERCISE_STEPS` equal steps, from 0 to expiry.
+    `discounts` holds today's discount factors at equal steps from 0 to expiry: `EXERCISE_STEPS` of
+    them for full accuracy, or any even number.
 
     The exercise boundary is a kink that Hermite nodes cannot follow, so u moves here on a fine
     grid. Two Bermudan options, on every step and every other, extrapolate to the American.
     The European is priced on the same grid and subtracted, which cancels most of the grid's error.
     """
-    u, stationary, rates, to_modes, to_nodes = _fine_grid()
+    steps = len(discounts) - 1
+    u, stationary, rates, to_modes, to_nodes = _fine_grid(2 * round(8 * steps**0.5) + 1)
     expiry, t1, t2 = times
-    t = np.linspace(0, expiry, EXERCISE_STEPS + 1)
+    t = np.linspace(0, expiry, steps + 1)
     rho = dynamics.correlation(t[:-1], t[1:])
     decays = np.exp(np.log(np.maximum(rho, 1e-12))[:, None] * rates)
     piece = dynamics.piece((t[:-1] + t[1:]) / 2)[:, None]
     y = np.sqrt(dynamics.sigma_rr(0, t))[:, None] * u
     early, late = (
-        np.exp(-sinh_over(dynamics.gamma[piece], end + dynamics.y_star[piece]) * t[1] / 2)
+        np.exp(-bounded_x(dynamics.gamma[piece], dynamics.y_star[piece], end)[0] * t[1] / 2)
         for end in (y[:-1], y[1:])
     )
 
@@ -62,7 +65,7 @@ def early_exercise(
         return (values @ to_modes * decays[k]) @ to_nodes
 
     state_prices = np.ones_like(u)
-    for k in range(EXERCISE_STEPS):
+    for k in range(steps):
         state_prices = step(state_prices * early[k], k) * late[k]
         drift = discounts[k + 1] / (state_prices @ stationary)  # the curve and R* over the step
         state_prices *= drift
@@ -73,25 +76,29 @@ def early_exercise(
     future /= future @ stationary
     slope, offset = (side * growth)[:, None], (side * strikes)[:, None]
     payoff = np.maximum(slope * future - offset, 0)
-    values, count = np.concatenate([payoff, payoff]), len(strikes)
-    for k in reversed(range(EXERCISE_STEPS)):
-        values, future = step(values * late[k], k) * early[k], step(future, k)
-        exercise = slope * future - offset
+    # The rows are the two Bermudans, then the future, which is not discounted.
+    count = len(strikes)
+    values = np.vstack([payoff, payoff, future])
+    for k in reversed(range(steps)):
+        values[:-1] *= late[k]
+        values = step(values, k)
+        values[:-1] *= early[k]
+        exercise = slope * values[-1] - offset
         np.maximum(values[:count], exercise, out=values[:count])
         if k % 2 == 0:
-            np.maximum(values[count:], exercise, out=values[count:])
-    american = (2 * values[:count] - values[count:]) @ stationary
+            np.maximum(values[count:-1], exercise, out=values[count:-1])
+    american = (2 * values[:count] - values[count:-1]) @ stationary
     return np.maximum(american - payoff @ (state_prices * stationary), 0)
 
 
 @cache
-def _fine_grid() -> tuple[Array, Array, Array, Array, Array]:
+def _fine_grid(nodes: int) -> tuple[Array, Array, Array, Array, Array]:
     """Fourth-order differences for ∂² - u ∂: nodes, stationary law, decay rates and eigenbasis."""
-    u, h = np.linspace(-CLIP, CLIP, 161, retstep=True)
+    u, h = np.linspace(-_REACH, _REACH, nodes, retstep=True)
     root = np.exp(-(u**2) / 4)
     root /= np.linalg.norm(root)
     upper = (16 * np.eye(len(u), k=1) - np.eye(len(u), k=2)) / (12 * h**2)
     neighbours = upper + upper.T
     rates, modes = np.linalg.eigh(np.diag(neighbours @ root / root) - neighbours)
     rates[0] = 0.0
-    return u, root**2, rates / rates[1], root[:, None] * modes, modes.T / root
+    return u, root**2, rates / rates[1], root[:, None] * modes, (modes.T / root).copy()

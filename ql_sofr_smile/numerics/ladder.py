@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .dynamics import CLIP, Array, ratio
+from .dynamics import Array, ratio
 from .lattice import hermite_basis, series
 
-GRID, STEP = np.linspace(-CLIP, CLIP, 49, retstep=True)
+GRID, STEP = np.linspace(-6.0, 6.0, 49, retstep=True)
 NORMAL = np.exp(-(GRID**2) / 2)
 _BASIS = hermite_basis(GRID)
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.polynomial import hermite_e
 from numpy.typing import ArrayLike
 
-from .dynamics import CLIP, Array, Dynamics, ratio, running_sum, sinh_over, time_grid
+from .dynamics import BOUND, Array, Dynamics, bounded_x, ratio, running_sum, time_grid
 
-_ORDER = 24  # the outer nodes, at 8.5, lie beyond the widest clip that is tried
+_ORDER = 24  # the outer nodes lie at 8.5 standard deviations
 _MAX_STEP = 0.27  # the longest reference quarter, 98 days, is one step
 _DEGREES = np.arange(_ORDER)
 _POINTS, _SIMPSON = np.array([0, 0.5, 1]), np.array([1, 4, 1]) / 6
@@ -42,7 +42,7 @@ class Lattice:
     rule, which overstates its variance by σ² x'² dt³ / 36; half of that comes off the exponent.
     That leaves an error of order dt⁴.
 
-    Results have the leading axes of `dynamics`, `y` and `clip` broadcast together, then one axis
+    Results have the leading axes of `dynamics`, `y` and `bound` broadcast together, then one axis
     for the times asked for (which must be among `dates`), then one for the nodes.
     """
 
@@ -53,7 +53,7 @@ class Lattice:
         *,
         start: float = 0.0,
         y: ArrayLike = 0.0,
-        clip: ArrayLike = CLIP,
+        bound: ArrayLike = BOUND,
     ) -> None:
         times = time_grid(dynamics, start, dates, _MAX_STEP)
         self._times = times = times if len(times) > 1 else times.repeat(2)  # one step of no length
@@ -66,17 +66,13 @@ class Lattice:
         self._decay = _powers(np.sqrt(ratio(since[..., :2], since[..., 1:])))
 
         state = (shrink * np.sqrt(since))[..., None] * NODES
-        bound = (np.asarray(clip)[..., None, None] * shrink * np.sqrt(clock))[..., None]
         if np.ndim(y) or y:
-            mean = (np.asarray(y)[..., None, None] * shrink / shrink[..., :1, :1])[..., None]
-            state = state + mean
-            # With no smile or no variance there are no tails, and any state may stand.
-            bound = bound + (gamma * clock[..., 2:, None] == 0) * np.abs(mean)
-        x = sinh_over(gamma, np.minimum(np.maximum(state, -bound), bound) + y_star)
+            state = (
+                state + (np.asarray(y)[..., None, None] * shrink / shrink[..., :1, :1])[..., None]
+            )
+        x, slope = bounded_x(gamma, y_star, state, np.asarray(bound)[..., None, None, None])
         self.shape = x.shape[:-3]
-        slope_squared = 1 + (gamma[..., 0, :] * x[..., 1, :]) ** 2
-        slope_squared *= np.abs(state[..., 1, :]) <= bound[..., 1, :]
-        self._excess = dynamics.sigma[..., piece] ** 2 * dt**3 / 72 * slope_squared
+        self._excess = dynamics.sigma[..., piece] ** 2 * dt**3 / 72 * slope[..., 1, :] ** 2
         self._x_dt = x * (dt * _SIMPSON)[..., None]
 
     def state_prices(self, t: ArrayLike) -> Array:

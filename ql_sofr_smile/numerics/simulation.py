@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .dynamics import CLIP, Array, Dynamics, time_grid
+from .dynamics import BOUND, Array, Dynamics, time_grid
 from .futures import Payoff
 
 BATCHES = 32  # independent scramblings, whose scatter gives the standard error
@@ -93,16 +93,15 @@ class _Paths:
         self._decay = z.cumsum()
         carry = np.triu(np.exp(np.triu(self._decay[:, None] - self._decay)))
         effects = (dynamics.sigma[piece] * np.sqrt(dt * shrink))[:, None] * carry
-        self._bound = CLIP * np.linalg.norm(effects, axis=0)
         variances, directions = np.linalg.eigh(effects.T @ effects)
         directions *= np.where(directions[-1] < 0, -1, 1)  # so that a seed means the same anywhere
         self.factors = (directions * np.sqrt(np.maximum(variances, 0))).T[::-1].copy()
 
     def x_dt(self, y: Array, at: slice) -> Array:
-        gamma, bound = self._gamma[at], self._bound[at]
-        return np.sinh(gamma * (np.clip(y, -bound, bound) + self._y_star[at])) * (
-            self._dt[at] / gamma
-        )
+        gamma, y_star = self._gamma[at], self._y_star[at]
+        tangent = np.sinh(gamma * y_star) / gamma + np.cosh(gamma * y_star) * y
+        bend = np.sinh(gamma * (y + y_star)) / gamma - tangent
+        return (tangent + np.clip(bend, -BOUND, BOUND)) * self._dt[at]
 
     def nested(self, y: Array, weight: Array, first: int, last: int) -> tuple[float, float]:
         """Sums over y(T1) of 1 / E[exp(-X)] and E[exp X], whose ratio turns SOFR into a term rate.

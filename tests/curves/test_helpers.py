@@ -139,7 +139,7 @@ def test_a_model_linked_to_its_own_curve_leaks_nothing(fail):
         ("price", 4.0, "price of SR3Z29 is 4.*not a rate"),
         ("price", math.nan, "price of SR3Z29 is nan"),
         ("volatility", 100.0, "volatility is 100.*100 bp is 0.01"),
-        ("smile", 60.0, "SR3.*tails.*Lower smile"),
+        ("smile", 80.0, "SR3.*tails.*Lower smile"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*tails")

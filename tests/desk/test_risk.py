@@ -50,7 +50,7 @@ def test_a_used_future_shows_its_own_bp_value_and_nothing_else(market, symbol, d
     for bucket in result.buckets:
         assert bucket.dollars_per_bp == pytest.approx(-dollars * (bucket.quote == symbol), abs=1e-4)
     assert {b.quote: b.hedge_contracts for b in result.buckets}[symbol] == pytest.approx(-1)
-    assert [row.total for row in result.model] == pytest.approx([0] * 4, abs=1e-3)
+    assert [row.total for row in result.model] == pytest.approx([0] * 5, abs=1e-3)
 
 
 def test_a_swap_with_its_hedge_is_flat_to_a_small_move(market):
@@ -91,7 +91,11 @@ def test_the_figures_agree_with_full_rebuilds(market):
         expected = change((moved(market, {name: 1}), smile()), (moved(market, {name: -1}), smile()))
         assert buckets[name] == pytest.approx(sum(expected), abs=0.01)
     sizes = {"volatility": BP, "smile": 1, "skew": BP, "mean_reversion": 0.01}
-    for row in result.model:
+    assert result.model[4].factor == "scaled"
+    assert result.model[4].total == pytest.approx(
+        sum(change((market, smile().scaled(1.01)), (market, smile().scaled(0.99)))), rel=1e-3
+    )
+    for row in result.model[:4]:
         level, size = getattr(smile(), row.factor), sizes[row.factor]
         expected = change(*((market, smile(**{row.factor: level + s * size})) for s in (1, -1)))
         assert [row.through_convexity, row.on_options] == pytest.approx(

@@ -75,15 +75,15 @@ def test_simulation_is_seeded_precise_and_shares_its_paths():
 def test_tails_warn_and_then_refuse_by_name():
     far = qs.SofrFuture("SR3U34", flat())
     assert priced(far, wild(29)).errorEstimate() < 100 * 0.1 * BP
-    with pytest.warns(doubted, match=r"SR3U34.*tails.*Lower smile"):
-        assert 90 < priced(far, wild(32.6)).NPV() < 96
-    for smile in (40, 400, 1e6):
+    with pytest.warns(doubted, match=r"SR3U34.*tails.*Lower smile.*model.scaled"):
+        assert 90 < priced(far, wild(38)).NPV() < 96
+    for smile in (55, 400, 1e6):
         with pytest.raises(refused, match=r"SR3U34.*no price.*Lower smile"):
             priced(far, wild(smile)).NPV()
     with pytest.raises(refused, match=r"SR3U34.*no price"):
-        priced(far, qs.MonteCarloFuturesEngine(wild(40), paths=1024)).NPV()
+        priced(far, qs.MonteCarloFuturesEngine(wild(55), paths=1024)).NPV()
     with pytest.warns(doubted, match=r"SR3U34.*tails"):
-        priced(far, qs.PerturbativeFuturesEngine(wild(40))).NPV()
+        priced(far, qs.PerturbativeFuturesEngine(wild(55))).NPV()
 
 
 def test_a_refused_contract_does_not_spoil_its_neighbours():

@@ -95,21 +95,22 @@ def test_with_no_volatility_a_state_just_decays():
     )
 
 
-def test_a_version_1_file_opens_and_saves_unchanged(tmp_path):
+def test_a_version_1_file_opens_and_saves_as_version_2(tmp_path):
     path = tmp_path / "model.json"
     path.write_text(json.dumps(VERSION_1))
     loaded = qs.SmileHullWhite.load(path)
     assert loaded.volatility == qs.Piecewise([ql.Date(2, 1, 2026)], [0.006, 0.012])
     loaded.skew = ql.SimpleQuote(0.004)
     loaded.save(path)
-    assert json.loads(path.read_text()) == VERSION_1
+    assert json.loads(path.read_text()) == VERSION_1 | {"version": 2, "date": None}
     assert [p.name for p in tmp_path.iterdir()] == ["model.json"]
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (json.dumps({**VERSION_1, "version": 2}), "version 2.*upgrade"),
+        (json.dumps({**VERSION_1, "version": 3}), "version 3.*upgrade"),
+        (json.dumps({**VERSION_1, "version": 2, "date": "soon"}), "its date is 'soon'"),
         (json.dumps({**VERSION_1, "smiles": 3}), '"smiles" is unknown'),
         (json.dumps({**VERSION_1, "volatility": 100}), "model.json: volatility is 100"),
         (
@@ -169,7 +170,7 @@ def test_first_order_bonds_are_near_the_exact_ones_for_a_mild_smile():
     assert np.abs(error).max() < np.abs(plain - exact).max() / 50
 
 
-@pytest.mark.filterwarnings("ignore:.*clipping of the tails")
+@pytest.mark.filterwarnings("ignore:.*bound on the tails")
 def test_the_mean_of_a_future_bonds_inverse_is_the_term_rate_future():
     smile, start, end = model("negative_skew", flat()), TODAY + 1000, TODAY + 1091
     y, weights = normal_states(smile, 1000 / 365)
@@ -178,7 +179,7 @@ def test_the_mean_of_a_future_bonds_inverse_is_the_term_rate_future():
     assert mean == pytest.approx(future.futures_rate(), abs=0.002 * BP)
 
 
-@pytest.mark.filterwarnings("ignore:.*clipping of the tails")
+@pytest.mark.filterwarnings("ignore:.*bound on the tails")
 @pytest.mark.parametrize("engine", [qs.SpectralFuturesEngine, qs.PerturbativeFuturesEngine])
 @pytest.mark.parametrize("symbol", ["SR3H28", "SR1H28", "term"])
 def test_futures_prices_are_martingales(engine, symbol):
@@ -224,3 +225,48 @@ def test_a_pickle_holds_quotes_and_the_curve_at_their_current_values():
     rate.setValue(0.05)
     assert other.volatility == 0.01
     assert priced(cap, qs.CapEngine(other)).NPV() == pytest.approx(before, abs=1e-13)
+
+
+def test_scaling_multiplies_every_rate_move():
+    smile, y = model("fitted_2024", flat()), np.array([-0.01, 0.02])
+    bigger = smile.scaled(1.5)
+    for t in (0.5, 4.0):
+        assert bigger.kernel.epsilon(t) == pytest.approx(smile.kernel.epsilon(t))
+        # Over an instant the forward is the short rate, whose moves are what is scaled.
+        gaps = (
+            np.diff(m.forward_rate(k * y, t, t, t + 1e-4)) for m, k in ((bigger, 1.5), (smile, 1))
+        )
+        assert next(gaps) == pytest.approx(1.5 * next(gaps), rel=1e-4)
+    with pytest.raises(refused, match="factor is 0"):
+        smile.scaled(0)
+
+
+def test_quantlibs_hull_white_converts():
+    theirs = ql.HullWhite(flat(), 0.05, 0.012)
+    ours = qs.SmileHullWhite.from_hull_white(theirs, flat())
+    assert (ours.mean_reversion, ours.volatility, ours.smile, ours.date) == (0.05, 0.012, 0, None)
+    assert ours.discount_bond(0.0, 0, 3) == pytest.approx(theirs.discount(3.0))
+    with pytest.raises(refused, match=r"got a Vasicek. Give a ql.HullWhite"):
+        qs.SmileHullWhite.from_hull_white(ql.Vasicek())
+
+
+@pytest.mark.parametrize(
+    ("used", "warns"), [("2024-12-31", 1), ("2025-01-16", 0), ("2025-01-17", 1)]
+)
+def test_a_model_used_far_from_its_date_warns_once(tmp_path, recwarn, used, warns):
+    (tmp_path / "m.json").write_text(json.dumps(VERSION_1 | {"version": 2, "date": "2025-01-02"}))
+    loaded = qs.SmileHullWhite.load(tmp_path / "m.json")
+    assert loaded.date == loaded.scaled(2).date == copy.copy(loaded).date == TODAY
+    set_date(used)
+    for skew in (0.001, 0.002):
+        loaded.skew = skew
+        qs.convexity_quote("SR3H27", 96, loaded).value()
+    assert [f"2025-01-02, and is used on {used}" in str(w.message) for w in recwarn] == [
+        True
+    ] * warns
+
+
+def test_a_model_is_not_saved_under_another_formats_name(tmp_path):
+    with pytest.raises(refused, match=r"is JSON.*Name it b.json"):
+        hull_white().save(tmp_path / "b.xlsx")
+    assert not list(tmp_path.iterdir())
