@@ -8,6 +8,7 @@ from .calibration.optionlets import quotes_from_optionlets
 from .calibration.result import Calibration
 from .curves.build import BuiltCurve, build_curve
 from .curves.helpers import convexity_quote, futures_helpers
+from .curves.table import convexity_table
 from .desk.position import Position
 from .desk.risk import Risk, risk
 from .engines.caps import CapEngine
@@ -60,6 +61,7 @@ __all__ = [
     "build_curve",
     "calibrate",
     "convexity_quote",
+    "convexity_table",
     "futures_helpers",
     "quotes_from_optionlets",
     "read_market",

@@ -45,6 +45,7 @@ class Basket(ABC):
 
     kind: ClassVar[str]
     quote_type: ClassVar[type[Quote]]
+    in_price: ClassVar[bool] = False
 
     def __init__(
         self, quotes: Sequence[Any], curve: ql.YieldTermStructureHandle, terms: Terms
@@ -66,6 +67,16 @@ class Basket(ABC):
         return [None] * len(quotes)
 
     @staticmethod
+    def half_spread(quote: Any) -> float:
+        """Half the distance from bid to ask, in bp."""
+        return 0.0
+
+    @staticmethod
+    def is_inside_spread(quote: Any, price: float) -> bool | None:
+        """Whether a price lies from bid to ask, or None for a quote that lacks either."""
+        return None
+
+    @staticmethod
     def sees_mean_reversion(quote: Any) -> bool:
         """Whether the quote is on rates well after its expiry."""
         return False
@@ -75,7 +86,7 @@ class Basket(ABC):
         """The quote on the same smile that is struck at the money with this normal volatility."""
         return replace(quote, strike="ATM", normal_vol=vol, black_vol=None)
 
-    def settle(self, dynamics: Dynamics) -> None:  # noqa: B027
+    def settle(self, dynamics: Dynamics, final: bool = False) -> None:  # noqa: B027
         """Bring up to date whatever is too slow to recompute at each step of the fit."""
 
     @cached_property

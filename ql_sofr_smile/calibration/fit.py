@@ -1,63 +1,51 @@
 """`calibrate`: the checks at the door, and the choice of what to fit."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Literal
 
-import numpy as np
-import QuantLib as ql
-
-from ..core.dates import TenorLike, to_tenor, years
-from ..core.discounting import CurveLike, to_handle
+from ..core.dates import TenorLike, to_tenor, today, years
 from ..curves.bootstrap import CurveOptions
-from ..curves.build import BuiltCurve, bootstrap_for
 from ..errors import SofrSmileError, finite, warn
 from ..instruments.cap import check_variance_time
 from ..instruments.contract import SofrContract
+from ..market.activation import TURN, AsOf
 from ..market.market import Market
-from ..market.quotes import FutureOptionQuote, Quote
+from ..market.quotes import FutureOptionQuote, Quote, check_weight, quote_on
 from ..model import tails
 from ..model.model import SmileHullWhite, parameters_of
-from ..model.parameters import NAMES, Parameter, current_values
+from ..model.parameters import NAMES, Parameter, Piecewise, frozen, steps
 from .basket import Terms
 from .listed_basket import ListedOptions
-from .result import Calibration, summarise
-from .screening import (
-    NEAR_THE_MONEY,
-    Chosen,
-    Screen,
-    at_the_money_quotes,
-    sections,
-    strikes,
-    strikes_needed,
-)
-from .solver import Penalties, Problem
-from .unknowns import DEFAULT_MEAN_REVERSION, Unknowns
-
-CurveSource: TypeAlias = CurveLike | Callable[[SmileHullWhite], CurveLike]
+from .result import Calibration
+from .screening import BASKETS, Screen
+from .setup import CurveSource, MarketCurve, Setup
+from .summary import summarise
+from .unknowns import Freedom, Profile
 
 
 def calibrate(
     market: Market | Iterable[Quote],
     curve: CurveSource | None = None,
     *,
-    mean_reversion: Parameter | None = None,
+    mean_reversion: Parameter | Literal["piecewise"] | None = None,
     volatility: Parameter | None = None,
     smile: Parameter | None = None,
     skew: Parameter | None = None,
     start: SmileHullWhite | None = None,
+    shape: SmileHullWhite | None = None,
     max_tenor: TenorLike = "10Y",
     strike_range_bp: float = 250.0,
     weights: Callable[[Quote], float] | None = None,
     first_caplet: bool = True,
     variance_time: str = "decay",
     at_the_money: bool = False,
+    keep_outliers: bool = False,
 ) -> Calibration:
     """Fit the model to any mix of caps, caplets, listed options and swaptions.
 
-    The fit is deterministic. It warns if it is poor or unconverged, or if a quote is outlying. The
-    evaluation date and the stored fixings are left as they were.
+    The fit is deterministic. It warns if it is poor or unconverged, or if it finds a bad quote.
+    The evaluation date and the stored fixings are left as they were.
 
     Parameters
     ----------
@@ -68,9 +56,12 @@ def calibrate(
         settle; or a curve, taken as it is. By default `build_curve` on the market.
     mean_reversion, volatility, smile, skew
         A parameter that is given is held there, and the rest are fitted. Mean reversion is fitted
-        only with swaptions or mid-curves, and is otherwise 0.03.
+        only with swaptions or mid-curves, and is otherwise 0.03; "piecewise" fits it by piece.
     start
         A model to start from, such as yesterday's.
+    shape
+        An earlier model whose smile, skew and mean reversion are held, by time from its date, so
+        that only the level is fitted.
     max_tenor, strike_range_bp
         Quotes that end later, or are struck further from the money, are left out and counted.
     weights
@@ -79,115 +70,88 @@ def calibrate(
         The vendor's conventions for caps, as in `SofrCap`.
     at_the_money
         Fit Hull-White to each smile's at-the-money level, for comparison.
+    keep_outliers
+        Name bad quotes, but leave them in the fit.
     """
     check_variance_time(variance_time)
     if finite(strike_range_bp, "strike_range_bp") < 1:
         raise SofrSmileError(f"strike_range_bp is {strike_range_bp:g}. Give bp, such as 250.")
-    if not (weights is None or callable(weights)):
-        raise SofrSmileError(f"weights is {weights!r}. Give a function from a quote to its weight.")
-    if not isinstance(start, SmileHullWhite | None):
+    screen = Screen(to_tenor(max_tenor, "max_tenor"), strike_range_bp / 1e4)
+    given = dict(zip(NAMES, (mean_reversion, volatility, smile, skew), strict=True))
+    if shape is not None and (at_the_money or smile is not None or skew is not None):
         raise SofrSmileError(
-            f"start is {start!r}. Give a model, such as SmileHullWhite.load(path)."
+            "shape sets the smile and the skew, so it cannot go with smile, skew or at_the_money. "
+            "Drop one of the two."
         )
-    given = zip(NAMES, (mean_reversion, volatility, smile, skew), strict=True)
-    fixed = {name: value for name, value in given if value is not None}
-    screen = Screen(to_tenor(max_tenor, "max_tenor"), strike_range_bp / 1e4, weights)
-    terms = Terms(first_caplet, variance_time)
-    scope = market.activated if isinstance(market, Market) else nullcontext
 
-    with scope():
-        quotes, curve_of = _quotes(market), _curve_builder(market, curve)
-        # Screening on a curve with no convexity makes the choice the same from any start.
-        plain = curve_of(SmileHullWhite(mean_reversion=0.0, volatility=0.0))
-        chosen, left_out = screen.apply(quotes, plain, terms)
-        if at_the_money:
-            chosen, one_sided = at_the_money_quotes(chosen)
-            left_out += one_sided
-        notes = _hold_what_quotes_cannot_fix(fixed, chosen, at_the_money)
-        last_listed = SofrContract.listed()[-1].end
-        unknowns = Unknowns(chosen, fixed)
-        # Interpolated levels are not exact, and too few quotes need the smoothing to settle.
-        loose = at_the_money or len(chosen) < unknowns.bounds.shape[1]
-        least_noise = 0.15 if loose else 0.02
-        problem = Problem(chosen, unknowns, curve_of, last_listed.serialNumber(), least_noise)
-        level = float(np.median([item.market_vol for item in chosen]))
-        first = unknowns.first_guess(level, start)
-        solution = problem.solve(first, terms, None if start is None else Penalties())
-
-        def refit(bump: float) -> SmileHullWhite:
-            with scope():
-                bumped = problem.solve(solution.x, replace(terms, bump=bump), solution.penalties)
-                curve_of(solution.model)  # the curve is reused, so put it back
-            if not bumped.converged:
-                warn(f"The refit to volatilities moved by {1e4 * bump:+g} bp did not converge.")
-            return bumped.model
-
-        result = summarise(problem, solution, terms, left_out, notes, refit)
-        dynamics = parameters_of(result.model).dynamics()
-        tails.check_up_to("The last listed contracts", dynamics, years(last_listed), refuse=False)
+    with market.activated() if isinstance(market, Market) else TURN:
+        quotes, terms = _quotes(market, weights), Terms(first_caplet, variance_time)
+        source, freedom = _curve_source(market, curve), _freedom(given, shape)
+        setup = Setup(
+            AsOf.now(), quotes, source, screen, terms, freedom, at_the_money, keep_outliers
+        )
+        profile = None if start is None else Profile.of(parameters_of(start, "start"))
+        result = summarise(setup.fit(profile))
+        dynamics, last = parameters_of(result.model).dynamics(), SofrContract.listed()[-1]
+        tails.check_up_to("The listed strip", dynamics, years(last.end), refuse=False)
     for message in result.warnings:
         warn(message)
     return result
 
 
-def _quotes(market: Market | Iterable[Quote]) -> list[Quote]:
-    """The option quotes, with each listed option given its future's price."""
+def _quotes(
+    market: Market | Iterable[Quote], weights: Callable[[Quote], float] | None
+) -> list[Quote]:
+    """The option quotes with their full weights, and each listed one with its future's price."""
+    if not (weights is None or callable(weights)):
+        raise SofrSmileError(f"weights is {weights!r}. Give a function from a quote to its weight.")
     if isinstance(market, str | Mapping) or not isinstance(market, Market | Iterable):
         raise SofrSmileError(
             f"Cannot calibrate to a {type(market).__name__}. Give what read_market returns, or a "
-            "list of quotes; quotes_from_optionlets makes one from a volatility structure."
+            "list of quotes; quotes_from makes one from a QuantLib volatility structure."
         )
-    quotes = list(market.option_quotes if isinstance(market, Market) else market)
+    futures = market.futures if isinstance(market, Market) else {}
+    prices, quotes = {contract.symbol: price for contract, price in futures.items()}, []
+    for quote in market.option_quotes if isinstance(market, Market) else market:
+        if not any(type(quote) is basket.quote_type for basket in BASKETS):
+            kinds = ", ".join(basket.quote_type.__name__ for basket in BASKETS)
+            raise SofrSmileError(f"Cannot calibrate to {quote!r}. Give {kinds} objects.")
+        if isinstance(quote, FutureOptionQuote) and quote.future_price is None:
+            quote = quote_on(quote, prices.get(ListedOptions.series(quote).period.name))
+        if weights:
+            quote = replace(quote, weight=quote.weight * check_weight(weights(quote), quote))
+        quotes.append(quote)
     if not quotes:
         raise SofrSmileError(
             "There are no option quotes to calibrate to. Add caps.csv, options.csv or "
-            "swaptions.csv to the market, or give a saved model."
+            "swaptions.csv to the market. With none, give a saved model, or one volatility: "
+            "--volatility 0.01, or SmileHullWhite(mean_reversion=0.03, volatility=0.01)."
         )
-    prices = market.futures if isinstance(market, Market) else {}
-    return [
-        replace(quote, future_price=prices.get(ListedOptions.option(quote).underlying))
-        if isinstance(quote, FutureOptionQuote) and quote.future_price is None
-        else quote
-        for quote in quotes
-    ]
+    return quotes
 
 
-def _curve_builder(
-    market: Market | Iterable[Quote], curve: CurveSource | None
-) -> Callable[[SmileHullWhite], ql.YieldTermStructureHandle]:
-    """The function from a model to its curve: the user's, or the market's own bootstrap."""
+def _curve_source(market: Market | Iterable[Quote], curve: object) -> object:
+    """The user's curve or function, or else the market's own bootstrap."""
     if not isinstance(curve, CurveOptions | None):
-
-        def given(model: SmileHullWhite) -> ql.YieldTermStructureHandle:
-            built = curve(model) if callable(curve) else curve
-            return to_handle(built.curve if isinstance(built, BuiltCurve) else built)
-
-        return given
+        return curve
     if not isinstance(market, Market):
         raise SofrSmileError("A list of quotes needs a curve. Call calibrate(quotes, curve).")
-    return bootstrap_for(market, curve or CurveOptions()).handle_for
+    return MarketCurve(market, curve or CurveOptions())
 
 
-def _hold_what_quotes_cannot_fix(
-    fixed: dict[str, Parameter], chosen: Sequence[Chosen], at_the_money: bool
-) -> list[str]:
-    """Add to `fixed` whatever these quotes say nothing about, and say so."""
-    notes, most = [], max(map(strikes, sections(chosen)))
-    only_the_money = most == 1 and all(abs(c.moneyness) < NEAR_THE_MONEY for c in chosen)
-    if "smile" not in fixed and (at_the_money or only_the_money):
-        fixed["smile"] = 0.0
-        notes.append(
-            "This is Hull-White (smile 0), fitted at the money"
-            + ("." if at_the_money else ": there are no quotes away from it.")
-        )
-    if "smile" in fixed and (only_the_money or not any(current_values("smile", fixed["smile"]))):
-        fixed.setdefault("skew", 0.0)
-    if most < (needed := strikes_needed(set(NAMES) - fixed.keys())):
-        raise SofrSmileError(
-            f"There are too few strikes to fix a smile: no tenor has more than {most} in range, "
-            f"and {needed} are needed. Add strikes, widen strike_range_bp, or hold smile at 0 to "
-            "fit Hull-White."
-        )
-    if not any(item.basket.sees_mean_reversion(item.quote) for item in chosen):
-        fixed.setdefault("mean_reversion", DEFAULT_MEAN_REVERSION)
-    return notes
+def _freedom(given: dict[str, Parameter | None], shape: SmileHullWhite | None) -> Freedom:
+    """What the user holds."""
+    alpha = given["mean_reversion"]
+    if isinstance(alpha, str):
+        if alpha != "piecewise":
+            raise SofrSmileError(f'mean_reversion is {alpha!r}. Give a number, or "piecewise".')
+        given = given | {"mean_reversion": None}
+    held = {name: frozen(name, value) for name, value in given.items() if value is not None}
+    if shape is None:
+        return Freedom(held, by_piece=isinstance(alpha, str))
+    parameters = parameters_of(shape, "shape")
+    if alpha is None:
+        then = (parameters.date or today()).serialNumber()
+        rolling = Piecewise(*steps("mean_reversion", shape.mean_reversion, then))
+        held["mean_reversion"] = frozen("mean_reversion", rolling)
+    return Freedom(held, Profile.of(parameters), by_piece=isinstance(alpha, str))

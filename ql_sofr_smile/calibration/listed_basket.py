@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from ..core.dates import today
-from ..engines.future_options import FutureOptionBook
+from ..core.dates import to_date, today_serial
+from ..engines.future_options import FutureOptionBook, OptionTerms
 from ..instruments.bachelier import Strip
-from ..instruments.contract import period_of
-from ..instruments.future_option import SofrFutureOption
+from ..instruments.future_option import Series, series_of
 from ..market.quotes import FutureOptionQuote, Quote
 from ..numerics.dynamics import Array, Dynamics
+from ..numerics.future_options import EXERCISE_STEPS
 from .basket import Basket, Reach, Terms
 
 CABINET = 0.0025
+_STEPS = 16  # of early exercise within the fit: good to 0.02 bp, at a fifth of the cost
 _CABINET_PRICE = "cabinet price"
 
 
@@ -28,28 +29,40 @@ class ListedOptions(Basket):
     the fit and brought up to date between rounds.
     """
 
-    kind, quote_type = "listed option", FutureOptionQuote
+    kind, quote_type, in_price = "listed option", FutureOptionQuote, True
     book: FutureOptionBook
     _premiums: Array | float = 0.0
 
     @staticmethod
-    def option(quote: FutureOptionQuote) -> SofrFutureOption:
-        """The instrument that the quote is on."""
-        return SofrFutureOption(quote.code, quote.option_type, quote.strike, expiry=quote.expiry)
+    def series(quote: FutureOptionQuote) -> Series:
+        """The quote's expiry and future."""
+        expiry = None if quote.expiry is None else to_date(quote.expiry).serialNumber()
+        return series_of(quote.code, expiry, today_serial())
 
     def _read(self, curve: ql.YieldTermStructureHandle) -> FutureOptionBook:
-        options = [self.option(quote) for quote in self.quotes]
-        return FutureOptionBook(options, curve, [quote.future_price for quote in self.quotes])
+        options = [
+            OptionTerms(self.series(q), q.option_type, q.strike, q.future_price, american=True)
+            for q in self.quotes
+        ]
+        return FutureOptionBook(options, curve)
 
     @staticmethod
     def reach(quote: FutureOptionQuote) -> Reach:
-        option = ListedOptions.option(quote)
-        return Reach(option.code, option.expiry.serialNumber(), period_of(option.underlying).end)
+        series = ListedOptions.series(quote)
+        return Reach(series.code, series.expiry, series.period.end)
+
+    @staticmethod
+    def half_spread(quote: FutureOptionQuote) -> float:
+        return 0.0 if quote.bid is None or not quote.ask else 50 * (quote.ask - quote.bid)
+
+    @staticmethod
+    def is_inside_spread(quote: FutureOptionQuote, price: float) -> bool | None:
+        return None if quote.bid is None or not quote.ask else quote.bid <= price <= quote.ask
 
     @staticmethod
     def sees_mean_reversion(quote: FutureOptionQuote) -> bool:
-        option = ListedOptions.option(quote)
-        return option.underlying.start - option.expiry > 300
+        series = ListedOptions.series(quote)
+        return series.period.start - series.expiry > 300
 
     @staticmethod
     def at_the_money(quote: Any, strip: Strip, vol: float) -> Quote:
@@ -58,10 +71,10 @@ class ListedOptions(Basket):
 
     @staticmethod
     def objections(quotes: Sequence[FutureOptionQuote], terms: Terms) -> list[str | None]:
-        options = [ListedOptions.option(quote) for quote in quotes]
-        reasons = [_price_objection(*pair) for pair in zip(quotes, options, strict=True)]
+        now = today_serial()
+        reasons = [_price_objection(quote, now) for quote in quotes]
         # At one strike the out-of-the-money option says it all, with less early exercise in it.
-        keys = [(o.expiry.serialNumber(), o.underlying, o.strike) for o in options]
+        keys = [(ListedOptions.series(quote), quote.strike) for quote in quotes]
         quoted_out = {
             key
             for key, quote, reason in zip(keys, quotes, reasons, strict=True)
@@ -73,8 +86,8 @@ class ListedOptions(Basket):
             for key, q, reason in zip(keys, quotes, reasons, strict=True)
         ]
 
-    def settle(self, dynamics: Dynamics) -> None:
-        self._premiums = self.book.early_exercise(dynamics)
+    def settle(self, dynamics: Dynamics, final: bool = False) -> None:
+        self._premiums = self.book.early_exercise(dynamics, EXERCISE_STEPS if final else _STEPS)
         vars(self).pop("market_vols", None)
 
     @cached_property
@@ -114,8 +127,8 @@ def _intrinsic(quote: Any) -> float:
     return quote.option_type * (quote.future_price - quote.strike)
 
 
-def _price_objection(quote: FutureOptionQuote, option: SofrFutureOption) -> str | None:
-    if option.expiry <= today():
+def _price_objection(quote: FutureOptionQuote, now: int) -> str | None:
+    if ListedOptions.series(quote).expiry <= now:
         return "expired, or expires today"
     if quote.future_price is None:
         return "its future has no quoted price"

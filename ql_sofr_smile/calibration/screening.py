@@ -1,7 +1,7 @@
 """Which quotes the fit uses, with a reason for each that it does not."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from ..core.dates import period, today
 from ..core.rows import LeftOut
 from ..errors import SofrSmileError, warn
 from ..instruments.bachelier import Strip
-from ..market.quotes import Quote, check_weight
+from ..market.quotes import Quote
 from .basket import Basket, Reach, Terms
 from .listed_basket import ListedOptions
 from .volatility_baskets import Caplets, Caps, Swaptions
@@ -20,6 +20,7 @@ from .volatility_baskets import Caplets, Caps, Swaptions
 BASKETS: tuple[type[Basket], ...] = (Caps, Caplets, ListedOptions, Swaptions)
 NEAR_THE_MONEY = 0.0025
 _SLACK_DAYS = 14  # a 10Y cap or swap ends a few days after today's date ten years on
+_MODEL_ERROR_BP = 1.0  # in price; no spread, however tight, makes a quote surer than the model
 
 
 class Chosen(NamedTuple):
@@ -31,11 +32,12 @@ class Chosen(NamedTuple):
     strip: Strip
     market_vol: float
     weight: float
+    moneyness: float  # the strike less the forward, as rates
 
     @property
-    def moneyness(self) -> float:
-        """The strike less the forward, as rates."""
-        return self.strip.strike - self.strip.at_the_money
+    def half_spread(self) -> float:
+        """In bp, and 0 for a quote with no bid and ask."""
+        return self.basket.half_spread(self.quote)
 
 
 @dataclass(frozen=True)
@@ -44,16 +46,11 @@ class Screen:
 
     max_tenor: str
     strike_range: float
-    weights: Callable[[Quote], float] | None
 
     def apply(
         self, quotes: Sequence[Quote], curve: ql.YieldTermStructureHandle, terms: Terms
     ) -> tuple[list[Chosen], list[LeftOut]]:
         """The quotes to fit, grouped by kind, and the rest."""
-        for quote in quotes:
-            if not any(type(quote) is basket.quote_type for basket in BASKETS):
-                kinds = ", ".join(basket.quote_type.__name__ for basket in BASKETS)
-                raise SofrSmileError(f"Cannot calibrate to {quote!r}. Give {kinds} objects.")
         chosen: list[Chosen] = []
         left_out: list[LeftOut] = []
 
@@ -71,24 +68,26 @@ class Screen:
         for basket in BASKETS:
             own = [quote for quote in quotes if type(quote) is basket.quote_type]
             own = keep(own, basket.objections(own, terms))
-            own = keep(own, [None if self._weight(q) else "zero weight" for q in own])
+            own = keep(own, [None if q.weight else "zero weight" for q in own])
             ends = [basket.reach(quote).smile for quote in own]
             own = keep(own, [self._too_long(end, last, curve_end) for end in ends])
-            if own:
-                strips = basket(own, curve, terms).book.strips
-                far = f"strike over {1e4 * self.strike_range:g} bp from the money"
-                distances = (abs(strip.strike - strip.at_the_money) for strip in strips)
-                own = keep(own, [far if d > self.strike_range + 1e-12 else None for d in distances])
-            if own:
-                read = basket(own, curve, terms)
-                informative = read.informative()
-                keep(own, [None if good else "too little time value" for good in informative])
-                rows = zip(own, read.book.strips, read.market_vols, informative, strict=True)
-                chosen += [
-                    Chosen(basket, q, basket.reach(q), strip, vol, self._weight(q))
-                    for q, strip, vol, good in rows
-                    if good and vol
-                ]
+            if not own:
+                continue
+            strips = basket(own, curve, terms).book.strips
+            far = f"strike over {1e4 * self.strike_range:g} bp from the money"
+            distances = (abs(strip.strike - strip.at_the_money) for strip in strips)
+            own = keep(own, [far if d > self.strike_range + 1e-12 else None for d in distances])
+            if not own:
+                continue
+            read = basket(own, curve, terms)
+            informative = read.informative()
+            keep(own, [None if good else "too little time value" for good in informative])
+            rows = zip(own, read.book.strips, read.market_vols, informative, strict=True)
+            chosen += _weighted_by_spread(
+                Chosen(basket, q, basket.reach(q), s, vol, q.weight, s.strike - s.at_the_money)
+                for q, s, vol, good in rows
+                if good and vol
+            )
         if not chosen:
             reasons = "; ".join(sorted({row.reason for row in left_out}))
             raise SofrSmileError(
@@ -102,10 +101,13 @@ class Screen:
             return f"longer than {self.max_tenor}"
         return "ends after the curve does" if end > curve_end else None
 
-    def _weight(self, quote: Quote) -> float:
-        if self.weights is None:
-            return quote.weight
-        return quote.weight * check_weight(self.weights(quote), quote)
+
+def _weighted_by_spread(items: Iterable[Chosen]) -> list[Chosen]:
+    """Trust a wide market less, leaving the kind's total weight as it was."""
+    items = list(items)
+    trust = [1 / (_MODEL_ERROR_BP**2 + item.half_spread**2) for item in items]
+    mean = sum(trust) / max(len(trust), 1)
+    return [i._replace(weight=i.weight * t / mean) for i, t in zip(items, trust, strict=True)]
 
 
 def sections(chosen: Sequence[Chosen]) -> list[list[Chosen]]:
@@ -137,7 +139,9 @@ def at_the_money_quotes(chosen: Sequence[Chosen]) -> tuple[list[Chosen], list[Le
         vol = float(np.interp(0, [i.moneyness for i in items], [i.market_vol for i in items]))
         strip = item.strip._replace(strike=item.strip.at_the_money)
         quote = item.basket.at_the_money(item.quote, strip, vol)
-        picked.append(item._replace(quote=quote, strip=strip, market_vol=vol, weight=1.0))
+        picked.append(
+            item._replace(quote=quote, strip=strip, market_vol=vol, weight=1.0, moneyness=0.0)
+        )
     if not picked:
         raise SofrSmileError("No smile has strikes near or across the money. Add some that are.")
     if left_out:

@@ -1,4 +1,4 @@
-"""The one fitting loop, for any mix of quotes."""
+"""The fit itself: a rough robust pass, then rounds until the curve and the model agree."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,33 +10,32 @@ import QuantLib as ql
 
 from ..errors import SofrSmileError
 from ..model.model import SmileHullWhite
-from ..numerics import futures
 from ..numerics.dynamics import Array
 from .basket import Basket, Terms
 from .screening import Chosen
-from .unknowns import TAIL_LIMIT, Unknowns
+from .unknowns import Unknowns
 
-_SMOOTHING = 5.0
+_SMOOTHING = 5.0  # the weight on roughness, per bp of noise
 _MOST_NOISE_BP = 1.0
-_TAIL_ONSET, _TAIL_CEILING = 0.5, 2.0  # in units of TAIL_LIMIT
-_SETTLED_BP = 0.005
+_ROBUST_BP = 3.0  # in the rough pass, an error counts in proportion beyond this, not as its square
+_SETTLED_BP = 0.005  # how far a new curve may still move any error
 _MAX_ROUNDS = 15
 _MAX_STEPS = 150
+_STRIDE = 0.4  # a typical move in any unknown
 _BUMP = 1e-6
-_REUSE_WITHIN = 0.003
 _MODELS_AT_ONCE = 16  # more makes arrays large enough that allocating them dominates
 
 
-class Penalties(NamedTuple):
-    """The strengths of the two terms that are added to the quotes' errors.
+class Precision(NamedTuple):
+    """When to stop, and when to work out the slopes again."""
 
-    Smoothing is in proportion to `noise`, the part of the errors that no parameters could remove:
-    it steadies a fit to real quotes, and leaves an exact fit be. `barrier` keeps the tails out,
-    and rises if the quotes push through it.
-    """
+    cost: float  # the relative gain that is worth another step
+    reuse: float  # how far x may move on the same slopes
 
-    noise: float = _MOST_NOISE_BP
-    barrier: float = 3.0
+
+ROUGH = Precision(3e-2, 0.1)
+NEARBY = Precision(2e-4, 0.02)
+FINE = Precision(1e-5, 0.003)
 
 
 class Solution(NamedTuple):
@@ -45,154 +44,164 @@ class Solution(NamedTuple):
     x: Array
     model: SmileHullWhite
     baskets: list[Basket]
-    penalties: Penalties
+    slopes: Array  # of the weighted errors, in bp
+    noise: float  # what the smoothing was scaled by
+    standard_error: float  # in bp: what no parameters could remove
     rounds: int
     converged: bool
-    slopes: Array  # of the weighted errors, in bp
 
 
-@dataclass(frozen=True)
+@dataclass
 class Problem:
-    """A fit that is ready to run.
+    """Quotes, unknowns and a way to build the curve: a fit that is ready to run.
 
-    `horizon` is the serial up to which the tails must not matter. `least_noise` is the error, in
-    bp, that the quotes are taken to have however well they fit.
+    `least_noise` is the error, in bp, that the quotes are taken to have however well they fit.
     """
 
     chosen: Sequence[Chosen]
     unknowns: Unknowns
+    terms: Terms
     curve_of: Callable[[SmileHullWhite], ql.YieldTermStructureHandle]
-    horizon: int
     least_noise: float
 
-    def solve(self, x: Array, terms: Terms, warm: Penalties | None) -> Solution:
-        """Fit on a fixed curve, rebuild the curve from the fit, and repeat until neither moves.
-
-        `warm` gives the penalties for an x that is already near the answer.
-        """
-        for _ in range(20):
-            if _tail_load(self.unknowns, x).max(initial=0) < _TAIL_CEILING:
-                break
-            x = self.unknowns.soften(x)
+    def __post_init__(self) -> None:
         weights = np.array([item.weight for item in self.chosen])
-        fit = _LeastSquares(self.unknowns, weights, warm or Penalties())
-        _, fit.baskets = self._read(x, terms, settle=warm is not None)
-        if not np.isfinite(fit.errors(x)).all():
+        self._scale = np.sqrt(weights / weights.mean())
+        self._baskets: list[Basket] = []
+        self._slopes: tuple[Array, Array] | None = None
+
+    def rough(
+        self, guesses: Sequence[Array], curve: ql.YieldTermStructureHandle
+    ) -> tuple[Array, Array]:
+        """From the best guess, a quick fit that bad quotes cannot pull far; and its errors."""
+        self._read(curve)
+        misses = [np.fmin(np.abs(self._errors(x)).mean(), np.inf) for x in guesses]
+        if not np.isfinite(min(misses)):
             raise SofrSmileError(
                 "The model overflows where the fit starts. Lower the smile or volatility that you "
-                "hold fixed or start from."
+                "hold fixed."
             )
-        for rounds in range(1, _MAX_ROUNDS + 1):
-            # From a cold start the curve will move, so precision would be wasted at first.
-            rough = rounds == 1 and warm is None
-            x, finished = fit.run(x, tolerance=3e-2 if rough else 1e-5)
-            if _tail_load(self.unknowns, x).max(initial=0) > _TAIL_CEILING:
-                fit.penalties = fit.penalties._replace(barrier=4 * fit.penalties.barrier)
-                continue
-            before = fit.errors(x)
-            noise = min(max(fit.noise(x, before), self.least_noise), _MOST_NOISE_BP)
-            model, fit.baskets = self._read(x, terms, settle=True)
-            if abs(noise / fit.penalties.noise - 1) > 0.03:
-                fit.penalties = fit.penalties._replace(noise=noise)
-            elif not rough and np.abs(fit.errors(x) - before).max() < _SETTLED_BP:
-                return Solution(
-                    x, model, fit.baskets, fit.penalties, rounds, finished, fit.slopes(x)
-                )
-        model, baskets = self._read(x, terms, settle=True)
-        return Solution(x, model, baskets, fit.penalties, _MAX_ROUNDS, False, fit.slopes(x))
+        x = guesses[int(np.argmin(misses))]
+        x, _ = self._minimise(x, _MOST_NOISE_BP, ROUGH, robust=True)
+        self._refresh(x)
+        return x, self._errors(x) / self._scale
 
-    def _read(self, x: Array, terms: Terms, settle: bool) -> tuple[SmileHullWhite, list[Basket]]:
-        model = self.unknowns.model(x, self.horizon)
-        model.curve = self.curve_of(model)
-        baskets = [
-            kind([item.quote for item in items], model.curve, terms)
+    def settle(self, x: Array, noise: float = 0.0) -> Solution:
+        """Fit on the model's curve, rebuild that from the fit, and repeat until neither moves.
+
+        Smoothing is in proportion to the noise, so it steadies a fit to real quotes and leaves an
+        exact one be. The noise is measured each round, unless it is given.
+        """
+        if not self._baskets:  # unless the rough pass has just read them
+            self._refresh(x)
+        given, converged, rounds = noise, False, 0
+        errors = self._errors(x)
+        noise = given or self._noise(x, errors)
+        while not converged and rounds < _MAX_ROUNDS:
+            x, finished = self._minimise(x, noise, FINE)
+            before, used, rounds = self._errors(x), noise, rounds + 1
+            model, errors = self._refresh(x), self._errors(x)
+            noise = given or self._noise(x, errors)
+            curve_is_still = np.abs(errors - before).max() < _SETTLED_BP
+            converged = finished and curve_is_still and abs(noise / used - 1) < 0.03
+        slopes = self._slopes_at(x, np.inf)
+        error = standard_error(errors, slopes)
+        return Solution(x, model, self._baskets, slopes, used, error, rounds, bool(converged))
+
+    def refit(self, x: Array) -> Array:
+        """Two looser rounds from a nearby fit: enough to size a move, at a fraction of the cost."""
+        for _ in range(2):
+            self._refresh(x)
+            x, finished = self._minimise(x, self._noise(x, self._errors(x), NEARBY), NEARBY)
+        if not finished:
+            raise SofrSmileError("It did not converge. Check the quotes.")
+        return x
+
+    def penalty_slopes(self, noise: float) -> Array:
+        """The Jacobian of the smoothing terms, which are linear."""
+        roughness, size = self.unknowns.roughness, self.unknowns.bounds.shape[1]
+        return _SMOOTHING * noise * (roughness(np.eye(size)) - roughness(np.zeros(size))).T
+
+    def _read(self, curve: ql.YieldTermStructureHandle) -> None:
+        self._baskets = [
+            kind([item.quote for item in items], curve, self.terms)
             for kind, items in groupby(self.chosen, lambda item: item.basket)
         ]
-        if settle:
-            for basket in baskets:
-                basket.settle(self.unknowns.dynamics(x))
-        return model, baskets
 
-
-class _LeastSquares:
-    """The residuals and their slopes for the current baskets and penalties."""
-
-    def __init__(self, unknowns: Unknowns, weights: Array, penalties: Penalties) -> None:
-        self._unknowns, self._scale = unknowns, np.sqrt(weights / weights.mean())
-        self.penalties = penalties
-        self.baskets: list[Basket] = []
-        self._error_slopes, self._tail_slopes = _Slopes(), _Slopes()
+    def _refresh(self, x: Array) -> SmileHullWhite:
+        """Bring up to date what a round holds still: the curve, and early exercise."""
+        model = SmileHullWhite(**self.unknowns.parameters(x))
+        model.curve = self.curve_of(model)
+        self._read(model.curve)
+        for basket in self._baskets:
+            basket.settle(self.unknowns.dynamics(x))
+        return model
 
     @np.errstate(all="ignore")  # the optimiser steps back from a point that overflows
-    def errors(self, x: Array) -> Array:
+    def _errors(self, x: Array) -> Array:
         """Each quote's weighted error in bp, for one model or one a row."""
-        dynamics = self._unknowns.dynamics(x)
-        return self._scale * np.concatenate([b.errors(dynamics) for b in self.baskets], axis=-1)
+        dynamics = self.unknowns.dynamics(x)
+        return self._scale * np.concatenate([b.errors(dynamics) for b in self._baskets], axis=-1)
 
-    def slopes(self, x: Array) -> Array:
-        """The errors' Jacobian."""
-        return self._error_slopes.at(x, self.errors)
+    def _slopes_at(self, x: Array, reuse: float) -> Array:
+        """The errors' Jacobian. It is the bulk of the cost, so it is kept while x stays close."""
+        if self._slopes is None or np.abs(x - self._slopes[0]).max(initial=0) > reuse:
+            self._slopes = x.copy(), differences(self._errors, x)
+        return self._slopes[1]
 
-    def noise(self, x: Array, errors: Array) -> float:
-        """The standard error of a linear fit with no penalty."""
-        left = unexplained(errors, self.slopes(x))
-        return float(np.sqrt(left @ left / max(len(errors) - len(x), 1)))
+    def _noise(self, x: Array, errors: Array, precision: Precision = FINE) -> float:
+        noise = standard_error(errors, self._slopes_at(x, precision.reuse))
+        return min(max(noise, self.least_noise), _MOST_NOISE_BP)
 
-    def run(self, x: Array, tolerance: float) -> tuple[Array, bool]:
-        """The best x, and whether the optimiser finished."""
+    def _minimise(
+        self, x: Array, noise: float, precision: Precision, robust: bool = False
+    ) -> tuple[Array, bool]:
+        """The x with the least errors and roughness, and whether the optimiser finished."""
         from scipy.optimize import least_squares
+
+        def residuals(x: Array) -> Array:
+            return np.append(self._errors(x), _SMOOTHING * noise * self.unknowns.roughness(x))
 
         if not len(x):
             return x, True
-        noise, barrier = self.penalties
-        roughness = self._unknowns.roughness
-        rough_slopes = _SMOOTHING * noise * (roughness(np.eye(len(x))) - roughness(0 * x)).T
-        depth = np.empty(0)
-
-        def log_load(x: Array) -> Array:
-            return np.log(np.maximum(_tail_load(self._unknowns, x), 1e-9) / _TAIL_ONSET)
-
-        def residuals(x: Array) -> Array:
-            # The barrier is nil well inside, and smooth, so the optimiser sees it coming.
-            nonlocal depth
-            depth = np.maximum(log_load(x), 0)
-            wall = barrier * (np.hypot(depth, 1) - 1)
-            return np.concatenate([self.errors(x), _SMOOTHING * noise * roughness(x), wall])
-
-        def jacobian(x: Array) -> Array:  # SciPy asks for it straight after the residuals at x
-            wall = (barrier * depth / np.hypot(depth, 1))[:, None]
-            wall = wall * (self._tail_slopes.at(x, log_load) if depth.any() else np.zeros(len(x)))
-            return np.vstack([self.slopes(x), rough_slopes, wall])
-
+        penalty = self.penalty_slopes(noise)
         result = least_squares(
             residuals,
             x,
-            jacobian,
-            tuple(self._unknowns.bounds),
-            ftol=tolerance,
+            lambda x: np.vstack([self._slopes_at(x, precision.reuse), penalty]),
+            tuple(self.unknowns.bounds),
+            # The default method calls SciPy's own BLAS, whose threads then fight with NumPy's.
+            method="dogbox",
+            x_scale=_STRIDE,
+            loss=self._robust_loss if robust else "linear",
+            ftol=precision.cost,
             xtol=1e-4,
             max_nfev=_MAX_STEPS,
         )
         return result.x, result.status > 0
 
+    def _robust_loss(self, squares: Array) -> Array:
+        """SciPy's soft L1 on the quotes alone. Leaving out its curvature makes steps steadier."""
+        loss = np.array([squares, np.ones_like(squares), np.zeros_like(squares)])
+        root = np.sqrt(1 + squares[: len(self.chosen)] / _ROBUST_BP**2)
+        loss[:2, : len(self.chosen)] = 2 * _ROBUST_BP**2 * (root - 1), 1 / root
+        return loss
 
-class _Slopes:
-    """Forward differences, with all the bumped models priced together as arrays.
 
-    They are the bulk of the cost and change slowly, so they are kept while x stays close.
-    """
+def differences(function: Callable[[Array], Array], x: Array) -> Array:
+    """The Jacobian by forward differences, with the bumped models priced together as arrays."""
+    blocks = []
+    for bumps in np.array_split(_BUMP * np.eye(len(x)), len(x) // _MODELS_AT_ONCE + 1):
+        values = function(np.vstack([x, x + bumps]))
+        values = np.broadcast_to(values, (len(bumps) + 1, values.shape[-1]))
+        blocks.append((values[1:] - values[0]) / _BUMP)
+    return np.nan_to_num(np.vstack(blocks).T, posinf=0, neginf=0)
 
-    _x: Array | None = None
 
-    def at(self, x: Array, function: Callable[[Array], Array]) -> Array:
-        if self._x is None or np.abs(x - self._x).max(initial=0) > _REUSE_WITHIN:
-            blocks = []
-            for bumps in np.array_split(_BUMP * np.eye(len(x)), len(x) // _MODELS_AT_ONCE + 1):
-                values = function(np.vstack([x, x + bumps]))
-                values = np.broadcast_to(values, (len(bumps) + 1, values.shape[-1]))
-                blocks.append((values[1:] - values[0]) / _BUMP)
-            self._x, self._slopes = x.copy(), np.nan_to_num(np.vstack(blocks).T, posinf=0, neginf=0)
-        return self._slopes
+def standard_error(errors: Array, slopes: Array) -> float:
+    """That of a linear fit with no penalty."""
+    left = unexplained(errors, slopes)
+    return float(np.sqrt(left @ left / max(len(errors) - slopes.shape[1], 1)))
 
 
 def unexplained(errors: Array, slopes: Array) -> Array:
@@ -202,9 +211,8 @@ def unexplained(errors: Array, slopes: Array) -> Array:
     return errors - slopes @ np.linalg.lstsq(slopes, errors, rcond=1e-5)[0]
 
 
-def _tail_load(unknowns: Unknowns, x: Array) -> Array:
-    """Tail dependence by piece, in units of its limit. A smile that is held is left alone."""
-    if "smile" not in unknowns.free:
-        return x[..., :0]
-    moved = futures.tail_dependence(unknowns.dynamics(x), unknowns.ends["smile"][-1])
-    return np.minimum(moved / TAIL_LIMIT, 1e30)
+def fixes_mean_reversion(unknowns: Unknowns, slopes: Array, noise: float) -> bool:
+    """Whether moving it by 0.05, and refitting all else, costs more than one typical error."""
+    own = unknowns.at["mean_reversion"]
+    left = unexplained(slopes[:, own].sum(1), slopes[:, own.stop :])
+    return bool(0.05 * np.linalg.norm(left) > noise)

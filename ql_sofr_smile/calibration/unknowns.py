@@ -1,180 +1,220 @@
 """The numbers that the optimiser moves, and the model that they stand for.
 
-Per piece they are ln(σ / 1%), γ × sd and γ × y*, where sd is the standard deviation of y at the end
-of the piece. All are of order one, and the second is √ε.
+At each knot they are the level ln(σ / 1%), the strength γ × sd and the tilt γ × y*, where sd is the
+standard deviation of y at the end of a piece. All are of order one, and the strength is √ε.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-import QuantLib as ql
 
 from ..core.dates import today_serial
-from ..model.model import SmileHullWhite, parameters_of
-from ..model.parameters import NAMES, Parameter, Piecewise, frozen, join, steps
-from ..numerics import futures
-from ..numerics.dynamics import Array, Dynamics
-from .screening import Chosen
+from ..model.parameters import NAMES, LiveParameters, Parameter, Piecewise, join, steps
+from ..numerics.dynamics import Array, Dynamics, time_grid
+from .knots import Knots, middles, piece_ends, spans, to_dates
+from .screening import Chosen, sections, strikes, strikes_needed
 
 DEFAULT_MEAN_REVERSION = 0.03
-TAIL_LIMIT = 0.04e-4  # well inside the 0.1 bp at which the engines warn
+MOST_STRENGTH = 1.3  # above it, short options drive the fit to smiles that distort the convexity
+# The most strength past the quotes, against the tilt. Long options give about 0.8. A negative tilt
+# fattens the tail of low rates, to which discounting gives the most weight.
+_FAR_STRENGTH = (-0.5, 0.0), (0.45, 0.8)
+_MEAN_REVERSION_BREAKS = np.array([1.0, 2.0, 3.0, 5.0])
+_PIECE_PRIOR = 8.0
 
 _BOUNDS = {
     "mean_reversion": (-0.2, 1.0),
     "volatility": (np.log(0.02), np.log(5.0)),
-    "smile": (0.05, 2.0),
+    "smile": (0.05, MOST_STRENGTH),
     "skew": (-2.0, 2.0),
 }
-_MIN_PIECE_DAYS = 20
-_NONE = np.array([]), np.zeros(1)
+_NONE, _UNIT = (np.array([]), np.zeros(1)), (np.array([]), np.ones(1))
 
 Steps = dict[str, tuple[Array, Array]]
+"""Each parameter's breaks and values."""
+
+
+class Profile(NamedTuple):
+    """A model in the fit's terms, by time from its own date: for a `start` or a `shape`."""
+
+    ends: Array
+    values: Mapping[str, Array]
+
+    @classmethod
+    def of(cls, parameters: LiveParameters) -> "Profile":
+        """The model as it stood on the date of its fit, or failing that today."""
+        now = parameters.date.serialNumber() if parameters.date else today_serial()
+        model = parameters.as_of(now)
+        ends = time_grid(model, 0.0, max(12.0, model.breaks.max(initial=0)), 0.3)[1:]
+        i, sd = model.piece(ends), np.sqrt(model.sigma_rr(0, ends))
+        level = np.log(np.maximum(100 * model.sigma[i], 0.01))
+        values = model.alpha[i], level, model.gamma[i] * sd, model.gamma[i] * model.y_star[i]
+        return cls(ends, dict(zip(NAMES, values, strict=True)))
+
+    def at(self, name: str, times: Array) -> Array:
+        """One of the four, at these times."""
+        return np.interp(times, self.ends, self.values[name])
+
+
+class Freedom(NamedTuple):
+    """What is held: parameters as given, and the strength and tilt of a `shape`."""
+
+    held: Mapping[str, Parameter]
+    shape: Profile | None = None
+    by_piece: bool = False  # for a mean reversion that is fitted
+
+    @property
+    def free(self) -> list[str]:
+        """The names of the parameters that are fitted."""
+        return [name for name in NAMES[: 2 if self.shape else 4] if name not in self.held]
 
 
 class Unknowns:
-    """The free parameters, with one piece for each date up to which some quote sees them."""
+    """The vector x: mean reversion, then the knots of level, strength and tilt, where free."""
 
-    def __init__(self, chosen: Sequence[Chosen], fixed: Mapping[str, Parameter]) -> None:
-        self._now = today_serial()
-        self._fixed = {name: frozen(name, parameter) for name, parameter in fixed.items()}
-        self._fixed_steps = {name: steps(name, parameter) for name, parameter in fixed.items()}
-        smile_ends = self._ends(item.reach.smile for item in chosen)
-        self.ends = {
-            "mean_reversion": smile_ends[-1:],
-            "volatility": self._ends(item.reach.volatility for item in chosen),
-            "smile": smile_ends,
-            "skew": smile_ends,
-        }
-        self.free = [name for name in NAMES if name not in fixed]
-        sizes = [len(self.ends[name]) for name in self.free]
+    def __init__(self, chosen: Sequence[Chosen], freedom: Freedom) -> None:
+        self.freedom, self.free = freedom, freedom.free
+        self._held = {name: steps(name, p, today_serial()) for name, p in freedom.held.items()}
+        level, smile = _quoted_spans(chosen, strikes_needed(self.free))
+        self.pieces = piece_ends(np.union1d(level, smile[-1:]))
+        shaped = Knots(smile, self.pieces)
+        self.knots = {"volatility": Knots(level, self.pieces), "smile": shaped, "skew": shaped}
+        self._anchor = int(np.searchsorted(self.pieces, max(level[-1], smile[-1]) - 0.01))
+
+        last = spans(item.reach.smile for item in chosen)[-1]
+        breaks = _MEAN_REVERSION_BREAKS[(last - 0.5 > _MEAN_REVERSION_BREAKS) & freedom.by_piece]
+        self._reversion_ends = np.append(breaks, last)
+        sizes = [len(self._ends(name)) for name in self.free]
         edges = np.cumsum([0, *sizes])
-        self._at = {name: slice(*edges[i : i + 2]) for i, name in enumerate(self.free)}
-        self.bounds = np.repeat(np.reshape([_BOUNDS[n] for n in self.free], (-1, 2)), sizes, 0).T
+        self.at = {name: slice(*edges[i : i + 2]) for i, name in enumerate(self.free)}
+        limits = _BOUNDS | ({"mean_reversion": (-0.5, 1.0)} if len(breaks) else {})
+        self.bounds = np.repeat(np.reshape([limits[n] for n in self.free], (-1, 2)), sizes, 0).T
 
-    def _ends(self, serials: Iterable[int]) -> Array:
-        """Piece ends in years. Of two dates too close to tell apart, the later stands for both."""
-        kept: list[int] = []
-        for serial in sorted(set(serials), reverse=True):
-            if not kept or kept[-1] - serial >= _MIN_PIECE_DAYS:
-                kept.append(serial)
-        return (np.array(kept[::-1]) - self._now) / 365
+    def _ends(self, name: str) -> Array:
+        return self._reversion_ends if name == "mean_reversion" else self.knots[name].ends
 
-    def first_guess(self, level: float, start: SmileHullWhite | None) -> Array:
-        """A flat volatility with a mild smile, or the nearest point to a given model."""
-        guess = {"mean_reversion": DEFAULT_MEAN_REVERSION, "volatility": np.log(100 * level)}
-        guess |= {"smile": 0.5, "skew": 0.0}
+    def flat(self, volatility: float) -> Array:
+        """A first guess: this volatility throughout, with a mild smile."""
+        values = DEFAULT_MEAN_REVERSION, np.log(100 * volatility), 0.5, 0.0
+        return self._inside(dict(zip(NAMES, values, strict=True)))
+
+    def nearest(self, start: Profile) -> Array:
+        """A first guess: the point closest to another model."""
+        guess = {n: knots.nearest(start.at(n, self.pieces)) for n, knots in self.knots.items()}
+        guess["smile"] = np.maximum(guess["smile"], 0.2)  # a fit cannot move away from no smile
+        guess["mean_reversion"] = start.at("mean_reversion", middles(self._reversion_ends))
+        return self._inside(guess)
+
+    def _inside(self, guess: Mapping[str, Any]) -> Array:
         x = np.zeros(self.bounds.shape[1])
-        for name, at in self._at.items():
-            x[at] = (
-                guess[name] if start is None else self._read(parameters_of(start).dynamics(), name)
-            )
+        for name, at in self.at.items():
+            x[at] = guess[name]
         return np.clip(x, self.bounds[0] + 1e-6, self.bounds[1] - 1e-6)
 
-    def _read(self, dynamics: Dynamics, name: str) -> Array:
-        ends = self.ends[name]
-        i = dynamics.piece(ends - np.diff(ends, prepend=0) / 2)
-        return {
-            "mean_reversion": dynamics.alpha[i],
-            "volatility": np.log(np.maximum(100 * dynamics.sigma[i], 0.1)),
-            # A start with no smile is a stationary point, and one with too much overflows.
-            "smile": np.clip(dynamics.gamma[i] * np.sqrt(dynamics.sigma_rr(0, ends)), 0.2, 1.2),
-            "skew": np.clip(dynamics.gamma[i] * dynamics.y_star[i], -1.5, 1.5),
-        }[name]
-
-    def soften(self, x: Array) -> Array:
-        """The same point with less smile and skew."""
-        softer = x.copy()
-        for name in {"smile", "skew"} & set(self.free):
-            softer[self._at[name]] *= 0.8
-        return np.clip(softer, *self.bounds)
-
     def roughness(self, x: Array) -> Array:
-        """Terms whose squares sum to ∫ (dx / d ln t)² d ln t, and α's distance from the usual.
-
-        Measuring in ln t lets the front of the curve move fast, and does not depend on the spacing.
-        """
+        """The penalty's terms: each line's roughness, and mean reversion's distance from usual."""
         parts = [x[..., :0]]
-        for name, at in self._at.items():
+        for name, at in self.at.items():
             if name == "mean_reversion":
-                parts.append(x[..., at] - DEFAULT_MEAN_REVERSION)
+                mean = x[..., at].mean(-1, keepdims=True)
+                parts += [mean - DEFAULT_MEAN_REVERSION, _PIECE_PRIOR * (x[..., at] - mean)]
             else:
-                parts.append(np.diff(x[..., at]) / np.sqrt(np.diff(np.log(self.ends[name]))))
+                parts.append(self.knots[name].roughness(x[..., at]))
         return np.concatenate(parts, axis=-1)
 
     def at_limits(self, x: Array) -> list[str]:
         """Parameters that ended on a bound of the search. The least smile is just no smile."""
         low, high = np.abs(x - self.bounds) < 1e-3
         return [
-            n for n, at in self._at.items() if high[at].any() or (n != "smile" and low[at].any())
+            n for n, at in self.at.items() if high[at].any() or (n != "smile" and low[at].any())
         ]
 
     def dynamics(self, x: Array) -> Dynamics:
         """The model, or one model for each row of x."""
-        return _join(self._steps(x))
+        found = self._steps(x)
+        return join(found[name] for name in NAMES)
+
+    def parameters(self, x: Array) -> dict[str, Parameter]:
+        """The same model as a user sees it, with dated breaks."""
+        parameters = dict(self.freedom.held)
+        for name, (breaks, values) in self._steps(x).items():
+            if name not in parameters:
+                changes = ~np.isclose(values[1:], values[:-1], rtol=1e-11, atol=0)
+                kept = values[np.append(changes, True)].tolist()
+                parameters[name] = (
+                    Piecewise(to_dates(breaks[changes]), kept) if kept[1:] else kept[0]
+                )
+        return {name: parameters[name] for name in NAMES}
 
     def _steps(self, x: Array) -> Steps:
-        found = self._fixed_steps | {
-            n: (self.ends[n][:-1], x[..., at]) for n, at in self._at.items()
-        }
-        if "volatility" in self._at:
-            found["volatility"] = found["volatility"][0], np.exp(found["volatility"][1]) / 100
-        ends = self.ends["smile"]
-        if "smile" in self._at:
-            found["smile"] = ends[:-1], found["smile"][1] / _deviation(found, ends)
-        if "skew" in self._at:
-            breaks, smile = found["smile"]
-            smile = smile[..., np.searchsorted(breaks, ends)]
-            found["skew"] = ends[:-1], found["skew"][1] / np.where(smile > 0, smile, np.inf)
+        """Each parameter in turn, since γ needs the variance, and y* needs γ."""
+        found, breaks = dict(self._held), self.pieces[:-1]
+        strength, tilt = (0.0 if n in found else self._line(n, x) for n in ("smile", "skew"))
+        if "smile" in self.at:
+            most = np.interp(np.broadcast_to(tilt, np.shape(strength)), *_FAR_STRENGTH)
+            strength = strength - self.knots["smile"].past * np.maximum(strength - most, 0)
+        if "mean_reversion" not in found:
+            # Negative mean reversion makes variance grow exponentially, so it ends with the quotes.
+            alpha = x[..., self.at["mean_reversion"]]
+            values = np.concatenate([alpha, np.maximum(alpha[..., -1:], 0)], axis=-1)
+            found["mean_reversion"] = self._reversion_ends, values
+        if "volatility" not in found:
+            sigma = np.exp(self._line("volatility", x)) / 100
+            slope = np.exp(strength**2 / 2) * np.cosh(tilt * ("smile" not in found))
+            clock = _gaussian(found["mean_reversion"], _UNIT).integrals(self.pieces)[1]
+            found["volatility"] = breaks, _steady_past(self._anchor, sigma, slope, clock)
+        if "smile" not in found:
+            variance = _gaussian(found["mean_reversion"], found["volatility"]).sigma_rr(
+                0, self.pieces
+            )
+            found["smile"] = breaks, strength / np.sqrt(np.maximum(variance, 1e-12))
+        if "skew" not in found:
+            gamma = found["smile"][1][..., np.searchsorted(found["smile"][0], self.pieces)]
+            found["skew"] = breaks, tilt / np.where(gamma > 0, gamma, np.inf)
         return found
 
-    def model(self, x: Array, horizon: int) -> SmileHullWhite:
-        """The model with dated breaks, extended to be sound up to the serial number `horizon`."""
-        found = self._steps(x)
-        years = (horizon - self._now) / 365
-        if "smile" in self._at and years > self.ends["smile"][-1]:
-            found = self._extended(found, years)
-        parameters = dict(self._fixed)
-        for name in self.free:
-            breaks, values = found[name]
-            dates = [ql.Date(self._now + round(365 * t)) for t in breaks]
-            parameters[name] = Piecewise(dates, values.tolist()) if dates else float(values[0])
-        return SmileHullWhite(**parameters)
-
-    def _extended(self, found: Steps, horizon: float) -> Steps:
-        """Yearly pieces past the quotes, where a constant γ would let ε grow without limit.
-
-        They hold ε and y*/sd at their last values. If the tails would still come to matter, the
-        smile fades by the least yearly factor that prevents it.
-        """
-        from scipy.optimize import brentq
-
-        last = self.ends["smile"][-1]
-        age = np.arange(1, np.ceil(horizon - last) + 2)  # a year spare, for contracts yet to list
-        spread = _deviation(found, last + age) / _deviation(found, np.array([last]))
-
-        def extended(fade: float) -> Steps:
-            result = dict(found)
-            for name, scale in (("smile", fade**age / spread), ("skew", spread)):
-                if name in self._at:
-                    values = found[name][1]
-                    breaks = np.concatenate([self.ends[name], last + age[:-1]])
-                    result[name] = breaks, np.concatenate([values, values[-1] * scale])
-            return result
-
-        def excess(fade: float) -> float:
-            dynamics = _join(extended(fade))
-            moved = futures.tail_dependence(dynamics, last + age[-1])[dynamics.piece(last) + 1 :]
-            return float(np.log(np.clip(moved.max() / (1.5 * TAIL_LIMIT), 1e-9, 1e9)))
-
-        if excess(1.0) <= 0:
-            return extended(1.0)
-        return extended(brentq(excess, 0.1, 1.0, xtol=1e-5) if excess(0.1) < 0 else 0.1)
+    def _line(self, name: str, x: Array) -> Array:
+        """The level, strength or tilt on each piece."""
+        if name in self.at:
+            return self.knots[name].on_pieces(x[..., self.at[name]])
+        assert self.freedom.shape
+        return self.freedom.shape.at(name, self.pieces)
 
 
-def _join(found: Steps) -> Dynamics:
-    return join(found[name] for name in NAMES)
+def _gaussian(mean_reversion: tuple[Array, Array], volatility: tuple[Array, Array]) -> Dynamics:
+    return join([mean_reversion, volatility, _NONE, _NONE])
 
 
-def _deviation(found: Steps, times: Array) -> Array:
-    gaussian = join([found["mean_reversion"], found["volatility"], _NONE, _NONE])
-    return np.sqrt(np.maximum(gaussian.sigma_rr(0, times), 1e-12))
+def _steady_past(anchor: int, sigma: Array, slope: Array, clock: Array) -> Array:
+    """σ, replaced after piece `anchor` so that the rate's own volatility stays steady.
+
+    Quotes fix the rate's variance, E[x']² var(y), far better than they fix σ, which trades off
+    against the smile. So that variance goes on growing at the mean of two paces: over all the
+    quoted time, and over its later half. `slope` is E[x'], and `clock` is ∫ exp(2 ∫ α) dt, on which
+    variances add.
+    """
+    sigma, slope, clock = np.broadcast_arrays(sigma, slope, clock)
+    ticks = np.diff(clock, prepend=0)
+    variance = (sigma**2 * ticks).cumsum(-1) * slope**2
+    last, gains = variance[..., anchor, None], np.diff(variance, prepend=0)
+    overall, later = (
+        gains[..., span].sum(-1, keepdims=True) / ticks[..., span].sum(-1, keepdims=True)
+        for span in (slice(anchor + 1), slice((anchor + 1) // 2, anchor + 1))
+    )
+    pace, since = (
+        (overall + np.maximum(later, 0)) / 2,
+        clock[..., anchor:] - clock[..., anchor, None],
+    )
+    of_y = (last + pace * since) / slope[..., anchor:] ** 2
+    past = np.maximum(np.diff(of_y) / ticks[..., anchor + 1 :], 1e-8)
+    return np.concatenate([sigma[..., : anchor + 1], np.sqrt(past)], axis=-1)
+
+
+def _quoted_spans(chosen: Sequence[Chosen], needed: int) -> tuple[Array, Array]:
+    """The spans of the level, and of the smile. A tenor with too few strikes gets no knot."""
+    counts = [(items[0], strikes(items)) for items in sections(chosen)]
+    shaped = [item for item, count in counts if count >= needed]
+    # A lone listed option may be at any strike, so it cannot tell the level from the smile.
+    levels = [item for item, count in counts if count >= needed or not item.basket.in_price]
+    return spans(i.reach.volatility for i in levels), spans(i.reach.smile for i in shaped)

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import QuantLib as ql
 
-from ..calibration.result import Calibration, pieces_at
+from ..calibration.result import Calibration
+from ..calibration.summary import pieces_at
 from ..core.dates import years
 from ..core.rows import Rows
 from ..curves.build import BuiltCurve

@@ -170,7 +170,7 @@ def calibration_view(fit: Calibration) -> View:
     document = {
         "date": fit.date.ISO(),
         "calibration": _fit_summary(fit),
-        "model": model_file.to_document(parameters_of(fit.model).given),
+        "model": model_file.to_document(parameters_of(fit.model)),
         "pieces": pieces,
         "quotes": quotes,
         "left_out": fit.left_out.records(),

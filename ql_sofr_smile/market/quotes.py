@@ -8,6 +8,7 @@ from ..core.dates import DateLike, TenorLike, to_date, to_tenor
 from ..core.fixings import check_rate, to_rate
 from ..errors import SofrSmileError, finite
 from ..instruments.contract import check_price
+from ..instruments.future_option import check_option_type
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,10 +48,11 @@ class VolatilityQuote(Quote):
         if (self.normal_vol is None) == (self.black_vol is None):
             problem = "is missing" if self.normal_vol is None else "is given twice"
             raise SofrSmileError(f"{self}: the volatility {problem}. Give normal_vol or black_vol.")
+        # Wide enough for a slipped decimal point, which calibration finds and leaves out.
         name, low, high, example = (
-            ("normal_vol", 1e-4, 0.1, "100 bp is 0.01")
+            ("normal_vol", 1e-4, 0.25, "100 bp is 0.01")
             if self.black_vol is None
-            else ("black_vol", 1e-3, 5.0, "30% is 0.3")
+            else ("black_vol", 1e-3, 10.0, "30% is 0.3")
         )
         value = finite(getattr(self, name), f"{self}: {name}")
         if value <= 0:
@@ -60,7 +62,10 @@ class VolatilityQuote(Quote):
                 f"{self}: {name} is {value:g}, outside {low:g} to {high:g}. "
                 f"Check its units: {example}."
             )
-        to_rate(self.shift, f"{self}: the shift")
+        if to_rate(self.shift, f"{self}: the shift") < 0:
+            raise SofrSmileError(
+                f"{self}: the shift is {self.shift:.2%}. Give what is added to rates, 0 or more."
+            )
         if self.fixed_strike is not None:
             check_rate(self.fixed_strike, f"{self}: the strike")
             self.check_lognormal(self.fixed_strike, "strike")
@@ -173,13 +178,14 @@ class FutureOptionQuote(Quote):
 
     def __post_init__(self) -> None:
         self._set(strike=check_price(self.strike, f"The strike of {self.code}"))
+        check_option_type(self.option_type, self.code)
         if self.future_price is not None:
             check_price(self.future_price, f"The future_price of {self}")
         if self.price is None and self.bid is None and self.ask is None:
             raise SofrSmileError(f"{self} has no value. Give a price, or a bid and an ask.")
         for name in ("price", "bid", "ask"):
             value = getattr(self, name)
-            if value is not None and not 0 <= finite(value, f"{self}: the {name}") <= 30:
+            if value is not None and not 0 <= finite(value, f"{self}: the {name}") <= 100:
                 raise SofrSmileError(
                     f"{self}: the {name} is {value:g}. Give price points from 0: 12.5 bp is 0.125."
                 )
@@ -196,3 +202,10 @@ class FutureOptionQuote(Quote):
         expiry = "" if self.expiry is None else f" {to_date(self.expiry).ISO()}"
         kind = "call" if self.option_type == ql.Option.Call else "put"
         return f"{self.code}{expiry} {self.strike:g} {kind}"
+
+
+def quote_on(quote: FutureOptionQuote, future_price: float | None) -> FutureOptionQuote:
+    """The quote against a market's price, which is checked already. A chain has thousands."""
+    other = object.__new__(FutureOptionQuote)
+    vars(other).update(vars(quote), future_price=future_price)
+    return other

@@ -1,4 +1,6 @@
+import copy
 import math
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +9,18 @@ import QuantLib as ql
 
 import ql_sofr_smile as qs
 from ql_sofr_smile.calibration import solver
+from tests.calibration.support import (
+    CALL,
+    CHAINS,
+    PUT,
+    STRIKES,
+    caps,
+    convexities,
+    known,
+    listed,
+    quarterlies,
+    real,
+)
 from tests.support import (
     BP,
     CALENDAR,
@@ -17,64 +31,14 @@ from tests.support import (
     model,
     priced,
     refused,
+    set_date,
     shared,
 )
-
-CALL, PUT = ql.Option.Call, ql.Option.Put
-STRIKES = (0.02, 0.03, 0.04, 0.05, 0.06)
-
-
-def known(mean_reversion=0.03):
-    breaks = ["2026-01-06", "2027-01-06", "2028-01-06"]
-    return qs.SmileHullWhite(
-        flat(),
-        mean_reversion=mean_reversion,
-        volatility=qs.Piecewise(breaks, [0.007, 0.012, 0.009, 0.008]),
-        smile=qs.Piecewise(breaks, [80, 45, 35, 30]),
-        skew=qs.Piecewise(breaks, [-0.004, -0.001, 0.004, 0.008]),
-    )
-
-
-def caps(
-    truth, tenors=("1Y", "2Y", "3Y", "5Y", "7Y"), strikes=STRIKES, variance_time="decay", **terms
-):
-    engine = qs.CapEngine(truth)
-    return [
-        qs.CapQuote(
-            t,
-            k,
-            normal_vol=priced(qs.SofrCap(t, k, **terms), engine).implied_volatility(variance_time),
-        )
-        for t in tenors
-        for k in strikes
-    ]
-
-
-def listed(truth, codes):
-    quotes, engine = [], qs.FutureOptionEngine(truth)
-    for code in codes:
-        options = [
-            qs.SofrFutureOption(code, PUT if k < 96 else CALL, k)
-            for k in (95.25, 95.625, 96.125, 96.5, 96.75)
-        ]
-        price = priced(qs.SofrFuture(options[0].underlying, flat()), truth).NPV()
-        quotes += [
-            qs.FutureOptionQuote(code, o.option_type, o.strike, value, future_price=price)
-            for o, value in zip(options, engine.prices(options), strict=True)
-        ]
-    return quotes
-
-
-def convexities(smile, last_year=2029):
-    strip = [c for c in qs.SofrContract.listed() if c.is_quarterly and c.year <= last_year][1:]
-    return np.array([qs.convexity_quote(c, 96.0, smile).value() for c in strip])
 
 
 @pytest.fixture
 def march():
-    market = qs.read_market(shared("market/2024-03-19"))
-    market.activate()
-    return market
+    return real("2024-03-19")
 
 
 def test_the_real_cap_surface(march):
@@ -82,7 +46,7 @@ def test_the_real_cap_surface(march):
     assert fit.converged
     assert len(fit.quotes) >= 80
     assert len(fit.quotes) + len(fit.left_out) == 260
-    assert fit.rms_bp <= 1.8
+    assert fit.rms_bp <= 1.05
     assert len(fit.pieces) == 10
     assert "0.03 is an assumption" in fit.notes[0]
     # Every listed contract prices with no warning, and the model's curve is its own bootstrap.
@@ -178,7 +142,7 @@ def test_caps_and_swaptions_give_back_mean_reversion(alpha):
         for e, t in [("1Y", "2Y"), ("2Y", "5Y"), ("3Y", "2Y")]
     ]
     quotes = caps(known(alpha)) + swaptions
-    assert qs.calibrate(quotes, flat()).model.mean_reversion == pytest.approx(alpha, abs=0.005)
+    assert qs.calibrate(quotes, flat()).pieces[0].mean_reversion == pytest.approx(alpha, abs=0.005)
     assert qs.calibrate(quotes, flat(), mean_reversion=alpha).fitted == (
         "volatility",
         "smile",
@@ -321,29 +285,25 @@ def test_limits_weights_and_held_parameters():
     assert (fit.is_extrapolated("SR3U29"), fit.is_extrapolated("SR3Z29")) == (False, True)
 
 
-def test_an_outlying_quote_is_named():
-    quotes = caps(known())
-    quotes[12] = replace(quotes[12], normal_vol=quotes[12].normal_vol + 15 * BP)
-    with pytest.warns(doubted, match=r"Outlying.*cap 3Y 4% \(-"):
-        qs.calibrate(quotes, flat())
-
-
+@pytest.mark.filterwarnings("ignore:The fit to the caps is poor")
 def test_an_unconverged_fit_says_so(monkeypatch):
-    monkeypatch.setattr(solver, "_MAX_ROUNDS", 1)
+    monkeypatch.setattr(solver, "_MAX_STEPS", 1)
     with pytest.warns(doubted, match="did not converge"):
         assert not qs.calibrate(caps(known()), flat()).converged
 
 
-@pytest.mark.parametrize("tenors", [("1Y", "2Y"), ("1Y", "3Y", "10Y")])
-@pytest.mark.filterwarnings("ignore:The fit|Outlying")
-def test_a_steep_smile_is_fitted_where_the_tails_do_not_matter(tenors):
+@pytest.mark.filterwarnings("ignore:.*depends on its tails")
+def test_a_steep_smile_stops_at_its_limit_and_fades_past_the_quotes():
     quotes = [
-        qs.CapQuote(t, k, normal_vol=0.01 + 12 * (k - 0.04) ** 2) for t in tenors for k in STRIKES
+        qs.CapQuote(t, k, normal_vol=0.01 + 0.5 * abs(k - 0.04))
+        for t in ("1Y", "2Y")
+        for k in STRIKES
     ]
-    smile = qs.calibrate(quotes, flat()).model
-    last = priced(qs.SofrFuture(qs.SofrContract.listed()[-1], flat()), smile)
-    assert last.errorEstimate() / 100 < 0.1 * BP
-    assert np.isfinite(convexities(smile, 2040)).all()
+    with pytest.warns(doubted, match="is poor"):
+        fit = qs.calibrate(quotes, flat())
+    assert "smile is at its limit" in " ".join(fit.notes)
+    assert fit.model.kernel.epsilon(np.linspace(0.1, 10, 200)).max() <= 1.3**2 + 1e-9
+    assert fit.model.kernel.epsilon(9.0) <= 0.8**2
 
 
 def test_listed_quotes_that_say_nothing_are_left_out_and_counted():
@@ -391,3 +351,77 @@ def test_listed_quotes_that_say_nothing_are_left_out_and_counted():
 def test_bad_quotes_are_refused(action, message):
     with pytest.raises(refused, match=message):
         action()
+
+
+def largest_kink(smile):
+    """The most by which a convexity misses the cubic through two neighbours on each side."""
+    t, bp = quarterlies(smile)
+    around = np.arange(2, len(t) - 2)[:, None] + [-2, -1, 1, 2]
+    return max(abs(np.polyfit(t[i] - t[n], bp[i], 3)[-1] - bp[n]) for n, i in enumerate(around, 2))
+
+
+@pytest.mark.filterwarnings("ignore:The fit to the caps is poor")
+@pytest.mark.parametrize(("day", "limit"), [("2024-03-19", 0.1), ("joint", 0.2)])
+def test_the_convexity_is_smooth(day, limit):
+    assert largest_kink(qs.calibrate(real(day)).model) <= limit
+
+
+@pytest.mark.filterwarnings("ignore:The fit to the caps is poor|.*depends on its tails")
+@pytest.mark.parametrize("day", ["2024-03-19", "joint", "2025-03-18", *CHAINS])
+def test_every_real_fit_rises_loses_no_quote_and_survives_scenarios(day):
+    fit = qs.calibrate(real(day))
+    _, base = quarterlies(fit.model)
+    assert fit.converged
+    assert (np.diff(base) > 0).all()
+    assert (fit.price_rms_bp or 0) <= 0.6
+    assert not [row for row in fit.left_out if row.reason.startswith("outlier")]
+    assert fit.model.kernel.epsilon(np.linspace(0.01, 10, 999)).max() <= 1.3**2 + 1e-9
+    for k in (0.5, 2):
+        assert quarterlies(fit.model.scaled(k))[1][:9] == pytest.approx(k**2 * base[:9], rel=0.05)
+    steeper, sigma = copy.copy(fit.model), fit.model.volatility
+    steeper.volatility = qs.Piecewise(sigma.breaks, [1.2 * value for value in sigma.values])
+    assert (quarterlies(steeper)[1] > 1.4 * base).all()
+
+
+@pytest.mark.filterwarnings("ignore:.*depends on its tails")
+def test_mean_reversion_by_piece_fits_caps_with_swaptions():
+    fit = qs.calibrate(real("joint"), mean_reversion="piecewise")  # a bound would warn
+    assert max(kind.rms_bp for kind in fit.kinds) <= 2.7
+    assert len(fit.model.mean_reversion.values) == 5
+    with pytest.raises(refused, match="only swaptions and mid-curve"):
+        qs.calibrate(real("2024-03-19"), mean_reversion="piecewise")
+
+
+@pytest.mark.filterwarnings("ignore:.*depends on its tails")
+def test_a_negative_mean_reversion_ends_with_the_quotes():
+    fit = qs.calibrate(real("2025-03-18"))
+    assert fit.model.kernel.phi(1, 7) > 1.5
+    assert fit.model.kernel.phi(8.1, 30) == pytest.approx(1)
+
+
+def test_a_shape_gives_back_a_scaled_model_from_the_money_alone():
+    shape = qs.calibrate(caps(known()), flat()).model
+    truth, date = known().scaled(1.3), set_date("2025-09-02")  # its breaks roll with the date
+    engine, quotes = qs.CapEngine(truth), []
+    for tenor in ("1Y", "2Y", "3Y", "5Y", "7Y"):
+        money = priced(qs.SofrCap(tenor, 0.04), engine).forward_rate()
+        quotes += [replace(quote, strike="ATM") for quote in caps(truth, [tenor], [money])]
+    fit = qs.calibrate(quotes, flat(), shape=shape, start=shape)  # and no warning of its age
+    assert (fit.fitted, fit.model.date) == (("volatility",), date)
+    assert quarterlies(fit.model)[1][:20] == pytest.approx(quarterlies(truth)[1][:20], abs=0.1)
+    with pytest.raises(refused, match="shape sets the smile"):
+        qs.calibrate(quotes, flat(), shape=shape, smile=20)
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
+@pytest.mark.parametrize("own_curve", [False, True])
+def test_a_copy_of_a_fit_gives_the_same_numbers(duplicate, own_curve):
+    if own_curve:
+        fit = qs.calibrate(caps(known(), ["1Y", "2Y"]), lambda _: flat(), weights=lambda _: 2)
+    else:
+        fit = qs.calibrate(qs.read_market(), max_tenor="2Y")
+    other = duplicate(fit)
+    set_date("2022-03-01")
+    assert (other.quotes, other.model.date) == (fit.quotes, fit.date)
+    lows = [[row.low_bp for row in one.convexity_range()] for one in (fit, other)]
+    assert lows[0] == pytest.approx(lows[1], abs=1e-5)

@@ -151,7 +151,7 @@ def test_the_report_is_whole_and_self_contained(run, tmp_path):
         ("strip --model missing.json", "missing.json"),
         ("strip --model model.json --smile 3", "would do nothing"),
         ("strip --volatility 100", "100 bp is 0.01"),
-        ("strip --smile 90", "Lower smile"),
+        ("strip --smile 400", "Lower smile"),
         ("strip --paths 100", "--engine monte-carlo"),
         ("calibrate --max-tenor 1Y --output no/where.json", "Cannot write"),
         ("report --model model.json --output model.json", "one of the inputs"),

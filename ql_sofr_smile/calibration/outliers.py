@@ -1,0 +1,175 @@
+"""Finding bad quotes. Each test sets a quote beside its neighbours, and gives a reason.
+
+A poor fit is smooth in strike and a bad quote is not, so neither is taken for the other.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from statistics import median
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..market.quotes import FutureOptionQuote, Quote
+from ..numerics.dynamics import Array
+from .listed_basket import ListedOptions
+from .screening import BASKETS, Chosen, sections
+
+_LARGE_SHARE = 0.2
+_MOST_NAMED = 12
+_TOO_FAR = 2.5  # times the volatility at the nearest strikes
+_FAR_TOO_FAR = 5.0  # times that of the nearest tenors, which can differ more
+_FLOOR_BP = {False: 7.5, True: 2.0}  # in volatility, and in price
+_PARITY_BP = 5.0  # beyond the spreads: a future's price can be a few bp out of step
+_WIDE_BP = 10.0
+_MULTIPLE = 3.0  # times the typical error or spread at the nearest strikes
+_FEW = 4  # a smile with fewer strikes than this cannot vouch for its own quotes
+
+
+class Finding(NamedTuple):
+    """A bad quote, and why."""
+
+    quote: Quote
+    reason: str
+
+
+def out_of_scale(chosen: Sequence[Chosen]) -> list[Finding]:
+    """Quotes whose volatility is a multiple or a fraction of their neighbours'. It needs no fit."""
+    smiles, found = sorted(sections(chosen), key=lambda items: items[0].reach[1:]), []
+    for kind in dict.fromkeys(item.basket for item in chosen):
+        own = [items for items in smiles if items[0].basket is kind]
+        levels = [median(item.market_vol for item in items) for items in own]
+        for i, items in enumerate(own):
+            vols, tenors = [item.market_vol for item in items], _around(levels, i, 4)
+            for j, item in enumerate(items):
+                near = _around(vols, j, 4)
+                near += tenors if len(near) < _FEW else []
+                # Bad quotes can outnumber good ones on a stretch of strikes, so tenors must agree.
+                if len(near) > 1 and _apart(vols[j], near, _TOO_FAR):
+                    if not tenors or _apart(vols[j], tenors, 2.0):
+                        found.append(_misscaled(item, near))
+                elif len(tenors) > 1 and _apart(vols[j], tenors, _FAR_TOO_FAR):
+                    found.append(_misscaled(item, tenors))
+    return found
+
+
+def _around(values: list[float], i: int, count: int) -> list[float]:
+    """The `count` values nearest to position i, without its own."""
+    first = max(min(i - count // 2, len(values) - count - 1), 0)
+    return values[first:i] + values[i + 1 : first + count + 1]
+
+
+def _apart(value: float, others: list[float], factor: float) -> bool:
+    """Whether most of the others are over `factor` away."""
+    return sum(not 1 / factor < value / other < factor for other in others) > 0.7 * len(others)
+
+
+def _misscaled(item: Chosen, others: list[float]) -> Finding:
+    own, theirs = 1e4 * item.market_vol, 1e4 * median(others)
+    return Finding(item.quote, f"volatility {own:.0f} bp, where its neighbours have {theirs:.0f}")
+
+
+def too_wide(chosen: Sequence[Chosen]) -> list[Finding]:
+    """Markets so much wider than their neighbours that one side must be stale."""
+    found = []
+    for items in sections(chosen):
+        spreads = [2 * item.half_spread for item in items]
+        for i, (item, own) in enumerate(zip(items, spreads, strict=True)):
+            if own > _WIDE_BP and len(items) >= _FEW:
+                theirs = median(_around(spreads, i, 4))
+                if own > _WIDE_BP + _MULTIPLE * theirs and theirs > 0:
+                    reason = f"spread {own:.1f} bp, where its neighbours have {theirs:.1f}"
+                    found.append(Finding(item.quote, reason))
+    return found
+
+
+def misfits(chosen: Sequence[Chosen], errors: Array, quotes: Sequence[Quote]) -> list[Finding]:
+    """The quotes that a robust fit, with these errors, shows to be bad."""
+    error_of = {id(item.quote): error for item, error in zip(chosen, errors.tolist(), strict=True)}
+    found = [*_spikes(chosen, error_of), *_parity_breaks(chosen, error_of, quotes)]
+    return list({id(finding.quote): finding for finding in found}.values())
+
+
+def _spikes(chosen: Sequence[Chosen], error_of: dict[int, float]) -> Iterator[Finding]:
+    """Quotes whose error is unlike those at the strikes around them."""
+    for items in sections(chosen):
+        errors, in_price = [error_of[id(item.quote)] for item in items], items[0].basket.in_price
+        few, unit = len(items) < _FEW, "price" if in_price else "volatility"
+        if few and not in_price:
+            continue  # the tenor has its own knot, so the fit follows these wherever they are
+        for i, item in enumerate(items):
+            leeway = 4 if few else 2 if i in (0, len(items) - 1) else 1  # for want of neighbours
+            limit = leeway * _FLOOR_BP[in_price] + item.half_spread
+            if abs(errors[i]) > limit:
+                typical = 0.0 if few else median(map(abs, _around(errors, i, 4)))
+                if _surprise(items, errors, i) > max(limit, _MULTIPLE * typical):
+                    reason = f"{-errors[i]:+.1f} bp in {unit} from the fit to its neighbours"
+                    yield Finding(item.quote, reason)
+
+
+def _surprise(items: list[Chosen], errors: list[float], i: int) -> float:
+    """How far an error is from 0, from its neighbours' median, and from their trend: the least."""
+    guesses = [0.0]
+    if len(items) >= _FEW:
+        guesses.append(median(_around(errors, i, 4)))
+        strikes = _around([item.moneyness for item in items], i, 2)
+        if strikes[0] != strikes[1]:
+            share = (items[i].moneyness - strikes[0]) / (strikes[1] - strikes[0])
+            guesses.append(float(np.dot(_around(errors, i, 2), [1 - share, share])))
+    return min(abs(errors[i] - guess) for guess in guesses)
+
+
+def _parity_breaks(
+    chosen: Sequence[Chosen], error_of: dict[int, float], quotes: Sequence[Quote]
+) -> Iterator[Finding]:
+    """Of a call and a put that disagree beyond their spreads, the one further from the fit."""
+    at_strike: dict[object, list[Any]] = defaultdict(list)
+    for quote in quotes:
+        if isinstance(quote, FutureOptionQuote) and quote.mid and quote.weight:
+            at_strike[ListedOptions.series(quote), quote.strike].append(quote)
+    for item in chosen:
+        own = item.quote
+        if not isinstance(own, FutureOptionQuote):
+            continue
+        for twin in at_strike[ListedOptions.series(own), own.strike]:
+            if twin.option_type == own.option_type:
+                continue
+            # For American options, the difference lies between the forward and its present value.
+            forward = 1e4 * twin.option_type * item.moneyness
+            low, high = sorted([forward, forward * item.strip.annuities[0] / 100])
+            gap = 100 * (twin.mid - own.mid)
+            gap -= min(max(gap, low), high)
+            if abs(gap) > _PARITY_BP + item.half_spread + ListedOptions.half_spread(twin):
+                error = error_of[id(own)]
+                guilty = own if abs(error) > abs(error - gap) else twin
+                yield Finding(guilty, f"breaks put-call parity by {abs(gap):.1f} bp")
+
+
+def widespread(bad: Sequence[Finding], sound: Sequence[Chosen]) -> str | None:
+    """The warning, if so many quotes of a kind look bad that the fault is not in single quotes."""
+    counts = Counter(type(finding.quote) for finding in bad)
+    for basket in BASKETS:
+        count = counts[basket.quote_type]
+        total = count + sum(item.basket is basket for item in sound)
+        if count > max(_LARGE_SHARE * total, 3):
+            return (
+                f"{count} of {total} {basket.kind}s look wrong. So many point to a unit, a "
+                "convention or a stale future's price, not to typing errors, so none is left out "
+                f"and the fit is not to be trusted. Check the inputs, starting with {_names(bad)}."
+            )
+    return None
+
+
+def report(bad: Sequence[Finding], kept: bool) -> str:
+    """The warning for a few bad quotes."""
+    if kept:
+        return f"Outlying, but kept in the fit: {_names(bad)}. Check them, or give them no weight."
+    return (
+        f"Outlying, and left out of the fit: {_names(bad)}. Check them; to fit them as they are, "
+        "give keep_outliers=True (--keep-outliers)."
+    )
+
+
+def _names(bad: Sequence[Finding]) -> str:
+    names = "; ".join(f"{finding.quote} ({finding.reason})" for finding in bad[:_MOST_NAMED])
+    return names + f"; and {len(bad) - _MOST_NAMED} more" * (len(bad) > _MOST_NAMED)

@@ -1,0 +1,197 @@
+"""A fit as plain data, so that it can be pickled, and run again with a change."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from statistics import median
+from typing import Any, NamedTuple, TypeAlias
+
+import QuantLib as ql
+
+from ..core.discounting import CurveLike, CurveValues, to_handle
+from ..core.rows import LeftOut
+from ..curves.bootstrap import CurveOptions
+from ..curves.build import BuiltCurve, bootstrap_for
+from ..errors import SofrSmileError
+from ..market.activation import AsOf
+from ..market.market import Market
+from ..market.quotes import Quote
+from ..model.model import SmileHullWhite
+from ..model.parameters import current_values
+from ..numerics.dynamics import Array, Dynamics
+from . import outliers
+from .basket import Terms
+from .outliers import Finding
+from .screening import (
+    NEAR_THE_MONEY,
+    Chosen,
+    Screen,
+    at_the_money_quotes,
+    sections,
+    strikes,
+    strikes_needed,
+)
+from .solver import Problem, Solution
+from .unknowns import DEFAULT_MEAN_REVERSION, Freedom, Profile, Unknowns
+
+CurveSource: TypeAlias = CurveLike | Callable[[SmileHullWhite], CurveLike]
+CurveOf: TypeAlias = Callable[[SmileHullWhite], ql.YieldTermStructureHandle]
+
+
+class MarketCurve(NamedTuple):
+    """The market's own bootstrap, as a source of curves."""
+
+    market: Market
+    options: CurveOptions
+
+
+class Curves(NamedTuple):
+    """The curve of any model, and the one with no convexity.
+
+    Quotes are screened on the plain one, so that the choice is the same from any start.
+    """
+
+    plain: ql.YieldTermStructureHandle
+    of: CurveOf
+
+
+class _Attempt(NamedTuple):
+    """A rough fit, with each chosen quote's error."""
+
+    setup: "Setup"
+    problem: Problem
+    x: Array
+    errors: Array
+    left_out: list[LeftOut]
+
+
+class Outcome(NamedTuple):
+    """A finished fit. `setup` no longer has the outliers among its quotes."""
+
+    setup: "Setup"
+    problem: Problem
+    solution: Solution
+    left_out: list[LeftOut]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The quotes, the curve and the user's choices. Use it with `as_of` activated."""
+
+    as_of: AsOf
+    quotes: Sequence[Quote]
+    curve: Any  # a MarketCurve, CurveValues or CurveSource
+    screen: Screen
+    terms: Terms
+    freedom: Freedom
+    at_the_money: bool
+    keep_outliers: bool
+
+    def curves(self) -> Curves:
+        """New curves, so that no earlier fit's curve moves."""
+        source = self.curve.handle() if isinstance(self.curve, CurveValues) else self.curve
+
+        def given(model: SmileHullWhite) -> ql.YieldTermStructureHandle:
+            built = source(model) if callable(source) else source
+            return to_handle(built.curve if isinstance(built, BuiltCurve) else built)
+
+        def builder() -> CurveOf:
+            return bootstrap_for(*source).handle_for if isinstance(source, MarketCurve) else given
+
+        return Curves(builder()(SmileHullWhite(mean_reversion=0.0, volatility=0.0)), builder())
+
+    def fit(self, start: Profile | None) -> Outcome:
+        """Find the bad quotes, decide whether to leave them out, and fit."""
+        curves = self.curves()
+        bad, attempt = self._search(curves, start)
+        widespread = outliers.widespread(bad, attempt.problem.chosen)
+        kept = self.keep_outliers or bool(widespread)
+        if bad and kept:
+            attempt = self._attempt(
+                *self.screen.apply(self.quotes, curves.plain, self.terms), curves, start
+            )
+        setup, problem, x, _, left_out = attempt
+        setup = replace(setup, keep_outliers=kept)
+        if not kept:
+            left_out += [LeftOut(str(found.quote), f"outlier: {found.reason}") for found in bad]
+        warnings = [widespread or outliers.report(bad, kept)] if bad else []
+        return Outcome(setup, problem, problem.settle(x), left_out, warnings)
+
+    def refit(self, curves: Curves, start: Profile, new_quotes: bool) -> Dynamics:
+        """A quicker fit from a nearby one. Bad quotes are looked for only if some are new."""
+        if new_quotes and not self.keep_outliers:
+            _, (_, problem, x, *_) = self._search(curves, start)
+        else:
+            problem = self.problem_on(curves)
+            x = problem.unknowns.nearest(start)
+        return problem.unknowns.dynamics(problem.refit(x))
+
+    def _search(self, curves: Curves, start: Profile | None) -> tuple[list[Finding], "_Attempt"]:
+        """The bad quotes, and a rough fit without them.
+
+        Each pass starts afresh, so the last is just the fit to a market that never had them.
+        """
+        setup, bad = self, list[Finding]()
+        while True:
+            chosen, left_out = setup.screen.apply(setup.quotes, curves.plain, setup.terms)
+            found = outliers.out_of_scale(chosen) or outliers.too_wide(chosen)
+            if not found:
+                attempt = setup._attempt(chosen, left_out, curves, start)
+                if not self.at_the_money:  # whose levels are not the quotes
+                    found = outliers.misfits(chosen, attempt.errors, setup.quotes)
+                if not found:
+                    return bad, attempt
+            bad += found
+            setup = setup.without(finding.quote for finding in found)
+
+    def _attempt(
+        self, chosen: list[Chosen], left_out: list[LeftOut], curves: Curves, start: Profile | None
+    ) -> "_Attempt":
+        problem = self._problem(chosen, left_out, curves)
+        guesses = [problem.unknowns.flat(median(item.market_vol for item in chosen))]
+        guesses += [problem.unknowns.nearest(start)] if start else []
+        x, errors = problem.rough(guesses, curves.plain)
+        return _Attempt(self, problem, x, errors, left_out)
+
+    def without(self, quotes: Iterable[Quote]) -> "Setup":
+        """The same fit with these quotes taken out."""
+        gone = set(map(id, quotes))
+        return replace(self, quotes=[quote for quote in self.quotes if id(quote) not in gone])
+
+    def problem_on(self, curves: Curves) -> Problem:
+        """The fit to all the quotes that pass the screen."""
+        return self._problem(*self.screen.apply(self.quotes, curves.plain, self.terms), curves)
+
+    def _problem(self, chosen: list[Chosen], left_out: list[LeftOut], curves: Curves) -> Problem:
+        """The fit to the quotes that passed the screen. Any more that it drops join `left_out`."""
+        if self.at_the_money:
+            chosen, one_sided = at_the_money_quotes(chosen)
+            left_out += one_sided
+        unknowns = Unknowns(chosen, self._what_quotes_can_fix(chosen))
+        # Interpolated levels are not exact, and too few quotes need the smoothing to settle.
+        loose = self.at_the_money or len(chosen) < unknowns.bounds.shape[1]
+        return Problem(chosen, unknowns, self.terms, curves.of, 0.15 if loose else 0.02)
+
+    def _what_quotes_can_fix(self, chosen: Sequence[Chosen]) -> Freedom:
+        """The user's choices, with whatever these quotes say nothing about held as well."""
+        held, most = dict(self.freedom.held), max(map(strikes, sections(chosen)))
+        only_the_money = most == 1 and all(abs(c.moneyness) < NEAR_THE_MONEY for c in chosen)
+        if not self.freedom.shape and (self.at_the_money or only_the_money):
+            held.setdefault("smile", 0.0)
+        if "smile" in held and (only_the_money or not any(current_values("smile", held["smile"]))):
+            held.setdefault("skew", 0.0)
+        if not any(item.basket.sees_mean_reversion(item.quote) for item in chosen):
+            if self.freedom.by_piece:
+                raise SofrSmileError(
+                    'mean_reversion is "piecewise", but only swaptions and mid-curve options can '
+                    "fix it, and the fit has none. Add some, or give a number."
+                )
+            held.setdefault("mean_reversion", DEFAULT_MEAN_REVERSION)
+        freedom = self.freedom._replace(held=held)
+        if most < (needed := strikes_needed(freedom.free)):
+            raise SofrSmileError(
+                f"There are too few strikes to fix a smile: no tenor has more than {most} in "
+                f"range, and {needed} are needed. Add strikes, widen strike_range_bp, give an "
+                "earlier model as shape, or hold smile at 0 to fit Hull-White."
+            )
+        return freedom

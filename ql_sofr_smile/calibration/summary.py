@@ -1,0 +1,182 @@
+"""Measuring a finished fit against its quotes, and saying what it assumed."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+
+import numpy as np
+import QuantLib as ql
+
+from ..core.dates import today
+from ..core.rows import Rows
+from ..model.model import SmileHullWhite, parameters_of
+from ..model.parameters import current_values
+from ..numerics.dynamics import Array
+from .knots import middles, spans, to_dates
+from .refits import Evidence
+from .result import SLACK_DAYS, Calibration, KindFit, Piece, QuoteFit
+from .setup import Outcome
+from .solver import Problem, Solution, fixes_mean_reversion
+from .unknowns import MOST_STRENGTH, Unknowns
+
+# In bp of volatility, and of price for quotes that are fitted in price.
+_POOR_RMS = {"normal volatility": 3.0, "price": 1.0}
+
+
+def summarise(outcome: Outcome) -> Calibration:
+    """The result that the user sees."""
+    setup, problem, solution, left_out, warnings = outcome
+    unknowns, model = problem.unknowns, solution.model
+    parameters_of(model).date = today()
+    quotes = Rows(_quote_fits(problem, solution))
+    kinds = Rows(_kind_fit(list(rows)) for _, rows in groupby(quotes, lambda row: row.kind))
+    errors = [row.error_bp for row in quotes if row.error_bp is not None] or [0.0]
+    listed = next((kind for kind in kinds if kind.unit == "price"), None)
+    ends = (unknowns.knots[name].ends for name in ("volatility", "smile"))
+    seen = [[day.serialNumber() for day in to_dates(times)] for times in ends]
+    return Calibration(
+        today(),
+        model,
+        quotes,
+        kinds,
+        Rows(pieces_at(model, spans([*seen[0], *seen[1]]))),
+        Rows(left_out),
+        rms_bp=_rms(errors),
+        worst_bp=max(errors, key=abs),
+        price_rms_bp=listed.rms_bp if listed else None,
+        fitted=tuple(unknowns.free),
+        converged=solution.converged,
+        rounds=solution.rounds,
+        notes=tuple(_notes(outcome, seen[1][-1])),
+        warnings=(*_doubts(unknowns, solution, kinds), *warnings),
+        inside_spread=listed.inside_spread if listed else None,
+        _evidence=Evidence(
+            setup,
+            solution.x,
+            solution.slopes,
+            solution.noise,
+            solution.standard_error,
+            seen[0][-1],
+            seen[1][-1],
+        ),
+    )
+
+
+def _quote_fits(problem: Problem, solution: Solution) -> Iterable[QuoteFit]:
+    dynamics, chosen = problem.unknowns.dynamics(solution.x), iter(problem.chosen)
+    for basket in solution.baskets:
+        basket.settle(dynamics, final=True)
+        columns = basket.market_vols, basket.model_vols(dynamics), basket.prices(dynamics)
+        for strip, market, model, prices in zip(basket.book.strips, *columns, strict=True):
+            item = next(chosen)
+            yield QuoteFit(
+                basket.kind,
+                str(item.quote),
+                item.reach.section,
+                strip.strike,
+                moneyness_bp=1e4 * (strip.strike - strip.at_the_money),
+                market_vol_bp=market and 1e4 * market,
+                model_vol_bp=model and 1e4 * model,
+                error_bp=None if market is None or model is None else 1e4 * (model - market),
+                market_price=prices[0] if prices else None,
+                model_price=prices[1] if prices else None,
+                price_error_bp=100 * (prices[1] - prices[0]) if prices else None,
+                weight=item.weight,
+                inside_spread=basket.is_inside_spread(item.quote, prices[1]) if prices else None,
+            )
+
+
+def pieces_at(model: SmileHullWhite, ends: Array) -> Iterable[Piece]:
+    """The parameters and ε at the middle of each span, which is its knot."""
+    dynamics, knots = parameters_of(model).dynamics(), middles(ends)
+    parameters = dynamics.alpha, dynamics.sigma, dynamics.gamma, dynamics.y_star
+    columns = [values[dynamics.piece(knots)] for values in parameters]
+    rows = np.transpose([ends, *columns, model.kernel.epsilon(knots)]).tolist()
+    for until, knot, (t, alpha, sigma, gamma, y_star, epsilon) in zip(
+        to_dates(ends), to_dates(knots), rows, strict=True
+    ):
+        yield Piece(until, t, alpha, sigma, gamma, y_star, epsilon, knot)
+
+
+def _kind_fit(rows: list[QuoteFit]) -> KindFit:
+    unit = "normal volatility" if rows[0].price_error_bp is None else "price"
+    errors = [(row.price_error_bp if unit == "price" else row.error_bp) or 0.0 for row in rows]
+    worst = int(np.abs(errors).argmax())
+    inside = [row.inside_spread for row in rows if row.inside_spread is not None]
+    share = sum(inside) / len(inside) if inside else None
+    return KindFit(
+        rows[0].kind, len(rows), unit, _rms(errors), errors[worst], rows[worst].quote, share
+    )
+
+
+def _doubts(unknowns: Unknowns, solution: Solution, kinds: Rows[KindFit]) -> Iterable[str]:
+    if not solution.converged:
+        yield "The fit did not converge. Check the quotes, or hold a parameter fixed."
+    for kind in kinds:
+        if kind.rms_bp > _POOR_RMS[kind.unit]:
+            remedy = "fit fewer kinds, tenors or strikes"
+            if "mean_reversion" in unknowns.free and not unknowns.freedom.by_piece:
+                remedy += ', or try mean_reversion="piecewise"'
+            yield (
+                f"The fit to the {kind.kind}s is poor: {kind.rms_bp:.1f} bp rms in {kind.unit}, "
+                f"worst {kind.worst_quote} ({kind.worst_bp:+.1f} bp). Check the quotes, their "
+                f"units and their conventions, or {remedy}."
+            )
+    if limits := [name for name in unknowns.at_limits(solution.x) if name != "smile"]:
+        yield (
+            f"The fit ended at the limit of its search for {' and '.join(limits)}. Check the "
+            "quotes for a jump between tenors that no model can follow."
+        )
+    if "mean_reversion" in unknowns.free and not fixes_mean_reversion(
+        unknowns, solution.slopes, solution.noise
+    ):
+        yield (
+            "These quotes hardly fix mean reversion: other values fit them as well. Hold it at "
+            "your own value, or add caps or a second underlying at one expiry."
+        )
+
+
+def _notes(outcome: Outcome, smile_until: int) -> Iterable[str]:
+    """The assumptions and conventions, as sentences."""
+    setup, problem, solution, left_out, _ = outcome
+    unknowns, terms = problem.unknowns, problem.terms
+    if "smile" in unknowns.freedom.held and "smile" not in setup.freedom.held:
+        why = "." if setup.at_the_money else ": there are no quotes away from it."
+        yield f"This is Hull-White (smile 0), fitted at the money{why}"
+    if unknowns.freedom.shape:
+        yield "The smile and skew are held at an earlier model's shape, not fitted."
+    yield _mean_reversion_note(unknowns, solution)
+    kinds = {item.basket.kind for item in problem.chosen}
+    time = "T2" if terms.variance_time == "end" else "T1 + (T2 - T1)/3"
+    if "cap" in kinds:
+        first = "every caplet included" if terms.first_caplet else "first caplet left out"
+        yield f"Cap conventions: spot start, quarterly, Act/360, {first}, variance to {time}."
+    elif "caplet" in kinds:
+        yield f"Caplet conventions: Act/360, variance to {time}."
+    if "smile" in unknowns.at_limits(solution.x):
+        yield f"At some tenors the smile is at its limit, smile × sd = {MOST_STRENGTH}."
+    if any(item.reach.smile > smile_until + SLACK_DAYS for item in problem.chosen):
+        date = ql.Date(smile_until).ISO()
+        yield f"The smile is extrapolated after {date}: later tenors lack strikes."
+    if left_out:
+        counts = Counter(row.reason.partition(":")[0] for row in left_out)
+        reasons = "; ".join(f"{count} {reason}" for reason, count in counts.items())
+        total = len(left_out) + len(problem.chosen)
+        yield f"{len(left_out)} of {total} quotes left out: {reasons}."
+
+
+def _mean_reversion_note(unknowns: Unknowns, solution: Solution) -> str:
+    if "mean_reversion" not in unknowns.free:
+        values = current_values("mean_reversion", solution.model.mean_reversion)
+        return f"Mean reversion {_listed(values)} is an assumption, not fitted."
+    values = solution.x[unknowns.at["mean_reversion"]].tolist()
+    after = ", and 0 past the quotes" if values[-1] < 0 else ""
+    return f"Mean reversion {_listed(values)} is fitted{after}."
+
+
+def _listed(values: Sequence[float]) -> str:
+    return ", ".join(f"{value:.4g}" for value in values)
+
+
+def _rms(errors: Sequence[float]) -> float:
+    return float(np.sqrt(np.mean(np.square(errors))))

@@ -1,0 +1,77 @@
+"""Quotes made from a known model, and the real markets."""
+
+import numpy as np
+import QuantLib as ql
+
+import ql_sofr_smile as qs
+from tests.support import flat, priced, shared
+
+CALL, PUT = ql.Option.Call, ql.Option.Put
+STRIKES = (0.02, 0.03, 0.04, 0.05, 0.06)
+
+
+def known(mean_reversion=0.03):
+    """Parameters that drift smoothly, on monthly pieces that owe nothing to the fit's own."""
+    t = np.arange(1, 145) / 12
+    age = np.clip(t, 0.5, 6)
+    volatility, strength, tilt = 0.0095 * np.exp(-0.02 * age), 0.5 + 0.03 * age, 0.05 * age - 0.1
+    plain = qs.SmileHullWhite(
+        mean_reversion=mean_reversion, volatility=qs.Piecewise(t[:-1], volatility)
+    )
+    smile = strength / np.sqrt(plain.kernel.sigma_rr(0, t + 0.08))
+    plain.smile, plain.skew = qs.Piecewise(t[:-1], smile), qs.Piecewise(t[:-1], tilt / smile)
+    plain.curve = flat()
+    return plain
+
+
+def caps(
+    truth, tenors=("1Y", "2Y", "3Y", "5Y", "7Y"), strikes=STRIKES, variance_time="decay", **terms
+):
+    engine = qs.CapEngine(truth)
+    return [
+        qs.CapQuote(
+            t,
+            k,
+            normal_vol=priced(qs.SofrCap(t, k, **terms), engine).implied_volatility(variance_time),
+        )
+        for t in tenors
+        for k in strikes
+    ]
+
+
+def listed(truth, codes):
+    quotes, engine = [], qs.FutureOptionEngine(truth)
+    for code in codes:
+        options = [
+            qs.SofrFutureOption(code, PUT if k < 96 else CALL, k)
+            for k in (95.25, 95.625, 96.125, 96.5, 96.75)
+        ]
+        price = priced(qs.SofrFuture(options[0].underlying, flat()), truth).NPV()
+        quotes += [
+            qs.FutureOptionQuote(code, o.option_type, o.strike, value, future_price=price)
+            for o, value in zip(options, engine.prices(options), strict=True)
+        ]
+    return quotes
+
+
+def convexities(smile, last_year=2029):
+    strip = [c for c in qs.SofrContract.listed() if c.is_quarterly and c.year <= last_year][1:]
+    return np.array([qs.convexity_quote(c, 96.0, smile).value() for c in strip])
+
+
+CHAINS = ["2025-06-24", "2025-07-31", "2025-08-12", "2025-08-20"]
+
+
+def real(day):
+    """A real market, activated. "joint" is the caps of 2024-03-19 with that day's swaptions."""
+    extra = {"swaptions": shared("market/swaptions-2024-03-19.csv")} if day == "joint" else {}
+    market = qs.read_market(shared(f"market/{'2024-03-19' if extra else day}"), **extra)
+    market.activate()
+    return market
+
+
+def quarterlies(smile):
+    """Each listed quarterly's mid-period time in years, and its convexity in bp."""
+    rows = [r for r in qs.convexity_table(smile) if qs.SofrContract.parse(r.symbol).is_quarterly]
+    today = ql.Settings.instance().evaluationDate
+    return np.array([(((r.start - today) + (r.end - today)) / 730, r.convexity_bp) for r in rows]).T

@@ -1,0 +1,82 @@
+from dataclasses import replace
+
+import pytest
+
+import ql_sofr_smile as qs
+from ql_sofr_smile.calibration.envelope import CAUSES
+from tests.calibration.support import CALL, CHAINS, real
+
+
+def escapes(rows, model, slack_bp=0.0):
+    pairs = zip(rows, qs.convexity_table(model), strict=True)
+    return [
+        r.symbol
+        for r, c in pairs
+        if not r.low_bp - slack_bp <= c.convexity_bp <= r.high_bp + slack_bp
+    ]
+
+
+def test_each_cause_is_the_move_that_a_fresh_fit_gives():
+    market = real("2024-03-19")
+    fit = qs.calibrate(market)
+    rows, before = fit.convexity_range(), fit.model.curve.discount(9.0)
+    assert [r.convexity_bp for r in rows] == pytest.approx(
+        [r.convexity_bp for r in qs.convexity_table(fit.model)], abs=1e-4
+    )
+    i, row = next((i, row) for i, row in enumerate(rows) if row.symbol == "SR3H29")
+    for cause, choice in {
+        "mean_reversion": {"mean_reversion": 0.1},
+        "cap_convention": {"variance_time": "end"},
+        "strike_range": {"strike_range_bp": 150},
+    }.items():
+        moved = qs.convexity_table(qs.calibrate(market, **choice).model)[i].convexity_bp
+        assert getattr(row, f"{cause}_bp") == pytest.approx(abs(moved - row.convexity_bp), abs=0.05)
+    assert (row.main_cause, row.quote_kind_bp, row.extrapolation_bp) == ("mean_reversion", 0, 0)
+    for row in rows:
+        widest = max(row.high_bp - row.convexity_bp, row.convexity_bp - row.low_bp)
+        assert widest == pytest.approx(max(getattr(row, f"{cause}_bp") for cause in CAUSES))
+    assert fit.model.curve.discount(9.0) == before
+
+
+def test_caps_without_their_last_five_years_hold_the_full_fit():
+    market = real("2024-03-19")
+    rows = qs.calibrate(market, max_tenor="5Y").convexity_range()
+    assert escapes(rows, qs.calibrate(market).model) == []
+    assert rows[-1].main_cause == "extrapolation"
+
+
+@pytest.mark.filterwarnings("ignore:The fit ended at the limit")
+@pytest.mark.parametrize("day", CHAINS)
+def test_a_chain_without_its_last_three_expiries_holds_the_full_fit(day):
+    market = real(day)
+    full = qs.calibrate(market)
+    expiries = {q.code: qs.SofrFutureOption(q.code, CALL, 96).expiry for q in market.option_quotes}
+    cut = sorted({expiries[row.section] for row in full.quotes})[-3]
+    short = replace(
+        market, option_quotes=[q for q in market.option_quotes if expiries[q.code] < cut]
+    )
+    rows = qs.calibrate(short).convexity_range()
+    # On the thin chain, four contracts with under 0.25 bp of convexity miss by up to 0.02 bp.
+    assert escapes(rows, full.model, 0.025 if day == "2025-07-31" else 0) == []
+
+
+@pytest.mark.filterwarnings("ignore:The fit to the caps is poor")
+def test_mixed_quotes_are_also_fitted_a_kind_at_a_time():
+    rows = qs.calibrate(real("joint")).convexity_range()
+    assert rows[-1].main_cause == "quote_kind"
+    assert rows[-1].mean_reversion_bp == 0  # the swaptions fix it
+    assert escapes(rows, qs.calibrate(real("2024-03-19")).model, 0.1) == []
+
+
+def test_a_bad_quote_outside_the_fits_strikes_does_not_widen_the_range():
+    market = real("2024-03-19")
+    quotes = [
+        replace(q, normal_vol=10 * q.normal_vol) if str(q) == "cap 5Y 7%" else q
+        for q in market.option_quotes
+    ]
+    without = [q for q in quotes if str(q) != "cap 5Y 7%"]
+    clean, spoilt = (
+        qs.calibrate(replace(market, option_quotes=given)).convexity_range()
+        for given in (without, quotes)
+    )
+    assert spoilt == clean

@@ -1,0 +1,105 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import ql_sofr_smile as qs
+from tests.calibration.support import CHAINS, PUT, caps, known, quarterlies, real
+from tests.support import BP, doubted, flat
+
+
+def times(quote, factor):
+    if isinstance(quote, qs.CapQuote):
+        return replace(quote, normal_vol=factor * quote.normal_vol)
+    return replace(quote, bid=factor * quote.bid, ask=factor * quote.ask)
+
+
+def outliers(fit):
+    return {row.quote for row in fit.left_out if row.reason.startswith("outlier")}
+
+
+def spoilt_and_without(market, bad, years):
+    """The fit with these quotes replaced, once it agrees with the fit that lacks them."""
+    quotes = list(enumerate(market.option_quotes))
+    fit = qs.calibrate(replace(market, option_quotes=[bad.get(i, q) for i, q in quotes]))
+    clean = qs.calibrate(replace(market, option_quotes=[q for i, q in quotes if i not in bad]))
+    t, expected = quarterlies(clean.model)
+    assert quarterlies(fit.model)[1][t < years] == pytest.approx(expected[t < years], abs=0.2)
+    return fit
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_eight_percent_of_the_caps_mistyped(seed):
+    market, rng = real("2024-03-19"), np.random.default_rng(seed)
+    used = {row.quote for row in qs.calibrate(market).quotes}
+    quotes = {i: q for i, q in enumerate(market.option_quotes) if str(q) in used}
+    bad = {i: times(quotes[i], rng.choice([0.1, 10])) for i in rng.choice(list(quotes), 7, False)}
+    with pytest.warns(doubted, match="Outlying, and left out"):
+        fit = spoilt_and_without(market, bad, 5.3)
+    names = {str(quote) for quote in bad.values()}
+    assert names <= {row.quote for row in fit.left_out}
+    assert outliers(fit) <= names
+
+
+@pytest.mark.filterwarnings("ignore:Outlying")
+@pytest.mark.parametrize("day", CHAINS)
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        pytest.param(lambda q: times(q, 10), id="times ten"),
+        pytest.param(lambda q: times(q, 0.1), id="over ten"),
+        pytest.param(lambda q: replace(q, option_type=-q.option_type), id="wrong side"),
+        pytest.param(lambda q: replace(q, ask=q.ask + 0.25), id="wide ask"),
+    ],
+)
+def test_one_bad_listed_option(day, spoil):
+    market = real(day)
+    rows = [row for row in qs.calibrate(market).quotes if row.market_price > 0.05]
+    name = np.random.default_rng(int(day[-2:])).choice([row.quote for row in rows])
+    i, quote = next((i, q) for i, q in enumerate(market.option_quotes) if str(q) == name)
+    assert outliers(spoilt_and_without(market, {i: spoil(quote)}, 3)) <= {str(spoil(quote))}
+
+
+@pytest.mark.parametrize(("factor", "why"), [(10, "its neighbours have"), (1.6, "put-call parity")])
+def test_the_lone_put_of_2025_07_31_gives_way_to_its_call(factor, why):
+    market = real("2025-07-31")
+    quotes = enumerate(market.option_quotes)
+    i, put = next((i, q) for i, q in quotes if (q.code, q.option_type) == ("SR3M27", PUT))
+    with pytest.warns(doubted, match=f"SR3M27 96 put.*{why}"):
+        fit = spoilt_and_without(market, {i: times(put, factor)}, 2.2)
+    assert "SR3M27 96 call" in [row.quote for row in fit.quotes]
+
+
+def test_a_smaller_slip_is_found_by_the_fit_and_can_be_kept():
+    quotes = caps(known())
+    quotes[12] = replace(quotes[12], normal_vol=quotes[12].normal_vol + 15 * BP)
+    with pytest.warns(doubted, match=r"left out.*cap 3Y 4% \(\+1\d"):
+        assert outliers(qs.calibrate(quotes, flat())) == {"cap 3Y 4%"}
+    with pytest.warns(doubted, match="kept in the fit: cap 3Y 4%"):
+        assert len(qs.calibrate(quotes, flat(), keep_outliers=True).quotes) == 25
+
+
+def test_a_whole_tenor_in_other_units_is_found():
+    quotes = [
+        times(q, 0.1) if q.tenor == "3Y" else q
+        for q in caps(known(), strikes=np.linspace(0.035, 0.045, 6))
+    ]
+    with pytest.warns(doubted, match="left out"):
+        assert {name[:6] for name in outliers(qs.calibrate(quotes, flat()))} == {"cap 3Y"}
+
+
+def test_many_bad_quotes_are_not_trimmed_into_a_good_fit():
+    quotes = [times(q, 4) if i % 3 == 1 else q for i, q in enumerate(caps(known()))]
+    with pytest.warns(doubted) as caught:
+        fit = qs.calibrate(quotes, flat())
+    assert any("a unit, a convention" in str(warning.message) for warning in caught)
+    assert (outliers(fit), fit.rms_bp > 20) == (set(), True)
+
+
+def test_a_wide_market_counts_for_less():
+    market = real("2025-08-12")
+    fit, spreads = qs.calibrate(market), {str(q): q.ask - q.bid for q in market.option_quotes}
+    rows = sorted(fit.quotes, key=lambda row: spreads[row.quote])
+    assert rows[0].weight > 2 * rows[-1].weight
+    inside = [abs(row.price_error_bp) <= 50 * spreads[row.quote] for row in rows]
+    assert fit.inside_spread == pytest.approx(np.mean(inside))
