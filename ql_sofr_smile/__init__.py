@@ -8,6 +8,7 @@ from .calibration.optionlets import quotes_from_optionlets
 from .calibration.result import Calibration
 from .curves.build import BuiltCurve, build_curve
 from .curves.helpers import convexity_quote, futures_helpers
+from .curves.meeting_helpers import meeting_helpers
 from .curves.table import convexity_table
 from .desk.position import Position
 from .desk.risk import Risk, risk
@@ -26,6 +27,7 @@ from .instruments.future import SofrFuture, TermRateFuture
 from .instruments.future_option import SofrFutureOption
 from .instruments.swaption import SofrSwaption
 from .market.market import Market
+from .market.meetings import fomc_meetings
 from .market.quotes import CapletQuote, CapQuote, FutureOptionQuote, SwaptionQuote
 from .model.model import SmileHullWhite
 from .model.parameters import Piecewise
@@ -62,7 +64,9 @@ __all__ = [
     "calibrate",
     "convexity_quote",
     "convexity_table",
+    "fomc_meetings",
     "futures_helpers",
+    "meeting_helpers",
     "quotes_from_optionlets",
     "read_market",
     "risk",

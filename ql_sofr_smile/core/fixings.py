@@ -1,5 +1,6 @@
 """SOFR fixings over an accrual period."""
 
+import math
 from fractions import Fraction
 
 import QuantLib as ql
@@ -43,6 +44,19 @@ def past_rates(what: str, start: ql.Date, end: ql.Date, before: ql.Date) -> list
     edges = [start, *dates[1:], min(CALENDAR.adjust(min(before, end)), end)]
     nights = [d.serialNumber() for d in edges]
     return [(rate, nights[i + 1] - nights[i]) for i, rate in enumerate(rates)]
+
+
+def known_so_far(what: str, start: int, end: int) -> tuple[list[tuple[float, int]], int]:
+    """A period's rates so far, with today's if it is stored; and where the curve takes over."""
+    before = today() if stored_rate(today()) is None else today() + 1
+    begun = start < before.serialNumber()
+    rates = past_rates(what, ql.Date(start), ql.Date(end), before) if begun else []
+    return rates, start + sum(nights for _, nights in rates)
+
+
+def growth(rates: list[tuple[float, int]]) -> float:
+    """What 1 compounds to over `past_rates`."""
+    return math.prod(1 + rate * nights / 360 for rate, nights in rates)
 
 
 def missing(start: ql.Date, end: ql.Date, before: ql.Date) -> list[ql.Date]:

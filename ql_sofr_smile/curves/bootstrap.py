@@ -12,14 +12,17 @@ from ..errors import SofrSmileError
 from ..instruments.contract import SofrContract, period_of
 from ..instruments.conventions import SWAP
 from ..market.market import Market
+from ..market.meetings import to_meetings
 from .helpers import check_not_fixed, rate_helper, reads_past_its_end
 from .selection import Candidate, choose
+from .steps import Steps
 
 INTERPOLATIONS = {
     "log-linear": "PiecewiseLogLinearDiscount",
     "linear-zero": "PiecewiseLinearZero",
     "log-cubic": "PiecewiseNaturalLogCubicDiscount",
     "monotone-log-cubic": "PiecewiseMonotonicLogParabolicCubicDiscount",
+    "fomc": "PiecewiseLogLinearDiscount",
 }
 TOLERANCE = 0.001e-4
 _AIM = 1e-11
@@ -44,6 +47,13 @@ class CurveOptions:
         for name in ("include", "exclude"):
             names = getattr(self, name)
             vars(self)[name] = (names,) if isinstance(names, str) else tuple(names)
+        if self.meetings is not None:
+            if self.interpolation != "fomc":
+                raise SofrSmileError(
+                    f"meetings would do nothing on a {self.interpolation} curve. Add "
+                    'interpolation="fomc" (--interpolation fomc).'
+                )
+            vars(self)["meetings"] = to_meetings(self.meetings)
 
 
 class Bootstrap:
@@ -53,6 +63,8 @@ class Bootstrap:
     turn it into something else. Each quote that is `used` is a pillar; another kind of curve
     overrides `_seat` and `_update`.
     """
+
+    steps: Steps | None = None
 
     def __init__(self, market: Market, options: CurveOptions) -> None:
         if not (market.futures or market.ois):

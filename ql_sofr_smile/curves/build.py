@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import QuantLib as ql
 
+from ..core.dates import DateLike
 from ..core.period import Period
 from ..core.rows import Rows
 from ..engines.futures import FuturesEngine
@@ -20,6 +21,8 @@ from ..market.market import Market, check_market
 from ..model.adjustments import Adjustments, adjustments_of
 from ..model.model import SmileHullWhite
 from .bootstrap import Bootstrap, CurveOptions
+from .stepped import SteppedBootstrap
+from .steps import BAD_FIT_BP, MeetingRow, bad_fit_warning
 
 _FAR_OFF_BP = 40.0
 _JUMP = 0.02
@@ -88,8 +91,10 @@ class BuiltCurve:
     curve
         A QuantLib curve, frozen: it ignores later changes to the model, the evaluation date and the
         fixings. For a live curve use `futures_helpers`.
-    contracts, swaps, nodes
-        Tables; each has `to_frame()`.
+    contracts, swaps, nodes, meetings
+        Tables; each has `to_frame()`. Only the "fomc" curve has meetings.
+    notes
+        Where the steps fall, as sentences.
     """
 
     date: ql.Date
@@ -98,6 +103,8 @@ class BuiltCurve:
     contracts: Rows[ContractRow] = field(repr=False)
     swaps: Rows[SwapRow] = field(repr=False)
     nodes: Rows[Node] = field(repr=False)
+    meetings: Rows[MeetingRow] = field(repr=False)
+    notes: tuple[str, ...]
     _workings: Workings = field(repr=False)
 
     @property
@@ -135,7 +142,7 @@ def workings_of(built: BuiltCurve) -> Workings:
 
 def bootstrap_for(market: Market, options: CurveOptions) -> Bootstrap:
     """The kind of curve that the options ask for, not yet solved."""
-    return Bootstrap(market, options)
+    return (SteppedBootstrap if options.interpolation == "fomc" else Bootstrap)(market, options)
 
 
 def build_curve(
@@ -145,10 +152,12 @@ def build_curve(
     interpolation: str = "log-linear",
     include: Iterable[str] = (),
     exclude: Iterable[str] = (),
+    meetings: Iterable[DateLike] | None = None,
 ) -> BuiltCurve:
     """Bootstrap a market's futures, with the model's convexity, and its OIS into one curve.
 
-    Every quote used reprices within 0.001 bp, or this raises. The evaluation date and the stored
+    Every quote used reprices within 0.001 bp, or this raises; but "fomc" is a best fit to the
+    futures, and warns of any that it misses by over 2 bp. The evaluation date and the stored
     fixings are left as they were.
 
     Parameters
@@ -158,12 +167,17 @@ def build_curve(
     model
         A model, or a futures engine.
     interpolation
-        "log-linear", "linear-zero", "log-cubic" or "monotone-log-cubic".
+        "log-linear", "linear-zero", "log-cubic" or "monotone-log-cubic"; or "fomc", for forwards
+        that step on meeting dates.
     include, exclude
         Overrides of the rule in docs/curves.md that chooses among overlapping quotes: symbols, OIS
         tenors, or the families "SR1", "SR3", "serial" and "OIS".
+    meetings
+        For "fomc", decision dates in place of `fomc_meetings()`.
     """
-    return build(check_market(market), model, CurveOptions(interpolation, include, exclude))
+    return build(
+        check_market(market), model, CurveOptions(interpolation, include, exclude, meetings)
+    )
 
 
 def build(market: Market, engine: object, options: CurveOptions) -> BuiltCurve:
@@ -179,19 +193,23 @@ def build(market: Market, engine: object, options: CurveOptions) -> BuiltCurve:
         )
         with bootstrap.extrapolating():
             contracts, swaps = Rows(_contracts(bootstrap, adjustments)), Rows(_swaps(bootstrap))
-        workings = Workings(bootstrap, adjustments, AsOf.now())
+        workings, steps = Workings(bootstrap, adjustments, AsOf.now()), bootstrap.steps
+        meetings, notes = Rows(steps.rows(curve) if steps else ()), steps.notes() if steps else ()
     _check_consistency(contracts, swaps, nodes)
-    return BuiltCurve(market.date, curve, options.interpolation, contracts, swaps, nodes, workings)
+    tables = contracts, swaps, nodes, meetings
+    return BuiltCurve(market.date, curve, options.interpolation, *tables, tuple(notes), workings)
 
 
 def _check_consistency(
     contracts: Rows[ContractRow], swaps: Rows[SwapRow], nodes: Rows[Node]
 ) -> None:
     """A curve reprices a mistyped quote as well as a good one; the damage shows around it."""
-    errors = {c.symbol: c.error_bp for c in contracts} | {s.tenor: s.error_bp for s in swaps}
-    if far := [
-        f"{name} ({bp:+.0f} bp)" for name, bp in errors.items() if bp and abs(bp) > _FAR_OFF_BP
-    ]:
+    rows: dict[str, ContractRow | SwapRow] = {c.symbol: c for c in contracts}
+    rows |= {s.tenor: s for s in swaps}
+    used, unused = ({n: r.error_bp or 0 for n, r in rows.items() if r.used == u} for u in (1, 0))
+    if bad := {name: bp for name, bp in used.items() if abs(bp) > BAD_FIT_BP}:
+        warn(bad_fit_warning(bad))
+    if far := [f"{name} ({bp:+.0f} bp)" for name, bp in unused.items() if abs(bp) > _FAR_OFF_BP]:
         warn(f"The curve is far from quotes that it leaves out: {', '.join(far)}. {_CHECK}")
     forwards = [
         math.log(a.discount / b.discount) * 365 / (b.date - a.date) for a, b in pairwise(nodes)

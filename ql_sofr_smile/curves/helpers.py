@@ -43,9 +43,11 @@ def convexity_quote(
     model
         A model, or a futures engine.
     """
-    period = period_of(SofrContract.parse(symbol))
+    contract = SofrContract.parse(symbol)
+    period = period_of(contract)
     period.check()
-    return _convexity(period, _price_handle(period, price), source_of(model))
+    _warn_of_weekend_ends([contract])
+    return _convexity(period, price_handle(period, price), source_of(model))
 
 
 def futures_helpers(
@@ -69,18 +71,21 @@ def futures_helpers(
     SofrSmileWarning
         For an SR1 that ends on a non-business day, which QuantLib's one-pass bootstrap misprices.
     """
-    source, helpers = source_of(model), []
-    quotes = by_contract(prices)
-    for contract, price in quotes.items():
-        handle = _price_handle(period_of(contract), price)
-        convexity = _convexity(period_of(contract), handle, source)
-        helpers.append(rate_helper(period_of(contract), handle, convexity))
-    periods = [period_of(contract) for contract in quotes]
-    for period in periods:
-        period.check()
+    source, quotes, helpers = source_of(model), by_contract(prices), []
+    periods, now = [period_of(contract) for contract in quotes], today_serial()
+    for period, price in zip(periods, quotes.values(), strict=True):
+        if not period.is_ahead(now):
+            period.check()
+        handle = price_handle(period, price)
+        helpers.append(rate_helper(period, handle, _convexity(period, handle, source)))
     source.of(periods)  # so that any refusal comes now, not inside a bootstrap
     check_not_fixed(periods)
-    if awkward := [contract.symbol for contract in quotes if reads_past_its_end(contract)]:
+    _warn_of_weekend_ends(quotes)
+    return helpers
+
+
+def _warn_of_weekend_ends(contracts: Iterable[SofrContract]) -> None:
+    if awkward := [contract.symbol for contract in contracts if reads_past_its_end(contract)]:
         warn(
             f"{', '.join(awkward)}: an SR1 that ends on a non-business day reads the curve past "
             "its pillar, and QuantLib's one-pass bootstrap can miss its price by a few bp. "
@@ -88,7 +93,6 @@ def futures_helpers(
             "or call curve.recalculate() four times after each change; build_curve does this "
             "itself."
         )
-    return helpers
 
 
 def rate_helper(period: Period, price: ql.QuoteHandle, convexity: ql.QuoteHandle) -> ql.RateHelper:
@@ -112,7 +116,8 @@ def check_not_fixed(periods: Iterable[Period]) -> None:
             )
 
 
-def _price_handle(period: Period, price: Value) -> ql.QuoteHandle:
+def price_handle(period: Period, price: Value) -> ql.QuoteHandle:
+    """A handle on a price, checked if it has a value yet."""
     what = f"The price of {period.name}"
     if not isinstance(price, QUOTES):
         return ql.QuoteHandle(ql.SimpleQuote(check_price(price, what)))

@@ -36,9 +36,12 @@ class Candidate(NamedTuple):
 
 
 def choose(
-    candidates: Sequence[Candidate], include: Iterable[str], exclude: Iterable[str]
+    candidates: Sequence[Candidate],
+    include: Iterable[str],
+    exclude: Iterable[str],
+    all_futures: bool = False,
 ) -> dict[str, str]:
-    """The reason for each quote that is left out, by name."""
+    """The reason for each quote that is left out, by name. A best fit takes `all_futures`."""
     included, excluded = _named(candidates, include), _named(candidates, exclude)
     # A quote named on its own outranks its family named on the other side.
     forced = {name for name, rank in included.items() if rank > excluded.get(name, 0)}
@@ -56,11 +59,12 @@ def choose(
             continue
         days = slice(max(quote.start - now, 0), quote.end - now)
         twin = next((other for other in seated if other.pillar == quote.pillar), None)
-        if twin and quote.name in forced:
+        if twin and quote.name in forced and not all_futures:
             raise SofrSmileError(
                 f"{twin.name} and {quote.name} have the same pillar date. Include only one."
             )
-        reason = None if quote.name in forced else _objection(quote, seated, known[days])
+        sure = quote.name in forced or (all_futures and quote.family != "OIS")
+        reason = None if sure else _objection(quote, seated, known[days])
         if reason:
             reasons[quote.name] = reason
         else:

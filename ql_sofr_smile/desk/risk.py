@@ -109,13 +109,22 @@ def risk(positions: Any, built: BuiltCurve, calibration: Calibration | None = No
 
         def revalue() -> Array:
             curve.refresh()
-            return dollars * npvs(book)
+            return dollars * _marked(book, curve)
 
         restore.callback(curve.refresh)
         by_quote = {name: _quote_risk(*bump, revalue) for name, bump in curve.quotes.items()}
         by_factor = list(_model_risks(models, calibration, revalue))
     _warn_of_blind_spots(book, curve, np.any(list(by_quote.values()), axis=0))
     return _tabulate(book, curve, base, by_quote, by_factor)
+
+
+def _marked(book: Sequence[Position], curve: QuotedCurve) -> Array:
+    """Each NPV; but a future is marked at its own quote, which a best fit only comes close to."""
+    values, names = npvs(book), {contract: name for name, contract in curve.contracts.items()}
+    for i, position in enumerate(book):
+        if isinstance(position.instrument, SofrFuture) and position.instrument.contract in names:
+            values[i] = curve.quotes[names[position.instrument.contract]][0].value()
+    return values
 
 
 def _tabulate(

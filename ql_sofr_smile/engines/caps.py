@@ -7,7 +7,7 @@ import numpy as np
 import QuantLib as ql
 
 from ..core import fixings
-from ..core.dates import today, today_serial
+from ..core.dates import today_serial
 from ..core.discounting import discounts
 from ..instruments.bachelier import Strip
 from ..instruments.cap import CapPricer, Periods, SofrCap, periods_of
@@ -77,13 +77,9 @@ def _accrued(start: int, end: int, now: int) -> tuple[float, int]:
     """A period's growth from its known fixings, and the date from which the curve takes over."""
     if start > now:
         return 1.0, start
-    first, last, known_before = ql.Date(start), ql.Date(end), today()
-    if fixings.stored_rate(known_before) is not None:
-        known_before += 1
-    name = f"The caplet from {first.ISO()} to {last.ISO()}"
-    rates = fixings.past_rates(name, first, last, known_before)
-    growth = np.prod([1 + rate * nights / 360 for rate, nights in rates])
-    return float(growth), start + sum(nights for _, nights in rates)
+    name = f"The caplet from {ql.Date(start).ISO()} to {ql.Date(end).ISO()}"
+    rates, first = fixings.known_so_far(name, start, end)
+    return fixings.growth(rates), first
 
 
 class CapEngine(OptionEngine, CapPricer):

@@ -15,7 +15,7 @@ import QuantLib as ql
 from ..core import fixings
 from ..core.dates import DateLike, to_date, today_serial
 from ..core.period import Period
-from ..errors import SofrSmileError, finite
+from ..errors import SofrSmileError, finite, warn
 from ..numerics.futures import Payoff
 
 MONTH_CODES = "FGHJKMNQUVXZ"
@@ -61,7 +61,8 @@ class SofrContract:
         """Read a CME or Bloomberg symbol, or a (product, month, year).
 
         A one-digit year means the first such contract that has not ended on `date` (by default the
-        evaluation date). If CME does not list that far out, it means the one that has expired.
+        evaluation date), unless CME lists nothing near so far out; then it means the one that has
+        expired.
         """
         if isinstance(symbol, SofrContract):
             return symbol
@@ -158,7 +159,26 @@ def by_contract(
                 "Keep one."
             )
         found[contract], spelling[contract] = value, symbol
+    warn_of_far_strip(spelling, now)
     return found
+
+
+def warn_of_far_strip(spellings: Mapping[SofrContract, ContractLike], now: int) -> None:
+    """An old strip with one-digit years reads as ten years later, and so starts years ahead."""
+    if any(contract._period.start < now + 2 * 365 for contract in spellings):
+        return
+    short = [
+        c
+        for c, text in spellings.items()
+        if isinstance(text, str) and re.search(r"[A-Za-z] ?\d\b", text)
+    ]
+    if short and len(spellings) > 1:
+        first = min(short, key=lambda contract: contract.start)
+        warn(
+            f"The strip only starts years ahead: {spellings[first]!r} is read as {first.symbol}, "
+            f"since the date is {ql.Date(now).ISO()}. Set the evaluation date to the quotes' own, "
+            "or write the years with two digits."
+        )
 
 
 def check_price(value: object, what: str) -> float:
@@ -198,15 +218,14 @@ def _parse(symbol: str, now: int) -> SofrContract:
 
     candidates = (SofrContract(product, month, y) for y in count(2018) if y % 10 == int(digits))
     contract = next(c for c in candidates if c._period.end > now)
-    # Serials are listed for about as long as SR1, so the two share a horizon.
-    horizon = [c for c in _listed(now) if c.is_quarterly == contract.is_quarterly][-1]
-    if (contract.year, contract.month) <= (horizon.year, horizon.month):
+    # Quarterlies are listed for most of a decade, so the listing must decide. For the others the
+    # nearer decade does, which no change in their listing can upset.
+    if contract.is_quarterly:
+        last = [c for c in _listed(now) if c.is_quarterly][-1]._period.start
+    else:
+        last = now + 5 * 365
+    if contract._period.start <= last or contract.year < 2028:
         return contract
-    if contract.year < 2028:
-        raise SofrSmileError(
-            f"{symbol!r} would be {contract.symbol}, which CME does not list on "
-            f"{ql.Date(now).ISO()}. Check the date, or write the year with two digits."
-        )
     return SofrContract(product, month, contract.year - 10)
 
 

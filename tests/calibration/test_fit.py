@@ -293,6 +293,7 @@ def test_an_unconverged_fit_says_so(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:.*depends on its tails")
+@pytest.mark.filterwarnings("ignore:Outlying")
 def test_a_steep_smile_stops_at_its_limit_and_fades_past_the_quotes():
     quotes = [
         qs.CapQuote(t, k, normal_vol=0.01 + 0.5 * abs(k - 0.04))
@@ -300,7 +301,7 @@ def test_a_steep_smile_stops_at_its_limit_and_fades_past_the_quotes():
         for k in STRIKES
     ]
     with pytest.warns(doubted, match="is poor"):
-        fit = qs.calibrate(quotes, flat())
+        fit = qs.calibrate(quotes, flat(), keep_outliers=True)
     assert "smile is at its limit" in " ".join(fit.notes)
     assert fit.model.kernel.epsilon(np.linspace(0.1, 10, 200)).max() <= 1.3**2 + 1e-9
     assert fit.model.kernel.epsilon(9.0) <= 0.8**2

@@ -40,7 +40,7 @@ def used(built):
     return [r.symbol for r in built.contracts if r.used] + [r.tenor for r in built.swaps if r.used]
 
 
-@pytest.mark.parametrize("interpolation", bootstrap.INTERPOLATIONS)
+@pytest.mark.parametrize("interpolation", [n for n in bootstrap.INTERPOLATIONS if n != "fomc"])
 @pytest.mark.parametrize("day", [None, "2024-03-19", "2025-08-12"])
 def test_every_used_quote_reprices(day, interpolation):
     market = qs.read_market(day and shared(f"market/{day}"))

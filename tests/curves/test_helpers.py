@@ -260,3 +260,15 @@ def test_an_sr1_that_ends_on_a_weekend_warns_and_the_advice_works():
     for _ in range(4):
         curve.recalculate()
     assert worst_error(curve, prices, model()) < 0.001 * BP
+
+
+def test_a_convexity_quote_warns_of_a_weekend_end_too():
+    with pytest.warns(doubted, match="^SR1K25: an SR1 that ends"):
+        qs.convexity_quote("SR1K25", 96, model())
+
+
+def test_an_old_strip_read_ten_years_on_is_doubted():
+    set_date("2026-12-18")
+    with pytest.warns(doubted, match="'SR3U3' is read as SR3U33, since the date is 2026-12-18"):
+        qs.futures_helpers({"SR3U3": 94.6, "SR3Z3": 94.6, "SR3H4": 94.8}, hull_white())
+    assert len(qs.futures_helpers({"SR3U33": 94.6, "SR3Z33": 94.6}, hull_white())) == 2

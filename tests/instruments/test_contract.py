@@ -53,6 +53,8 @@ def test_terms(symbol, start, end, last_day, bp_value):
         ("SR3U3", "2024-03-20", "SR3U33"),
         ("SR3H0", "2024-03-19", "SR3H30"),
         ("SR1G4", "2024-03-19", "SR1G24"),
+        ("SR1Z7", "2026-03-18", "SR1Z27"),  # settled in CME's bulletin of that day
+        ("SR1F8", "2026-10-13", "SR1F28"),
         ("SR3F4", "2024-12-02", "SR3F24"),  # no serial is listed ten years out
     ],
 )
@@ -67,7 +69,6 @@ def test_one_digit_years(symbol, date, expected):
         ("SER12 Comdty", "generic"),
         ("EDZ5", "'EDZ5' is an unknown contract"),
         ("SR3A25", "unknown contract"),
-        ("SR1H7", "SR1H27, which CME does not list"),
         ("SR3H05", "before SOFR"),
         (("SR3", 13, 2025), "month from 1 to 12"),
     ],

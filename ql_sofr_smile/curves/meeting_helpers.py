@@ -1,0 +1,119 @@
+"""Meeting steps as live helpers for a curve that users build themselves."""
+
+import math
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+import QuantLib as ql
+
+from ..core.dates import DateLike, today, today_serial
+from ..core.live import Signal, lazy_quote
+from ..core.period import Period
+from ..core.pricing import AdjustmentSource, source_of
+from ..engines.futures import FuturesEngine
+from ..errors import SofrSmileError, warn
+from ..instruments.contract import ByContract, by_contract, check_price, period_of
+from ..market.meetings import to_meetings
+from ..model.model import SmileHullWhite
+from ..model.parameters import Value
+from .helpers import check_not_fixed, price_handle, rate_helper
+from .steps import BAD_FIT_BP, Steps, bad_fit_warning
+
+
+def meeting_helpers(
+    prices: ByContract[Value],
+    model: SmileHullWhite | FuturesEngine,
+    meetings: Iterable[DateLike] | None = None,
+) -> list[ql.RateHelper]:
+    """Helpers that give a `PiecewiseLogLinearDiscount` forwards that step on FOMC dates.
+
+    They are a best fit to all the prices, with the model's convexity, and there is one for each
+    step. Use them in place of your futures helpers, with swaps that end after the last contract.
+    They follow the prices, the parameters, the fixings and the evaluation date. Steps and
+    contracts drop out once past; call this again to add later ones.
+
+    Parameters
+    ----------
+    prices
+        SR1 and SR3 symbols with their prices, each a number, a QuantLib quote or a quote handle.
+    model
+        A model, or a futures engine.
+    meetings
+        Decision dates, in place of `fomc_meetings()`.
+
+    Warns
+    -----
+    SofrSmileWarning
+        When the steps miss a price by over 2 bp.
+    """
+    source, quotes, dates = source_of(model), by_contract(prices), to_meetings(meetings)
+    if not quotes:
+        raise SofrSmileError("There are no prices. Give at least one future.")
+    handles = {period_of(c): price_handle(period_of(c), price) for c, price in quotes.items()}
+    for period in handles:
+        period.check()
+    source.of(list(handles))  # so that any refusal comes now, not inside a bootstrap
+    check_not_fixed(handles)
+    steps = Steps(dates, max(period.end for period in handles))
+    if steps.quarters and not steps.meetings:
+        warn(f"No meeting is known after {today().ISO()}. Give meetings, or upgrade ql-sofr-smile.")
+    live, helpers = _LiveSteps(steps, handles, source), []
+    for period in steps.periods:
+        price = lazy_quote(live.signal.handle, live.signal, partial(live.price, period))
+        helpers.append(rate_helper(period, ql.QuoteHandle(price), ql.QuoteHandle()))
+    if all(handle and handle.isValid() for handle in handles.values()):
+        live.price(steps.periods[0], live.signal.counter.value())  # and any warning too
+    return helpers
+
+
+class _LiveSteps:
+    """Each step's price, fitted once after each change and only when asked for."""
+
+    def __init__(
+        self, steps: Steps, prices: dict[Period, ql.QuoteHandle], source: AdjustmentSource
+    ) -> None:
+        self.signal = Signal([source.signal.handle, *prices.values()])
+        self._steps, self._quotes, self._source = steps, prices, source
+        self._set_up_at = self._fitted_at = math.nan
+        self._bad: set[str] = set()
+
+    def price(self, step: Period, state: float) -> float:
+        """The price of a future on this step, when the signal stands at `state`."""
+        if state != self._fitted_at:
+            if (model_state := self._source.signal.counter.value()) != self._set_up_at:
+                self._set_up()
+                self._set_up_at = model_state
+            self._fit()
+            self._fitted_at = state
+        return self._prices.get(step, 100.0)  # QuantLib skips a step that is past
+
+    def _set_up(self) -> None:
+        """Whatever depends on the date, the fixings and the model, but not on the prices."""
+        live = [period for period in self._quotes if period.is_live(today_serial())]
+        if not live:
+            raise SofrSmileError(
+                "Every contract has expired. Call meeting_helpers with later ones."
+            )
+        self._fitter = self._steps.fitter(live)
+        self._live = [
+            (period, self._quotes[period], number, f"The price of {period.name}")
+            for period, (number, _) in zip(live, self._source.of(live), strict=True)
+        ]
+
+    def _fit(self) -> None:
+        forwards = []
+        for period, handle, number, what in self._live:
+            try:
+                price = check_price(handle.value(), what)
+            except RuntimeError:
+                raise SofrSmileError(f"{what} is an empty quote. Set its value.") from None
+            forwards.append(1 - price / 100 - period.convexity_from_price(number, price))
+        prices, errors = self._fitter.solve(np.array(forwards))
+        self._prices = dict(zip(self._fitter.steps, prices, strict=True))
+        bad = {
+            self._live[i][0].name: errors[i] for i in np.flatnonzero(np.abs(errors) > BAD_FIT_BP)
+        }
+        if bad.keys() - self._bad:  # each quote is named when it goes bad, and not on every tick
+            warn(bad_fit_warning(bad))
+        self._bad = set(bad)

@@ -1,0 +1,173 @@
+"""Where the overnight forward steps, and the fit of its levels to futures and short swaps."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import median
+
+import numpy as np
+import QuantLib as ql
+
+from ..core import fixings
+from ..core.dates import CALENDAR, today, today_serial
+from ..core.period import Period
+from ..instruments.conventions import Coupons
+from ..market.meetings import effective, fomc_meetings
+from ..numerics.dynamics import Array
+from ..numerics.futures import Payoff
+from ..numerics.steps import Formula, Rates, StepFit, Term
+
+HORIZON_DAYS = 2 * 366  # meetings further off are too many for quarterly contracts to tell apart
+BAD_FIT_BP = 2.0
+_LEAST_STEP_DAYS = 14  # of a step that ends on an SR3 date
+
+
+@dataclass(frozen=True)
+class MeetingRow:
+    """A decision, and the overnight Act/360 forward `rate` from the day that it is `effective`.
+
+    `step_bp` is the move priced for it, and `total_bp` the sum of the moves so far.
+    """
+
+    date: ql.Date
+    effective: ql.Date
+    rate: float
+    step_bp: float
+    total_bp: float
+
+
+class Steps:
+    """The flat stretches from the evaluation date to the serial number `last`."""
+
+    def __init__(self, meetings: Sequence[ql.Date], last: int) -> None:
+        now, self._known = today_serial(), meetings
+        last = CALENDAR.adjust(ql.Date(last)).serialNumber()  # an SR1's last rate runs to Monday
+        days = {effective(date).serialNumber(): date for date in meetings}
+        self.meetings = {d: m for d, m in days.items() if now < d < min(last, now + HORIZON_DAYS)}
+        after = max(self.meetings, default=now) + _LEAST_STEP_DAYS
+        self.quarters = [day for day in _sr3_dates(after, last) if day + _LEAST_STEP_DAYS < last]
+        self.periods = [
+            Period(f"The step to {ql.Date(end).ISO()}", start, end, Payoff.COMPOUNDED)
+            for start, end in pairwise([now, *self.meetings, *self.quarters, last])
+        ]
+
+    def notes(self) -> list[str]:
+        """What a reader must know of where the steps fall."""
+        notes, last = [], max(self.meetings, default=today_serial())
+        if self.quarters:
+            known = self._known and effective(self._known[-1]).serialNumber() > last
+            after = self.meetings[last].ISO() if self.meetings else "today"
+            why = "further meetings are over two years off" if known else "no later one is known"
+            notes.append(
+                f"Forwards step on meetings up to {after}, and on SR3 dates from "
+                f"{ql.Date(self.quarters[0]).ISO()}: {why}."
+            )
+        given = {effective(date).serialNumber() for date in self._known}
+        scheduled = (date for date in fomc_meetings() if today() <= date < ql.Date(last))
+        if absent := [d.ISO() for d in scheduled if effective(d).serialNumber() not in given]:
+            notes.append(f"The dates given leave out scheduled meetings: {', '.join(absent)}.")
+        return notes
+
+    def rows(self, curve: ql.YieldTermStructure) -> list[MeetingRow]:
+        """Each meeting as the curve prices it."""
+
+        def overnight(day: int) -> float:
+            return 360 * (curve.discount(ql.Date(day)) / curve.discount(ql.Date(day + 1)) - 1)
+
+        rates = [overnight(day) for day in (self.periods[0].start, *self.meetings)]
+        return [
+            MeetingRow(date, ql.Date(day), rate, 1e4 * (rate - before), 1e4 * (rate - rates[0]))
+            for (day, date), (before, rate) in zip(
+                self.meetings.items(), pairwise(rates), strict=True
+            )
+        ]
+
+    def fitter(self, futures: Sequence[Period], swaps: Sequence[Coupons] = ()) -> "Fitter":
+        """The fit to these quotes, as the evaluation date and the fixings stand now."""
+        now = today_serial()
+        started = [
+            day for day in map(effective, (*self._known, *fomc_meetings())) if day <= today()
+        ]
+        live = [period for period in self.periods if period.is_live(now)]
+        return Fitter(live, futures, swaps, _recent_level(max(started, default=None)))
+
+
+class Fitter:
+    """From quoted forward rates to the price of a future on each step."""
+
+    def __init__(
+        self,
+        steps: Sequence[Period],
+        futures: Sequence[Period],
+        swaps: Sequence[Coupons],
+        anchor: float | None,
+    ) -> None:
+        now, self.steps = today_serial(), steps
+        ends = np.array([_time(step.end) for step in steps])
+        self._step_rates = Rates([_future(step) for step in steps], ends)
+        rates = Rates([*map(_future, futures), *map(_swap, swaps)], ends)
+        # A contract counts for the share of it that is still to come.
+        weights = [(p.end - max(p.start, now)) / (p.end - p.start) for p in futures]
+        weights += [1.0] * len(swaps)
+        self._fit = StepFit(rates, np.array(weights), len(steps), anchor)
+
+    def solve(self, forwards: Array) -> tuple[list[float], Array]:
+        """Each step's price, and each quote's error in bp."""
+        levels = self._fit.levels(forwards)
+        errors = 1e4 * (self._fit.rates.at(levels) - forwards)
+        return (100 * (1 - self._step_rates.at(levels))).tolist(), errors
+
+
+def bad_fit_warning(errors_bp: Mapping[str, float]) -> str:
+    """The message that names these quotes, worst first."""
+    ranked = sorted(errors_bp.items(), key=lambda pair: -abs(pair[1]))
+    return (
+        f"The meeting steps fit badly: {', '.join(f'{n} ({bp:+.1f} bp)' for n, bp in ranked)}. "
+        "One bad quote pulls its neighbours too, so check the first, and the meeting dates."
+    )
+
+
+def _sr3_dates(after: int, last: int) -> list[int]:
+    days = [ql.IMM.nextDate(ql.Date(after))]
+    while days[-1].serialNumber() < last:
+        days.append(ql.IMM.nextDate(days[-1]))
+    return [day.serialNumber() for day in days]
+
+
+def _recent_level(since: ql.Date | None) -> float | None:
+    """The median of the last five fixings, less any from before the last decision took effect."""
+    days = CALENDAR.businessDayList(today() - 10, today())
+    known = [
+        r for d in days if not (since and d < since) and (r := fixings.stored_rate(d)) is not None
+    ]
+    return median(known[-5:]) if known else None
+
+
+def _time(serial: int) -> float:
+    """Act/360, so that a level is close to the rate as quoted."""
+    return (serial - today_serial()) / 360
+
+
+def _future(period: Period) -> Formula:
+    """A contract's forward rate, as QuantLib has it: the fixings so far, then the curve."""
+    known, first = fixings.known_so_far(period.name, period.start, period.end)
+    bottom = [Term(period.accrual)]
+    if period.payoff == Payoff.COMPOUNDED:
+        growth = Term(fixings.growth(known), _time(first), _time(period.end))
+        return Formula([growth, Term(-1.0)], bottom)
+    # Each fixing runs from one business day to the next, and counts for its nights in the month.
+    edges = CALENDAR.adjust(ql.Date(first), ql.Preceding), CALENDAR.adjust(ql.Date(period.end))
+    days, now = [day.serialNumber() for day in CALENDAR.businessDayList(*edges)], today_serial()
+    top = [
+        Term((min(b, period.end) - max(a, first)) / (b - a), (a - now) / 360, (b - now) / 360)
+        for a, b in pairwise(days)
+    ]
+    accrued = sum(rate * nights / 360 for rate, nights in known)
+    return Formula([*top, Term(accrued - sum(term.amount for term in top))], bottom)
+
+
+def _swap(coupons: Coupons) -> Formula:
+    """A swap's par rate."""
+    times = [[_time(day) for day in coupon] for coupon in coupons]
+    top = [t for a, b, paid in times for t in (Term(1.0, a, b, paid), Term(-1.0, paid=paid))]
+    return Formula(top, [Term(b - a, paid=paid) for a, b, paid in times])
