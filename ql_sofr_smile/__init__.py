@@ -31,6 +31,7 @@ from .market.meetings import fomc_meetings
 from .market.quotes import CapletQuote, CapQuote, FutureOptionQuote, SwaptionQuote
 from .model.model import SmileHullWhite
 from .model.parameters import Piecewise
+from .reading.history import read_history
 from .reading.market import read_market
 from .version import __version__ as __version__
 
@@ -68,6 +69,7 @@ __all__ = [
     "futures_helpers",
     "meeting_helpers",
     "quotes_from_optionlets",
+    "read_history",
     "read_market",
     "risk",
 ]

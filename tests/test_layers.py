@@ -21,7 +21,7 @@ LAYERS = [
     "cli",
     "__init__ __main__",
 ]
-NOT_OURS = ("_replace", "_asdict", "_fields", "_getframe")
+NOT_OURS = ("_replace", "_asdict", "_fields", "_getframe", "_worksheet_path")
 HEIGHT = {name: height for height, line in enumerate(LAYERS) for name in line.split()}
 
 

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from ..curves.bootstrap import INTERPOLATIONS
-from ..reading.market import LAYOUTS
+from ..reading.inputs import LAYOUTS
 from ..version import __version__
 
 CURVE_FLAGS = ("interpolation", "include", "exclude")

@@ -24,7 +24,8 @@ from ..engines.futures import (
 from ..errors import SofrSmileError, SofrSmileWarning
 from ..market.market import Market
 from ..model.model import SmileHullWhite
-from ..reading.market import LAYOUTS, SAMPLE, files_in, read_market
+from ..reading.inputs import LAYOUTS, files_in
+from ..reading.market import SAMPLE, read_market
 from ..reading.positions import read_positions
 from . import views
 from .arguments import CURVE_FLAGS, FIT_FLAGS, parser

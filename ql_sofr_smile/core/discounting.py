@@ -6,7 +6,7 @@ import numpy as np
 import QuantLib as ql
 from numpy.typing import ArrayLike
 
-from ..errors import SofrSmileError
+from ..errors import SofrSmileError, warn
 from ..numerics.dynamics import Array
 from .dates import today, today_serial
 
@@ -27,6 +27,17 @@ def to_handle(curve: CurveLike) -> ql.YieldTermStructureHandle:
     )
 
 
+def check_curve_date(curve: ql.YieldTermStructureHandle) -> int:
+    """The serial number of the curve's own date, with a warning if it is an earlier day's curve."""
+    date = curve.referenceDate()
+    if date < today():
+        warn(
+            f"The curve is dated {date.ISO()}, before the evaluation date {today().ISO()}. Set the "
+            "evaluation date to the quotes' own, or build the curve again."
+        )
+    return date.serialNumber()
+
+
 def discounts(curve: ql.YieldTermStructureHandle, times: ArrayLike, what: str) -> Array:
     """Discount factors from today to model times, log-linear between midnights.
 
@@ -39,7 +50,7 @@ def discounts(curve: ql.YieldTermStructureHandle, times: ArrayLike, what: str) -
     serials = now + np.round(np.asarray(times, float) * 365, 6)
     days = np.unique([np.floor(serials), np.ceil(serials)])
     try:
-        first = curve.referenceDate().serialNumber()
+        first = check_curve_date(curve)
         if first > now + 5:
             raise RuntimeError(f"it starts on {curve.referenceDate().ISO()}, not {today().ISO()}")
         nights = np.append(now, days)

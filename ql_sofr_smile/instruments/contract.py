@@ -20,9 +20,11 @@ from ..numerics.futures import Payoff
 
 MONTH_CODES = "FGHJKMNQUVXZ"
 MONTH_AND_YEAR = rf" ?([{MONTH_CODES}]) ?(\d|\d\d|20\d\d)(?: +COMDTY| +COMB +COMDTY)?"
-_PRODUCTS = {"SR1": "SR1", "SER": "SR1", "SR3": "SR3", "SFR": "SR3"}
-_SYMBOL = re.compile(rf"(SR1|SER|SR3|SFR){MONTH_AND_YEAR}")
-_GENERIC = re.compile(r"(SR1|SER|SR3|SFR) ?(C?\d{1,2}!?|A)( +COMDTY)?")
+# The roots of CME, Bloomberg (SER, SFR), Refinitiv (SRA) and Barchart (SQ).
+PRODUCTS = {"SR1": "SR1", "SER": "SR1", "SR3": "SR3", "SFR": "SR3", "SRA": "SR3", "SQ": "SR3"}
+_ROOT = rf"(?:CME\w*:|/)?({'|'.join(PRODUCTS)})"
+_SYMBOL = re.compile(rf"{_ROOT}{MONTH_AND_YEAR}(?:[.:]X?CME)?")
+_GENERIC = re.compile(rf"{_ROOT} ?(C?\d{{1,2}}!?|A|=F)( +COMDTY)?")
 _LISTED_MONTHLY, _LISTED_QUARTERLY, _LISTED_SERIAL = 13, 39, 6
 
 
@@ -47,7 +49,7 @@ class SofrContract:
     year: int
 
     def __post_init__(self) -> None:
-        product = _PRODUCTS.get(str(self.product).upper())
+        product = PRODUCTS.get(str(self.product).upper())
         whole = isinstance(self.month, Integral) and isinstance(self.year, Integral)
         if not (product and whole and 1 <= self.month <= 12 and 2018 <= self.year <= 2099):
             raise SofrSmileError(
@@ -58,7 +60,7 @@ class SofrContract:
 
     @classmethod
     def parse(cls, symbol: "ContractLike", date: DateLike | None = None) -> "SofrContract":
-        """Read a CME or Bloomberg symbol, or a (product, month, year).
+        """Read CME's or a vendor's symbol, or a (product, month, year).
 
         A one-digit year means the first such contract that has not ended on `date` (by default the
         evaluation date), unless CME lists nothing near so far out; then it means the one that has

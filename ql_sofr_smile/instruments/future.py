@@ -8,8 +8,8 @@ import QuantLib as ql
 from numpy.typing import ArrayLike
 
 from ..core import fixings
-from ..core.dates import DateLike, to_date, to_time, today, years
-from ..core.discounting import CurveLike, to_handle
+from ..core.dates import DateLike, to_date, to_time, today, today_serial, years
+from ..core.discounting import CurveLike, check_curve_date, to_handle
 from ..core.live import Signal, lazy_quote
 from ..core.period import Period
 from ..core.pricing import Adjustment, AdjustmentSource, source_of
@@ -109,12 +109,19 @@ def forward_reader(period: Period, index: ql.Sofr) -> Callable[[], float]:
     """A function that gives the period's rate from the index's curve and fixings alone."""
     dates = ql.Date(period.start), ql.Date(period.end)
     unadjusted = ql.OvernightIndexFuture(index, *dates, ql.QuoteHandle(), averaging(period))
-    return partial(_forward_rate, period, unadjusted)
+    return partial(_forward_rate, period, index, unadjusted)
 
 
-def _forward_rate(period: Period, unadjusted: ql.OvernightIndexFuture) -> float:
+def _forward_rate(period: Period, index: ql.Sofr, unadjusted: ql.OvernightIndexFuture) -> float:
     period.check()
     try:
+        dated = check_curve_date(index.forwardingTermStructure())
+        if dated > max(period.start, today_serial()):
+            raise SofrSmileError(
+                f"{period.name} needs rates from before {ql.Date(dated).ISO()}, where its curve "
+                f"starts. Build the curve from the evaluation date {today().ISO()}, with 0 "
+                "settlement days."
+            )
         rate = 1 - unadjusted.NPV() / 100
     except RuntimeError as error:
         raise SofrSmileError(

@@ -1,6 +1,6 @@
 """One table reader for every input.
 
-`source` turns a file or a Python object into rows of text. `header` finds the columns that a
-layout in `layouts` asks for, and `sheet` collects the rows under them. `cells`, `units` and
-`records` read values. The remaining modules say what each table means.
+`source` turns a file or a Python object into rows of text. `table` finds the `header` that a
+layout in `layouts` asks for, and `sheet` collects a day's rows under it. `cells`, `units`,
+`records` and `symbols` read values. The remaining modules say what each table means.
 """

@@ -6,17 +6,25 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
+from numbers import Real
 from typing import NamedTuple
 
 import QuantLib as ql
 
 from ..core.dates import to_date
 from ..errors import SofrSmileError
-from .source import Exact
+from ..instruments.contract import SofrContract
+
+Line = tuple[int, list[str]]
+"""A row's number, from 1, and its cells."""
+
+UNSAVED = "#UNSAVED"
+"""Stands for a workbook's formula that has no saved value."""
 
 _EMPTY = re.compile(
     r"|[-.?]+|#?n/?a\b.*|#(value|ref|name|div/0|num|null)[!?]|null|none|nan|nd", re.I
 )
+_UNREADABLE = re.compile(r"\?+|#(?!.*not applicable)(n/?a\b.*|[a-z/0_]+[!?]|#+)|err:\d+", re.I)
 _NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,3})?) ?(%|bps?)?", re.I)
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _MONTH = rf"({'|'.join(_MONTHS)})[a-z]*\.?"
@@ -36,6 +44,35 @@ _MARKS = {
     **dict.fromkeys(map(ord, "−–—"), "-"),
     **dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a")),
 }
+
+
+class Exact(str):
+    """A number that came typed, so that its point is known to be a decimal point."""
+
+
+def to_text(value: object) -> str:
+    """A Python value as a cell's text."""
+    if isinstance(value, ql.Quote | ql.QuoteHandle):
+        value = value.value() if value.isValid() else None
+    if value is None or str(value) in ("NaT", "<NA>"):
+        return ""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return Exact(repr(float(value)).removesuffix(".0"))
+    if isinstance(value, ql.Date):
+        return value.ISO()
+    if isinstance(value, datetime.date):
+        return value.isoformat()[:10]
+    if isinstance(value, tuple):  # a (product, month, year)
+        value = SofrContract.parse(value)
+    return value.symbol if isinstance(value, SofrContract) else str(value)
+
+
+def cleaned(cells: list[str]) -> list[str]:
+    """A row's cleaned cells, less any blank ones at its end."""
+    texts = [clean(cell) for cell in cells]
+    while texts and not texts[-1]:
+        texts.pop()
+    return texts
 
 
 def clean(text: str) -> str:
@@ -66,6 +103,11 @@ class Cell(NamedTuple):
     def is_empty(self) -> bool:
         """Whether the cell is blank, or holds a vendor's mark for no value."""
         return bool(_EMPTY.fullmatch(self.text))
+
+    @property
+    def is_unreadable(self) -> bool:
+        """Whether a value was meant to be here, and a spreadsheet or a feed failed to give it."""
+        return bool(_UNREADABLE.fullmatch(self.text))
 
     def error(self, problem: str) -> SofrSmileError:
         """An error that points here."""
@@ -138,7 +180,8 @@ def is_date(text: str) -> bool:
 
 def month_number(name: str) -> int:
     """1 to 12 for an English month's name, and 0 for anything else."""
-    return _MONTHS.index(name[:3].lower()) + 1 if name[:3].lower() in _MONTHS else 0
+    short = name[:3].lower().replace("jly", "jul")  # CME's July
+    return _MONTHS.index(short) + 1 if short in _MONTHS else 0
 
 
 def read_dates(cells: Sequence[Cell], day_first: bool | None) -> dict[Cell, ql.Date]:

@@ -8,26 +8,37 @@ import QuantLib as ql
 
 from ..core.dates import CALENDAR
 from ..core.fixings import check_rate
+from ..core.rows import LeftOut
+from ..errors import SofrSmileError
 from ..instruments.contract import SofrContract, check_price
 from ..market.market import check_fixing_date
-from . import records, units
-from .cells import Cell, read_dates
-from .header import words
+from . import records, symbols, units
+from .cells import Cell, is_date, read_dates
 from .records import distinct, given
 from .sheet import Record, Sheet
+from .table import Table
 
 
-def read_futures(sheet: Sheet, date: ql.Date) -> dict[SofrContract, float]:
+def read_futures(
+    sheet: Sheet, date: ql.Date, day_first: bool | None, product: str | None
+) -> dict[SofrContract, float]:
     """Prices by contract."""
+    product = symbols.to_product(product, sheet)
+    starts = [cell for cell in sheet.cells("contract") if is_date(cell.text)]
+    dates = read_dates(starts + (sheet.cells("end") if starts else []), day_first)
+    if product is None and sheet.is_headed("contract", "start startdate periodstart"):
+        product = "SR1"  # only a start on the first of a month leaves it open
 
     def quotes() -> Iterator[tuple[SofrContract, float, Cell, str]]:
         for record in sheet.records:
             key = record["contract"]
+            if key.line != record.get("price", key).line and not given(record, "price"):
+                continue  # in a history with tickers across, most columns are blank on most days
             if given(record, "strike") and record["strike"].measure()[0]:
                 sheet.skip(key, "an option, not a future")
                 continue
             with key.blamed():
-                contract = SofrContract.parse(records.symbol(record), date)
+                contract = symbols.future(record, dates, product, date)
             if contract.end <= date and records.from_exchange(sheet):  # its final settlement
                 sheet.skip(key, "expired", contract.symbol)
             elif mid := _mid(sheet, record, "price", Cell.number, key):
@@ -48,12 +59,12 @@ def read_ois(sheet: Sheet) -> dict[str, float]:
     rate = units.rates(
         sheet, "rate" if "rate" in sheet.headings else "bid", sheet.cells("rate", "bid", "ask")
     )
-    unit = "".join({"years", "months"} & set(words(sheet.headings.get("tenor", ""))))
+    unit = records.tenor_unit(sheet, "tenor")
 
     def quotes() -> Iterator[tuple[str, float, Cell, str]]:
         for record in sheet.records:
             key = record["tenor"]
-            if key.text.upper().replace("/", "") in ("ON", "TN", "SN"):
+            if key.text.upper().replace("/", "") in ("ON", "TN", "SN", "1D"):
                 sheet.skip(key, "an overnight rate, not a swap")
                 continue
             if given(record, "start") and re.fullmatch(
@@ -70,8 +81,17 @@ def read_ois(sheet: Sheet) -> dict[str, float]:
     return distinct(sheet, quotes())
 
 
-def read_fixings(sheet: Sheet, date: ql.Date, day_first: bool | None) -> dict[ql.Date, float]:
-    """Fixings before `date`."""
+def read_fixings(
+    table: Table | None, date: ql.Date, day_first: bool | None, skipped: list[LeftOut]
+) -> dict[ql.Date, float]:
+    """Fixings before `date`. Rows that give none join `skipped`."""
+    if table is None:
+        return {}
+    sheet = table.sheet()
+    if not sheet.cells("rate"):
+        raise SofrSmileError(
+            f"{sheet.name} holds no fixings with a value. Check it, or leave it out."
+        )
     new_york_fed = "series" in sheet.headings
     published = new_york_fed or sheet.is_headed("rate", "sofr")  # FRED heads the column so
     rate = units.rates(sheet, "rate", sheet.cells("rate"), published=published)
@@ -103,6 +123,7 @@ def read_fixings(sheet: Sheet, date: ql.Date, day_first: bool | None) -> dict[ql
                 f"the fixing goes from {old:.4%} to {new:.4%} in a day. Check both, and their "
                 "units."
             )
+    skipped += sheet.skipped
     return fixings
 
 
@@ -127,4 +148,4 @@ def _mid(
             f"{key.text} is crossed or too wide, at {cells['bid'].text} and {cells['ask'].text}. "
             "Correct it, or remove the row."
         )
-    return (bid + ask) / 2, cells["bid"]
+    return round((bid + ask) / 2, 12), cells["bid"]

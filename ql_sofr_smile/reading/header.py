@@ -9,6 +9,22 @@ from .cells import Cell
 
 _UNIT_WORDS = {"pct", "percent", "bp", "bps", "decimal", "years", "months", "in"}
 
+Group = Mapping[str, int | Cell]
+"""One record of a row that holds several: each field's column, or the heading that gives it."""
+
+
+class Wide(NamedTuple):
+    """A way to put several quotes on each row.
+
+    `groups` finds them among the headings. `key` is the field that says what a row is about, if it
+    is not the layout's own, and `is_key` knows it. `headings` are those that the form implies.
+    """
+
+    groups: Callable[[Sequence[Cell]], Sequence[Group]]
+    key: str = ""
+    is_key: Callable[[str], bool] | None = None
+    headings: Mapping[str, str] = {}
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -22,8 +38,11 @@ class Layout:
         A header must have every field of one of these sets.
     bare
         The fields of a table with no header, if that is plain.
-    across
-        Knows the headings of a grid. They become the field "across", and its cells the field "vol".
+    wide
+        The forms with several quotes to a row.
+    values
+        The fields that hold the quote. Under these an error such as #N/A means no quote, and the
+        row is reported; under any other it would change the row's meaning, and is refused.
     only
         Each (field, name, values) keeps just the rows with one of those values in that field, in a
         table that has a column of that name.
@@ -32,6 +51,8 @@ class Layout:
         stand for it. Such a column is refused, since ignoring it would misread the row.
     telling
         Words that, for the same reason, may not stand in a column that is ignored.
+    foreign
+        A pattern for a cell that marks its row as another instrument, which is skipped.
     """
 
     what: str
@@ -40,10 +61,12 @@ class Layout:
     needs: Sequence[set[str]]
     example: str
     bare: Sequence[str] = ()
-    across: Callable[[str], bool] | None = None
+    wide: Sequence[Wide] = ()
+    values: Collection[str] = ()
     only: Sequence[tuple[str, str, set[str]]] = ()
     hints: Mapping[str, str] = field(default_factory=dict)
     telling: Collection[str] = ()
+    foreign: re.Pattern[str] | None = None
 
     @property
     def key(self) -> str:
@@ -52,11 +75,18 @@ class Layout:
 
 
 class Header(NamedTuple):
-    """A table's headings, the column of each field, and the columns of a grid."""
+    """A table's headings, the column of each field, and the groups of a wide form."""
 
     texts: list[str]
     columns: dict[str, int]
-    grid: Sequence[Cell] = ()
+    key: str
+    is_key: Callable[[str], bool]
+    groups: Sequence[Group] = ()
+    implied: Mapping[str, str] = {}
+
+    def grouped_columns(self) -> list[int]:
+        """The columns that the groups read."""
+        return [at for group in self.groups for at in group.values() if isinstance(at, int)]
 
 
 def words(heading: str) -> list[str]:
@@ -66,42 +96,51 @@ def words(heading: str) -> list[str]:
 
 
 def name_of(heading: str) -> str:
-    """A heading without its case, spaces, punctuation and units."""
-    return "".join(word for word in words(heading) if word not in _UNIT_WORDS)
+    """A heading without its case, spaces, punctuation and units, unless a unit is all it has."""
+    said = words(heading)
+    return "".join(word for word in said if word not in _UNIT_WORDS) or "".join(said)
 
 
 def match_header(cells: Sequence[Cell], layout: Layout) -> Header | None:
     """The row as the layout's header, or None if it is not one."""
-    names = [name_of(cell.text) for cell in cells]
-    columns: dict[str, int] = {}
+    for wide in layout.wide:
+        if (groups := wide.groups(cells)) and (header := _match(cells, layout, wide, groups)):
+            return header
+    return _match(cells, layout, Wide(lambda _: ()), ())
+
+
+def _match(
+    cells: Sequence[Cell], layout: Layout, wide: Wide, groups: Sequence[Group]
+) -> Header | None:
+    names, texts = [name_of(cell.text) for cell in cells], [cell.text for cell in cells]
+    key, is_key = wide.key or layout.key, wide.is_key or layout.is_key
+    header = Header(texts, {}, key, is_key, groups, wide.headings)
+    columns, grouped, taken = header.columns, {*(groups or [{}])[0]}, set(header.grouped_columns())
     for field_name, aliases in layout.columns.items():
-        free = [None if i in columns.values() else name for i, name in enumerate(names)]
-        if alias := next((alias for alias in aliases.split() if alias in free), None):
+        free = [None if i in taken else name for i, name in enumerate(names)]
+        alias = next((alias for alias in aliases.split() if alias in free), None)
+        if alias and field_name not in grouped:  # a grid's corner may name its cells' units
             columns[field_name] = free.index(alias)
-    grid = [cell for cell in cells if layout.across and layout.across(cell.text)]
-    grid = grid if len(grid) > 1 else []
-    if grid:
-        columns.pop("vol", None)  # that is the corner, which names the units
-    taken = {*columns.values(), *(cell.column for cell in grid)}
+            taken.add(columns[field_name])
     spare = [cell for cell in cells if cell.column not in taken]
     # A grid's corner and a pandas index need not name the key.
-    unnamed = spare and (grid or (columns and not cells[0].text))
-    if unnamed and layout.key not in columns and not layout.is_key(spare[0].text):
-        columns[layout.key] = spare.pop(0).column
-    if not any(need <= {*columns, *(("across", "vol") if grid else ())} for need in layout.needs):
+    unnamed = spare and (groups or (columns and not cells[0].text))
+    if unnamed and key not in columns and not is_key(spare[0].text):
+        columns[key] = spare.pop(0).column
+    if key not in columns or not any(need <= {*columns, *grouped} for need in layout.needs):
         return None
     for cell in spare:
-        _check_unread(cell, names, columns, layout)
-    return Header([cell.text for cell in cells], columns, grid)
+        _check_unread(cell, names, header, layout)
+    return header
 
 
-def _check_unread(cell: Cell, names: list[str], columns: dict[str, int], layout: Layout) -> None:
+def _check_unread(cell: Cell, names: list[str], header: Header, layout: Layout) -> None:
     """Extra columns are ignored, unless that would lose quotes or change what a row means."""
-    name = names[cell.column]
+    name, columns = names[cell.column], header.columns
     if name and name in (names[i] for i in columns.values()):
         raise cell.error(f"two columns are headed {cell.text!r}. Remove one.")
-    between = slice(*sorted([columns[layout.key], cell.column]))
-    if name in layout.columns[layout.key].split() and "" in names[between]:
+    between = slice(*sorted([columns[header.key], cell.column]))
+    if name in layout.columns[header.key].split() and "" in names[between]:
         raise cell.error(f"a second table starts at {cell.text!r}. Put its rows under the first.")
     said = " ".join(words(cell.text))
     for field_name, pattern in layout.hints.items():

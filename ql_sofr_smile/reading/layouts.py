@@ -4,17 +4,38 @@ Names are compared in lower case, without spaces, punctuation or units.
 """
 
 import re
+from collections.abc import Callable, Sequence
 
-from .cells import is_date, is_number
-from .header import Layout
+from .cells import Cell, is_date, is_number
+from .header import Group, Layout, Wide, name_of
+
+Groups = Callable[[Sequence[Cell]], list[Group]]
 
 OPTION_TICKER = re.compile(
     r"(\w{2,3}[A-Z]\d\d?)([CP]) (\d+(?:[.,]\d+)?)(?: comb)?(?: comdty)?", re.I
 )
 SWAP_TICKER = re.compile(r"USOSFR(?:([1-3])Z|(\d*)([A-K])?)(?: [A-Z]{3,4})?(?: curncy)?", re.I)
-WEEKLIES = {f"S{years}{week}" for years in "023" for week in "12345"}
+CAP_TICKER = re.compile(r"USCNSQ(\d+)(?: [A-Z]{3,4})?(?: curncy)?", re.I)
+OPTION_CODE = re.compile(
+    r"(?<![a-z\d])(?:SR3|SFR|S[02-5]|[02-5]Q)[FGHJKMNQUVXZ]\d\d?(?![a-z\d])", re.I
+)
+# Mar24, or Bloomberg's MAR 24+3 with its length in months and perhaps a row number in front.
+MONTH_NAME = re.compile(
+    r"(?:\d+[).]? ?(?=.*\d ?[-+] ?[13]$))?"
+    r"(?P<month>jan|feb|mar|apr|may|jun|jul|jly|aug|sep|oct|nov|dec)"
+    r"[a-z]*[-' ]*(?P<year>\d\d|20\d\d)(?: ?[-+] ?(?P<length>[13]))?",
+    re.I,
+)
+# The SOFR options in CME's file that the model does not cover, by their symbols.
+UNCOVERED = {
+    **{f"S{years}{week}": "weekly options" for years in "023" for week in "12345"},
+    **dict.fromkeys(("TS2", "TS3", "TS4"), "mid-curves of under a year"),
+    "SR1": "options on SR1",
+}
 LAST_TRADE = "pxlast last lastprice"
-_SYMBOL = re.compile(r"(SR[13]|SER|SFR|S[0-5]|[0-5]Q) ?\w{0,6}!?( comb)?( comdty)?", re.I)
+_SYMBOL = re.compile(
+    r"(CME\w*:|/)?(SR[13A]|SER|SFR|SQ|S[0-5]|[0-5]Q) ?\w{0,6}!?([.:]X?CME| comb)?( comdty)?", re.I
+)
 _TENOR = re.compile(r"(\d+([.,]\d+)?[ -]?[dwmy][a-z]{0,5} ?)+", re.I)
 _FROM_THE_MONEY = re.compile(r"ATMF?(?: vol| ?([-+]) ?(\d+(?:[.,]\d+)?) ?(?:bps?)?)?", re.I)
 
@@ -24,9 +45,13 @@ def is_symbol(text: str) -> bool:
     return bool(_SYMBOL.fullmatch(text) or OPTION_TICKER.fullmatch(text))
 
 
+def _is_future(text: str) -> bool:
+    return is_symbol(text) or bool(MONTH_NAME.fullmatch(text)) or is_date(text)
+
+
 def is_tenor(text: str) -> bool:
     """Whether this has the form of a tenor, or of Bloomberg's ticker for one."""
-    return bool(_TENOR.fullmatch(text) or SWAP_TICKER.fullmatch(text))
+    return bool(_TENOR.fullmatch(text) or SWAP_TICKER.fullmatch(text) or CAP_TICKER.fullmatch(text))
 
 
 def from_the_money(text: str) -> float | None:
@@ -39,6 +64,49 @@ def _is_strike(text: str) -> bool:
     return is_number(text) or from_the_money(text) is not None
 
 
+def _across(is_heading: Callable[[str], object], label: str, value: str, least: int) -> Groups:
+    """A quote in each column, whose heading is its `label`."""
+
+    def groups(cells: Sequence[Cell]) -> list[Group]:
+        found: list[Group] = [{label: c, value: c.column} for c in cells if is_heading(c.text)]
+        return found if len(found) >= least else []
+
+    return groups
+
+
+def _grid(is_heading: Callable[[str], bool]) -> Wide:
+    return Wide(_across(is_heading, "across", "vol", least=2), headings={"vol": ""})
+
+
+def _by_day(is_ticker: Callable[[str], object], label: str, value: str, heading: str = "") -> Wide:
+    """Bloomberg's history: a row a day, with tickers across."""
+    across = _across(is_ticker, label, value, least=1)
+
+    def groups(cells: Sequence[Cell]) -> list[Group]:
+        is_data = not cells or is_ticker(cells[0].text) or any(is_number(c.text) for c in cells)
+        return [] if is_data else across(cells)
+
+    return Wide(groups, "date", is_date, {value: heading})
+
+
+def _calls_and_puts(cells: Sequence[Cell]) -> list[Group]:
+    """Columns such as call_bid and Put Last, on either side of a strike."""
+    groups: list[Group] = []
+    for side in ("call", "put"):
+        own = {
+            re.sub(f"^{side}s?|{side}s?$", "", name_of(c.text)): c
+            for c in cells
+            if side in name_of(c.text)
+        }
+        group: dict[str, int | Cell] = {}
+        for name in ("price", "bid", "ask"):
+            aliases = [*OPTIONS.columns[name].split(), *[""] * (name == "price")]
+            if cell := next((own[alias] for alias in aliases if alias in own), None):
+                group |= {name: cell.column, "type": cell._replace(text=side)}
+        groups += [group] if group else []
+    return groups if len(groups) == 2 else []
+
+
 _CONTRACT = (
     "symbol ticker sym contract code contractcode security instrument future underlying product"
 )
@@ -47,13 +115,20 @@ _PRICE = f"{_SETTLE} price mid midprice pxmid close {LAST_TRADE} px"
 _SIDES = {"bid": "bid pxbid bidprice bidrate", "ask": "ask offer pxask askprice askrate"}
 _DATE = "bizdt tradedate businessdate asof asofdate valuationdate date"
 _LISTING = {"month": "mmy contractmonth month", "year": "year", "class": "sectyp", "date": _DATE}
-_TENOR_NAMES = "tenor term maturity mat period swaptenor captenor"
+_TENOR_NAMES = "tenor term maturity mat period swaptenor captenor years months"
 _VOL = (
     "normalvol normalvolatility normal bacheliervol nvol bpvol blackvol blackvolatility black "
     "lognormalvol lognormalvolatility shiftedblackvol vol volatility flatvol impliedvol "
     "impliedvolatility"
 )
-_SMILE = {"vol": _VOL, "shift": "shift displacement", "weight": "weight", "date": _DATE}
+_MODEL = "model volmodel voltype volatilitytype quotetype"
+_SMILE = {
+    "vol": _VOL,
+    "model": _MODEL,
+    "shift": "shift displacement",
+    "weight": "weight",
+    "date": _DATE,
+}
 _STRIKE = "strike strikerate strikeprice strkpx capstrike exerciseprice k"
 _OPTION_TYPE = "putcall callput optiontype cp pc right type"
 _EXPIRY = "expiry expirydate expiration expirationdate optionexpiry expdate"
@@ -61,11 +136,21 @@ _STRIKE_HINT = r"strike|offset|moneyness|spread|exercise"
 
 FUTURES = Layout(
     "futures",
-    {"contract": _CONTRACT, "price": _PRICE, **_SIDES, **_LISTING, "strike": "strkpx strike"},
-    is_symbol,
+    {
+        "contract": f"{_CONTRACT} ric contractmonth month start startdate periodstart",
+        "price": _PRICE,
+        **_SIDES,
+        **_LISTING,
+        "product": "product",
+        "end": "end enddate periodend",
+        "strike": "strkpx strike",
+    },
+    _is_future,
     needs=[{"contract", "price"}, {"contract", "bid", "ask"}],
     example="contract,price (or product,month,price)",
     bare=("contract", "price"),
+    wide=[_by_day(is_symbol, "contract", "price")],
+    values=("price", "bid", "ask"),
     only=[("contract", "mmy", {"SR1", "SR3"}), ("class", "mmy", {"FUT"})],
 )
 OIS = Layout(
@@ -83,6 +168,9 @@ OIS = Layout(
     needs=[{"tenor", "rate"}, {"tenor", "bid", "ask"}],
     example="tenor,rate_pct",
     bare=("tenor", "rate"),
+    wide=[_by_day(SWAP_TICKER.fullmatch, "tenor", "rate")],
+    values=("rate", "bid", "ask"),
+    foreign=re.compile(r"(?i)cash|depo(sit)?s?|fixing|fut(ures?)?|fra|basis( swap)?"),
 )
 FIXINGS = Layout(
     "fixings",
@@ -95,6 +183,7 @@ FIXINGS = Layout(
     needs=[{"date", "rate"}],
     example="date,rate_pct",
     bare=("date", "rate"),
+    values=("rate",),
     only=[("series", name, {"SOFR"}) for name in ("ratetype", "benchmarkname", "type")],
 )
 CAPS = Layout(
@@ -103,7 +192,8 @@ CAPS = Layout(
     is_tenor,
     needs=[{"tenor", "vol"}],
     example="tenor,strike_pct,normal_vol_bp",
-    across=_is_strike,
+    wide=[_by_day(CAP_TICKER.fullmatch, "tenor", "vol", "normal_vol"), _grid(_is_strike)],
+    values=("vol",),
     hints={"strike": f"^(?!atm).*({_STRIKE_HINT})", "shift": "shift|displace"},
 )
 SWAPTIONS = Layout(
@@ -118,7 +208,8 @@ SWAPTIONS = Layout(
     is_tenor,
     needs=[{"expiry", "tenor", "vol"}, {"expiry", "across"}],
     example="expiry,tenor,strike_offset_bp,normal_vol_bp",
-    across=lambda text: _is_strike(text) or is_tenor(text),
+    wide=[_grid(lambda text: _is_strike(text) or is_tenor(text))],
+    values=("vol",),
     hints={"offset strike": f"^(?!atm).*({_STRIKE_HINT})", "shift": "shift|displace"},
 )
 OPTIONS = Layout(
@@ -134,14 +225,24 @@ OPTIONS = Layout(
         "weight": "weight",
     },
     is_symbol,
-    needs=[{"contract", "price"}, {"contract", "bid", "ask"}],
+    needs=[{key, *value} for key in ("contract", "strike") for value in (["price"], _SIDES)],
     example="contract,type,strike,bid,ask",
     bare=("contract", "price"),
+    wide=[Wide(_calls_and_puts, "strike", is_number)],
+    values=("price", "bid", "ask"),
     only=[
-        ("contract", "mmy", {"SR3", "S0", "S2", "S3", "S4", "S5", *WEEKLIES}),
+        ("contract", "mmy", {"SR3", "S0", "S2", "S3", "S4", "S5", *UNCOVERED}),
         ("class", "mmy", {"OOF"}),
     ],
     hints={"expiry": r"\bexp"},
+)
+MEETINGS = Layout(
+    "meetings",
+    {"date": "decision decisiondate enddate meetingdate meeting meetings fomc date dates"},
+    lambda text: bool(re.match(r"[^#]*\d\d", text)),  # a mistyped date must not pass for a remark
+    needs=[{"date"}],
+    example="date",
+    bare=("date",),
 )
 POSITIONS = Layout(
     "positions",

@@ -1,35 +1,23 @@
 """`read_market`: a day's inputs, from a folder, files or Python objects."""
 
-import os
-from collections.abc import Sized
 from pathlib import Path
 from typing import Any
 
+import QuantLib as ql
+
 from ..core.dates import DateLike
 from ..core.files import PathLike
-from ..core.rows import LeftOut, Rows
-from ..errors import SofrSmileError
-from ..market.market import Market, check_weekday
-from ..market.quotes import Quote
+from ..core.rows import LeftOut
+from ..market.market import Market
 from . import layouts
-from .curve_inputs import read_fixings, read_futures, read_ois
-from .market_date import settle_date
-from .option_inputs import read_options, read_volatilities
-from .sheet import Sheet, read_sheet, report_skipped
+from .cells import read_dates
+from .curve_inputs import read_fixings
+from .inputs import LAYOUTS, Inputs, carried
+from .market_date import days_of, settle_date
+from .sheet import report_skipped
+from .table import read_table
 
 SAMPLE = Path(__file__).parent / "sample"
-LAYOUTS = {
-    layout.what: layout
-    for layout in (
-        layouts.FUTURES,
-        layouts.OIS,
-        layouts.FIXINGS,
-        layouts.CAPS,
-        layouts.OPTIONS,
-        layouts.SWAPTIONS,
-    )
-}
-_SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".xls")
 
 
 def read_market(
@@ -43,6 +31,8 @@ def read_market(
     options: Any = None,
     swaptions: Any = None,
     day_first: bool | None = None,
+    product: str | None = None,
+    carry_fixing: bool = False,
 ) -> Market:
     """Read one day's quotes. With no folder and no inputs, it reads the made-up sample.
 
@@ -52,7 +42,7 @@ def read_market(
     Parameters
     ----------
     folder
-        Holds futures.csv and, optionally, ois, fixings, caps, options and swaptions files.
+        Holds futures.csv or ois.csv, and any fixings, caps, options and swaptions files.
     date
         By default from the folder's name or the files; never from the clock.
     futures, ois, fixings, caps, options, swaptions
@@ -60,85 +50,35 @@ def read_market(
         in a mapping are decimals. The last three also take lists of quote objects.
     day_first
         Settles dates such as 03/04/2024 where the file itself does not.
+    product
+        "SR1" or "SR3", for futures that are named only by their month.
+    carry_fixing
+        Before the morning's fixing is out, repeat the last one for that day, with a warning.
 
     Examples
     --------
     >>> market = read_market(date="2025-01-02", futures={"SFRH5 Comdty": 95.8}, ois={"24m": 0.041})
-    >>> [contract.symbol for contract in market.futures], market.ois
-    (['SR3H25'], {'2Y': 0.041})
+    >>> market.futures, market.ois
+    ({'SR3H25': 95.8}, {'2Y': 0.041})
     """
-    given = zip(LAYOUTS, (futures, ois, fixings, caps, options, swaptions), strict=True)
-    sources = {name: source for name, source in given if source is not None}
-    if folder is None and not sources:
+    given = dict(zip(LAYOUTS, (futures, ois, fixings, caps, options, swaptions), strict=True))
+    if folder is None and all(source is None for source in given.values()):
         folder = SAMPLE
-    skipped: list[LeftOut] = []
-    if folder is not None:
-        found, others = files_in(folder)
-        sources = {name: found[name] for name in LAYOUTS if name in found} | sources
-        named = {Path(s).resolve() for s in sources.values() if isinstance(s, str | os.PathLike)}
-        reason = "not read; to use it, rename it or name it with its flag"
-        skipped += [LeftOut(path.name, reason) for path in others if path.resolve() not in named]
-    if "futures" not in sources:
-        where = f"{folder} has no futures.csv" if folder else "No futures are given"
-        raise SofrSmileError(
-            f"{where}. Add that file, or name one with --futures (futures= in Python)."
-        )
-
-    quotes: list[Quote] = []
-    sheets: dict[str, Sheet] = {}
-    for name in (name for name in LAYOUTS if name in sources):
-        source = sources[name]
-        is_listed = name != "futures" and isinstance(source, list | tuple | dict)
-        if is_listed and all(isinstance(quote, Quote) for quote in source):
-            quotes += source
-        else:
-            sheets[name] = read_sheet(source, LAYOUTS[name])
-    day = settle_date(
-        date, folder, [s for name, s in sheets.items() if name != "fixings"], day_first
-    )
-    check_weekday(day)
-
-    tables: dict[str, Any] = {}
-    values: Sized
-    for name, sheet in sheets.items():
-        if name == "futures":
-            tables[name] = values = read_futures(sheet, day)
-        elif name == "ois":
-            tables[name] = values = read_ois(sheet)
-        elif name == "fixings":
-            tables[name] = read_fixings(sheet, day, day_first)
-            values = sheet.cells("rate")
-        elif name == "options":
-            quotes += (values := read_options(sheet, day, day_first))
-        else:
-            quotes += (values := read_volatilities(sheet, swaptions=name == "swaptions"))
-        if not values:
-            raise SofrSmileError(
-                f"{sheet.name} holds no {name} with a value. Check it, or leave that input out."
-            )
-        skipped += sheet.skipped
-    report_skipped(skipped)
-    names = {name: sheet.name for name, sheet in sheets.items()}
-    return Market(day, **tables, option_quotes=tuple(quotes), skipped=Rows(skipped), sources=names)
+    inputs = Inputs(folder, given, day_first, product)
+    day = settle_date(date, folder, list(inputs.tables.values()), day_first)
+    days = {name: days_of(table, day_first, day) for name, table in inputs.tables.items()}
+    skipped = list(inputs.unread)
+    for name, table in inputs.tables.items():
+        if others := len(days[name]) - (day in days[name]):
+            skipped.append(LeftOut(table.reading.name, f"rows of other dates: {others} days"))
+    known = read_fixings(inputs.fixings, day, day_first, skipped)
+    market = inputs.market(day, days, carried(known, day) if carry_fixing else known, skipped)
+    report_skipped(market.skipped)
+    return market
 
 
-def files_in(folder: PathLike) -> tuple[dict[str, Path], list[Path]]:
-    """A folder's inputs by name, in any letter case, and its other tables."""
-    if not Path(folder).is_dir():
-        raise SofrSmileError(
-            f"{folder} is not a folder. Give the folder that holds futures.csv, or name a single "
-            "file with --futures (futures= in Python)."
-        )
-    found: dict[str, Path] = {}
-    others = []
-    for path in sorted(Path(folder).iterdir()):
-        name = path.stem.lower()
-        if path.suffix.lower() not in _SUFFIXES or name.startswith((".", "~", "readme", "license")):
-            continue
-        if name in found:
-            raise SofrSmileError(f"{folder} has both {found[name].name} and {path.name}. Keep one.")
-        if name in (*LAYOUTS, "positions"):
-            found[name] = path
-        else:
-            others.append(path)
-    return found, others
+def read_meetings(source: Any, day_first: bool | None = None) -> list[ql.Date]:
+    """Decision dates, one to a row."""
+    sheet = read_table(source, layouts.MEETINGS).sheet()
+    report_skipped(sheet.skipped)
+    return list(read_dates(sheet.cells("date"), day_first).values())

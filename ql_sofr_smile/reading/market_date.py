@@ -1,5 +1,6 @@
 """The market's date: given, or found in the folder's name or the tables. Never the clock's."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -7,34 +8,32 @@ import QuantLib as ql
 
 from ..core.dates import DateLike, to_date
 from ..core.files import PathLike
-from ..core.rows import LeftOut
 from ..errors import SofrSmileError, warn
 from .cells import date_within, read_dates
 from .sheet import Sheet
+from .table import Table
+
+Days = dict[ql.Date, list[str]]
+"""A table's dates, each with the ways in which it is written."""
 
 
 def settle_date(
-    date: DateLike | None, folder: PathLike | None, sheets: Sequence[Sheet], day_first: bool | None
+    date: DateLike | None, folder: PathLike | None, tables: Sequence[Table], day_first: bool | None
 ) -> ql.Date:
-    """The date. Tables with a column of dates keep only their rows of that day."""
+    """The date of a single day's inputs."""
     named = {
-        day: sheet.name
-        for sheet in sheets
-        for text in (*sheet.titles, Path(sheet.name).name)
+        day: table.reading.name
+        for table in tables
+        for text in (*table.titles, Path(table.reading.name).name)
         if (day := date_within(text))
     }
     day = None if date is None else to_date(date, "The date")
     if day is None and folder is not None:
         day = date_within(Path(folder).resolve().name)
     if day is None:
-        listed = {
-            d: s.name for s in sheets for d in read_dates(s.cells("date"), day_first).values()
-        }
-        day = _only(listed or named)
+        day = _only({d: t.reading.name for t in tables for d in days_of(t, day_first)} or named)
     if others := [f"{name} says {other.ISO()}" for other, name in named.items() if other != day]:
         warn(f"The market's date is {day.ISO()}, but {' and '.join(others)}. Check which is right.")
-    for sheet in sheets:
-        _keep_day(sheet, day, day_first)
     return day
 
 
@@ -48,20 +47,29 @@ def _only(stated: dict[ql.Date, str]) -> ql.Date:
     return next(iter(stated))
 
 
-def _keep_day(sheet: Sheet, day: ql.Date, day_first: bool | None) -> None:
-    cells = sheet.cells("date")
-    if day_first is None and len({cell.text for cell in cells}) == 1:  # the day itself settles it
-        day_first = read_dates(cells[:1], True)[cells[0]] == day
-    dates = read_dates(cells, day_first)
-    blank = [record["date"] for record in sheet.records if cells and record["date"].is_empty]
-    if blank and len(set(dates.values())) > 1:
-        raise blank[0].error("the date is blank, in a table of several days. Fill it in.")
-    kept = [r for r in sheet.records if not cells or dates.get(r["date"], dates[cells[0]]) == day]
-    if cells and not kept:
-        raise cells[0].error(
-            f"the quotes are dated {dates[cells[0]].ISO()}, but the market's date is {day.ISO()}. "
-            "Give that day's file, or change the date."
+def days_of(table: Table, day_first: bool | None, expected: ql.Date | None = None) -> Days:
+    """The table's dates. If it has only one, the `expected` day can settle how that is written."""
+    cells, days = table.date_cells(), defaultdict(list)
+    if day_first is None and expected and len(cells) == 1:
+        day_first = read_dates(cells, True)[cells[0]] == expected
+    for cell, day in read_dates(cells, day_first).items():
+        days[day].append(cell.text)
+    return dict(days)
+
+
+def sheet_of(table: Table, days: Days, day: ql.Date) -> Sheet:
+    """The table's rows for one day."""
+    if days and day not in days:
+        first, last = min(days).ISO(), max(days).ISO()
+        dated = first if first == last else f"from {first} to {last}, with none for this day"
+        raise table.date_cells()[0].error(
+            f"the quotes are dated {dated}, but the market's date is {day.ISO()}. "
+            "Give that day's quotes, or change the date."
         )
-    if dropped := len(sheet.records) - len(kept):
-        sheet.skipped.append(LeftOut(sheet.name, f"rows of other dates: {dropped}"))
-    sheet.records = kept
+    sheet = table.sheet(days.get(day, ()))
+    for cell in (record["date"] for record in sheet.records if "date" in record):
+        if cell.is_empty and len(days) > 1:
+            raise cell.error("the date is blank, in a table of several days. Fill it in.")
+        if not cell.is_empty and cell.text not in days.get(day, ()):
+            raise cell.error(f"{cell.text!r} is not a date. Write it as YYYY-MM-DD.")
+    return sheet

@@ -1,22 +1,29 @@
 """Caps, swaptions and listed options from their tables."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
 import QuantLib as ql
 
+from ..errors import SofrSmileError
 from ..instruments.future_option import option_terms
 from ..market.quotes import CapQuote, FutureOptionQuote, Quote, SwaptionQuote
-from . import records, units
-from .cells import Cell, read_dates
-from .layouts import WEEKLIES, from_the_money, is_tenor
+from . import records, symbols, units
+from .cells import Cell, is_number, read_dates
+from .layouts import UNCOVERED, from_the_money, is_tenor
 from .records import distinct, given
 from .sheet import Sheet
 
 _RELATIVE_CAPS = (
     "the strikes look like distances from the money. Give cap strikes as rates, or ATM."
+)
+_OFF_THE_MONEY = re.compile(
+    r"(minus|plus|strike\W*|offset\W*|atmf? ?[-+])[ _]?[1-9]\d*|(?<!\d)[1-9]\d+ ?bp"
+    r"|(?<=[_ (\[])[-+mp][1-9]\d\d?(?![-\d])",
+    re.I,
 )
 
 
@@ -30,7 +37,8 @@ def read_volatilities(sheet: Sheet, swaptions: bool) -> list[Quote]:
             sheet.skip(record["vol"], "no value: the volatility is missing", label)
     if not sheet.cells("vol"):
         return []
-    kind, vol = units.volatilities(sheet, sheet.cells("vol"))
+    _check_at_the_money(sheet)
+    vols, tenor_units = units.volatilities(sheet), [records.tenor_unit(sheet, n) for n in terms]
     numbers = {
         name: [cell for cell in sheet.cells(name) if from_the_money(cell.text) is None]
         for name in ("strike", "offset", "shift")
@@ -40,7 +48,7 @@ def read_volatilities(sheet: Sheet, swaptions: bool) -> list[Quote]:
 
     def quotes() -> Iterator[tuple[str, Quote, Cell, str]]:
         for record in (record for record in sheet.records if given(record, "vol")):
-            fields: dict[str, Any] = {kind: vol(record["vol"]), "weight": records.weight(record)}
+            fields: dict[str, Any] = {**vols(record), "weight": records.weight(record)}
             columns = [name for name in ("strike", "offset") if name in record]
             # A blank strike is an error, not the money; but of two such columns one may be blank.
             for name in [name for name in columns if given(record, name)] or columns[:1]:
@@ -54,11 +62,21 @@ def read_volatilities(sheet: Sheet, swaptions: bool) -> list[Quote]:
             if given(record, "shift"):
                 fields["shift"] = read["shift"](record["shift"])
             with record["vol"].blamed():
-                tenors = [records.tenor(record[name]) for name in terms]
+                tenors = list(map(records.tenor, (record[name] for name in terms), tenor_units))
                 quote = (SwaptionQuote if swaptions else CapQuote)(*tenors, **fields)
             yield str(quote), quote, record["vol"], str(quote)
 
     return list(distinct(sheet, quotes()).values())
+
+
+def _check_at_the_money(sheet: Sheet) -> None:
+    """A table with no strikes is at the money, unless its name marks it as a slice of a cube."""
+    if not sheet.cells("strike", "offset") and (match := _OFF_THE_MONEY.search(sheet.caption)):
+        raise SofrSmileError(
+            f"{sheet.name} has no strikes, and would be read as at the money, but its name or "
+            f"title says {match[0]!r}. List the quotes with a column strike_offset_bp "
+            "(strike_pct for caps), or rename it."
+        )
 
 
 def _unfold_grid(sheet: Sheet, swaptions: bool) -> None:
@@ -75,6 +93,8 @@ def _unfold_grid(sheet: Sheet, swaptions: bool) -> None:
     elif not swaptions:
         texts = [top.text.lower() for top in tops]
         centred = any(a[0] == "-" and from_the_money(b) == 0 for a, b in pairwise(texts[:-1]))
+        # A column for 0 beside one for the money shows that the others are strikes.
+        centred &= not any(is_number(top.text) and not top.measure()[0] for top in tops)
         signed = any(text[0] == "+" or "bp" in text for text in texts)
         if centred or signed or re.search(r"offset|relative|(from|vs\.?|to) atm", said, re.I):
             raise tops[0].error(_RELATIVE_CAPS)
@@ -85,22 +105,27 @@ def _unfold_grid(sheet: Sheet, swaptions: bool) -> None:
 
 def read_options(sheet: Sheet, date: ql.Date, day_first: bool | None) -> list[Quote]:
     """Listed options' prices."""
-    if weekly := [cell for cell in sheet.cells("contract") if cell.text.upper() in WEEKLIES]:
-        reason = "to use one, list it under its future with an expiry"
-        sheet.skip(weekly[0], reason, f"{len(weekly)} weekly options")
-        sheet.records = [r for r in sheet.records if r["contract"].text.upper() not in WEEKLIES]
+    if sheet.records and "contract" not in sheet.records[0]:
+        code = symbols.option_code(sheet)
+        sheet.records = [
+            {**record, "contract": code._replace(line=record["strike"].line)}
+            for record in sheet.records
+        ]
+    _skip_uncovered(sheet)
     expiries = read_dates(sheet.cells("expiry"), day_first)
 
     def points(name: str, cell: Cell) -> float:
         if cell.text.lower() in ("cab", "cabinet"):
             return 0.0
-        return cell.number() / (100 if units.stated_unit(sheet.headings[name]) == "bp" else 1)
+        return cell.number() / (
+            100 if units.stated_unit(sheet.headings.get(name, "")) == "bp" else 1
+        )
 
     def quotes() -> Iterator[tuple[str, Quote, Cell, str]]:
         for record in sheet.records:
             key, cells = record["contract"], records.value_cells(sheet, record, "price")
             with key.blamed():
-                symbol, kind, strike = records.option(sheet, record, "contract")
+                symbol, kind, strike = symbols.option(sheet, record, "contract")
                 code, listed, _ = option_terms(symbol, date.serialNumber())
                 if not cells:
                     sheet.skip(
@@ -117,3 +142,12 @@ def read_options(sheet: Sheet, date: ql.Date, day_first: bool | None) -> list[Qu
             yield str(quote), quote, key, str(quote)
 
     return list(distinct(sheet, quotes()).values())
+
+
+def _skip_uncovered(sheet: Sheet) -> None:
+    """Count the exchange's SOFR options that the model does not price as they are listed."""
+    kinds = [UNCOVERED.get(record["contract"].text.upper()) for record in sheet.records]
+    for kind, count in Counter(filter(None, kinds)).items():
+        reason = "not covered" if "SR1" in kind else "to use one, list its future and its expiry"
+        sheet.skip(sheet.records[kinds.index(kind)]["contract"], reason, f"{count} {kind}")
+    sheet.records = [record for record, kind in zip(sheet.records, kinds, strict=True) if not kind]

@@ -7,10 +7,11 @@ import QuantLib as ql
 
 from ..core.fixings import check_rate
 from ..errors import SofrSmileError
-from . import layouts, records, units
+from . import layouts, records, symbols, units
 from .cells import Cell, is_date, read_dates
 from .records import given
-from .sheet import Record, Sheet, read_sheet, report_skipped
+from .sheet import Record, Sheet, report_skipped
+from .table import read_table
 
 # The words that may stand under "type" or "side", beside C and P.
 _SWAP_SIDES = {"pay": 1, "payer": 1, "receive": -1, "receiver": -1, "rec": -1}
@@ -57,7 +58,7 @@ class PositionRow(NamedTuple):
 
 def read_positions(source: Any, day_first: bool | None = None) -> list[PositionRow]:
     """Futures, listed options and OIS."""
-    sheet = read_sheet(source, layouts.POSITIONS)
+    sheet = read_table(source, layouts.POSITIONS).sheet()
     if len({cell.text for cell in sheet.cells("date")}) > 1:
         raise sheet.cells("date")[0].error(
             "the positions have several dates. Keep one day's, or head the column trade_date."
@@ -106,9 +107,10 @@ class _Reader:
             quantity = self._size(record, size, has_side=True)
         else:
             terms = self._listed(record, said)
-            sells = any(_TRADE_SIDES.get(word, 1) < 0 for word in said)
-            quantity = self._size(record, "quantity", bool(said & {*_TRADE_SIDES}))
-            quantity *= -1 if sells else 1
+            signs = {_TRADE_SIDES[word] for word in said & {*_TRADE_SIDES}}
+            if len(signs) > 1:
+                raise SofrSmileError("the row is both bought and sold. Correct its type or side.")
+            quantity = self._size(record, "quantity", bool(signs)) * min(signs, default=1)
         price = record["price"].number() if given(record, "price") else None
         name = record["name"].text if given(record, "name") else ""
         return PositionRow(terms, quantity, name, price, key)
@@ -128,12 +130,12 @@ class _Reader:
         return self._dates[record[name]] if given(record, name) else None
 
     def _listed(self, record: Record, said: set[str]) -> FutureTerms | OptionTerms:
-        if unknown := said - {*_TRADE_SIDES, *_OTHER_NAMES, *records.OPTION_TYPES}:
+        if unknown := said - {*_TRADE_SIDES, *_OTHER_NAMES, *symbols.OPTION_TYPES}:
             raise SofrSmileError(f"{min(unknown)!r} is no type or side. Write C, P, buy or sell.")
         text = record["instrument"].text
         struck = given(record, "strike") and record["strike"].number()
-        if struck or said & {"option", *records.OPTION_TYPES} or layouts.OPTION_TICKER.match(text):
-            terms = records.option(self._sheet, record, "instrument")
+        if struck or said & {"option", *symbols.OPTION_TYPES} or layouts.OPTION_TICKER.match(text):
+            terms = symbols.option(self._sheet, record, "instrument")
             return OptionTerms(*terms, self._date(record, "expiry"))
         return FutureTerms(text)
 

@@ -1,26 +1,16 @@
 """Reading the parts of a row that several tables share."""
 
-import re
 from collections.abc import Hashable, Iterable
 from typing import TypeVar
 
-import QuantLib as ql
-
 from ..core.dates import to_tenor
-from ..instruments.contract import MONTH_CODES
-from .cells import Cell, is_number, month_number
-from .layouts import LAST_TRADE, OPTION_TICKER, SWAP_TICKER
+from .cells import Cell, is_number
+from .header import words
+from .layouts import CAP_TICKER, LAST_TRADE, SWAP_TICKER
 from .sheet import Record, Sheet
 
 _Key = TypeVar("_Key", bound=Hashable)
 _Value = TypeVar("_Value")
-OPTION_TYPES = {
-    "c": ql.Option.Call,
-    "call": ql.Option.Call,
-    "p": ql.Option.Put,
-    "put": ql.Option.Put,
-}
-_FIX_TYPES = {"1": ql.Option.Call, "0": ql.Option.Put}
 
 
 def given(record: Record, name: str) -> bool:
@@ -48,42 +38,31 @@ def value_cells(sheet: Sheet, record: Record, name: str) -> Record:
 
 def tenor(cell: Cell, unit: str = "") -> str:
     """The tenor in a cell. `unit` is that of a bare number."""
-    text = cell.text.replace(",", ".").replace("-", " ") + unit * is_number(cell.text)
+    text = cell.text.replace(",", ".").replace("-", " ")
     if match := SWAP_TICKER.fullmatch(text):  # 2Z is two weeks, and 1F a year and six months
         months = 12 * int(match[2] or 0) + (ord(match[3].upper()) - ord("A") + 1 if match[3] else 0)
         text = f"{match[1]}W" if match[1] else f"{months}M"
+    elif match := CAP_TICKER.fullmatch(text):
+        text = f"{match[1]}Y"
+    elif is_number(cell.text):
+        text = _from_years(cell.number()) if unit == "years" else f"{cell.text}{unit}"
     with cell.blamed():
         return to_tenor(text)
 
 
-def symbol(record: Record, key: str = "contract") -> str:
-    """The row's symbol, joined from a product, month and year where those stand apart."""
-    product = record[key].text
-    if len(product) > 3 or not given(record, "month"):
-        return product
-    text = " ".join(record[name].text for name in ("month", "year") if given(record, name))
-    if match := re.fullmatch(r"(20\d\d)-?(\d\d)(-?\d\d|[.,]0)?", text):
-        year, month = match[1], int(match[2])
-    elif match := re.fullmatch(r"([a-z]+|\d\d?)[-/ ]*(\d\d|20\d\d)", text, re.I):
-        name, year = match[1].upper().replace("JLY", "JUL"), match[2]
-        month = int(name) if is_number(name) else month_number(name) or MONTH_CODES.find(name) + 1
-    if not (match and 1 <= month <= 12):
-        raise record["month"].error(f"{text!r} is not a contract month. Write one such as 202512.")
-    return f"{product}{MONTH_CODES[month - 1]}{year[-2:]}"
+def _from_years(years: float) -> str:
+    """A fraction such as 0.083 or 0.019 is a month or a week, rounded."""
+    for count, unit in ((12 * years, "M"), (365 / 7 * years, "W")):
+        if round(count) and abs(count - round(count)) < 0.07 and (unit == "M" or count < 4):
+            return f"{round(count)}{unit}"
+    return f"{years:g} years"
 
 
-def option(sheet: Sheet, record: Record, key: str) -> tuple[str, int, float]:
-    """An option's code, type and strike, from their columns or from a Bloomberg ticker."""
-    if match := OPTION_TICKER.fullmatch(record[key].text):
-        return match[1], OPTION_TYPES[match[2].lower()], float(match[3].replace(",", "."))
-    if not (given(record, "type") and given(record, "strike")):
-        raise record[key].error(
-            "an option needs a type, C or P, and a strike. Add what is missing."
-        )
-    types = OPTION_TYPES | (_FIX_TYPES if from_exchange(sheet) else {})
-    if (kind := record["type"].text.lower()) not in types:
-        raise record["type"].error(f"the option type is {record['type'].text!r}. Write C or P.")
-    return symbol(record, key), types[kind], record["strike"].number()
+def tenor_unit(sheet: Sheet, name: str) -> str:
+    """The unit of a column's bare numbers: from its heading, or years if some are fractions."""
+    stated = {"years", "months"} & set(words(sheet.headings.get(name, "")))
+    fractions = any(is_number(cell.text) and cell.number() % 1 for cell in sheet.cells(name))
+    return "".join(stated) or "years" * fractions
 
 
 def distinct(sheet: Sheet, quotes: Iterable[tuple[_Key, _Value, Cell, str]]) -> dict[_Key, _Value]:

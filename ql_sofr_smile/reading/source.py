@@ -2,31 +2,20 @@
 
 import codecs
 import csv
-import datetime
 import io
 import os
 import re
-import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
-import QuantLib as ql
-
 from ..errors import SofrSmileError
-from ..instruments.contract import SofrContract
+from .cells import Line, to_text
+from .workbook import worksheets
 
 MAX_BYTES = 64 * 2**20
-
-Line = tuple[int, list[str]]
-"""A row's number, from 1, and its cells."""
-
-
-class Exact(str):
-    """A number that came typed, so that its point is known to be a decimal point."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +25,8 @@ class Reading:
     name: str
     lines: Callable[[], Iterator[Line]]
     kind: str = "text"  # or "workbook"; from Python, "frame", "series" or "pairs"
-    label: str = ""  # a Series' name
+    label: str = ""  # a Series' name, or a sheet's
+    hidden: bool = False
 
 
 def readings(source: Any, what: str) -> list[Reading]:
@@ -54,7 +44,10 @@ def readings(source: Any, what: str) -> list[Reading]:
         ) from None
     _check_size(path, len(data))
     if data.startswith(b"PK\x03\x04"):
-        return _workbook(path, data)
+        sheets = worksheets(path, data, partial(_check_size, path))
+        return [
+            Reading(f"{path} [{s.title}]", s.lines, "workbook", s.title, s.hidden) for s in sheets
+        ]
     encoding = _encoding(data)
     if data.startswith(b"\xd0\xcf\x11\xe0") or "\0" in data[:4096].decode(encoding, "replace"):
         raise SofrSmileError(
@@ -112,51 +105,13 @@ def _spaces_to_tabs(line: str) -> str:
     return re.sub(" {2,}" if "  " in joined else " ", "\t", joined)
 
 
-def _workbook(path: Path, data: bytes) -> list[Reading]:
-    try:
-        import openpyxl
-    except ImportError:
-        raise SofrSmileError(
-            f"{path} is a workbook, which needs the excel extra. Run: pip install openpyxl"
-        ) from None
-
-    def broken(error: Exception) -> SofrSmileError:
-        return SofrSmileError(
-            f"{path} cannot be read as a workbook ({error}). Save it again as .xlsx or CSV."
-        )
-
-    def lines(sheet: Any) -> Iterator[Line]:
-        try:
-            sheet.reset_dimensions()  # some writers declare too few rows
-            for number, row in enumerate(sheet.iter_rows(), 1):
-                yield number, [_excel_cell(cell) for cell in row]
-        except Exception as error:  # openpyxl passes on whatever its XML parser raises
-            raise broken(error) from None
-
-    try:
-        size = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        if size <= MAX_BYTES:
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    except Exception as error:
-        raise broken(error) from None
-    _check_size(path, size)
-    return [Reading(f"{path} [{s.title}]", partial(lines, s), "workbook") for s in book.worksheets]
-
-
-def _excel_cell(cell: Any) -> str:
-    if isinstance(cell.value, int | float) and "%" in (style := cell.number_format or ""):
-        scale = 100 if "%" in re.sub(r'"[^"]*"|\\.', "", style) else 1  # a quoted % is only a label
-        return Exact(f"{cell.value * scale:.15g}%")
-    return _cell(cell.value)
-
-
 def _python(source: Any, what: str) -> list[Reading]:
     """A DataFrame, a Series, a mapping to values or to columns, or a list of rows."""
 
     def reading(kind: str, rows: Iterable[Iterable[object]], label: object = None) -> Reading:
-        lines = [(number, [_cell(value) for value in row]) for number, row in enumerate(rows, 1)]
+        lines = [(number, [to_text(value) for value in row]) for number, row in enumerate(rows, 1)]
         return Reading(
-            f"the {what} {type(source).__name__}", lambda: iter(lines), kind, _cell(label)
+            f"the {what} {type(source).__name__}", lambda: iter(lines), kind, to_text(label)
         )
 
     if hasattr(source, "itertuples"):
@@ -196,19 +151,3 @@ def _python(source: Any, what: str) -> list[Reading]:
 def _without_nan(table: Any) -> Any:
     """To pandas, NaN means no value."""
     return table.astype(object).where(table.notna(), None)
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, ql.Quote | ql.QuoteHandle):
-        value = value.value() if value.isValid() else None
-    if value is None or str(value) in ("NaT", "<NA>"):
-        return ""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        return Exact(repr(float(value)).removesuffix(".0"))
-    if isinstance(value, ql.Date):
-        return value.ISO()
-    if isinstance(value, datetime.date):
-        return value.isoformat()[:10]
-    if isinstance(value, tuple):  # a (product, month, year)
-        value = SofrContract.parse(value)
-    return value.symbol if isinstance(value, SofrContract) else str(value)

@@ -5,12 +5,14 @@ where just one unit is possible; otherwise the reader stops and says how to sett
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 
 from .cells import Cell
 from .header import words
-from .sheet import Sheet
+from .records import given
+from .sheet import Record, Sheet
 
 _SCALES = {"%": Decimal(100), "bp": Decimal(10000), "decimal": Decimal(1)}
 _NAMES = {"pct": "%", "percent": "%", "bp": "bp", "bps": "bp", "decimal": "decimal"}
@@ -75,22 +77,45 @@ def rates(sheet: Sheet, name: str, cells: Sequence[Cell], published: bool = Fals
     return _converter(cells, unit, infer)
 
 
-def volatilities(sheet: Sheet, cells: Sequence[Cell]) -> tuple[str, Convert]:
-    """Whether a column holds "normal_vol" or "black_vol", and how to read it."""
+def volatilities(sheet: Sheet) -> Callable[[Record], dict[str, float]]:
+    """How to read a row's volatility, as "normal_vol" or "black_vol". A column may say which."""
+
+    def model(record: Record) -> str:
+        return record["model"].text if given(record, "model") else ""
+
+    by_model = defaultdict(list)
+    for record in sheet.records:
+        if given(record, "vol"):
+            by_model[model(record)].append(record["vol"])
+    readers = {said: _volatilities(sheet, cells, said) for said, cells in by_model.items()}
+
+    def read(record: Record) -> dict[str, float]:
+        kind, convert = readers[model(record)]
+        return {kind: convert(record["vol"])}
+
+    return read
+
+
+def _volatilities(sheet: Sheet, cells: Sequence[Cell], model: str) -> tuple[str, Convert]:
+    """Whether these cells hold "normal_vol" or "black_vol", and how to read them."""
     heading, titles = sheet.headings.get("vol") or " ".join(sheet.corner), " ".join(sheet.titles)
     heading = re.sub(r"(?i)strikes?\W*(in )?(%|pct|percent)", "", heading)  # not the cells' unit
     unit = stated_unit(heading) or _titled_unit(sheet)
-    kind = _kind(heading) or _kind(titles)
+    kind = _kind(model) or _kind(heading) or _kind(titles)
+    if _kind(heading) not in (None, kind):
+        raise cells[0].error(f"the model is {model}, under {heading!r}. Correct one of the two.")
     in_bp = unit == "bp" or {cell.measure()[1] for cell in cells} == {"bp"}
     if kind is None and in_bp and not re.search("(?i)premi|price", titles):
         kind = "normal_vol"
-    if kind is None or re.search(r"(?i)premi|price|(/|per) ?day|daily", heading):
+    if kind is None or re.search(r"(?i)premi|price|(/|per) ?day|daily", f"{heading} {model}"):
+        size = abs(cells[0].measure()[0])
+        normal = "decimal" if size < 0.1 else "pct" if size < 5 else "bp"
         raise cells[0].error(
             f"{cells[0].text} is ambiguous: it must be a yearly volatility, normal or lognormal. "
-            "Head the column, or a grid's corner (in pandas, its index), normal_vol_bp or "
-            "black_vol_pct."
+            f"Head the column, or a grid's corner (in pandas, its index), normal_vol_{normal} or "
+            f"black_vol_{'decimal' if size < 2 else 'pct'}."
         )
-    shifted = re.search(r"(?i)(?<!un)shift|displace|\bsln", f"{heading} {titles}")
+    shifted = re.search(r"(?i)(?<!un)shift|displace|\bsln", f"{heading} {titles} {model}")
     if kind == "black_vol" and shifted and "shift" not in sheet.headings:
         raise cells[0].error("the volatilities are shifted. Add a column headed shift_pct.")
 

@@ -254,3 +254,25 @@ def test_an_option_is_worth_its_intrinsic_value_on_its_last_day_and_then_expires
 def test_bad_options_are_refused(action, message):
     with pytest.raises(refused, match=message):
         action()
+
+
+@pytest.mark.parametrize(
+    ("code", "expiry", "future"),
+    [
+        pytest.param("SR3V25", "2025-10-10", "SR3Z25", id="a serial's own expiry"),
+        pytest.param("SR3V25", "2025-10-03", "SR3Z25", id="a serial, earlier"),
+        pytest.param("S2H26", "2026-03-06", "SR3H28", id="a mid-curve"),
+        pytest.param("SR3Z26", "2025-08-22", "SR3Z26", id="a weekly, by its future"),
+        pytest.param("SFRZ0 Comdty", "2025-08-22", "SR3Z30", id="on a future with no options"),
+    ],
+)
+def test_an_expiry_does_not_change_the_future(code, expiry, future):
+    option = qs.SofrFutureOption(code, CALL, 96.25, expiry=expiry)
+    assert (option.expiry.ISO(), option.underlying.symbol) == (expiry, future)
+
+
+def test_quantlibs_own_options_are_told_what_to_use():
+    leg = ql.IborLeg([1.0], ql.MakeSchedule(TODAY, TODAY + 400, ql.Period("3M")), ql.Euribor3M())
+    for given in (ql.Cap(leg, [0.04]), [ql.Cap(leg, [0.04])]):
+        with pytest.raises(refused, match=r"cannot price a Cap.*SofrCap"):
+            qs.CapEngine(model()).prices(given)

@@ -154,3 +154,15 @@ def test_a_term_rate_future_stops_at_its_fixing():
     set_date("2025-01-03")
     with pytest.raises(refused, match="fixed on 2025-01-02"):
         future.NPV()
+
+
+def test_a_curve_dated_at_spot_or_earlier_is_named():
+    store_flat("2024-12-18")
+    from_spot = ql.FlatForward(2, ql.Sofr().fixingCalendar(), 0.04, ql.Actual365Fixed())
+    with pytest.raises(refused, match=r"before 2025-01-06.*0 settlement days"):
+        qs.SofrFuture("SR3Z24", from_spot).forward_rate()
+    assert qs.SofrFuture("SR3H25", from_spot).forward_rate() == pytest.approx(0.04, rel=0.02)
+    with pytest.warns(doubted, match="dated 2023-08-01, before the evaluation date 2025-01-02"):
+        qs.SofrFuture(
+            "SR3H25", ql.FlatForward(ql.Date(1, 8, 2023), 0.04, ql.Actual360())
+        ).forward_rate()

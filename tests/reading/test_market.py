@@ -81,7 +81,11 @@ def read(tmp_path):
         "fixings-nyfed.csv",
         "futures-bloomberg-paste.txt",
         "futures-cme-settlements.csv",
+        "futures-month-and-length.csv",
+        "futures-start-and-end.csv",
+        "futures-vendor-symbols.csv",
         "ois-excel-europe.csv",
+        "ois-years.csv",
     ],
 )
 def test_each_input_form_equals_its_clean_twin(name):
@@ -113,6 +117,15 @@ def test_encodings_separators_and_line_endings(read, encoding, separator, ending
         ("futures", "Product,Month,Year,Price\nSR3,Mar,2025,95.8\nSR1,2,2025,95.7125"),
         ("futures", "ticker,bid,ask\nSR3H5,95.8,95.8\nSR1G5,95.7,95.725"),
         ("futures", EXCHANGE),
+        ("futures", "contract,price\n12MAR 25+3,95.8\n3) FEB 25-1,95.7125"),
+        ("futures", "Product,Contract,Last\n3M SOFR,Mar-25,95.8\nSR1,February 2025,95.7125"),
+        ("futures", "start,price\n2025-03-19,95.8\n2025-02-01,95.7125"),
+        ("futures", "start,end,price\n2025-03-19,2025-06-17,95.8\n2025-02-03,2025-02-28,95.7125"),
+        ("futures", "RIC,Close\nSRAH25,95.8\nCME:SR1G2025,95.7125"),
+        ("futures", "symbol,last\nSQH25,95.8\n/SR1G25:XCME,95.7125"),
+        ("futures", "Dates,SFRZ3 Comdty,SFRH5 Comdty,SERG5 Comdty\n2025-01-15,,95.8,95.7125"),
+        ("ois", "tenor,rate\n0.5,4.25\n1,4.125"),
+        ("ois", "date,USOSFRF Curncy,USOSFR1 Curncy\nmaturity,0.5,1\n2025-01-15,4.25,4.125"),
         ("options", EXCHANGE),
         ("options", "Code;Put/Call;Strike;Premium\nSR3H5;Call;96;0,05\ns2h5;p;95,5;0,125"),
         (
@@ -197,6 +210,18 @@ def test_day_first_settles_an_ambiguous_file(read):
         ("futures", "contract,price\nSR3H5,95.8x", "line 2, cell 2: '95.8x' is not a number"),
         ("futures", EXCHANGE.replace("01-15", "01-14"), "dated 2025-01-14"),
         ("futures", "", "it is empty"),
+        ("futures", "contract,price\nMar25,95.8", "line 2.*SR1 or an SR3. Give --product"),
+        ("futures", "contract,price\n2025-03-01,95.8", "SR1 or an SR3"),
+        ("futures", "start,end,price\n2025-03-19,2025-04-19,95.8", "no contract runs from"),
+        ("options", "ticker,type,price\nSFRH5C 96 Comdty,P,0.05", "type is P, but the ticker"),
+        ("options", "ticker,strike,price\nSFRH5C 96 Comdty,96.5,0.05", "96.5, but the ticker"),
+        ("options", "strike,call,put\n96,0.05,0.2", "does not say which option"),
+        ("options", "contract,type,strike,price,expiry\nSR3H5,C,96,0.1,#REF!", "expiry is #REF"),
+        ("caps", "tenor,black_vol_pct,shift_pct\n1Y,35,#N/A", "cell 3: the shift is #N/A"),
+        ("caps", "tenor,black_vol_pct,shift_pct\n1Y,35,-1", "the shift is -1.00%"),
+        ("caps", "tenor,vol\n1Y,0.009", "normal_vol_decimal"),
+        ("caps", "tenor,model,normal_vol\n1Y,black,0.3", "the model is black"),
+        ("swaptions", "Normal vols ATM-100\n,5Y,7Y\n1Y,105,100", "read as at the money"),
         ("futures", "SR3H5 95.8\nSR3M5\t95.9", "line 1.*not split like"),
         ("futures", 'contract,price,note\nSR3H5,95.8,"stale\nSR3M5,95.9,', "open quotation mark"),
         ("futures", "contract,price,,ticker,last\nSR3H5,95.8,,SR1G5,95.7", "second table"),
@@ -351,3 +376,75 @@ def test_a_full_exchange_file_reads_and_an_oversized_one_is_refused(read, monkey
     monkeypatch.setattr(source, "MAX_BYTES", 2**20)
     with pytest.raises(refused, match="over 1 MB"):
         read("futures", text)
+
+
+@pytest.mark.filterwarnings("ignore:Skipped in the inputs: 'Spot'")
+@pytest.mark.parametrize(
+    ("day", "kind", "name", "count"),
+    [
+        ("2024-03-19", "futures", "sr3-month-names.csv", 13),
+        ("2024-03-19", "caps", "caps-atm-among-strikes.csv", 24),
+        ("2025-08-20", "options", "options-SR3Z26-side-by-side.csv", 26),
+    ],
+)
+def test_each_partial_input_form_is_part_of_its_clean_twin(day, kind, name, count):
+    folder = shared(f"market/{day}")
+    form, twin = (
+        qs.read_market(folder, **{kind: shared(f"input-forms/{name}")}),
+        qs.read_market(folder),
+    )
+    if kind == "futures":
+        assert len(form.futures) == len(form.futures.items() & twin.futures.items()) == count
+    else:
+        others = set(form.option_quotes) - set(twin.option_quotes)
+        assert (len(form.option_quotes) - len(others), {q.strike for q in others} <= {"ATM"}) == (
+            count,
+            True,
+        )
+
+
+def test_the_product_can_be_given(read):
+    assert read("futures", "month,price\nMar25,95.8", product="sr3") == {"SR3H25": 95.8}
+    with pytest.raises(refused, match="product is 'ED'"):
+        read("futures", "month,price\nMar25,95.8", product="ED")
+
+
+def test_a_model_column_gives_each_row_its_kind_and_units(read):
+    assert read("caps", "tenor,model,vol\n0.083,Normal,90\n2,Black,0.35") == [
+        qs.CapQuote("1M", normal_vol=0.009),
+        qs.CapQuote("2Y", black_vol=0.35),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "strike"),
+    [("96.18", 96.1875), ("96.19", 96.1875), ("96.062", 96.0625), ("96.2", 96.2)],
+)
+def test_a_strike_that_is_cut_short_is_the_listed_one(read, text, strike):
+    for table in (f"contract,type,strike,price\nSR3H5,C,{text},0.05", f"SFRH5C {text} Comdty,0.05"):
+        assert read("options", table)[0].strike == strike
+
+
+def test_other_instruments_and_uncovered_options_are_counted(read):
+    text = "kind,tenor,rate_pct\ncash,1D,4.3\ndepo,3M,4.3\nswap,6M,4.25\nswap,1Y,4.125"
+    with pytest.warns(doubted, match=r"1D: marked 'cash'.*3M: marked 'depo'"):
+        assert read("ois", text) == OIS
+    rows = "".join(f"2025-01-15,{s},{s},96,OOF,202502,1,0.1\n" for s in ("TS2", "SR1", "SR1"))
+    with pytest.warns(doubted, match=r"1 mid-curves of under a year.*2 options on SR1"):
+        assert read("options", EXCHANGE + rows) == OPTIONS
+
+
+def test_a_slice_of_a_cube_is_not_taken_for_the_money(read, tmp_path):
+    for name in ("vcub_minus100.csv", "vcub_2025-01-15.csv"):
+        (tmp_path / name).write_text("normal_vol_bp,5Y,7Y\n1Y,100,99")
+    assert read("swaptions", tmp_path / "vcub_2025-01-15.csv")[0] == SWAPTIONS[1]
+    with pytest.raises(refused, match="says 'minus100'"):
+        read("swaptions", tmp_path / "vcub_minus100.csv")
+
+
+def test_the_last_fixing_is_carried_for_one_day_only(read):
+    early = {day: rate for day, rate in FIXINGS.items() if day < "2025-01-14"}
+    with pytest.warns(doubted, match=r"2025-01-14 is not out, so that of 2025-01-13, 4.29%"):
+        assert read("fixings", early, carry_fixing=True) == early | {"2025-01-14": 0.0429}
+    assert read("fixings", early, date="2025-01-16", carry_fixing=True) == early
+    assert read("fixings", FIXINGS, carry_fixing=True) == FIXINGS

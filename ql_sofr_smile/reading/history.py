@@ -1,0 +1,115 @@
+"""`read_history`: a market for each of many days."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import QuantLib as ql
+
+from ..core.dates import DateLike, to_date
+from ..core.files import PathLike
+from ..core.rows import Rows
+from ..errors import SofrSmileError, warn
+from ..market.activation import LONGEST_PERIOD_DAYS
+from ..market.market import Market
+from .cells import date_within
+from .curve_inputs import read_fixings
+from .inputs import LAYOUTS, Inputs, carried, files_in
+from .market import read_market
+from .market_date import days_of
+from .sheet import report_skipped
+
+
+@dataclass(frozen=True)
+class FailedDay:
+    """A day that gave no result, and why."""
+
+    date: ql.Date
+    reason: str
+
+
+class Markets(list[Market]):
+    """Markets in order of date. `failed` has the days that could not be read."""
+
+    failed: Rows[FailedDay] = Rows()
+
+
+def read_history(
+    folder: PathLike | None = None,
+    *,
+    start: DateLike | None = None,
+    end: DateLike | None = None,
+    futures: Any = None,
+    ois: Any = None,
+    fixings: Any = None,
+    caps: Any = None,
+    options: Any = None,
+    swaptions: Any = None,
+    day_first: bool | None = None,
+    product: str | None = None,
+    carry_fixing: bool = False,
+) -> Markets:
+    """A market for each day that has futures, from `start` to `end` inclusive.
+
+    The folder holds the inputs of `read_market` with a column of dates, or one dated folder a day.
+    A day that cannot be read goes to the result's `failed`, with a warning. Each market keeps a
+    year of fixings. The other arguments are those of `read_market`.
+    """
+    given = dict(zip(LAYOUTS, (futures, ois, fixings, caps, options, swaptions), strict=True))
+    first = ql.Date.minDate() if start is None else to_date(start, "The first date")
+    last = ql.Date.maxDate() if end is None else to_date(end, "The last date")
+    if folder is not None and futures is None and "futures" not in files_in(folder)[0]:
+        read = partial(read_market, day_first=day_first, product=product, carry_fixing=carry_fixing)
+        dated = ((date_within(path.name), path) for path in Path(folder).iterdir() if path.is_dir())
+        readers = [(day, partial(read, path, **given)) for day, path in dated if day]
+    else:
+        readers = list(_readers(Inputs(folder, given, day_first, product), last, carry_fixing))
+    wanted = sorted((pair for pair in readers if first <= pair[0] <= last), key=lambda p: p[0])
+    if not wanted:
+        raise SofrSmileError(
+            f"{folder or 'The input'} has no futures for those dates. Give futures a column of "
+            "dates, or put each day in a folder named by its date; and check the first and last."
+        )
+    return _read_all(wanted)
+
+
+def _readers(
+    inputs: Inputs, last: ql.Date, carry_fixing: bool
+) -> Iterable[tuple[ql.Date, "partial[Market]"]]:
+    """Each day of the futures' table, with the function that reads it."""
+    days = {name: days_of(table, inputs.day_first) for name, table in inputs.tables.items()}
+    if undated := [inputs.tables[name].reading.name for name in days if not days[name]]:
+        raise SofrSmileError(f"{undated[0]} has no dates. Add a column headed date, or remove it.")
+    known = sorted(read_fixings(inputs.fixings, last, inputs.day_first, inputs.unread).items())
+    dates = [date for date, _ in known]
+    report_skipped(inputs.unread)
+
+    def read(day: ql.Date) -> Market:
+        recent = dict(
+            known[bisect_left(dates, day - LONGEST_PERIOD_DAYS) : bisect_left(dates, day)]
+        )
+        return inputs.market(day, days, carried(recent, day) if carry_fixing else recent, [])
+
+    return [(day, partial(read, day)) for day in days.get("futures") or days["ois"]]
+
+
+def _read_all(readers: Iterable[tuple[ql.Date, Callable[[], Market]]]) -> Markets:
+    markets, failed = Markets(), []
+    for day, read in readers:
+        try:
+            markets.append(read())
+        except SofrSmileError as error:
+            failed.append(FailedDay(day, str(error)))
+    markets.failed = Rows(failed)
+    if failed:
+        warn(f"{len(failed)} days cannot be read, from {failed[0].date.ISO()}: {failed[0].reason}")
+    if gaps := [market for market in markets if market.skipped]:
+        first = gaps[0].skipped[0]
+        warn(
+            f"Rows are skipped on {len(gaps)} days, from {gaps[0].date.ISO()} ({first.quote}: "
+            f"{first.reason}). Each market lists its own in skipped."
+        )
+    return markets

@@ -1,0 +1,147 @@
+"""The tables behind one day's market or many, each read once."""
+
+import os
+from collections.abc import Mapping, Sized
+from pathlib import Path
+from typing import Any
+
+import QuantLib as ql
+
+from ..core.dates import CALENDAR
+from ..core.files import PathLike
+from ..core.rows import LeftOut, Rows
+from ..errors import SofrSmileError, warn
+from ..market.market import Market, check_weekday
+from ..market.quotes import Quote
+from . import layouts
+from .curve_inputs import read_futures, read_ois
+from .market_date import Days, sheet_of
+from .option_inputs import read_options, read_volatilities
+from .table import Table, read_table
+
+LAYOUTS = {
+    layout.what: layout
+    for layout in (
+        layouts.FUTURES,
+        layouts.OIS,
+        layouts.FIXINGS,
+        layouts.CAPS,
+        layouts.OPTIONS,
+        layouts.SWAPTIONS,
+    )
+}
+_SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".xls")
+
+
+class Inputs:
+    """A folder's tables, with those that are `given` in their place.
+
+    `tables` has those that belong to a day, and `fixings` the one that all days share.
+    """
+
+    def __init__(
+        self,
+        folder: PathLike | None,
+        given: Mapping[str, Any],
+        day_first: bool | None,
+        product: str | None,
+    ) -> None:
+        sources = {name: source for name, source in given.items() if source is not None}
+        self.day_first, self._product = day_first, product
+        self.unread: list[LeftOut] = []
+        if folder is not None:
+            found, others = files_in(folder)
+            sources = found | sources
+            named = {
+                Path(s).resolve() for s in sources.values() if isinstance(s, str | os.PathLike)
+            }
+            reason = "not read; to use it, rename it or name it with its flag"
+            self.unread = [LeftOut(p.name, reason) for p in others if p.resolve() not in named]
+        if not sources.keys() & {"futures", "ois"}:
+            where = f"{folder} has no futures.csv" if folder else "No futures are given"
+            raise SofrSmileError(
+                f"{where}. Add that file, or name one with --futures (futures= in Python)."
+            )
+        self._quotes: list[Quote] = []
+        self.tables: dict[str, Table] = {}
+        for name in (name for name in LAYOUTS if name in sources):
+            source = sources[name]
+            is_listed = name != "futures" and isinstance(source, list | tuple | dict)
+            if is_listed and all(isinstance(quote, Quote) for quote in source):
+                self._quotes += source
+            else:
+                self.tables[name] = read_table(source, LAYOUTS[name])
+        self._names = {name: table.reading.name for name, table in self.tables.items()}
+        self.fixings = self.tables.pop("fixings", None)
+
+    def market(
+        self,
+        day: ql.Date,
+        days: Mapping[str, Days],
+        fixings: Mapping[ql.Date, float],
+        skipped: list[LeftOut],
+    ) -> Market:
+        """One day's market, given each table's dates. What gives no quote joins `skipped`."""
+        check_weekday(day)
+        curve: dict[str, Any] = {}
+        quotes = list(self._quotes)
+        values: Sized
+        for name, table in self.tables.items():
+            sheet = sheet_of(table, days[name], day)
+            if name == "futures":
+                curve[name] = values = read_futures(sheet, day, self.day_first, self._product)
+            elif name == "ois":
+                curve[name] = values = read_ois(sheet)
+            elif name == "options":
+                quotes += (values := read_options(sheet, day, self.day_first))
+            else:
+                quotes += (values := read_volatilities(sheet, swaptions=name == "swaptions"))
+            if not values:
+                raise SofrSmileError(
+                    f"{sheet.name} holds no {name} with a value for {day.ISO()}. Check it, or "
+                    "leave that input out."
+                )
+            skipped += sheet.skipped
+        return Market(
+            day,
+            **curve,
+            fixings=fixings,
+            option_quotes=quotes,
+            skipped=Rows(skipped),
+            sources=self._names,
+        )
+
+
+def carried(fixings: Mapping[ql.Date, float], day: ql.Date) -> Mapping[ql.Date, float]:
+    """The fixings, with the last repeated if only the one that is due on `day` is missing."""
+    due = CALENDAR.advance(day, -1, ql.Days)
+    last = CALENDAR.advance(due, -1, ql.Days)
+    if due in fixings or last not in fixings:
+        return fixings
+    warn(
+        f"The SOFR fixing of {due.ISO()} is not out, so that of {last.ISO()}, "
+        f"{fixings[last]:.2%}, is carried in its place."
+    )
+    return {**fixings, due: fixings[last]}
+
+
+def files_in(folder: PathLike) -> tuple[dict[str, Path], list[Path]]:
+    """A folder's inputs by name, in any letter case, and its other tables."""
+    if not Path(folder).is_dir():
+        raise SofrSmileError(
+            f"{folder} is not a folder. Give the folder that holds futures.csv, or name a single "
+            "file with --futures (futures= in Python)."
+        )
+    found: dict[str, Path] = {}
+    others = []
+    for path in sorted(Path(folder).iterdir()):
+        name = path.stem.lower()
+        if path.suffix.lower() not in _SUFFIXES or name.startswith((".", "~", "readme", "license")):
+            continue
+        if name in found:
+            raise SofrSmileError(f"{folder} has both {found[name].name} and {path.name}. Keep one.")
+        if name in (*LAYOUTS, "positions"):
+            found[name] = path
+        else:
+            others.append(path)
+    return found, others

@@ -1,0 +1,174 @@
+"""Finding the table in a source, and sorting its lines by day."""
+
+import sys
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain, islice
+from typing import Any
+
+from ..core.rows import LeftOut
+from ..errors import SofrSmileError
+from .cells import Cell, Exact, Line, clean, cleaned, is_date, is_number
+from .header import Header, Layout, match_header, name_of, words
+from .sheet import Sheet, collect, holds_a_row
+from .source import Reading, readings
+
+MAX_ROWS = 50_000
+_HEADER_WITHIN = 100
+
+
+@dataclass
+class Table:
+    """A header with the lines under it. Only the days that are asked for become records."""
+
+    layout: Layout
+    reading: Reading
+    header: Header
+    headings: dict[str, str]
+    titles: list[str]
+    _unread: Iterable[Line]
+
+    def load(self) -> "Table":
+        """Sort the lines into `days` by the text of their date; those with none go under ""."""
+        columns, layout = self.header.columns, self.layout
+        names = {name_of(text) for text in self.header.texts}
+        filters = [(columns[f], kept) for f, n, kept in layout.only if n in names and f in columns]
+        dated = None if layout.key == "date" else columns.get("date")
+        self.days: dict[str, list[Line]] = defaultdict(list)
+        for number, raw in self._unread:
+            # This test is cheap, and is all that most rows of an exchange's file meet.
+            if any(i < len(raw) and _label(raw[i]) not in kept for i, kept in filters):
+                continue
+            day = self.days[_day(raw[dated]) if dated is not None and dated < len(raw) else ""]
+            day.append((number, [t if isinstance(t, Exact) else sys.intern(t) for t in raw]))
+            if len(day) * max(len(self.header.groups), 1) > MAX_ROWS:
+                raise Cell("", self.reading.name, number, 0).error(
+                    f"there are over {MAX_ROWS:,} rows of {layout.what} for one day. Keep fewer."
+                )
+        return self
+
+    def date_cells(self) -> list[Cell]:
+        """The first cell of each date that the table has."""
+        column = self.header.columns.get("date", 0)
+        return [
+            Cell(text, self.reading.name, ls[0][0], column)
+            for text, ls in self.days.items()
+            if text
+        ]
+
+    def sheet(self, days: Iterable[str] | None = None) -> Sheet:
+        """The records of these dates, or of all, and any that have no date."""
+        texts = {"", *(self.days if days is None else days)}
+        lines = sorted(line for text in texts for line in self.days.get(text, ()))
+        header, reading = self.header, self.reading
+        grouped = header.grouped_columns()
+        corner = [text for i, text in enumerate(header.texts) if grouped and i not in grouped]
+        sheet = Sheet(
+            self.layout.what, reading.name, reading.kind, self.headings, self.titles, corner
+        )
+        if reading.hidden:
+            sheet.skipped.append(LeftOut(reading.name, "a hidden sheet, read for want of another"))
+        collect(sheet, self.layout, lines, header)
+        return sheet
+
+
+@lru_cache(maxsize=4096)
+def _label(text: str) -> str:
+    return clean(text).upper().rstrip(".")
+
+
+@lru_cache(maxsize=4096)
+def _day(text: str) -> str:
+    return clean(text) if is_date(clean(text)) else ""
+
+
+def read_table(source: Any, layout: Layout) -> Table:
+    """The table in `source` that has this layout."""
+    options = readings(source, layout.what)
+    if options and options[0].kind == "workbook":
+        return _in_workbook(source, options, layout).load()
+    for attempt in (_headed, _bare):
+        for reading in options:
+            if table := attempt(reading, layout):
+                return table.load()
+    raise _not_found(source, options[:1], layout)
+
+
+def _in_workbook(source: Any, sheets: Sequence[Reading], layout: Layout) -> Table:
+    """A sheet with the input's name is the one. Failing that, any visible sheet before a hidden."""
+    visible = [sheet for sheet in sheets if not sheet.hidden]
+    exact = [sheet for sheet in visible if words(sheet.label) == [layout.what]]
+    named = [sheet for sheet in visible if layout.what in words(sheet.label)]
+    for candidates in [exact] if exact else [named, visible, sheets]:
+        for attempt in (_headed, _bare):
+            tables = [table for sheet in candidates if (table := attempt(sheet, layout))]
+            if len(tables) > 1:
+                raise SofrSmileError(
+                    f"{' and '.join(t.reading.name for t in tables)} could each hold the "
+                    f"{layout.what}. Name the right sheet '{layout.what}', or save it on its own."
+                )
+            if tables:
+                return tables[0]
+    raise _not_found(source, exact or named or visible, layout)
+
+
+def _not_found(source: Any, tried: Sequence[Reading], layout: Layout) -> SofrSmileError:
+    if len(tried) == 1:
+        first = next((cells for _, cells in _head(tried[0].lines()) if any(cells)), None)
+        source = tried[0].name
+        seen = f"it starts with {' '.join(first)[:60]!r}" if first else "it is empty"
+    else:
+        seen = f"its sheets are {', '.join(reading.label for reading in tried)}"
+    return SofrSmileError(
+        f"{source}: no table of {layout.what} was found; {seen}. "
+        f"Give it these columns, under a header: {layout.example}"
+    )
+
+
+def _head(lines: Iterator[Line]) -> Iterator[Line]:
+    return ((n, cleaned(cells)) for n, cells in islice(lines, _HEADER_WITHIN))
+
+
+def _headed(reading: Reading, layout: Layout) -> Table | None:
+    lines = reading.lines()
+    titles: list[str] = []
+    for number, texts in _head(lines) if reading.kind not in ("pairs", "series") else ():
+        cells = [Cell(text, reading.name, number, i) for i, text in enumerate(texts)]
+        if header := match_header(cells, layout):
+            columns = {**(header.groups or [{}])[0], **header.columns}
+            headings = {name: texts[i] for name, i in columns.items() if isinstance(i, int)}
+            return Table(layout, reading, header, headings | {**header.implied}, titles, lines)
+        if texts and layout.is_key(texts[0]) and any(map(is_number, texts[1:])):
+            break  # data has begun, and must not pass for a title
+        titles += [" ".join(texts)] if texts else []
+    return None
+
+
+def _bare(reading: Reading, layout: Layout) -> Table | None:
+    """A table with no header, where each row is a key and its value and nothing else."""
+    lines = reading.lines()
+    above: list[Line] = []
+    for number, cells in _head(lines) if layout.bare else ():
+        filled = [i for i, text in enumerate(cells) if text]
+        keys = [0] if reading.kind == "pairs" else [i for i in filled if layout.is_key(cells[i])]
+        if keys and len(filled) == len(layout.bare):
+            columns = dict(
+                zip(layout.bare, sorted(filled, key=lambda i: i != keys[0]), strict=True)
+            )
+            header = Header([""] * len(cells), columns, layout.key, layout.is_key)
+            titles = [" ".join(row) for _, row in above]
+            earlier = [
+                line
+                for line, text in zip(above, titles, strict=True)
+                if layout.is_key(text) or holds_a_row(text, layout.is_key)
+            ]
+            headings = {layout.bare[-1]: reading.label if reading.kind == "series" else ""}
+            return Table(
+                layout, reading, header, headings, titles, chain(earlier, [(number, cells)], lines)
+            )
+        if len(filled) > 1:
+            return None  # headings that are not known may mean something else
+        above.append((number, cells))
+    return None

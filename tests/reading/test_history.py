@@ -1,0 +1,44 @@
+import shutil
+
+import pytest
+
+import ql_sofr_smile as qs
+from ql_sofr_smile.reading import table
+from ql_sofr_smile.reading.market import SAMPLE
+from tests.support import doubted, refused, shared
+
+
+def test_the_real_history_agrees_with_its_clean_day():
+    markets, clean = (
+        qs.read_history(shared("market/history")),
+        qs.read_market(shared("market/2024-03-19")),
+    )
+    assert (len(markets), len(markets.failed), markets[1].date) == (127, 0, clean.date)
+    assert (markets[1].futures, markets[1].fixings) == (clean.futures, clean.fixings)
+    assert markets[1].ois.items() <= clean.ois.items()
+    assert markets[1].option_quotes[0] == qs.CapQuote("1Y", normal_vol=0.00851)
+
+
+def test_a_bad_day_is_set_aside_and_the_row_limit_is_for_each_day(tmp_path, monkeypatch):
+    rows = [
+        f"2025-01-{day},{symbol},96" for day in (13, 14, 15, 16) for symbol in ("SR3H5", "SR3M5")
+    ]
+    rows[2] = rows[2].replace("96", "4.2")
+    (tmp_path / "futures.csv").write_text("\n".join(["date,contract,price", *rows]))
+    monkeypatch.setattr(table, "MAX_ROWS", 2)
+    with pytest.warns(doubted, match=r"from 2025-01-14.*line 4"):
+        markets = qs.read_history(tmp_path, end="2025-01-15")
+    assert [market.date.dayOfMonth() for market in markets] == [13, 15]
+    assert "not a rate" in markets.failed[0].reason
+    monkeypatch.setattr(table, "MAX_ROWS", 1)
+    with pytest.raises(refused, match="for one day"):
+        qs.read_history(tmp_path)
+
+
+def test_a_folder_for_each_day(tmp_path):
+    shutil.copytree(SAMPLE, tmp_path / "2026-10-13")
+    assert [market.futures for market in qs.read_history(tmp_path)] == [qs.read_market().futures]
+    with pytest.raises(refused, match="no futures for those dates"):
+        qs.read_history(tmp_path, start="2026-10-14")
+    with pytest.raises(refused, match="has no dates"):
+        qs.read_history(SAMPLE)
