@@ -4,7 +4,7 @@ The names below are the public interface. The modules behind them may change.
 """
 
 from .calibration.fit import calibrate
-from .calibration.optionlets import quotes_from_optionlets
+from .calibration.structures import quotes_from_optionlets
 from .calibration.result import Calibration
 from .curves.build import BuiltCurve, build_curve
 from .curves.helpers import convexity_quote, futures_helpers
