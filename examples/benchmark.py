@@ -2,8 +2,8 @@
 
     python examples/benchmark.py [MARKETS] [--quick]
 
-MARKETS holds the folders 2024-03-19 (caps) and 2025-08-12 (listed options). Without it the
-packaged sample stands in for the first. The two sides of each ratio run alternately, and each
+MARKETS holds the folders 2024-03-19 (caps), 2025-08-20 (listed options) and history. Without it
+the packaged sample stands in for the first. The two sides of each ratio run alternately, and each
 figure is a median. --quick runs everything once, to show that the script works.
 """
 
@@ -16,7 +16,9 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -68,103 +70,59 @@ def bootstrap(helpers):
     return curve
 
 
+def ticker(quote, size, curve):
+    steps = itertools.cycle([size, -size])
+    return lambda: (quote.setValue(quote.value() + next(steps)), curve.discount(1.0))
+
+
 def curves():
-    strip = [c for c in qs.SofrContract.listed(DATE) if c.is_quarterly][:39]
-    dates = [(c.start, c.end) for c in strip]
-    symbols = [c.symbol for c in strip]
-    ours, theirs = ([ql.SimpleQuote(96 + 0.01 * i) for i in range(39)] for _ in range(2))
+    strip = [c for c in qs.SofrContract.listed(DATE + 1) if c.is_quarterly]
+    symbols, months = [c.symbol for c in strip], [(c.month, c.year) for c in strip]
+    ours, theirs, stepped = ([ql.SimpleQuote(96 + 0.01 * i) for i in range(39)] for _ in range(3))
+    our_handles, their_handles = ([ql.QuoteHandle(q) for q in side] for side in (ours, theirs))
 
     def plain():
-        index = ql.Sofr()
+        pairs = zip(their_handles, months, strict=True)
         return bootstrap(
-            [
-                ql.OvernightIndexFutureRateHelper(
-                    ql.QuoteHandle(price), *period, index, ql.QuoteHandle(ql.SimpleQuote(1e-4))
-                )
-                for price, period in zip(theirs, dates, strict=True)
-            ]
+            [ql.SofrFutureRateHelper(h, *month, ql.Quarterly, 1e-4) for h, month in pairs]
         )
 
-    def smile(mean_reversion=0.03):
-        model = new_model(mean_reversion=mean_reversion)
-        return bootstrap(qs.futures_helpers(dict(zip(symbols, ours, strict=True)), model))
-
-    def ticker(quote, size, curve):
-        steps = itertools.cycle([size, -size])
-        return lambda: (quote.setValue(quote.value() + next(steps)), curve.discount(1.0))
+    def smile(**options):
+        prices = dict(zip(symbols, our_handles, strict=True))
+        return bootstrap(qs.futures_helpers(prices, new_model(**options)))
 
     heading("39 SR3 in PiecewiseLogLinearDiscount")
-    show("New model, helpers and bootstrap", *medians(smile, plain, repeats=300))
+    show("New model, helpers and bootstrap", *medians(smile, plain, repeats=500))
+    show(
+        "The same with 40 pieces, as a fit has",
+        *medians(lambda: smile(split=4), plain, repeats=300),
+    )
     alpha = ql.SimpleQuote(0.03)
-    live, fixed = smile(alpha), plain()
-    ticks = ticker(ours[20], 0.005, live), ticker(theirs[20], 0.005, fixed)
-    show("Rebuild after one price changes", *medians(*ticks, repeats=2000))
+    live, tick = smile(mean_reversion=alpha), ticker(theirs[20], 0.005, plain())
+    show(
+        "Rebuild after one price changes",
+        *medians(ticker(ours[20], 0.005, live), tick, repeats=3000),
+    )
+    steps = bootstrap(qs.meeting_helpers(dict(zip(symbols, stepped, strict=True)), new_model()))
+    show(
+        "The same with meeting_helpers",
+        *medians(ticker(stepped[20], 0.005, steps), tick, repeats=1000),
+    )
     show(
         "Rebuild after a parameter changes (base: cold build)",
         *medians(ticker(alpha, 0.001, live), plain, repeats=300),
     )
 
 
-def quantlib_hull_white(market, fit):
-    """QuantLib's own fit of its two parameters to as many caps, at the money, in closed form."""
-    with market.activated():
-        curve = fit.model.curve
-        index = ql.IborIndex(
-            "Term",
-            ql.Period("3M"),
-            0,
-            ql.USDCurrency(),
-            CALENDAR,
-            ql.ModifiedFollowing,
-            False,
-            ql.Actual360(),
-            curve,
-        )
-        model = ql.HullWhite(curve, 0.03, 0.01)
-        engine, helpers = ql.AnalyticCapFloorEngine(model, curve), []
-        for row in fit.quotes:
-            volatility = ql.QuoteHandle(ql.SimpleQuote(row.market_vol_bp / 1e4))
-            helpers.append(
-                ql.CapHelper(
-                    ql.Period(row.section),
-                    volatility,
-                    index,
-                    ql.Quarterly,
-                    ql.Actual360(),
-                    False,
-                    curve,
-                    ql.BlackCalibrationHelper.RelativePriceError,
-                    ql.Normal,
-                )
-            )
-            helpers[-1].setPricingEngine(engine)
-        model.calibrate(
-            helpers, ql.LevenbergMarquardt(), ql.EndCriteria(400, 100, 1e-8, 1e-8, 1e-8)
-        )
-
-
 def calibrations(caps_folder, options_folder):
+    heading("Calibration, curve included (base: one import)")
     market = qs.read_market(caps_folder)
-    fit = qs.calibrate(market)
-    # Yesterday is made up: the same day with every volatility 1% lower.
-    lower = [replace(q, normal_vol=0.99 * q.normal_vol) for q in market.option_quotes]
-    yesterday = qs.calibrate(replace(market, option_quotes=lower)).model
-    heading("Calibration, curve included")
-    jobs = lambda: qs.calibrate(market), lambda: quantlib_hull_white(market, fit)
-    show(
-        f"{len(fit.quotes)} caps (base: QuantLib's Hull-White, curve given)",
-        *medians(*jobs, repeats=7),
-    )
-    show(
-        "The same from yesterday's model",
-        *medians(lambda: qs.calibrate(market, start=yesterday), repeats=7),
-    )
-    if options_folder:
-        chain = qs.read_market(options_folder)
-        show(
-            f"{len(chain.option_quotes)} listed options",
-            *medians(lambda: qs.calibrate(chain), repeats=5),
-        )
+    for one in [market, *([qs.read_market(options_folder)] if options_folder else [])]:
+        fit = qs.calibrate(one)
+        jobs = partial(qs.calibrate, one), fit.convexity_range, run
+        alone, with_range, imported = medians(*jobs, repeats=9)
+        show(f"{len(fit.quotes)} {fit.kinds[0].kind}s", alone, imported)
+        show("  its convexity_range (base: the calibration)", with_range, alone)
     return market
 
 
@@ -206,11 +164,36 @@ def scaling(market):
     show(
         "Helpers with 100 parameter pieces, not 10", *medians(strip(38, 10), strip(38), repeats=50)
     )
-    dense = [
-        replace(q, strike=q.strike + n * 1e-6) for q in market.option_quotes for n in range(10)
-    ]
-    jobs = lambda: qs.calibrate(replace(market, option_quotes=dense)), lambda: qs.calibrate(market)
+    fit = partial(qs.calibrate, market)
+    quotes = market.option_quotes
+    dense = [replace(q, strike=q.strike + n * 1e-6) for q in quotes for n in range(10)]
+    jobs = partial(qs.calibrate, replace(market, option_quotes=dense)), fit
     show("Calibration with ten times the strikes", *medians(*jobs, repeats=3))
+
+    with market.activated():
+        engine = qs.CapEngine(fit().model)
+
+        def caps(months):
+            options = [qs.SofrCap(f"{n}M", k / 100) for n in months for k in (2.5, 3, 4, 5, 5.5)]
+            for option in options:
+                option.setPricingEngine(engine)
+            tenors = np.repeat([f"{n}M" for n in months], 5)
+            quotes = [
+                qs.CapQuote(str(tenor), cap.strike, normal_vol=round(cap.implied_volatility(), 5))
+                for tenor, cap in zip(tenors, options, strict=True)
+            ]
+            return partial(qs.calibrate, replace(market, option_quotes=quotes))
+
+        jobs = caps(range(12, 25 if QUICK else 121)), caps(range(12, 121, 12))
+    show("Calibration to 109 monthly cap tenors, not 10 yearly", *medians(*jobs, repeats=3))
+
+    def stepped(days):
+        dates = [market.date + n for n in range(3, 730, days)]
+        return partial(qs.build_curve, market, new_model(), interpolation="fomc", meetings=dates)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # these dates are not the real ones, so they fit badly
+        show("Meeting steps for 146 dates, not 15", *medians(stepped(5), stepped(50), repeats=5))
 
 
 def run(*arguments):
@@ -234,12 +217,19 @@ def run(*arguments):
     return int(done.stderr.split()[-1]) / 1024 if prefix == report else float("nan")
 
 
-def commands(caps_folder, options_folder):
+def commands(caps_folder, options_folder, history_folder):
     folder = [caps_folder] if caps_folder else []
     heading("Commands (base: import QuantLib, scipy.optimize)")
     show("strip, with calibration", *medians(lambda: run("strip", *folder), run, repeats=9))
     if QUICK:
         return
+    with tempfile.TemporaryDirectory() as scratch:
+        shape = Path(scratch, "shape.json")
+        run("calibrate", *folder, "--output", shape)
+        for name, flags in {"history": [], "history --shape": ["--shape", shape]}.items():
+            if history_folder:
+                job = partial(run, "history", history_folder, "--jobs", 2, *flags)
+                show(f"{name}, two processes", *medians(job, run, repeats=3))
     print("\nPeak memory, MB")
     with tempfile.TemporaryDirectory() as scratch:
         settlements = Path(scratch, "settlements.csv")
@@ -268,6 +258,8 @@ def commands(caps_folder, options_folder):
                 model,
             ],
         }
+        if history_folder:
+            jobs["history, in one process"] = ["history", history_folder, "--jobs", 1]
         for name, arguments in jobs.items():
             start = time.perf_counter()
             print(f"{name:<62}{run(*arguments):10.0f}   in {time.perf_counter() - start:.1f} s")
@@ -278,14 +270,14 @@ def main():
     parser.add_argument("markets", nargs="?", type=Path)
     parser.add_argument("--quick", action="store_true")
     markets = parser.parse_args().markets
-    folders = (markets / "2024-03-19", markets / "2025-08-12") if markets else (None, None)
+    folders = [markets and markets / name for name in ("2024-03-19", "2025-08-20", "history")]
     print(
         f"Python {platform.python_version()}, QuantLib {ql.__version__}, NumPy "
         f"{np.__version__}, SciPy {scipy.__version__}, {os.cpu_count()} cores"
     )
     ql.Settings.instance().evaluationDate = DATE
     curves()
-    market = calibrations(*folders)
+    market = calibrations(*folders[:2])
     against_simulation()
     scaling(market)
     commands(*folders)

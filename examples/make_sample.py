@@ -33,13 +33,18 @@ def years(date):
 
 
 def forward_curve():
-    """Cuts over the first 18 months, then a slow climb."""
-    dates = [DATE + 7 * week for week in range(53 * 31)]
-    rates = [
+    """Cuts on meeting dates over the first 15 months, then a slow climb."""
+    steps = [CALENDAR.advance(day, 1, ql.Days) for day in qs.fomc_meetings() if day >= DATE][:11]
+    cuts_bp = [0, -4, -12, -5, -8, -4, -4, -2, -2, -1, 0]
+    dates = [DATE, *steps, *(steps[-1] + 7 * week for week in range(1, 53 * 30))]
+    front = [0.0369 + sum(cuts_bp[: i + 1]) / 1e4 for i in range(len(steps))]
+    back = [
         0.0430 - 0.0165 * math.exp(-years(d) / 5) + 0.0105 * math.exp(-years(d) / 0.8)
-        for d in dates
+        for d in dates[len(steps) + 1 :]
     ]
-    return ql.YieldTermStructureHandle(ql.ForwardCurve(dates, rates, ql.Actual365Fixed()))
+    # Each rate holds up to its date.
+    curve = ql.ForwardCurve(dates, [front[0], *front, *back], ql.Actual365Fixed())
+    return ql.YieldTermStructureHandle(curve)
 
 
 def fixings():
@@ -49,7 +54,7 @@ def fixings():
 
 def futures(curve):
     listed = qs.SofrContract.listed(DATE)
-    strip = [c for c in listed if c.product == "SR1"][:4] + [c for c in listed if c.is_quarterly][
+    strip = [c for c in listed if c.product == "SR1"][:7] + [c for c in listed if c.is_quarterly][
         :25
     ]
     for contract in strip:

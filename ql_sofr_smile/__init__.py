@@ -4,12 +4,13 @@ The names below are the public interface. The modules behind them may change.
 """
 
 from .calibration.fit import calibrate
-from .calibration.structures import quotes_from_optionlets
 from .calibration.result import Calibration
+from .calibration.structures import quotes_from, quotes_from_optionlets
 from .curves.build import BuiltCurve, build_curve
 from .curves.helpers import convexity_quote, futures_helpers
 from .curves.meeting_helpers import meeting_helpers
 from .curves.table import convexity_table
+from .desk.history import History, history
 from .desk.position import Position
 from .desk.risk import Risk, risk
 from .engines.caps import CapEngine
@@ -43,6 +44,7 @@ __all__ = [
     "CapletQuote",
     "FutureOptionEngine",
     "FutureOptionQuote",
+    "History",
     "Market",
     "MonteCarloFuturesEngine",
     "PerturbativeFuturesEngine",
@@ -67,7 +69,9 @@ __all__ = [
     "convexity_table",
     "fomc_meetings",
     "futures_helpers",
+    "history",
     "meeting_helpers",
+    "quotes_from",
     "quotes_from_optionlets",
     "read_history",
     "read_market",

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..core.blas import one_thread
 from ..core.dates import today_serial
 from ..core.rows import Rows
 from ..curves.table import ConvexityRow, convexity_table
@@ -56,7 +57,7 @@ class RangeRow(ConvexityRow):
 def envelope(evidence: Evidence, rate: float) -> Rows[RangeRow]:
     """The range of each contract that was listed on the fit's date."""
     setup = evidence.setup
-    with setup.as_of.activated():
+    with setup.as_of.activated(), one_thread():
         curves = setup.curves()
         problem = setup.problem_on(curves)
         model = SmileHullWhite(**problem.unknowns.parameters(evidence.x))

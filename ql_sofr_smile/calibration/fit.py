@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Literal
 
+from ..core.blas import one_thread
 from ..core.dates import TenorLike, to_tenor, today, years
 from ..curves.bootstrap import CurveOptions
 from ..errors import SofrSmileError, finite, warn
@@ -84,7 +85,7 @@ def calibrate(
             "Drop one of the two."
         )
 
-    with market.activated() if isinstance(market, Market) else TURN:
+    with market.activated() if isinstance(market, Market) else TURN, one_thread():
         quotes, terms = _quotes(market, weights), Terms(first_caplet, variance_time)
         source, freedom = _curve_source(market, curve), _freedom(given, shape)
         setup = Setup(

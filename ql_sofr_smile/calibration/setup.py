@@ -168,9 +168,9 @@ class Setup:
             chosen, one_sided = at_the_money_quotes(chosen)
             left_out += one_sided
         unknowns = Unknowns(chosen, self._what_quotes_can_fix(chosen))
-        # Interpolated levels are not exact, and too few quotes need the smoothing to settle.
-        loose = self.at_the_money or len(chosen) < unknowns.bounds.shape[1]
-        return Problem(chosen, unknowns, self.terms, curves.of, 0.15 if loose else 0.02)
+        # With no quotes to spare the noise cannot be measured, and an exact fit would zigzag.
+        loose = self.at_the_money or len(chosen) <= unknowns.bounds.shape[1]
+        return Problem(chosen, unknowns, self.terms, curves.of, 0.05 if loose else 0.02)
 
     def _what_quotes_can_fix(self, chosen: Sequence[Chosen]) -> Freedom:
         """The user's choices, with whatever these quotes say nothing about held as well."""

@@ -68,6 +68,7 @@ class Problem:
         weights = np.array([item.weight for item in self.chosen])
         self._scale = np.sqrt(weights / weights.mean())
         self._baskets: list[Basket] = []
+        self._last: tuple[bytes, Array] | None = None
         self._slopes: tuple[Array, Array] | None = None
 
     def rough(
@@ -123,6 +124,7 @@ class Problem:
         return _SMOOTHING * noise * (roughness(np.eye(size)) - roughness(np.zeros(size))).T
 
     def _read(self, curve: ql.YieldTermStructureHandle) -> None:
+        self._last = None
         self._baskets = [
             kind([item.quote for item in items], curve, self.terms)
             for kind, items in groupby(self.chosen, lambda item: item.basket)
@@ -137,19 +139,27 @@ class Problem:
             basket.settle(self.unknowns.dynamics(x))
         return model
 
-    @np.errstate(all="ignore")  # the optimiser steps back from a point that overflows
     def _errors(self, x: Array) -> Array:
-        """Each quote's weighted error in bp, for one model or one a row."""
+        """Each quote's weighted error in bp. Each step asks again where the last one ended."""
+        if self._last is None or self._last[0] != x.tobytes():
+            self._last = x.tobytes(), self._price(x)
+        return self._last[1]
+
+    @np.errstate(all="ignore")  # the optimiser steps back from a point that overflows
+    def _price(self, x: Array) -> Array:
+        """The same, for one model or one a row."""
         dynamics = self.unknowns.dynamics(x)
         return self._scale * np.concatenate([b.errors(dynamics) for b in self._baskets], axis=-1)
 
     def _slopes_at(self, x: Array, reuse: float) -> Array:
         """The errors' Jacobian. It is the bulk of the cost, so it is kept while x stays close."""
         if self._slopes is None or np.abs(x - self._slopes[0]).max(initial=0) > reuse:
-            self._slopes = x.copy(), differences(self._errors, x)
+            self._slopes = x.copy(), differences(self._price, x)
         return self._slopes[1]
 
     def _noise(self, x: Array, errors: Array, precision: Precision = FINE) -> float:
+        if len(errors) <= len(x):
+            return self.least_noise
         noise = standard_error(errors, self._slopes_at(x, precision.reuse))
         return min(max(noise, self.least_noise), _MOST_NOISE_BP)
 
@@ -170,7 +180,7 @@ class Problem:
             x,
             lambda x: np.vstack([self._slopes_at(x, precision.reuse), penalty]),
             tuple(self.unknowns.bounds),
-            # The default method calls SciPy's own BLAS, whose threads then fight with NumPy's.
+            # The default method calls SciPy's own BLAS, whose threads `one_thread` cannot reach.
             method="dogbox",
             x_scale=_STRIDE,
             loss=self._robust_loss if robust else "linear",

@@ -7,13 +7,16 @@ from ..curves.bootstrap import INTERPOLATIONS
 from ..reading.inputs import LAYOUTS
 from ..version import __version__
 
-CURVE_FLAGS = ("interpolation", "include", "exclude")
+READER_FLAGS = ("day_first", "product", "carry_fixing")
+CURVE_FLAGS = ("interpolation", "include", "exclude", "meetings")
 FIT_FLAGS = (
     "mean_reversion",
     "volatility",
     "smile",
     "skew",
     "start",
+    "shape",
+    "keep_outliers",
     "max_tenor",
     "strike_range_bp",
     "first_caplet",
@@ -21,9 +24,15 @@ FIT_FLAGS = (
 )
 
 _COMMANDS = {
+    "convexity": (
+        "print the convexity of every listed contract, with no prices",
+        "convexity --date 2026-10-13 --volatility 0.01",
+        "convexity 2024-03-19 --range --format csv",
+    ),
     "strip": (
         "print each contract's convexity and forward rate, and the curve",
         "strip                                   # the made-up sample",
+        "strip 2024-03-19 --interpolation fomc",
         "strip 2024-03-19 --model model.json --format json",
         "strip --futures settlements.csv --fixings SOFR.csv --caps vols.xlsx",
     ),
@@ -40,7 +49,13 @@ _COMMANDS = {
         "write the day's report as one HTML page",
         "report 2024-03-19 --output report.html",
     ),
+    "history": (
+        "run strip on every day of a history",
+        "history quotes --shape model.json --output history.html",
+        "history quotes --from 2024-06-01 --format csv",
+    ),
 }
+_SWITCH: dict[str, Any] = {"action": "store_const", "const": True}
 
 
 def parser() -> argparse.ArgumentParser:
@@ -65,7 +80,7 @@ def parser() -> argparse.ArgumentParser:
         )
         command.set_defaults(model=None, engine="spectral", paths=None, seed=None)
         _add_own(command, name)
-        _add_shared(command)
+        _add_shared(command, name)
     return top
 
 
@@ -79,7 +94,8 @@ def _add_own(command: argparse.ArgumentParser, name: str) -> None:
         "folder",
         nargs="?",
         metavar="FOLDER",
-        help="holds futures.csv and the other inputs (default: a made-up sample)",
+        help="holds futures.csv and the other inputs"
+        + " (default: a made-up sample)" * (name != "history"),
     )
     if name != "report":
         add("--format", choices=("table", "csv", "json"), default="table")
@@ -97,16 +113,27 @@ def _add_own(command: argparse.ArgumentParser, name: str) -> None:
         add("--output", metavar="FILE", help="save the model here")
     elif name == "risk":
         add("--positions", metavar="FILE", help="default: positions.csv in the folder")
+    elif name == "convexity":
+        add("--range", action="store_true", help="add each contract's low, high and main cause")
+        add("--rate", type=float, metavar="X", help="the futures rate assumed (default: 0.04)")
+    elif name == "history":
+        add("--from", dest="first", metavar="YYYY-MM-DD", help="the first day")
+        add("--to", dest="last", metavar="YYYY-MM-DD", help="the last day")
+        add("--jobs", type=int, metavar="N", help="processes (default: one for each core)")
+        add("--output", metavar="FILE", help="write charts to .html, or the rows to .csv or .json")
     else:
         add("--output", metavar="FILE.html", help="default: sofr-report-DATE.html")
 
 
-def _add_shared(command: argparse.ArgumentParser) -> None:
+def _add_shared(command: argparse.ArgumentParser, name: str) -> None:
     add = command.add_argument_group("inputs").add_argument
-    add("--date", metavar="YYYY-MM-DD", help="default: from the folder's name or its files")
-    for name in LAYOUTS:
-        add(f"--{name}", metavar="FILE", help=f"in place of the folder's {name}.csv")
-    add("--day-first", action="store_const", const=True, help="read 03/04/2024 as 3 April")
+    if name != "history":
+        add("--date", metavar="YYYY-MM-DD", help="default: from the folder's name or its files")
+    for table in LAYOUTS:
+        add(f"--{table}", metavar="FILE", help=f"in place of the folder's {table}.csv")
+    add("--product", metavar="SR1|SR3", help="for futures that are named only by their month")
+    add("--carry-fixing", **_SWITCH, help="repeat the last fixing if yesterday's is not yet out")
+    add("--day-first", **_SWITCH, help="read 03/04/2024 as 3 April")
     add(
         "--month-first",
         action="store_const",
@@ -133,21 +160,25 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
         help="quotes to use whatever the rule says: symbols, OIS tenors, or SR1, SR3, serial, OIS",
     )
     add("--exclude", **names, help="quotes to leave out, named in the same way")
+    add("--meetings", metavar="FILE", help="for fomc: decision dates, in place of the scheduled")
 
     add = command.add_argument_group("calibration").add_argument
     add(
         "--mean-reversion",
-        type=float,
+        type=_number_or_piecewise,
         metavar="X",
-        help="hold it at X (default: fit it to swaptions or mid-curves, else 0.03)",
+        help="hold it at X, or fit it by piece if X is piecewise (default: fit one value to "
+        "swaptions or mid-curves, else 0.03)",
     )
-    for name, example in (
-        ("volatility", "0.01 is 100 bp"),
+    for parameter, example in (
+        ("volatility", "0.01 is 100 bp; with no option quotes, this is the model"),
         ("smile", "0 is Hull-White"),
         ("skew", "0.005 is 50 bp"),
     ):
-        add(f"--{name}", type=float, metavar="X", help=f"hold it at X ({example})")
+        add(f"--{parameter}", type=float, metavar="X", help=f"hold it at X ({example})")
     add("--start", metavar="FILE", help="start from this saved model")
+    add("--shape", metavar="FILE", help="hold this saved model's smile, and fit only the level")
+    add("--keep-outliers", **_SWITCH, help="name bad quotes, but leave them in the fit")
     add("--max-tenor", metavar="TENOR", help="default: 10Y")
     add(
         "--strike-range-bp", type=float, metavar="BP", help="distance from the money (default: 250)"
@@ -164,3 +195,10 @@ def _add_shared(command: argparse.ArgumentParser) -> None:
         choices=("decay", "end"),
         help="caplet variance accrues to T1 + (T2 - T1)/3 (the default) or to T2",
     )
+
+
+def _number_or_piecewise(text: str) -> float | str:
+    try:
+        return text if text == "piecewise" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor piecewise") from None

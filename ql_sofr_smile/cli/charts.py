@@ -1,35 +1,44 @@
 """Line charts as inline SVG, so that the report needs no library and no network."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 from typing import NamedTuple
 
+LARGE, SMALL = (460, 280), (230, 170)
 _LEFT, _RIGHT, _TOP, _BOTTOM = 44, 14, 22, 36
 
 
 class Series(NamedTuple):
-    """Points joined by a line, or as dots. `style` is a class in the report's stylesheet."""
+    """Points as an SVG polyline, polygon or circles. `style` is a class in the stylesheet."""
 
     name: str
     style: str
     points: Sequence[tuple[float, float]]
-    dots: bool = False
+    mark: str = "polyline"
 
 
 def chart(
-    title: str, series: Sequence[Series], x_label: str, y_label: str, size: tuple[int, int]
+    title: str,
+    series: Sequence[Series],
+    x_label: str,
+    y_label: str,
+    size: tuple[int, int],
+    x_text: Callable[[float], str] = "{:g}".format,
 ) -> str:
-    """A figure with axes, and a legend for its named series."""
+    """A figure with axes, and a legend for its named series; nothing if they are empty."""
     series = [s for s in series if s.points]
+    if not series:
+        return ""
     width, height = size
-    xs = _ticks([x for s in series for x, _ in s.points], width // 70)
+    across = [x for s in series for x, _ in s.points]
+    xs = _ticks(across, width // (70 if len(x_text(round(across[0]))) < 8 else 110))
     ys = _ticks([y for s in series for _, y in s.points], height // 45)
 
     def place(x: float, y: float) -> tuple[float, float]:
-        across = (x - xs[0]) / (xs[-1] - xs[0]) * (width - _LEFT - _RIGHT)
+        along = (x - xs[0]) / (xs[-1] - xs[0]) * (width - _LEFT - _RIGHT)
         up = (y - ys[0]) / (ys[-1] - ys[0]) * (height - _TOP - _BOTTOM)
-        return round(_LEFT + across, 1), round(height - _BOTTOM - up, 1)
+        return round(_LEFT + along, 1), round(height - _BOTTOM - up, 1)
 
     marks = [
         f'<text x="4" y="12">{escape(y_label)}</text>',
@@ -41,18 +50,19 @@ def chart(
         marks.append(f'<text x="{left - 6}" y="{y + 4}" text-anchor="end">{tick:g}</text>')
     for tick in xs:
         x, bottom = place(tick, ys[0])
-        marks.append(f'<text x="{x}" y="{bottom + 16}" text-anchor="middle">{tick:g}</text>')
+        anchor = "end" if tick == xs[-1] and len(x_text(tick)) > 4 else "middle"
+        marks.append(
+            f'<text x="{x}" y="{bottom + 16}" text-anchor="{anchor}">{x_text(tick)}</text>'
+        )
     for one in series:
         points = [place(*point) for point in one.points]
-        if one.dots or len(points) == 1:
+        if one.mark == "circle" or len(points) == 1:
             marks += [f'<circle class="{one.style}" cx="{x}" cy="{y}" r="3"/>' for x, y in points]
         else:
             path = " ".join(f"{x},{y}" for x, y in points)
-            marks.append(f'<polyline class="{one.style}" points="{path}"/>')
+            marks.append(f'<{one.mark} class="{one.style}" points="{path}"/>')
     legend = "".join(
-        f'<span><i class="{s.style}{" dot" * s.dots}"></i>{escape(s.name)}</span>'
-        for s in series
-        if s.name
+        f'<span><i class="{s.style} {s.mark}"></i>{escape(s.name)}</span>' for s in series if s.name
     )
     return (
         f"<figure><figcaption><b>{escape(title)}</b>{legend}</figcaption>"

@@ -1,100 +1,110 @@
-"""The day's report: one self-contained HTML page."""
+"""The day's report: the answer first, then the trader's tables, then the validator's."""
 
-import platform
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from html import escape
-from importlib import metadata
-from pathlib import Path
+from itertools import groupby
+from statistics import mean
+from typing import Any
 
 import numpy as np
 import QuantLib as ql
 
 from ..calibration.result import Calibration
 from ..calibration.summary import pieces_at
-from ..core.dates import years
+from ..core.dates import to_date, today, years
 from ..core.rows import Rows
 from ..curves.build import BuiltCurve
+from ..curves.table import convexity_table
 from ..desk.day import Day, convexities_bp
 from ..engines.futures import PerturbativeFuturesEngine
-from ..model.model import parameters_of
-from ..version import __version__
-from . import views
-from .charts import Series, chart
-from .tables import Records, Table
+from ..errors import SofrSmileError, warn
+from ..instruments.contract import SofrContract
+from . import sections
+from .charts import LARGE, SMALL, Series, chart
+from .page import page, paragraphs, table
+from .tables import Column, Records, Table
 
-_LARGE, _SMALL = (540, 290), (230, 170)
 _FORWARD_YEARS = 12
+_PACKS = ["White", "Red", "Green", "Blue", "Gold", "Purple", "Orange", "Pink", "Silver", "Copper"]
+_JUMP = (
+    "Listed options' volatilities step at the money, in the market and in the model alike. By "
+    "convention they take the futures price as the forward. But the premium is paid up front, so "
+    "the true forward rate is lower by about the convexity, and that sets puts (right) apart from "
+    "calls (left). Prices, which the fit uses, have no step."
+)
 
 
 def report(
-    day: Day, built: BuiltCurve, inputs: Mapping[str, str], warnings: Callable[[], Sequence[str]]
+    day: Day, built: BuiltCurve, inputs: Mapping[str, object], warnings: Callable[[], Sequence[str]]
 ) -> str:
     """The page. `warnings` is called last, so that it includes any that arise on the way."""
-    first_order = convexities_bp(day.contracts, PerturbativeFuturesEngine(day.model))
-    contracts = [
-        {**c, "first_order_convexity_bp": first_order[c["symbol"]]} for c in day.contracts.records()
-    ]
+    (title, source), listed = sections.headline(day), _listed(day)
+    quarterlies = [r for r in listed.records() if SofrContract.parse(r["symbol"]).is_quarterly]
+    quoted = {row["symbol"]: row for row in day.contracts.records()}
+    strip = [row | quoted.get(row["symbol"], {}) for row in quarterlies]
+    last = day.contracts[-1].symbol if day.contracts else None
+    ranges = [row for row in listed if day.fit and row.symbol in (last, listed[-1].symbol)]
     body = [
-        f'<div class="wide">{_convexity_chart(contracts)}{_forward_chart(built, contracts)}</div>',
-        _table(views.strip_table(contracts)._replace(title="Strip")),
-        _paragraphs(views.strip_key(day, contracts).splitlines(), "small"),
+        f'<div class="wide"><div>{table(_pack_table(strip))}</div>',
+        f"{_convexity_chart(strip or list(quoted.values()))}</div>",
+        table(sections.meeting_table(day)),
+        table(sections.strip_table(day)._replace(title="Strip")),
+        paragraphs([*sections.strip_key(day), *sections.curve_notes(day)], "small"),
+        f'<div class="wide">{_forward_chart(day, built)}</div>',
+        table(sections.left_out_table(day)),
+        *(_fit_sections(day.fit) if day.fit else ()),
+        table(sections.parameter_table(_pieces(day))),
+        table(_first_order_table(day)),
     ]
-    if day.fit:
-        body += [
-            _table(views.fit_table(day.fit)),
-            _paragraphs(day.fit.notes, "small"),
-            "<h2>Smiles: market (dots) and model (line)</h2>",
-            f'<div class="many">{"".join(_smile_charts(day.fit))}</div>',
-        ]
-    body += [_table(views.parameter_table(_pieces(day))), _table(views.left_out_table(day))]
-
-    title, *summary = views.headline(day).splitlines()
-    versions = [f"ql-sofr-smile {__version__}", f"QuantLib {ql.__version__}"]
-    versions += [f"{name} {metadata.version(name)}" for name in ("numpy", "scipy")]
-    provenance = [
-        f"Market date {day.date.ISO()}; {day.interpolation} curve.",
-        *(f"{name}: {source}" for name, source in inputs.items()),
-        ", ".join([*versions, f"Python {platform.python_version()}"]),
-    ]
-    style = Path(__file__).with_name("report.css").read_text(encoding="utf-8")
-    page = [
-        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>SOFR convexity {day.date.ISO()}</title><style>{style}</style></head><body>",
+    top = [
         f"<h1>{escape(title)}</h1>",
-        _paragraphs(summary, ""),
-        _paragraphs(warnings(), "warnings") or _paragraphs(["There are no warnings."], "small"),
-        *body,
-        f"<footer>{_paragraphs(provenance, '')}</footer></body></html>\n",
+        paragraphs([*sections.range_sentences(ranges), source]),
+        paragraphs(warnings(), "warnings") or paragraphs(["There are no warnings."], "small"),
     ]
-    return "\n".join(page)
+    about = {"market date": day.date.ISO(), "curve": day.interpolation, **inputs}
+    return page(f"SOFR convexity {day.date.ISO()}", top + body, about)
 
 
-def _pieces(day: Day) -> Records:
-    """The fitted pieces, or a saved model's with the last running at least to the strip's end."""
-    if day.fit:
-        return day.fit.pieces.records()
-    breaks = parameters_of(day.model).dynamics().breaks
-    last = max(years(day.contracts[-1].end), breaks.max(initial=0) + 1)
-    return Rows(pieces_at(day.model, np.append(breaks, last))).records()
+def _listed(day: Day) -> Rows[Any]:
+    """The whole listed strip, with its range if there was a fit."""
+    try:
+        return day.fit.convexity_range() if day.fit else convexity_table(day.model)
+    except SofrSmileError as error:  # far contracts are no reason to withhold the quoted ones
+        warn(f"The report shows only the quoted contracts. {error}")
+        return Rows()
 
 
-def _convexity_chart(contracts: Records) -> str:
-    shown = [c for c in contracts if c["symbol"].startswith("SR3")] or contracts
+def _pack_table(strip: Records) -> Table:
+    """Each four quarterlies' mean, from the first that has yet to start."""
+    ahead, packs = [row for row in strip if to_date(row["start"]) > today()], []
+    for name, first in zip(_PACKS, range(0, len(ahead) - 3, 4), strict=False):
+        rows = ahead[first : first + 4]
+        pack: dict[str, Any] = {"pack": f"{name} {rows[0]['symbol'][3:]}"}
+        for field in ("convexity_bp", "market_convexity_bp", "low_bp", "high_bp"):
+            if all(row.get(field) is not None for row in rows):
+                pack[field] = mean(row[field] for row in rows)
+        packs.append(pack)
+    columns = [
+        Column("pack", "Pack", "and first contract"),
+        *(c._replace(style=".2f") for c in (sections.CONVEXITY, sections.MARKET, *sections.RANGE)),
+    ]
+    return Table("Convexity by pack of four", columns, packs)
 
+
+def _convexity_chart(strip: Records) -> str:
     def points(name: str) -> list[tuple[float, float]]:
-        return [(_years(c["end"]), c[name]) for c in shown if c.get(name) is not None]
+        return [(years(to_date(r["end"])), r[name]) for r in strip if r.get(name) is not None]
 
     series = [
-        Series("Smile", "model", points("convexity_bp")),
-        Series("First order", "first", points("first_order_convexity_bp")),
+        Series("Range", "band", points("low_bp") + points("high_bp")[::-1], "polygon"),
+        Series("Model", "model", points("convexity_bp")),
         Series("Hull-White", "plain", points("hull_white_convexity_bp")),
-        Series("Market-implied", "market", points("market_convexity_bp"), dots=True),
+        Series("Market-implied", "market", points("market_convexity_bp"), "circle"),
     ]
-    return chart("Convexity", series, "years to the contract's end", "bp", _LARGE)
+    return chart("Convexity", series, "years to the contract's end", "bp", LARGE)
 
 
-def _forward_chart(built: BuiltCurve, contracts: Records) -> str:
+def _forward_chart(day: Day, built: BuiltCurve) -> str:
     curve, date = built.curve, built.date
     days = min(curve.maxDate() - date, 365 * _FORWARD_YEARS)
     forwards = [
@@ -102,50 +112,57 @@ def _forward_chart(built: BuiltCurve, contracts: Records) -> str:
         for n in range(0, days, days // 1000 + 1)
     ]
     futures = [
-        ((max(_years(c["start"]), 0) + _years(c["end"])) / 2, 100 * c["futures_rate"])
-        for c in contracts
+        ((max(years(c.start), 0) + years(c.end)) / 2, 100 * c.futures_rate) for c in day.contracts
     ]
     series = [
         Series("Overnight forward", "model", forwards),
-        Series("Futures rate", "market", futures, dots=True),
+        Series("Futures rate", "market", futures, "circle"),
     ]
-    return chart("Forward curve", series, "years", "%", _LARGE)
+    return chart("Forward curve", series, "years", "%", LARGE)
+
+
+def _fit_sections(fit: Calibration) -> list[str]:
+    return [
+        table(sections.fit_table(fit)),
+        paragraphs(fit.notes, "small"),
+        table(sections.outlier_table(fit)),
+        "<h2>Smiles: market (dots) and model (line)</h2>",
+        paragraphs([_JUMP] * (fit.price_rms_bp is not None), "small"),
+        f'<div class="many">{"".join(_smile_charts(fit))}</div>',
+    ]
 
 
 def _smile_charts(fit: Calibration) -> Iterator[str]:
     for kind, section in dict.fromkeys((row.kind, row.section) for row in fit.quotes):
         rows = [row for row in fit.quotes if (row.kind, row.section) == (kind, section)]
         rows.sort(key=lambda row: row.moneyness_bp)
-        model = [(row.moneyness_bp, row.model_vol_bp) for row in rows if row.model_vol_bp]
+        # Calls and puts get a line each, since the convention sets them apart.
+        wings = groupby(rows, lambda row: row.quote.endswith("put"))
+        series = [
+            Series("", "model", [(r.moneyness_bp, r.model_vol_bp) for r in wing if r.model_vol_bp])
+            for _, wing in wings
+        ]
         market = [(row.moneyness_bp, row.market_vol_bp) for row in rows if row.market_vol_bp]
-        if market:
-            series = [Series("", "model", model), Series("", "market", market, dots=True)]
-            yield chart(
-                f"{section} {kind}",
-                series,
-                "strike rate less forward, bp",
-                "normal vol, bp",
-                _SMALL,
-            )
+        series.append(Series("", "market", market, "circle"))
+        yield chart(
+            f"{section} {kind}", series, "strike rate less forward, bp", "normal vol, bp", SMALL
+        )
 
 
-def _years(date: object) -> float:
-    return years(ql.Date.from_date(date))
+def _pieces(day: Day) -> Records:
+    """The fit's knots, or a given model's parameters year by year."""
+    pieces = day.fit.pieces if day.fit else Rows(pieces_at(day.model, np.arange(1.0, 11)))
+    return [row if day.fit else row | {"until": None} for row in pieces.records()]
 
 
-def _paragraphs(lines: Sequence[str], style: str) -> str:
-    inner = "".join(f"<p>{escape(line)}</p>" for line in lines)
-    return f'<div class="{style}">{inner}</div>' if lines else ""
-
-
-def _table(table: Table) -> str:
-    cells = table.cells()
-    if not cells:
-        return ""
-    columns = []
-    for column, texts in cells:
-        align = ' class="number"' if column.style else ""
-        head = f"<th{align}>{escape(column.heading)}<small>{escape(column.unit)}</small></th>"
-        columns.append([head, *(f"<td{align}>{escape(text)}</td>" for text in texts)])
-    rows = "\n".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
-    return f'<h2>{escape(table.title)}</h2><div class="scroll"><table>{rows}</table></div>'
+def _first_order_table(day: Day) -> Table:
+    """Every fourth quarterly, and the last."""
+    rows = Rows(row for row in day.contracts if row.symbol.startswith("SR3"))[::-4][::-1]
+    first = convexities_bp(rows, PerturbativeFuturesEngine(day.model))
+    columns = [
+        Column("symbol", "Contract"),
+        sections.CONVEXITY._replace(heading="Exact"),
+        Column("first", "First order", "bp", ".3f"),
+    ]
+    records = [row | {"first": first[row["symbol"]]} for row in rows.records()]
+    return Table("The paper's first-order formula", columns, records)

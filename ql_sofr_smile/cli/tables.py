@@ -84,7 +84,9 @@ def _lay_out(table: Table) -> str:
 def as_csv(records: Records) -> str:
     """CSV at full precision. Text that a spreadsheet would run as a formula gets a leading '."""
     out = io.StringIO()
-    writer = csv.DictWriter(out, list(records[0]), lineterminator="\n")
+    writer = csv.DictWriter(
+        out, list({name: None for record in records for name in record}), lineterminator="\n"
+    )
     writer.writeheader()
     for record in records:
         writer.writerow({name: _inert(value) for name, value in record.items()})

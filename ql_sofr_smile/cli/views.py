@@ -1,33 +1,52 @@
 """What each command shows: as prose and tables, as one CSV table, and as JSON."""
 
+import json
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..calibration.result import Calibration
+from ..core.dates import today
+from ..core.rows import Rows
 from ..desk.day import Day
+from ..desk.history import History
 from ..desk.risk import Risk
 from ..model import model_file
-from ..model.model import parameters_of
-from .tables import Column, Records, Table
+from ..model.model import SmileHullWhite, parameters_of
+from . import sections
+from .tables import Column, Records, Table, as_csv, as_text
 
 
 class View(NamedTuple):
-    """One result in the three output formats."""
+    """One result in the three output formats, with the notes that CSV has no room for."""
 
     text: list[str | Table]
     csv: Records
     json: dict[str, Any]
+    notes: Sequence[str]
+
+    def as_format(self, name: str) -> str:
+        """The text of "table", "csv" or "json"."""
+        if name == "json":
+            return json.dumps(self.json, indent=2, default=str, allow_nan=False) + "\n"
+        return as_csv(self.csv) if name == "csv" else as_text(self.text)
 
 
-def strip_view(day: Day, engine: str) -> View:
-    """The strip, the quotes left out, and the curve."""
-    built, contracts = day, day.contracts.records()
-    curve = built.nodes.records()
-    document = {
-        "date": built.date.ISO(),
+def strip_view(day: Day, engine: str = "") -> View:
+    """The strip, the meetings, the quotes left out, and the curve."""
+    contracts, curve, notes = (
+        day.contracts.records(),
+        day.nodes.records(),
+        sections.curve_notes(day),
+    )
+    document: dict[str, Any] = {
+        "date": day.date.ISO(),
         "contracts": contracts,
-        "swaps": built.swaps.records(),
+        "swaps": day.swaps.records(),
         "curve": curve,
-        "interpolation": built.interpolation,
+        "interpolation": day.interpolation,
+        "meetings": day.meetings.records(),
+        "notes": notes,
+        **_fit_summary(day.fit),
     }
     nodes = [
         Column("date", "Date"),
@@ -35,118 +54,68 @@ def strip_view(day: Day, engine: str) -> View:
         Column("zero_rate", "Zero rate", "%", ".4f", 100),
     ]
     text: list[str | Table] = [
-        headline(day),
-        strip_table(contracts, engine),
-        strip_key(day, contracts),
-        left_out_table(day),
-        Table(f"Curve ({built.interpolation}; zero rates continuous, Act/365)", nodes, curve),
+        "\n".join(sections.headline(day)),
+        sections.strip_table(day, engine),
+        "\n".join(sections.strip_key(day)),
+        sections.meeting_table(day),
+        "\n".join(notes),
+        sections.left_out_table(day),
+        Table(f"Curve ({day.interpolation}; zero rates continuous, Act/365)", nodes, curve),
     ]
     if day.fit:
-        document["calibration"] = _fit_summary(day.fit)
-        text += [fit_table(day.fit), "\n".join(day.fit.notes)]
-    return View(text, contracts, document)
+        text += [sections.fit_table(day.fit), "\n".join(day.fit.notes)]
+    return View(text, contracts or document["swaps"], document, [*notes, *_notes(day.fit)])
 
 
-def headline(day: Day) -> str:
-    """The answer in two sentences."""
-    last = day.contracts.records()[-1]
-    lines = [
-        f"SOFR futures on {day.date.ISO()}: convexity is {last['convexity_bp']:.2f} bp "
-        f"at {last['symbol']}"
+def convexity_view(rows: Rows[Any], model: SmileHullWhite, fit: Calibration | None) -> View:
+    """The listed strip, with its range if the rows have one."""
+    rate, records = rows[0].assumed_rate, rows.records()
+    notes = [
+        sections.verdict(fit) if fit else sections.given(model),
+        f"A futures rate of {rate:.2%} is assumed; each 1% more adds 0.25% to an SR3's convexity.",
+        *sections.range_sentences(rows[-1:] if "low_bp" in records[0] else ()),
+        *_notes(fit),
     ]
-    if last.get("hull_white_convexity_bp") is not None:
-        lines[0] += f" (Hull-White: {last['hull_white_convexity_bp']:.2f} bp)"
-    lines[0] += "."
-    return "\n".join([*lines, _verdict(day.fit) if day.fit else "The model is a saved one."])
+    columns = [Column("symbol", "Contract"), Column("start", "Start"), Column("end", "End")]
+    columns += [sections.CONVEXITY, *sections.RANGE, Column("cause", "Main cause")]
+    shown = [
+        row | {"cause": sections.CAUSE_NAMES.get(row.get("main_cause", ""))} for row in records
+    ]
+    text: list[str | Table] = [
+        "\n".join([f"Convexity of the listed SOFR futures on {today().ISO()}.", *notes]),
+        Table("", columns, shown),
+    ]
+    document = {"date": today().ISO(), "contracts": records, "notes": notes, **_fit_summary(fit)}
+    return View(text, records, document, notes)
 
 
-def _verdict(fit: Calibration) -> str:
-    error = f"{fit.rms_bp:.2f} bp rms in normal volatility"
-    if fit.price_rms_bp is not None:
-        error += f", {fit.price_rms_bp:.2f} bp in option price"
-    doubt = (
-        " It DID NOT CONVERGE." if not fit.converged else " See the warnings." * bool(fit.warnings)
-    )
-    return f"The fit to {len(fit.quotes)} quotes has {error}.{doubt}"
-
-
-def strip_table(contracts: Records, engine: str = "") -> Table:
-    """One row a contract."""
+def history_view(result: History) -> View:
+    """A line for each day; CSV has one for each day and contract."""
     columns = [
-        Column("label", "Contract"),
-        Column("start", "Start"),
-        Column("end", "End"),
-        Column("price", "Price", "points", ".4f"),
-        Column("futures_rate", "Futures", "%", ".4f", 100),
-        Column("convexity_bp", "Convexity", "bp", ".3f"),
-        Column("forward_rate", "Forward", "%", ".4f", 100),
-        Column("first_order_convexity_bp", "1st order", "bp", ".3f"),
+        Column("date", "Date"),
+        Column("symbol", "Last contract"),
+        sections.CONVEXITY,
         Column("hull_white_convexity_bp", "Hull-White", "bp", ".3f"),
-        Column("market_convexity_bp", "Market", "bp", ".2f"),
+        sections.MARKET,
+        Column("rms_bp", "Fit rms", "bp", ".2f"),
+        Column("warnings", "Warnings"),
     ]
-    if engine == "perturbative":
-        columns.insert(6, Column("engine_error_bp", "vs exact", "bp", "+.3f"))
-    if engine == "monte-carlo":
-        columns.insert(6, Column("engine_error_bp", "Std err", "bp", ".3f"))
-    labelled = [
-        {**c, "label": c["symbol"] + "*" * (not c["used"]) + "^" * c.get("extrapolated", False)}
-        for c in contracts
+    lines = [
+        {
+            **(day.contracts[-1:].records() or [{}])[0],
+            "date": day.date.ISO(),
+            "rms_bp": day.fit and (day.fit.price_rms_bp or day.fit.rms_bp),
+            "warnings": len(day.warnings) or None,
+        }
+        for day in result.days
     ]
-    return Table("", columns, labelled)
-
-
-def strip_key(day: Day, contracts: Records) -> str:
-    """What the strip's marks and comparison columns mean."""
-    lines = []
-    if not all(c["used"] for c in contracts):
-        lines.append("* Not used in the curve.")
-    if any(c.get("extrapolated") for c in contracts):
-        lines.append("^ Rests on parameters extrapolated past the last option quote.")
-    if contracts[0].get("hull_white_convexity_bp") is not None:
-        lines.append("Hull-White: the convexity with no smile, fitted at the money.")
-    if any(c["market_convexity_bp"] is not None for c in contracts):
-        lines.append("Market: the futures rate less the forward from OIS alone, as interpolated.")
-    return "\n".join(lines)
-
-
-def left_out_table(day: Day) -> Table:
-    """The curve quotes that are not pillars."""
-    rows = [*day.contracts.records(), *day.swaps.records()]
-    columns = [
-        Column("quote", "Quote"),
-        Column("error_bp", "Curve less quote", "bp", "+.2f"),
-        Column("reason", "Reason"),
+    text: list[str | Table] = [
+        sections.history_headline(result),
+        Table("", columns, lines),
+        sections.failed_table(result),
     ]
-    records = [
-        {**r, "quote": r.get("symbol") or f"OIS {r['tenor']}"} for r in rows if not r["used"]
-    ]
-    return Table("Left out of the curve", columns, records)
-
-
-def fit_table(fit: Calibration) -> Table:
-    """The errors of each kind of quote."""
-    columns = [
-        Column("kind", "Kind"),
-        Column("quotes", "Quotes", "", ".0f"),
-        Column("unit", "Fitted in"),
-        Column("rms_bp", "Rms", "bp", ".2f"),
-        Column("worst_bp", "Worst", "bp", "+.2f"),
-        Column("worst_quote", "Worst quote"),
-    ]
-    return Table("Fit (errors are model less market)", columns, fit.kinds.records())
-
-
-def parameter_table(records: Records) -> Table:
-    """The parameters and ε by piece."""
-    columns = [
-        Column("until", "Until"),
-        Column("mean_reversion", "Mean reversion", "a year", ".4f"),
-        Column("volatility", "Volatility", "bp", ".1f", 1e4),
-        Column("smile", "Smile", "1/rate", ".1f"),
-        Column("skew", "Skew", "bp", ".1f", 1e4),
-        Column("epsilon", "Epsilon", "", ".2f"),
-    ]
-    return Table("Parameters", columns, records)
+    days = [strip_view(day).json for day in result.days]
+    return View(text, result.records(), {"days": days, "failed": result.failed.records()}, ())
 
 
 def calibration_view(fit: Calibration) -> View:
@@ -162,29 +131,37 @@ def calibration_view(fit: Calibration) -> View:
     ]
     quotes, pieces = fit.quotes.records(), fit.pieces.records()
     text: list[str | Table] = [
-        "\n".join([f"Calibration on {fit.date.ISO()}.", _verdict(fit), *fit.notes]),
-        fit_table(fit),
-        parameter_table(pieces),
+        "\n".join([f"Calibration on {fit.date.ISO()}.", sections.verdict(fit), *fit.notes]),
+        sections.fit_table(fit),
+        sections.outlier_table(fit),
+        sections.parameter_table(pieces),
         Table("Quotes (normal volatilities)", columns, quotes),
     ]
     document = {
         "date": fit.date.ISO(),
-        "calibration": _fit_summary(fit),
+        **_fit_summary(fit),
         "model": model_file.to_document(parameters_of(fit.model)),
         "pieces": pieces,
         "quotes": quotes,
         "left_out": fit.left_out.records(),
     }
-    return View(text, quotes, document)
+    return View(text, quotes, document, fit.notes)
 
 
-def _fit_summary(fit: Calibration) -> dict[str, Any]:
-    return {
+def _notes(fit: Calibration | None) -> Sequence[str]:
+    return fit.notes if fit else ()
+
+
+def _fit_summary(fit: Calibration | None) -> dict[str, Any]:
+    if fit is None:
+        return {}
+    listed = {"price_rms_bp": fit.price_rms_bp, "inside_spread": fit.inside_spread}
+    summary = {
         "quotes": len(fit.quotes),
         "left_out": len(fit.left_out),
         "rms_bp": fit.rms_bp,
         "worst_bp": fit.worst_bp,
-        **({} if fit.price_rms_bp is None else {"price_rms_bp": fit.price_rms_bp}),
+        **({} if fit.price_rms_bp is None else listed),
         "converged": fit.converged,
         "mean_reversion": fit.pieces[0].mean_reversion,
         "fitted": fit.fitted,
@@ -192,6 +169,7 @@ def _fit_summary(fit: Calibration) -> dict[str, Any]:
         "notes": fit.notes,
         "warnings": fit.warnings,
     }
+    return {"calibration": summary}
 
 
 def risk_view(risk: Risk, fit: Calibration | None) -> View:
@@ -232,7 +210,7 @@ def risk_view(risk: Risk, fit: Calibration | None) -> View:
         "positions": positions,
         "buckets": buckets,
         "model": model,
-        **({"calibration": _fit_summary(fit)} if fit else {}),
+        **_fit_summary(fit),
     }
     measures = [
         {"table": table, "name": next(iter(record.values())), "measure": measure, "value": value}
@@ -241,4 +219,4 @@ def risk_view(risk: Risk, fit: Calibration | None) -> View:
         for measure, value in record.items()
         if isinstance(value, float)
     ]
-    return View(text, measures, document)
+    return View(text, measures, document, _notes(fit))

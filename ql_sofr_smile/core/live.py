@@ -15,24 +15,32 @@ from operator import sub
 from typing import Any
 
 import QuantLib as ql
-from QuantLib._QuantLib import SimpleQuote_setValue as _set_value
+from QuantLib._QuantLib import (
+    Quote_value,
+    SimpleQuote_setValue,
+    new_CompositeQuote,
+    new_QuoteHandle,
+)
 
 from ..errors import SofrSmileError
 
 _ZERO = ql.SimpleQuote(0.0)
 _NO_VALUE = ql.nullDouble()  # the one result that QuantLib does not cache
+_CAN_HUSH = hasattr(ql, "ObservableSettings")
 
 
 class Signal:
     """A counter quote that steps whenever something that it watches changes."""
 
     def __init__(self, watched: Iterable[object] = ()) -> None:
-        self.counter = ql.SimpleQuote(0.0)
-        self.handle = ql.QuoteHandle(self.counter)
+        counter = ql.SimpleQuote(0.0)
+        self.handle = ql.QuoteHandle(counter)
         # No Python bytecode runs in a step. If any did, another thread could take over while
         # QuantLib was going through its list of observers, and change that list.
-        self.step = partial(next, map(_set_value, repeat(self.counter), count(1.0)))
+        self.step = partial(next, map(SimpleQuote_setValue, repeat(counter), count(1.0)))
+        self.state: Callable[[], float] = partial(Quote_value, counter)
         self._observer, self._watched = ql.Observer(self.step), list[object]()
+        self.relay = _Relay()
         self.watch(watched)
 
     def watch(self, watched: Iterable[object]) -> None:
@@ -49,12 +57,26 @@ class Signal:
 
 def lazy_quote(
     source: ql.QuoteHandle, signal: Signal, function: Callable[[float], float]
-) -> ql.Quote:
+) -> ql.QuoteHandle:
     """A quote worth `function(source's value)`, recomputed on demand after either input changes."""
-    relay = _Relay(function)
-    computed = ql.QuoteHandle(ql.CompositeQuote(source, signal.handle, relay.compute))
+    # Where relinking cannot be hushed it wakes every quote on the gate, so each needs its own.
+    relay = signal.relay if _CAN_HUSH else _Relay()
+    inputs, value = (math.nan, math.nan), math.nan
+
+    def compute(given: float, step: float) -> float:
+        nonlocal inputs, value
+        if inputs != (given, step):  # older QuantLib asks again on every read
+            try:
+                value = function(given)
+            except Exception as error:
+                return relay.fail(error)
+            inputs = given, step
+        return value
+
+    # QuantLib's own constructors skip the cost of a Python proxy, which these quotes never need.
+    computed = new_QuoteHandle(new_CompositeQuote(source, signal.handle, compute))
     operands = (computed, relay.gate) if _reads_left_first() else (relay.gate, computed)
-    return ql.CompositeQuote(*operands, partial(_sum, signal))
+    return ql.QuoteHandle(new_CompositeQuote(*operands, partial(_sum, signal)))
 
 
 def _sum(_: Signal, first: float, second: float) -> float:
@@ -65,7 +87,7 @@ def _sum(_: Signal, first: float, second: float) -> float:
 
 
 class _Relay:
-    """Carries a function's value, or its error message, into C++.
+    """Carries a function's error message into C++.
 
     QuantLib replaces any exception from a callback with "failed to call Python function". To get
     the real message out, the outer quote adds a `gate` that is normally 0, and reads it after the
@@ -75,22 +97,15 @@ class _Relay:
 
     _relinking = False  # shared, since an observer that a relink wakes may read any quote
 
-    def __init__(self, function: Callable[[float], float]) -> None:
-        self._function = function
-        self._inputs, self._value = (math.nan, math.nan), math.nan
+    def __init__(self) -> None:
         self.gate = ql.RelinkableQuoteHandle(_ZERO)
 
-    def compute(self, value: float, step: float) -> float:
-        if self._inputs != (value, step):  # older QuantLib asks again on every read
-            try:
-                self._value = self._function(value)
-            except Exception as error:
-                if _Relay._relinking:
-                    raise
-                self._arm(str(error))
-                return _NO_VALUE
-            self._inputs = value, step
-        return self._value
+    def fail(self, error: Exception) -> float:
+        """Make the next read of the gate throw this error's message."""
+        if _Relay._relinking:
+            raise error
+        self._arm(str(error))
+        return _NO_VALUE
 
     def _arm(self, message: str) -> None:
         # The alarm reads its fuse twice: the first read trips it, and the second throws. The quotes
@@ -112,7 +127,7 @@ class _Relay:
 
     def _relink(self, quote: ql.Quote) -> None:
         # Relinking is no news, so hush it where QuantLib can; elsewhere observers wake and read.
-        settings = ql.ObservableSettings.instance() if hasattr(ql, "ObservableSettings") else None
+        settings = ql.ObservableSettings.instance() if _CAN_HUSH else None
         with ExitStack() as stack:
             if settings and settings.updatesEnabled():
                 settings.disableUpdates(False)

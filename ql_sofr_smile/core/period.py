@@ -32,7 +32,9 @@ class Period(NamedTuple):
 
     def convexity_from_price(self, number: float, price: float) -> float:
         """The same convexity with no curve: (R + 1/τ)(1 - 1/M), where R = 1 - price/100."""
-        return -self.convexity_from_forward(-number, 1 - price / 100)
+        if self.payoff == Payoff.AVERAGED:
+            return number / self.accrual
+        return (1 - price / 100 + 360 / (self.end - self.start)) * -math.expm1(-number)
 
     def is_live(self, now: int) -> bool:
         """Whether the model has anything left to say on the date with serial number `now`."""

@@ -69,8 +69,8 @@ class AdjustmentSource(FuturesPricer):
         """The periods' adjustments, after the checks on expiry and tails."""
 
     @abstractmethod
-    def follow(self, period: Period) -> Callable[[], Adjustment]:
-        """A function that always gives the period's current adjustment, and checks its fixings."""
+    def follow(self, periods: Sequence[Period]) -> Callable[[Period], Adjustment]:
+        """A function that checks the fixings of any of these, and gives its current adjustment."""
 
     @abstractmethod
     def in_states(self, period: Period, t: float, y: Array) -> Array:

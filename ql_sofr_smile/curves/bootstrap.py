@@ -100,7 +100,7 @@ class Bootstrap:
             self.curve.enableExtrapolation()
 
     def _swap(self, tenor: str) -> Candidate:
-        coupons = SWAP.coupons(self.spot, tenor)
+        coupons = SWAP.from_spot(self.market.date.serialNumber(), tenor)
         return Candidate(tenor, "OIS", coupons[0][0], *coupons[-1][1:])
 
     def _choose(self, candidates: list[Candidate]) -> dict[str, str]:

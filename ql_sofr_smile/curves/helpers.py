@@ -1,6 +1,7 @@
 """Live convexity for QuantLib curves that users build themselves."""
 
 from collections.abc import Iterable
+from functools import lru_cache, partial
 
 import QuantLib as ql
 
@@ -24,6 +25,7 @@ from ..model.model import SmileHullWhite
 from ..model.parameters import QUOTES, Value
 
 _SOFR = ql.Sofr()
+_date = lru_cache(maxsize=1024)(ql.Date)  # making one costs a tenth of a whole helper
 
 
 def convexity_quote(
@@ -47,7 +49,7 @@ def convexity_quote(
     period = period_of(contract)
     period.check()
     _warn_of_weekend_ends([contract])
-    return _convexity(period, price_handle(period, price), source_of(model))
+    return _convexities([period], [price_handle(period, price)], source_of(model))[0]
 
 
 def futures_helpers(
@@ -71,17 +73,16 @@ def futures_helpers(
     SofrSmileWarning
         For an SR1 that ends on a non-business day, which QuantLib's one-pass bootstrap misprices.
     """
-    source, quotes, helpers = source_of(model), by_contract(prices), []
-    periods, now = [period_of(contract) for contract in quotes], today_serial()
-    for period, price in zip(periods, quotes.values(), strict=True):
+    source, quotes, now = source_of(model), by_contract(prices), today_serial()
+    periods = [period_of(contract) for contract in quotes]
+    for period in periods:
         if not period.is_ahead(now):
             period.check()
-        handle = price_handle(period, price)
-        helpers.append(rate_helper(period, handle, _convexity(period, handle, source)))
+    handles = list(map(price_handle, periods, quotes.values()))
     source.of(periods)  # so that any refusal comes now, not inside a bootstrap
     check_not_fixed(periods)
     _warn_of_weekend_ends(quotes)
-    return helpers
+    return list(map(rate_helper, periods, handles, _convexities(periods, handles, source)))
 
 
 def _warn_of_weekend_ends(contracts: Iterable[SofrContract]) -> None:
@@ -97,7 +98,7 @@ def _warn_of_weekend_ends(contracts: Iterable[SofrContract]) -> None:
 
 def rate_helper(period: Period, price: ql.QuoteHandle, convexity: ql.QuoteHandle) -> ql.RateHelper:
     """QuantLib's helper on the period's own dates."""
-    dates = ql.Date(period.start), ql.Date(period.end)
+    dates = _date(period.start), _date(period.end)
     return ql.OvernightIndexFutureRateHelper(price, *dates, _SOFR, convexity, averaging(period))
 
 
@@ -121,15 +122,23 @@ def price_handle(period: Period, price: Value) -> ql.QuoteHandle:
     what = f"The price of {period.name}"
     if not isinstance(price, QUOTES):
         return ql.QuoteHandle(ql.SimpleQuote(check_price(price, what)))
-    if price and price.isValid():  # an empty quote may be waiting for its first tick
+    try:  # noqa: SIM105 (suppress costs more than the check)
         check_price(price.value(), what)
+    except RuntimeError:
+        pass  # an empty quote may be waiting for its first tick
     return price if isinstance(price, ql.QuoteHandle) else ql.QuoteHandle(price)
 
 
-def _convexity(period: Period, price: ql.QuoteHandle, source: AdjustmentSource) -> ql.QuoteHandle:
-    adjustment, what = source.follow(period), f"The price of {period.name}"
+def _convexities(
+    periods: list[Period], prices: list[ql.QuoteHandle], source: AdjustmentSource
+) -> list[ql.QuoteHandle]:
+    """A live convexity quote for each period."""
+    adjustment = source.follow(periods)
 
-    def convexity(value: float) -> float:
-        return period.convexity_from_price(adjustment().number, check_price(value, what))
+    def convexity(period: Period, what: str, price: float) -> float:
+        return period.convexity_from_price(adjustment(period).number, check_price(price, what))
 
-    return ql.QuoteHandle(lazy_quote(price, source.signal, convexity))
+    return [
+        lazy_quote(price, source.signal, partial(convexity, period, f"The price of {period.name}"))
+        for period, price in zip(periods, prices, strict=True)
+    ]

@@ -61,9 +61,9 @@ def meeting_helpers(
     live, helpers = _LiveSteps(steps, handles, source), []
     for period in steps.periods:
         price = lazy_quote(live.signal.handle, live.signal, partial(live.price, period))
-        helpers.append(rate_helper(period, ql.QuoteHandle(price), ql.QuoteHandle()))
+        helpers.append(rate_helper(period, price, ql.QuoteHandle()))
     if all(handle and handle.isValid() for handle in handles.values()):
-        live.price(steps.periods[0], live.signal.counter.value())  # and any warning too
+        live.price(steps.periods[0], live.signal.state())  # and any warning too
     return helpers
 
 
@@ -75,13 +75,14 @@ class _LiveSteps:
     ) -> None:
         self.signal = Signal([source.signal.handle, *prices.values()])
         self._steps, self._quotes, self._source = steps, prices, source
+        self._adjustment = source.follow(list(prices))
         self._set_up_at = self._fitted_at = math.nan
         self._bad: set[str] = set()
 
     def price(self, step: Period, state: float) -> float:
         """The price of a future on this step, when the signal stands at `state`."""
         if state != self._fitted_at:
-            if (model_state := self._source.signal.counter.value()) != self._set_up_at:
+            if (model_state := self._source.signal.state()) != self._set_up_at:
                 self._set_up()
                 self._set_up_at = model_state
             self._fit()
@@ -97,8 +98,13 @@ class _LiveSteps:
             )
         self._fitter = self._steps.fitter(live)
         self._live = [
-            (period, self._quotes[period], number, f"The price of {period.name}")
-            for period, (number, _) in zip(live, self._source.of(live), strict=True)
+            (
+                period,
+                self._quotes[period],
+                self._adjustment(period).number,
+                f"The price of {period.name}",
+            )
+            for period in live
         ]
 
     def _fit(self) -> None:

@@ -31,7 +31,9 @@ class SteppedBootstrap(Bootstrap):
         last = max([*(period.end for period in futures), *(swap.pillar for swap in fitted)])
 
         self.steps = Steps(to_meetings(self.options.meetings), last)
-        self._fitter = self.steps.fitter(futures, [SWAP.coupons(self.spot, s.name) for s in fitted])
+        self._fitter = self.steps.fitter(
+            futures, [SWAP.from_spot(today_serial(), s.name) for s in fitted]
+        )
         self._prices = [ql.SimpleQuote(100.0) for _ in self.steps.periods]
         helpers = {
             period.name: rate_helper(period, ql.QuoteHandle(price), ql.QuoteHandle())

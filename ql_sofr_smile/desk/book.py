@@ -40,6 +40,10 @@ def to_book(positions: Any, curve: QuotedCurve) -> list[Position]:
 
 
 def _from_rows(rows: list[PositionRow], curve: QuotedCurve) -> list[Position]:
+    if not curve.handle:
+        raise SofrSmileError(
+            "A table of positions needs a curve to be priced on. Set model.curve to yours."
+        )
     model = model_on(curve.adjustments.parameters, curve.handle)
     options, book = FutureOptionEngine(model), []
     for terms, quantity, name, price, cell in rows:

@@ -8,15 +8,18 @@ import QuantLib as ql
 
 from ..calibration.fit import calibrate
 from ..calibration.result import Calibration
+from ..calibration.unknowns import DEFAULT_MEAN_REVERSION
 from ..core.pricing import FuturesPricer, source_of
 from ..core.rows import Rows
 from ..curves.bootstrap import CurveOptions
 from ..curves.build import BuiltCurve, ContractRow, Node, SwapRow, build
+from ..curves.steps import MeetingRow
 from ..engines.futures import SpectralFuturesEngine
 from ..errors import SofrSmileError, collected_warnings, warn
 from ..instruments.contract import SofrContract, period_of
 from ..market.market import Market
 from ..model.model import SmileHullWhite
+from ..model.parameters import NAMES
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,9 @@ class Day:
     contracts: Rows[ContractRow] = field(repr=False)
     swaps: Rows[SwapRow] = field(repr=False)
     nodes: Rows[Node] = field(repr=False)
+    meetings: Rows[MeetingRow] = field(repr=False)
+    notes: tuple[str, ...] = field(repr=False)
+    warnings: tuple[str, ...] = ()  # kept only by history, which does not issue them
 
 
 @dataclass(frozen=True)
@@ -49,12 +55,36 @@ class Recipe:
     fit: Mapping[str, Any] = field(default_factory=dict)
     engine: Callable[[SmileHullWhite], FuturesPricer] = SpectralFuturesEngine
 
+    def __post_init__(self) -> None:
+        if self.model is not None and self.fit:
+            raise SofrSmileError(
+                f"A given model turns calibration off, so {next(iter(self.fit))} would do nothing. "
+                "Drop one of the two."
+            )
+
+    def calibrate(self, market: Market) -> Calibration:
+        """The fit, on the same kind of curve as is built."""
+        return calibrate(market, self.curve, **self.fit)
+
     def model_for(self, market: Market) -> tuple[SmileHullWhite, Calibration | None]:
         """The model, and the calibration if there was one."""
-        if self.model is not None:
-            return self.model, None
-        fit = calibrate(market, self.curve, **self.fit)
+        if self.model is not None or ("volatility" in self.fit and not market.option_quotes):
+            return self.given_model(), None
+        fit = self.calibrate(market)
         return fit.model, fit
+
+    def given_model(self) -> SmileHullWhite:
+        """The model as it was given, whole or by its parameters, where there is nothing to fit."""
+        if idle := [
+            name for name, value in self.fit.items() if name not in NAMES or isinstance(value, str)
+        ]:
+            raise SofrSmileError(
+                f"There are no option quotes to fit, so {idle[0]} would do nothing. Add some, or "
+                "drop it."
+            )
+        return self.model or SmileHullWhite(
+            **{"mean_reversion": DEFAULT_MEAN_REVERSION, **self.fit}
+        )
 
     def build(self, market: Market, model: SmileHullWhite) -> BuiltCurve:
         """The curve."""
@@ -66,11 +96,11 @@ class Recipe:
             model, fit = self.model_for(market)
             built = self.build(market, model)
             contracts = self._compared(market, built, fit) if fit else built.contracts
-        tables = contracts, built.swaps, built.nodes
+        tables = contracts, built.swaps, built.nodes, built.meetings, built.notes
         return Day(market.date, built.interpolation, model, fit, *tables), built
 
     def _compared(self, market: Market, built: BuiltCurve, fit: Calibration) -> Rows[ContractRow]:
-        plain = self._hull_white(market, fit)
+        plain = self._hull_white(market, fit) if built.contracts else None
         theirs = convexities_bp(built.contracts, plain) if plain else {}
         return Rows(
             ComparedRow(
@@ -83,7 +113,13 @@ class Recipe:
 
     def _hull_white(self, market: Market, fit: Calibration) -> SmileHullWhite | None:
         """Hull-White fitted at the money to the same quotes, with the same mean reversion."""
-        free = dict.fromkeys(("volatility", "smile", "skew", "start"))
+        if (
+            fit.model.smile == 0
+            and "volatility" in fit.fitted
+            and not any(q.moneyness_bp for q in fit.quotes)
+        ):
+            return fit.model
+        free = dict.fromkeys(("volatility", "smile", "skew", "start", "shape"))
         options: dict[str, Any] = {**self.fit, **free, "at_the_money": True}
         options["mean_reversion"] = fit.model.mean_reversion
         try:

@@ -1,15 +1,19 @@
 """A curve as `risk` sees it: quotes to bump, and a model behind the convexity."""
 
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
-from typing import NamedTuple
+from contextlib import AbstractContextManager, suppress
+from typing import Any, NamedTuple
 
 import QuantLib as ql
 
+from ..core.dates import today
+from ..core.fixings import to_rate
 from ..curves.build import BuiltCurve, workings_of
 from ..errors import SofrSmileError
-from ..instruments.contract import SofrContract
-from ..model.adjustments import Adjustments
+from ..instruments.contract import SofrContract, check_price
+from ..market.activation import TURN
+from ..model.adjustments import Adjustments, adjustments_of
+from ..model.model import SmileHullWhite, parameters_of
 
 
 class QuotedCurve(NamedTuple):
@@ -48,4 +52,36 @@ def from_built(built: BuiltCurve) -> QuotedCurve:
         adjustments,
         lambda: bootstrap.solve(bootstrap.convexities_from(adjustments)),
         as_of.activated,
+    )
+
+
+def from_quotes(quotes: Mapping[Any, Any], model: SmileHullWhite | None) -> QuotedCurve:
+    """A user's own live curve, known only by its quotes and by its model."""
+    if model is None or not quotes:
+        raise SofrSmileError(
+            "For your own curve, call risk(positions, quotes, model=model), with the "
+            "ql.SimpleQuote of each of its helpers and the model behind their convexity."
+        )
+    parameters_of(model, "risk")
+    bumps, contracts, names = {}, {}, dict[int, str]()
+    for key, quote in quotes.items():
+        name = key.symbol if isinstance(key, SofrContract) else str(key)
+        if not (isinstance(quote, ql.SimpleQuote) and quote.isValid()):
+            raise SofrSmileError(
+                f"The quote {name} is a {type(quote).__name__} that cannot be bumped. Give the "
+                "ql.SimpleQuote itself, with its value set."
+            )
+        if (twin := names.setdefault(id(quote), name)) != name:
+            raise SofrSmileError(
+                f"{twin} and {name} are one quote, which would count twice. Keep one."
+            )
+        if is_price := quote.value() > 50:
+            with suppress(SofrSmileError):  # under another name it is bumped, but gets no hedge
+                contracts[name] = SofrContract.parse(key)
+        (check_price if is_price else to_rate)(quote.value(), f"The quote {name}")
+        bumps[name] = quote, -0.01 if is_price else 1e-4
+    prices = {contract: bumps[name][0].value() for name, contract in contracts.items()}
+    source = adjustments_of(model)
+    return QuotedCurve(
+        today(), model.curve, bumps, contracts, prices, source, lambda: None, lambda: TURN
     )

@@ -9,18 +9,19 @@ import numpy as np
 import QuantLib as ql
 
 from ..calibration.result import Calibration, refitted
+from ..core.blas import one_thread
 from ..core.rows import Rows
 from ..curves.build import BuiltCurve
 from ..errors import SofrSmileError, warn
 from ..instruments.future import SofrFuture, TermRateFuture, source_behind
 from ..instruments.option import Option, engine_of
 from ..model.adjustments import adjustments_of
-from ..model.model import parameters_of
+from ..model.model import SmileHullWhite, parameters_of
 from ..model.parameters import LiveParameters, Parameter, Piecewise, current_values, pieces, scaled
 from ..numerics.dynamics import Array
 from .book import to_book
 from .position import Position, dollars_per_unit, npvs
-from .quoted_curve import QuotedCurve, from_built
+from .quoted_curve import QuotedCurve, from_built, from_quotes
 
 # The move that is reported, in words and as a number. The bump taken is a small share of it.
 _MOVES = {
@@ -79,7 +80,14 @@ class Risk:
     model: Rows[ModelRisk] = field(repr=False)
 
 
-def risk(positions: Any, built: BuiltCurve, calibration: Calibration | None = None) -> Risk:
+def risk(
+    positions: Any,
+    built: BuiltCurve | Mapping[Any, ql.SimpleQuote] | None = None,
+    calibration: Calibration | None = None,
+    *,
+    quotes: Mapping[Any, ql.SimpleQuote] | None = None,
+    model: SmileHullWhite | None = None,
+) -> Risk:
     """Bump each quote and parameter, rebuild the curve, and reprice the book.
 
     Differences are central. The quotes, the parameters, the curve, the evaluation date and the
@@ -89,22 +97,33 @@ def risk(positions: Any, built: BuiltCurve, calibration: Calibration | None = No
     ----------
     positions
         A list of `Position` objects, instruments or (instrument, quantity) pairs, priced off
-        `built.curve`; or a positions table, as a path, a mapping or a pandas object.
+        the curve; or a positions table, as a path, a mapping or a pandas object.
     built
         From `build_curve`. This library's options are priced on its curve.
+    quotes, model
+        For your own live curve, in place of `built`: its `ql.SimpleQuote`s by name, futures as
+        prices and the rest as rates; and the model that its helpers use. A table of positions is
+        priced on `model.curve`.
     calibration
         The fit that gave the model. With it, the result includes a 1 bp rise in every quoted
         normal volatility, with recalibration.
     """
-    if not isinstance(built, BuiltCurve):
-        raise SofrSmileError(f"risk got a {type(built).__name__}. Give what build_curve returns.")
-    curve = from_built(built)
-    with curve.scope(), ExitStack() as restore:
+    given = quotes if built is None else built
+    if isinstance(given, Mapping):
+        curve = from_quotes(given, model or (calibration.model if calibration else None))
+    elif isinstance(given, BuiltCurve) and model is None:
+        curve = from_built(given)
+    else:
+        raise SofrSmileError(
+            f"risk got a {type(given).__name__}{' and a model' * bool(model)}. Give what "
+            "build_curve returns; or for your own curve, its quotes by name and model=model."
+        )
+    with curve.scope(), one_thread(), ExitStack() as restore:
         book = to_book(positions, curve)
         models = _models(book, curve, calibration)
         for linked in {engine_of(p.instrument).model for p in book if _is_option(p)}:
             restore.callback(setattr, linked, "curve", linked.curve)
-            linked.curve = curve.handle
+            linked.curve = curve.handle or linked.curve
         dollars, base = np.array([dollars_per_unit(position) for position in book]), npvs(book)
 
         def revalue() -> Array:
@@ -115,6 +134,15 @@ def risk(positions: Any, built: BuiltCurve, calibration: Calibration | None = No
         by_quote = {name: _quote_risk(*bump, revalue) for name, bump in curve.quotes.items()}
         by_factor = list(_model_risks(models, calibration, revalue))
     _warn_of_blind_spots(book, curve, np.any(list(by_quote.values()), axis=0))
+    if (
+        isinstance(given, Mapping)
+        and curve.contracts
+        and not curve.adjustments.parameters.is_followed
+    ):
+        warn(
+            "No helper or convexity quote uses this model, so its risk through convexity shows as "
+            "0. Give the model that the curve was built with."
+        )
     return _tabulate(book, curve, base, by_quote, by_factor)
 
 

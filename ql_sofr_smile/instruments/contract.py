@@ -147,44 +147,37 @@ def by_contract(
     date: ql.Date | None = None,
 ) -> dict[SofrContract, _Value]:
     """Quotes keyed by contract, refusing two spellings of one."""
-    found: dict[SofrContract, _Value] = {}
-    spelling: dict[SofrContract, ContractLike] = {}
+    rows: dict[str, tuple[SofrContract, ContractLike, _Value]] = {}
     now = _serial(date)
     for pair in quotes.items() if hasattr(quotes, "items") else quotes:
         if isinstance(pair, str | SofrContract):
             raise SofrSmileError(f"{pair!r} has no price. Give a mapping of symbols to prices.")
         symbol, value = pair
         contract = _parse(symbol, now) if isinstance(symbol, str) else SofrContract.parse(symbol)
-        if contract in found:
-            raise SofrSmileError(
-                f"{contract.symbol} is repeated, as {spelling[contract]!r} and {symbol!r}. "
-                "Keep one."
-            )
-        found[contract], spelling[contract] = value, symbol
-    warn_of_far_strip(spelling, now)
-    return found
+        if (earlier := rows.get(name := contract._period.name)) is not None:
+            raise SofrSmileError(f"{name} is repeated, as {earlier[1]!r} and {symbol!r}. Keep one.")
+        rows[name] = contract, symbol, value
+    _warn_of_far_strip([row[:2] for row in rows.values()], now)
+    return {contract: value for contract, _, value in rows.values()}
 
 
-def warn_of_far_strip(spellings: Mapping[SofrContract, ContractLike], now: int) -> None:
+def _warn_of_far_strip(strip: list[tuple[SofrContract, ContractLike]], now: int) -> None:
     """An old strip with one-digit years reads as ten years later, and so starts years ahead."""
-    if any(contract._period.start < now + 2 * 365 for contract in spellings):
+    if len(strip) < 2 or any(contract._period.start < now + 2 * 365 for contract, _ in strip):
         return
-    short = [
-        c
-        for c, text in spellings.items()
-        if isinstance(text, str) and re.search(r"[A-Za-z] ?\d\b", text)
-    ]
-    if short and len(spellings) > 1:
-        first = min(short, key=lambda contract: contract.start)
+    first, text = min(strip, key=lambda pair: pair[0].start)
+    if isinstance(text, str) and re.search(r"[A-Za-z] ?\d\b", text):
         warn(
-            f"The strip only starts years ahead: {spellings[first]!r} is read as {first.symbol}, "
-            f"since the date is {ql.Date(now).ISO()}. Set the evaluation date to the quotes' own, "
-            "or write the years with two digits."
+            f"The strip only starts years ahead: {text!r} is read as {first.symbol}, since the "
+            f"date is {ql.Date(now).ISO()}. Set the evaluation date to the quotes' own, or write "
+            "the years with two digits."
         )
 
 
 def check_price(value: object, what: str) -> float:
     """A futures price as a float. Prices above 100 are valid; rates are not."""
+    if type(value) is float and 70 <= value <= 130:  # the usual case, on every tick
+        return value
     price = finite(value, what)
     if not 70 <= price <= 130:
         raise SofrSmileError(

@@ -5,6 +5,7 @@ they are always given explicit dates from here.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import QuantLib as ql
@@ -49,6 +50,11 @@ class Convention:
             (a.serialNumber(), b.serialNumber(), self.payment_date(b).serialNumber())
             for a, b in pairwise(self.schedule(start, maturity, what).dates())
         )
+
+    @lru_cache(maxsize=1024)  # noqa: B019 (the two conventions live for ever anyway)
+    def from_spot(self, trade_date: int, tenor: str) -> Coupons:
+        """The periods of a tenor that is traded on the date with this serial number."""
+        return self.coupons(self.spot(ql.Date(trade_date)), tenor)
 
     def roll_date(self, start: ql.Date, months: int) -> ql.Date:
         """The adjusted end of a tenor of so many months."""

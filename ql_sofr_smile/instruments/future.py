@@ -36,7 +36,7 @@ class _Future(ql.OvernightIndexFuture):
     def setPricingEngine(self, engine: object) -> None:
         """Price with a futures engine, or with a model's exact one."""
         source = self._engine = source_of(engine)
-        self._connect(source.follow(self._period), [source.signal.handle])
+        self._connect(partial(source.follow([self._period]), self._period), [source.signal.handle])
 
     def _connect(self, adjustment: Callable[[], Adjustment], watched: list[object]) -> None:
         period, forward = self._period, self._forward
@@ -47,7 +47,7 @@ class _Future(ql.OvernightIndexFuture):
 
         self._adjustment, self._current_convexity = adjustment, convexity
         signal = Signal([self._index, *watched])
-        self._convexity.linkTo(lazy_quote(signal.handle, signal, convexity))
+        self._convexity.linkTo(lazy_quote(signal.handle, signal, convexity).currentLink())
 
     def forward_rate(self) -> float:
         """The rate that the curve and the fixings give, with no convexity."""

@@ -1,7 +1,5 @@
 """European swaptions on SOFR overnight-indexed swaps."""
 
-from functools import lru_cache
-
 import QuantLib as ql
 
 from ..core.dates import (
@@ -75,9 +73,4 @@ class SofrSwaption(Option):
 
 def coupons_of(swaption: SofrSwaption) -> Coupons:
     """The periods of the swap that it delivers."""
-    return _coupons(swaption.expiry.serialNumber(), swaption.tenor)
-
-
-@lru_cache(maxsize=1024)
-def _coupons(expiry: int, tenor: str) -> Coupons:
-    return SWAP.coupons(SWAP.spot(ql.Date(expiry)), tenor)
+    return SWAP.from_spot(swaption.expiry.serialNumber(), swaption.tenor)

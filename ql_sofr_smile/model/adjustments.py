@@ -1,13 +1,13 @@
 """The model's curve-free number for each futures period, kept until something changes."""
 
 import math
-import weakref
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 from typing import Any, cast
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ..core.blas import one_thread
 from ..core.dates import today_serial
 from ..core.period import Period
 from ..core.pricing import Adjustment, AdjustmentSource, source_of
@@ -31,8 +31,9 @@ class Adjustments(AdjustmentSource):
 
     def __init__(self, parameters: LiveParameters, *settings: Any) -> None:
         self.parameters, self.signal, self._settings = parameters, parameters.signal, settings
-        self._followers: weakref.WeakKeyDictionary[object, Period] = weakref.WeakKeyDictionary()
+        self._followers: WeakKeyDictionary[object, Sequence[Period]] = WeakKeyDictionary()
         self._dynamics: Dynamics | None = None
+        self._state = math.nan
         self._results: dict[Period, Adjustment] = {}
         self._doubtful: dict[Period, list[float]] = {}  # tail dependence and convexity, as rates
         self._ready: dict[Period, Adjustment] = {}  # those with nothing left to check
@@ -40,15 +41,19 @@ class Adjustments(AdjustmentSource):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.parameters, *self._settings)
 
-    def follow(self, period: Period) -> Callable[[], Adjustment]:
-        """A function that always gives the period's current adjustment, and checks its fixings."""
-        follower = partial(self._one, period)
-        self._followers[follower] = period
+    def follow(self, periods: Sequence[Period]) -> Callable[[Period], Adjustment]:
+        """A function that checks the fixings of any of these, and gives its current adjustment."""
+
+        def follower(period: Period) -> Adjustment:  # while it lives, its periods share each pass
+            # The signal hears of new dates too, and is much quicker to ask than the date itself.
+            if self.signal.state() == self._state and (ready := self._ready.get(period)):
+                return ready
+            return self._one(period)
+
+        self._followers[follower], self.parameters.is_followed = periods, True
         return follower
 
     def _one(self, period: Period) -> Adjustment:
-        if self.parameters.dynamics() is self._dynamics and period in self._ready:
-            return self._ready[period]
         period.check()
         (adjustment,) = self.of([period])
         self._ready[period] = adjustment
@@ -59,11 +64,12 @@ class Adjustments(AdjustmentSource):
         dynamics, now = self.parameters.dynamics(), today_serial()
         if dynamics is not self._dynamics:
             self._dynamics, self._results, self._doubtful, self._ready = dynamics, {}, {}, {}
+            self._state = self.signal.state()
         if new := set(periods) - self._results.keys():
             for period in periods:
-                if not period.is_live(now):
+                if period.start < now:
                     period.check_live()
-            live = {period for period in self._followers.values() if period.is_live(now)}
+            live = {p for some in self._followers.values() for p in some if p.is_live(now)}
             self._compute(dynamics, sorted(new | live - self._results.keys()), now)
         if doubtful := [period for period in periods if period in self._doubtful]:
             self._guard(dynamics, doubtful, now)
@@ -71,7 +77,8 @@ class Adjustments(AdjustmentSource):
 
     def _compute(self, dynamics: Dynamics, periods: list[Period], now: int) -> None:
         terms = _terms(periods, now)
-        exact, moved = futures.exact(dynamics, *terms)
+        with one_thread():
+            exact, moved = futures.exact(dynamics, *terms)
         numbers, errors = self._numbers(dynamics, terms, exact, moved)
         accruals = np.array([period.accrual for period in periods])
         tail, convexity = moved / accruals, exact / accruals

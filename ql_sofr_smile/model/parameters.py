@@ -57,7 +57,7 @@ class Piecewise:
                 f"Piecewise got breaks {breaks!r} and values {values!r}. Give a list of each."
             )
         given = list(breaks)
-        dated = any(isinstance(b, DateLike) for b in given)
+        dated = any(not isinstance(b, float) and isinstance(b, DateLike) for b in given)
         cuts = tuple(
             to_date(b, "A break among dates") if dated else finite(b, "A break") for b in given
         )
@@ -95,6 +95,8 @@ def current_values(name: str, parameter: Parameter) -> list[float]:
     """The parameter's values as they stand now, checked."""
     low, high, remedy = _RANGES[name]
     _, values = pieces(parameter)
+    if all(isinstance(value, float) and low <= value < high for value in values):
+        return list(map(float, values))  # the usual case, and much the quickest
     numbers = []
     for i, value in enumerate(values):
         what = f"{name} (piece {i + 1})" if len(values) > 1 else name
@@ -140,10 +142,11 @@ def steps(name: str, parameter: Parameter, now: int) -> tuple[Array, Array]:
 def join(parameters: Iterable[tuple[Array, Array]]) -> Dynamics:
     """Four (breaks, values) pairs, in the order of `NAMES`, on one set of breaks."""
     pairs = list(parameters)
-    breaks = np.unique(np.concatenate([own for own, _ in pairs]))
+    breaks = np.array(sorted({t for own, _ in pairs for t in own.tolist()}), float)
     ends = np.append(breaks, np.inf)
-    columns = (values[..., np.searchsorted(own, ends)] for own, values in pairs)
-    return Dynamics(breaks, *np.broadcast_arrays(*columns))
+    columns = [values[..., own.searchsorted(ends)] for own, values in pairs]
+    is_one_model = all(column.ndim == 1 for column in columns)
+    return Dynamics(breaks, *(columns if is_one_model else np.broadcast_arrays(*columns)))
 
 
 class LiveParameters:
@@ -155,6 +158,7 @@ class LiveParameters:
     def __init__(self, date: ql.Date | None = None, /, **given: Parameter) -> None:
         self.given: dict[str, Parameter] = {}
         self.date, self.signal = date, Signal()
+        self.is_followed = False  # by any live quote or future
         self._seen, self._warned = (math.nan, 0), False
         self.update(**given)
 
@@ -177,7 +181,7 @@ class LiveParameters:
 
     def dynamics(self) -> Dynamics:
         """The parameters now. It is the same object until one of them, or the date, changes."""
-        state = self.signal.counter.value(), today_serial()
+        state = self.signal.state(), today_serial()
         if state != self._seen:
             self._check_age(state[1])
             self._dynamics, self._seen = self.as_of(state[1]), state

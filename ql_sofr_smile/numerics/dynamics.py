@@ -99,6 +99,8 @@ def bounded_x(
 
     ℓ = sinh(γ y*) / γ + cosh(γ y*) y,    x = ℓ + clip(sinh(γ (y + y*)) / γ - ℓ, -L, L)
     """
+    if not gamma.any():
+        return y + y_star + 0 * np.asarray(bound), np.ones_like(y)
     tangent_slope, limit = np.cosh(gamma * y_star), np.asarray(bound)
     tangent = tangent_slope * y + sinh_over(gamma, y_star)
     bend = sinh_over(gamma, y + y_star)
@@ -106,7 +108,7 @@ def bounded_x(
     slope += 1
     np.sqrt(slope, out=slope)
     bend -= tangent
-    x = np.clip(bend, -limit, limit)
+    x = np.minimum(np.maximum(bend, -limit), limit)
     slope = np.where(x == bend, slope, tangent_slope)
     x += tangent
     return x, slope
@@ -129,7 +131,7 @@ def time_grid(dynamics: Dynamics, start: float, dates: ArrayLike, max_step: floa
     """
     ends = np.ravel(dates)
     breaks = dynamics.breaks[(dynamics.breaks > start) & (dynamics.breaks < ends.max())]
-    cuts = np.unique(np.concatenate([[start], ends, breaks]))
+    cuts = np.array(sorted({start, *ends.tolist(), *breaks.tolist()}))
     speed = np.maximum(np.abs(dynamics.alpha), (dynamics.gamma * dynamics.sigma) ** 2 / 2)
     speed = np.minimum(speed.reshape(-1, speed.shape[-1]).max(0, initial=1), 16)
     steps = (cuts[1:] - cuts[:-1]) * speed[dynamics.piece(cuts[1:])] / max_step

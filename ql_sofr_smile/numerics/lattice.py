@@ -23,6 +23,7 @@ NODES, WEIGHTS = hermite_e.hermegauss(_ORDER)
 WEIGHTS = WEIGHTS / WEIGHTS.sum()
 _TO_NODES = hermite_basis(NODES)
 _TO_SERIES = (_TO_NODES * WEIGHTS).T
+_MODES = np.einsum("in,nj->nij", _TO_SERIES, _TO_NODES).reshape(_ORDER, -1)  # a matrix a degree
 
 
 def series(values: Array, rho: ArrayLike = 1.0) -> Array:
@@ -111,14 +112,23 @@ class Lattice:
 
     @cached_property
     def _swept(self) -> Array:
-        # This is the method's one long Python loop, so it gets plain contiguous matrices.
+        """The state prices at every time: the method's one long Python loop, over half steps."""
         factors = _by_step(self._discounts)
-        decays = _by_step(np.broadcast_to(self._decay, self.shape + self._decay.shape[-3:]))
-        states = [np.ones(factors.shape[2:])]
-        for (start, middle, end), (early, late) in zip(factors, decays, strict=True):
-            state = ((states[-1] * start).dot(_TO_SERIES) * early).dot(_TO_NODES)
-            states.append(((state * middle).dot(_TO_SERIES) * late).dot(_TO_NODES) * end)
-        return np.array(states).swapaxes(0, 1).reshape(*self.shape, len(states), _ORDER)
+        before = factors[:, :2].copy()  # what multiplies the state before each half step
+        before[1:, 0] *= factors[:-1, 2]
+        before, state = before.reshape(-1, *factors.shape[2:]), np.ones(factors.shape[2:])
+        states = [state]
+        if self._decay.ndim == 3:  # one set of transitions, which is quicker as whole matrices
+            matrices = (self._decay.reshape(-1, _ORDER) @ _MODES).reshape(-1, _ORDER, _ORDER)
+            for factor, matrix in zip(before, matrices, strict=True):
+                states.append(state := (state * factor).dot(matrix))
+        else:
+            decays = _by_step(np.broadcast_to(self._decay, self.shape + self._decay.shape[-3:]))
+            for factor, decay in zip(before, decays.reshape(before.shape), strict=True):
+                states.append(state := ((state * factor).dot(_TO_SERIES) * decay).dot(_TO_NODES))
+        swept = np.array(states[::2])
+        swept[1:] *= factors[:, 2]
+        return swept.swapaxes(0, 1).reshape(*self.shape, len(swept), _ORDER)
 
     def _roll_back(self, factors: Array, t1: Array, t2: Array) -> Array:
         first, last = self._index(t1), self._index(t2)

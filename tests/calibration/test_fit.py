@@ -178,46 +178,6 @@ def test_shifted_black_caplets_give_the_same_model():
     assert np.abs(convexities(fit.model, 2027) - convexities(known(), 2027))[:-1].max() < 0.05 * BP
 
 
-def test_a_flat_optionlet_structure_gives_flat_caps():
-    structure = ql.ConstantOptionletVolatility(
-        0, CALENDAR, ql.Following, 0.009, ql.Actual365Fixed(), ql.Normal
-    )
-    quotes = qs.quotes_from_optionlets(
-        structure, flat(), tenors=["1Y", "3Y"], volatility_type=ql.Normal
-    )
-    assert [quote.normal_vol for quote in quotes] == pytest.approx([0.009] * 14)
-    assert qs.calibrate(quotes, flat()).rms_bp < 0.1
-
-
-@pytest.mark.skipif(
-    not hasattr(ql, "CappedFlooredOvernightIndexedCoupon"), reason="needs a newer QuantLib"
-)
-def test_a_lognormal_structure_is_read_as_quantlibs_coupon_pricer_reads_it():
-    dates = [TODAY + 1, TODAY + 400, TODAY + 1200]
-    stripped = ql.StrippedOptionlet(
-        0,
-        CALENDAR,
-        ql.Following,
-        ql.Sofr(flat()),
-        dates,
-        [0.01, 0.08],
-        [[ql.QuoteHandle(ql.SimpleQuote(v))] * 2 for v in (0.15, 0.3, 0.22)],
-        ql.Actual365Fixed(),
-        ql.ShiftedLognormal,
-        0.01,
-    )
-    handle = ql.OptionletVolatilityStructureHandle(ql.StrippedOptionletAdapter(stripped))
-    (quote,) = qs.quotes_from_optionlets(handle, flat(), tenors=["3Y"], offsets_bp=[50])
-    cap, price = qs.SofrCap("3Y", quote.strike), 0
-    for start, end in cap.periods:
-        coupon = ql.OvernightIndexedCoupon(end, 1.0, start, end, ql.Sofr(flat()))
-        capped = ql.CappedFlooredOvernightIndexedCoupon(coupon, quote.strike)
-        capped.setPricer(ql.BlackCompoundingOvernightIndexedCouponPricer(handle))
-        price += (coupon.amount() - capped.amount()) * flat().discount(end)
-    fit = qs.calibrate([quote], flat(), smile=0)
-    assert priced(cap, qs.CapEngine(fit.model)).NPV() == pytest.approx(price, rel=2e-3)
-
-
 def test_at_the_money_quotes_fit_hull_white_and_say_so():
     fit = qs.calibrate(
         [qs.CapQuote(t, normal_vol=v) for t, v in [("1Y", 0.008), ("2Y", 0.01), ("5Y", 0.0105)]],

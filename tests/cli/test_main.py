@@ -52,6 +52,7 @@ def test_the_real_strip_with_its_saved_model(run):
         last["forward_rate"]
     )
     assert "calibration" not in result
+    assert "give --interpolation fomc" in result["notes"][0]
 
 
 @pytest.mark.parametrize("day", [None, "2025-08-12"])
@@ -101,7 +102,7 @@ def test_the_comparisons_doubts_are_not_taken_for_the_main_fits(run):
 
 def test_the_samples_risk(run):
     out, err = run("risk", "--model", "model.json")
-    assert re.search(r"^SR3Z27 +200 +42,500 +-5,000.00$", out, re.M)
+    assert re.search(r"^SR3Z27 +200 +35,000 +-5,000.00$", out, re.M)
     assert "warning" not in err
 
 
@@ -129,6 +130,10 @@ def test_the_report_is_whole_and_self_contained(run, tmp_path):
         "made-up",
         "SR3U32",
         "First order",
+        "Red Z27",
+        '<polygon class="band"',
+        "mainly through mean reversion",
+        "not a confidence interval",
         "Hull-White",
         "Market-implied",
         "Forward curve",
@@ -152,6 +157,14 @@ def test_the_report_is_whole_and_self_contained(run, tmp_path):
         ("strip --model model.json --smile 3", "would do nothing"),
         ("strip --volatility 100", "100 bp is 0.01"),
         ("strip --smile 400", "Lower smile"),
+        ("strip --date 2026-10-14", "--carry-fixing"),
+        ("strip --meetings model.json", "model.json"),
+        ("convexity --volatility 0.01", "Give --date"),
+        ("convexity --date 2026-10-13 --model model.json --range", "--range refits"),
+        ("convexity --date 2026-10-13 --volatility 0.01 --max-tenor 5Y", "would do nothing"),
+        ("calibrate --output b.xlsx", "Name it b.json"),
+        ("report --output b.pdf", "Name it b.html"),
+        ("history", "Give a folder"),
         ("strip --paths 100", "--engine monte-carlo"),
         ("calibrate --max-tenor 1Y --output no/where.json", "Cannot write"),
         ("report --model model.json --output model.json", "one of the inputs"),
@@ -173,3 +186,73 @@ def test_help_and_version_with_only_the_core_imported():
     assert version.stdout == f"ql-sofr-smile {qs.__version__}\n"
     assert not re.search("pandas|openpyxl|matplotlib|scipy", version.stderr)
     assert "examples:\n  ql-sofr-smile strip" in output("strip", "--help").stdout
+
+
+def test_one_volatility_is_enough(run, tmp_path):
+    table = json.loads(
+        run("convexity", "--date", "2026-10-13", "--volatility", 0.01, "--format", "json").out
+    )
+    assert (table["date"], len(table["contracts"])) == ("2026-10-13", 58)
+    assert "4.00% is assumed" in table["notes"][1]
+    folder = shutil.copytree(SAMPLE, tmp_path / "day", ignore=shutil.ignore_patterns("caps*"))
+    last = json.loads(run("strip", folder, "--volatility", 0.01, "--format", "json").out)[
+        "contracts"
+    ][-1]
+    listed = next(row for row in table["contracts"] if row["symbol"] == last["symbol"])
+    assert last["convexity_bp"] == pytest.approx(listed["convexity_bp"], rel=1e-3)
+
+
+def test_the_range_as_csv(run):
+    out, err = run("convexity", "--range", "--max-tenor", "3Y", "--format", "csv")
+    last = list(csv.DictReader(io.StringIO(out)))[-1]
+    assert float(last["low_bp"]) < float(last["convexity_bp"]) < float(last["high_bp"])
+    assert (last["main_cause"], "not a confidence interval" in err) == ("extrapolation", True)
+
+
+def test_meetings_are_shown_and_can_be_given(run, tmp_path):
+    flags = "--model", "model.json", "--interpolation", "fomc"
+    out = run("strip", *flags).out
+    assert re.search(r"^2026-12-09 +3.4\d\d +-1[12].\d +-1[56].\d +2026-12-10$", out, re.M)  # 12 bp
+    assert "on SR3 dates from 2028-03-15" in out
+    assert max(map(len, out.splitlines())) <= 100
+    (tmp_path / "dates.csv").write_text("2026-10-28\n2026-11-12\n2026-12-09\n")
+    result = json.loads(run("strip", *flags, "--meetings", "dates.csv", "--format", "json").out)
+    assert [row["date"] for row in result["meetings"]] == ["2026-10-28", "2026-11-12", "2026-12-09"]
+
+
+def test_the_morning_before_the_fixing_is_out(run):
+    flags = "strip", "--date", "2026-10-14", "--max-tenor", "2Y"
+    assert "is carried in its place" in run(*flags, "--carry-fixing").err
+    assert "SR1V26*" in run(*flags, "--exclude", "SR1V26,SR3U26").out
+
+
+def test_ois_alone(run):
+    flags = "--ois", SAMPLE / "ois.csv", "--volatility", 0.01, "--interpolation", "fomc"
+    assert "FOMC meetings" in run("strip", *flags).out
+    assert "Wrote" in run("report", *flags).err
+
+
+def test_listed_options_lead_with_the_error_in_price(run):
+    headline = run("calibrate", shared("market/2025-08-12")).out.splitlines()[1]
+    assert re.fullmatch(
+        r"The fit to 143 listed options has 0.\d\d bp rms in price, with 9\d%.*", headline
+    )
+
+
+def test_a_history_agrees_with_strip_and_draws_its_days(run, tmp_path, monkeypatch):
+    folder = shared("market/history")
+    flags = "history", folder, "--from", "2024-06-17", "--to", "2024-06-21"
+    out, err = run(*flags, "--jobs", 2, "--format", "json", "--output", "days.html")
+    result = json.loads(out)
+    assert ([day["date"][-2:] for day in result["days"]], result["failed"]) == (
+        ["17", "18", "20", "21"],
+        [],
+    )
+    assert result["days"][2] == json.loads(
+        run("strip", folder, "--date", "2024-06-20", "--format", "json").out
+    )
+    page = (tmp_path / "days.html").read_text(encoding="utf-8")
+    assert (page.count("<svg"), "Market-implied" in page, "Running" in err) == (3, True, False)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "Running [###" in run(*flags, "--jobs", 1, "--output", "days.csv").err
+    assert len((tmp_path / "days.csv").read_text().splitlines()) == 1 + 4 * 18

@@ -231,3 +231,57 @@ def test_bad_positions(market, tmp_path, row, message):
     (path := tmp_path / "book.csv").write_text(f"instrument,quantity,type,strike,rate\n{row}\n")
     with pytest.raises(refused, match=message):
         qs.risk(path, qs.build_curve(market, hull_white()))
+
+
+def own_build(market, model):
+    quotes = {c.symbol: ql.SimpleQuote(p) for c, p in market.futures.items() if c.is_quarterly}
+    helpers = qs.futures_helpers(quotes, model)
+    for tenor, rate in market.ois.items():
+        quotes[tenor] = ql.SimpleQuote(rate)
+        helpers.append(
+            ql.OISRateHelper(
+                2, ql.Period(tenor), ql.QuoteHandle(quotes[tenor]), ql.Sofr(), paymentLag=2
+            )
+        )
+    return quotes, ql.PiecewiseLogLinearDiscount(market.date, helpers, ql.Actual365Fixed())
+
+
+def test_a_users_own_curve_gives_the_same_tables(market):
+    model, book = (
+        smile(),
+        {
+            "instrument": ["54M", "SR3Z27"],
+            "quantity": [1e8, 10],
+            "type": ["pay", ""],
+            "rate_pct": [3.3, None],
+        },
+    )
+    quotes, curve = own_build(market, model)
+    with pytest.raises(refused, match=r"Set model.curve"):
+        qs.risk(book, quotes, model=model)
+    model.curve, before = curve, [quote.value() for quote in quotes.values()]
+    own, built = (
+        qs.risk(book, quotes, model=model),
+        qs.risk(book, qs.build_curve(market, model, exclude=["SR1"])),
+    )
+    for table in ("positions", "buckets", "model"):
+        expected = [pytest.approx(row, abs=0.02) for row in getattr(built, table).records()]
+        assert getattr(own, table).records() == expected
+    assert [quote.value() for quote in quotes.values()] == before
+
+
+def test_mistakes_with_a_users_own_curve_are_named(market):
+    model = smile()
+    quotes, curve = own_build(market, model)
+    swap = ql.MakeOIS(ql.Period("2Y"), ql.Sofr(ql.YieldTermStructureHandle(curve)), 0.033)
+    with pytest.warns(doubted, match="No helper or convexity quote uses this model"):
+        qs.risk([swap], quotes, model=smile())
+    for given, message in [
+        ({"5Y": 0.04}, "5Y is a float that cannot be bumped"),
+        ({"5Y": ql.SimpleQuote(4.0)}, "5Y is 4"),
+        ({**quotes, "again": quotes["5Y"]}, "would count twice"),
+    ]:
+        with pytest.raises(refused, match=message):
+            qs.risk([swap], given, model=model)
+    with pytest.raises(refused, match="model=model"):
+        qs.risk([swap], quotes)

@@ -1,0 +1,211 @@
+"""What each command does with its arguments."""
+
+import argparse
+import contextlib
+import os
+import sys
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+from ..core.dates import to_date
+from ..core.files import check_suffix, write_whole
+from ..core.pricing import FuturesPricer
+from ..curves.bootstrap import CurveOptions
+from ..curves.table import convexity_table
+from ..desk.day import Recipe
+from ..desk.history import run_days
+from ..desk.risk import risk
+from ..engines import futures
+from ..errors import SofrSmileError, warn
+from ..market.activation import AsOf
+from ..market.market import Market
+from ..model.model import SmileHullWhite
+from ..reading.history import read_history
+from ..reading.inputs import LAYOUTS, files_in
+from ..reading.market import SAMPLE, read_market, read_meetings
+from ..reading.positions import read_positions
+from . import views
+from .arguments import CURVE_FLAGS, FIT_FLAGS, READER_FLAGS
+from .history_page import history_page
+from .report import report
+from .tables import wrap
+
+_SAMPLE_NOTICE = "This is the packaged sample: a made-up market, not real quotes."
+_BAR = 30
+
+
+def tell(message: str) -> None:
+    """To standard error: wrapped for a person, and on one line for a log."""
+    print(wrap(message) if sys.stderr.isatty() else message, file=sys.stderr)
+
+
+@dataclass
+class Run:
+    """One run. Each command is a method that gives the text for standard output."""
+
+    arguments: argparse.Namespace
+    warnings: Callable[[], list[str]]
+
+    def strip(self) -> str:
+        day, _ = self._recipe.run(self._market)
+        return self._shown(views.strip_view(day, self.arguments.engine))
+
+    def calibrate(self) -> str:
+        path = self._output("A model file", ".json")
+        fit = self._recipe.calibrate(self._market)
+        if path:
+            self._save(fit.model.save)
+        return self._shown(views.calibration_view(fit))
+
+    def convexity(self) -> str:
+        arguments, recipe = self.arguments, self._recipe
+        if self._has_no_inputs and (recipe.model or "volatility" in recipe.fit):
+            model, fit = recipe.given_model(), None
+            if not (date := arguments.date or model.date):
+                raise SofrSmileError("There is no date. Give --date YYYY-MM-DD, or a folder.")
+        else:
+            (model, fit), date = recipe.model_for(self._market), self._market.date
+        if arguments.range and fit is None:
+            raise SofrSmileError("--range refits option quotes. Give some, and no --model.")
+        with AsOf(to_date(date, "--date"), {}).activated():
+            tabulate = (
+                fit.convexity_range if fit and arguments.range else partial(convexity_table, model)
+            )
+            return self._shown(views.convexity_view(tabulate(**self._given(["rate"])), model, fit))
+
+    def risk(self) -> str:
+        market, folder = self._market, SAMPLE if self._has_no_inputs else self.arguments.folder
+        source = self.arguments.positions or (folder and files_in(folder)[0].get("positions"))
+        if not source:
+            raise SofrSmileError(
+                "There are no positions. Give --positions FILE, or add positions.csv to the folder."
+            )
+        book = read_positions(source, self.arguments.day_first)
+        model, fit = self._recipe.model_for(market)
+        return self._shown(views.risk_view(risk(book, self._recipe.build(market, model), fit), fit))
+
+    def report(self) -> str:
+        market, is_sample = self._market, self._has_no_inputs
+        self.arguments.output = (
+            self._output("The report", ".html", ".htm") or f"sofr-report-{market.date.ISO()}.html"
+        )
+        inputs = self._provenance(
+            {"inputs": "the packaged sample"} if is_sample else market.sources
+        )
+        with market.activated():
+            day, built = self._recipe.run(market)
+            page = report(
+                day, built, inputs, lambda: [_SAMPLE_NOTICE] * is_sample + self.warnings()
+            )
+        self._save(partial(write_whole, text=page))
+        return ""
+
+    def history(self) -> str:
+        arguments = self.arguments
+        suffix = Path(
+            self._output("A history", ".html", ".htm", ".csv", ".json") or ""
+        ).suffix.lower()
+        if self._has_no_inputs:
+            raise SofrSmileError("There is no history to run. Give a folder of dated quotes.")
+        options = self._given([*LAYOUTS, *READER_FLAGS])
+        markets = read_history(
+            arguments.folder, start=arguments.first, end=arguments.last, **options
+        )
+        jobs = _cores() if arguments.jobs is None else arguments.jobs
+        result = run_days(markets, self._recipe, jobs, _progress("Running"))
+        for date, message in [
+            *((day.date, f"failed: {day.reason}") for day in result.failed),
+            *((day.date, message) for day in result.days for message in day.warnings),
+        ]:
+            warn(f"{date.ISO()}: {message}")
+        if not result.days:
+            raise SofrSmileError("Every day failed. Mend the inputs, as the reasons above say.")
+        view = views.history_view(result)
+        if suffix.startswith(".htm"):
+            page = history_page(result, self._provenance(markets[0].sources), self.warnings())
+            self._save(partial(write_whole, text=page))
+        elif arguments.output:
+            form = suffix[1:] if suffix in (".csv", ".json") else arguments.format
+            self._save(partial(write_whole, text=view.as_format(form)))
+            return ""
+        return self._shown(view)
+
+    def _given(self, names: Iterable[str]) -> dict[str, Any]:
+        return {
+            name: value for name in names if (value := getattr(self.arguments, name)) is not None
+        }
+
+    @property
+    def _has_no_inputs(self) -> bool:
+        return self.arguments.folder is None and not self._given(LAYOUTS)
+
+    @cached_property
+    def _market(self) -> Market:
+        if self._has_no_inputs:
+            tell(f"{_SAMPLE_NOTICE} Give a folder to use your own.")
+        return read_market(self.arguments.folder, **self._given(["date", *LAYOUTS, *READER_FLAGS]))
+
+    @cached_property
+    def _recipe(self) -> Recipe:
+        arguments, fit, curve = self.arguments, self._given(FIT_FLAGS), self._given(CURVE_FLAGS)
+        fit |= {name: SmileHullWhite.load(fit[name]) for name in ("start", "shape") if name in fit}
+        if arguments.meetings:
+            curve["meetings"] = read_meetings(arguments.meetings, arguments.day_first)
+        model = None if arguments.model is None else SmileHullWhite.load(arguments.model)
+        return Recipe(model, CurveOptions(**curve), fit, self._engine())
+
+    def _engine(self) -> Callable[[SmileHullWhite], FuturesPricer]:
+        settings, name = self._given(("paths", "seed")), self.arguments.engine
+        if name == "monte-carlo":
+            progress = _progress("Simulating")
+            return partial(futures.MonteCarloFuturesEngine, **settings, progress=progress)
+        if settings:
+            raise SofrSmileError("--paths and --seed are for simulation. Add --engine monte-carlo.")
+        if name == "perturbative":
+            return futures.PerturbativeFuturesEngine
+        return futures.SpectralFuturesEngine
+
+    def _provenance(self, sources: Any) -> dict[str, object]:
+        return {**sources, **self._given(("model", *READER_FLAGS, *CURVE_FLAGS, *FIT_FLAGS))}
+
+    def _shown(self, view: views.View) -> str:
+        for note in (
+            view.notes if self.arguments.format == "csv" else ()
+        ):  # CSV has no room for them
+            tell(note)
+        return view.as_format(self.arguments.format)
+
+    def _output(self, what: str, *suffixes: str) -> str | None:
+        """The path of --output, checked before any work is done."""
+        if path := self.arguments.output:
+            folder = self.arguments.folder
+            inputs = [*self._given((*LAYOUTS, "model", "meetings")).values()]
+            for source in [*inputs, *(files_in(folder)[0].values() if folder else ())]:
+                with contextlib.suppress(OSError):
+                    if os.path.samefile(path, source):
+                        raise SofrSmileError(
+                            f"--output {path} is one of the inputs. Name another file."
+                        )
+            check_suffix(path, what, *suffixes)
+        return path
+
+    def _save(self, write: Callable[[str], None]) -> None:
+        write(self.arguments.output)
+        tell(f"Wrote {self.arguments.output}")
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _progress(label: str) -> Callable[[float], None] | None:
+    """A bar that erases itself, on a terminal only."""
+
+    def show(done: float) -> None:
+        line = f"{label} [{'#' * int(_BAR * done):<{_BAR}}] {done:4.0%}"
+        print(f"\r{line if done < 1 else ' ' * len(line)}\r", end="", file=sys.stderr, flush=True)
+
+    return show if sys.stderr.isatty() else None

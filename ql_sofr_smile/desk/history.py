@@ -1,0 +1,135 @@
+"""The same work on many days."""
+
+import copy
+import pickle
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+from ..core.dates import DateLike
+from ..core.rows import Rows
+from ..curves.bootstrap import CurveOptions
+from ..errors import SofrSmileError, collected_warnings, warn
+from ..market.market import Market, check_market
+from ..model.model import SmileHullWhite, model_on, parameters_of
+from ..reading.history import FailedDay
+from .day import Day, Recipe
+
+
+@dataclass(frozen=True)
+class History:
+    """The `days` that gave a result, in order of date, and the `failed` ones with their reasons.
+
+    Each day has `date`, `model`, `fit`, `warnings` and the tables of a `BuiltCurve`.
+    """
+
+    days: Sequence[Day] = field(repr=False)
+    failed: Rows[FailedDay]
+
+    def records(self) -> list[dict[str, Any]]:
+        """One dictionary for each day and contract, as `pandas.DataFrame` takes them."""
+        return [
+            {"date": day.date.to_date(), **row}
+            for day in self.days
+            for row in day.contracts.records()
+        ]
+
+
+def history(
+    markets: Iterable[Market],
+    model: SmileHullWhite | None = None,
+    *,
+    jobs: int = 1,
+    progress: Callable[[float], None] | None = None,
+    interpolation: str = "log-linear",
+    include: Iterable[str] = (),
+    exclude: Iterable[str] = (),
+    meetings: Iterable[DateLike] | None = None,
+    **fit_options: Any,
+) -> History:
+    """Calibrate and build each day on its own, so that no day depends on another or on `jobs`.
+
+    A day that fails is listed and does not stop the rest. The days' models have no curve.
+
+    Parameters
+    ----------
+    markets
+        From `read_history`, or any markets.
+    model
+        Use this on every day, and do not calibrate.
+    jobs
+        The number of processes.
+    progress
+        Called with the fraction done.
+    interpolation, include, exclude, meetings
+        As in `build_curve`.
+    fit_options
+        The arguments of `calibrate`, such as `shape`.
+    """
+    options = CurveOptions(interpolation, include, exclude, meetings)
+    result = run_days(markets, Recipe(model, options, fit_options), jobs, progress)
+    if failed := result.failed:
+        warn(f"{len(failed)} days failed, from {failed[0].date.ISO()}: {failed[0].reason}")
+    if doubtful := [day for day in result.days if day.warnings]:
+        warn(
+            f"{len(doubtful)} days have warnings, listed with each, from "
+            f"{doubtful[0].date.ISO()}: {doubtful[0].warnings[0]}"
+        )
+    return result
+
+
+def run_days(
+    markets: Iterable[Market], recipe: Recipe, jobs: int, progress: Callable[[float], None] | None
+) -> History:
+    """`history`, with its options as one object and no warnings of its own."""
+    if not isinstance(jobs, Integral) or jobs < 1:
+        raise SofrSmileError(f"jobs is {jobs!r}. Give a whole number from 1 up.")
+    fit = {name: _without_curve(value) for name, value in recipe.fit.items()}
+    work = partial(_run_day, replace(recipe, model=_without_curve(recipe.model), fit=fit))
+    ordered = sorted(map(check_market, markets), key=lambda market: market.date)
+    days, failed = [], list(getattr(markets, "failed", ()))
+    for done, outcome in enumerate(_mapped(work, ordered, min(jobs, len(ordered))), 1):
+        if isinstance(outcome, Day):
+            days.append(outcome)
+        else:
+            failed.append(outcome)
+        if progress:
+            progress(done / len(ordered))
+    return History(tuple(days), Rows(sorted(failed, key=lambda day: day.date)))
+
+
+def _without_curve(value: Any) -> Any:
+    """No day uses a model's curve, and a curve is slow to send to another process."""
+    return model_on(parameters_of(value)) if isinstance(value, SmileHullWhite) else value
+
+
+def _mapped(work: Callable[[Market], Any], markets: list[Market], jobs: int) -> Iterator[Any]:
+    if jobs <= 1:
+        yield from map(work, markets)
+        return
+    from concurrent.futures import ProcessPoolExecutor
+
+    try:
+        pickle.dumps(work)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise SofrSmileError(
+            f"The options cannot be sent to other processes ({error}). Give a function that is "
+            "defined at the top of a module, or jobs=1."
+        ) from None
+    pool = ProcessPoolExecutor(jobs)
+    try:
+        yield from pool.map(work, markets)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _run_day(recipe: Recipe, market: Market) -> Day | FailedDay:
+    with collected_warnings() as warnings:
+        try:
+            day, _ = copy.deepcopy(recipe).run(market)  # a copy has its own memory of warnings
+        except (ValueError, RuntimeError, ArithmeticError) as error:
+            return FailedDay(market.date, str(error))
+    day.model.curve = None
+    return replace(day, warnings=tuple(warnings))
