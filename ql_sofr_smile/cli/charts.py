@@ -1,9 +1,11 @@
 """Line charts as inline SVG, so that the report needs no library and no network."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from html import escape
 from typing import NamedTuple
+
+import QuantLib as ql
 
 LARGE, SMALL = (460, 280), (230, 170)
 _LEFT, _RIGHT, _TOP, _BOTTOM = 44, 14, 22, 36
@@ -24,15 +26,17 @@ def chart(
     x_label: str,
     y_label: str,
     size: tuple[int, int],
-    x_text: Callable[[float], str] = "{:g}".format,
+    dated: bool = False,
 ) -> str:
-    """A figure with axes, and a legend for its named series; nothing if they are empty."""
+    """A figure with axes, and a legend for its named series. If `dated`, x is a serial number."""
     series = [s for s in series if s.points]
     if not series:
         return ""
     width, height = size
     across = [x for s in series for x, _ in s.points]
-    xs = _ticks(across, width // (70 if len(x_text(round(across[0]))) < 8 else 110))
+    xs = _ticks(across, width // 70)
+    if dated:
+        xs = [min(across) + i * max(max(across) - min(across), 2) / 2 for i in range(3)]
     ys = _ticks([y for s in series for _, y in s.points], height // 45)
 
     def place(x: float, y: float) -> tuple[float, float]:
@@ -50,10 +54,9 @@ def chart(
         marks.append(f'<text x="{left - 6}" y="{y + 4}" text-anchor="end">{tick:g}</text>')
     for tick in xs:
         x, bottom = place(tick, ys[0])
-        anchor = "end" if tick == xs[-1] and len(x_text(tick)) > 4 else "middle"
-        marks.append(
-            f'<text x="{x}" y="{bottom + 16}" text-anchor="{anchor}">{x_text(tick)}</text>'
-        )
+        label = ql.Date(round(tick)).ISO() if dated else f"{tick:g}"
+        anchor = "end" if dated and tick == xs[-1] else "middle"
+        marks.append(f'<text x="{x}" y="{bottom + 16}" text-anchor="{anchor}">{label}</text>')
     for one in series:
         points = [place(*point) for point in one.points]
         if one.mark == "circle" or len(points) == 1:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import QuantLib as ql
 
 from ..desk.day import Day
 from ..desk.history import History
@@ -33,7 +32,7 @@ def history_page(result: History, inputs: Mapping[str, object], warnings: Sequen
             )
         ]
         heading = f"Convexity at {maturity} year{'s' * (maturity > 1)}"
-        charts.append(chart(heading, series, "", "bp", LARGE, lambda x: ql.Date(int(x)).ISO()))
+        charts.append(chart(heading, series, "", "bp", LARGE, dated=True))
     body = [
         f"<h1>{title}</h1>",
         paragraphs([_KEY], "small"),

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
+from ..calibration.listed_basket import ListedOptions
 from ..calibration.result import Calibration
 from ..calibration.summary import pieces_at
 from ..core.dates import to_date, today, years
@@ -19,6 +20,7 @@ from ..desk.day import Day, convexities_bp
 from ..engines.futures import PerturbativeFuturesEngine
 from ..errors import SofrSmileError, warn
 from ..instruments.contract import SofrContract
+from ..instruments.future_option import SofrFutureOption
 from . import sections
 from .charts import LARGE, SMALL, Series, chart
 from .page import page, paragraphs, table
@@ -44,13 +46,14 @@ def report(
     strip = [row | quoted.get(row["symbol"], {}) for row in quarterlies]
     last = day.contracts[-1].symbol if day.contracts else None
     ranges = [row for row in listed if day.fit and row.symbol in (last, listed[-1].symbol)]
+    meetings = table(sections.meeting_table(day))
     body = [
         f'<div class="wide"><div>{table(_pack_table(strip))}</div>',
         f"{_convexity_chart(strip or list(quoted.values()))}</div>",
-        table(sections.meeting_table(day)),
         table(sections.strip_table(day)._replace(title="Strip")),
         paragraphs([*sections.strip_key(day), *sections.curve_notes(day)], "small"),
-        f'<div class="wide">{_forward_chart(day, built)}</div>',
+        f'<div class="wide">{meetings and f"<div>{meetings}</div>"}',
+        f"{_forward_chart(day, built)}</div>",
         table(sections.left_out_table(day)),
         *(_fit_sections(day.fit) if day.fit else ()),
         table(sections.parameter_table(_pieces(day))),
@@ -85,7 +88,7 @@ def _pack_table(strip: Records) -> Table:
                 pack[field] = mean(row[field] for row in rows)
         packs.append(pack)
     columns = [
-        Column("pack", "Pack", "and first contract"),
+        Column("pack", "Pack", "from"),
         *(c._replace(style=".2f") for c in (sections.CONVEXITY, sections.MARKET, *sections.RANGE)),
     ]
     return Table("Convexity by pack of four", columns, packs)
@@ -133,7 +136,8 @@ def _fit_sections(fit: Calibration) -> list[str]:
 
 
 def _smile_charts(fit: Calibration) -> Iterator[str]:
-    for kind, section in dict.fromkeys((row.kind, row.section) for row in fit.quotes):
+    smiles = dict.fromkeys((row.kind, row.section) for row in fit.quotes)
+    for kind, section in sorted(smiles, key=_expiry):
         rows = [row for row in fit.quotes if (row.kind, row.section) == (kind, section)]
         rows.sort(key=lambda row: row.moneyness_bp)
         # Calls and puts get a line each, since the convention sets them apart.
@@ -147,6 +151,14 @@ def _smile_charts(fit: Calibration) -> Iterator[str]:
         yield chart(
             f"{section} {kind}", series, "strike rate less forward, bp", "normal vol, bp", SMALL
         )
+
+
+def _expiry(smile: tuple[str, str]) -> int:
+    """A key that puts listed options in order of expiry, and leaves the rest as they are."""
+    code, _, expiry = smile[1].partition(" ")
+    if smile[0] != ListedOptions.kind:
+        return 0
+    return SofrFutureOption(code, ql.Option.Call, 96, expiry=expiry or None).expiry.serialNumber()
 
 
 def _pieces(day: Day) -> Records:
