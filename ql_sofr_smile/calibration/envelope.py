@@ -133,6 +133,12 @@ def _other_setups(evidence: Evidence, problem: Problem) -> Iterator[tuple[str, s
         alone = replace(alone, freedom=alone.freedom._replace(by_piece=False))
         yield "quote_kind", f"the {kind.kind}s alone", alone
 
+    # A steep smile on a short option into a long swap can be met only by a strong γ years later.
+    swaptions = [item for item in problem.chosen if item.basket.kind == "swaption"]
+    short = [item.quote for item in swaptions if item.reach.volatility < today_serial() + 350]
+    if 0 < len(short) < len(swaptions):
+        yield "quote_kind", "no swaptions that expire within a year", setup.without(short)
+
 
 def _deviation(evidence: Evidence, problem: Problem, strip: "_Strip") -> Array:
     """Each convexity's standard deviation, for independent errors the size of the fit's own."""

@@ -80,3 +80,12 @@ def test_a_bad_quote_outside_the_fits_strikes_does_not_widen_the_range():
         for given in (without, quotes)
     )
     assert spoilt == clean
+
+
+def test_swaptions_are_also_fitted_without_those_that_expire_within_a_year():
+    market = real("2025-03-18")
+    longer = [quote for quote in market.option_quotes if "Y" in str(quote.expiry)]
+    with pytest.warns(qs.SofrSmileWarning, match="depends on its tails"):
+        rows = qs.calibrate(market).convexity_range()
+    model = qs.calibrate(replace(market, option_quotes=longer)).model
+    assert "SR3H27" not in escapes(rows, model, slack_bp=0.05)
