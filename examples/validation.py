@@ -1,16 +1,13 @@
-"""Print the tables of docs/validation.md.
+"""Print the tables in docs/validation.md that test the numerics.
 
-    python examples/validation.py TABLE [MARKETS]
+    python examples/validation.py TABLE
 
-TABLE is reference, engines, first-order, daily or markets. The last reads the real quotes in
-MARKETS, and is passed over without it. The reference table works in year fractions, so it calls
-the library's numerics directly; the others use only its public names.
+TABLE is reference, engines, first-order or daily. The reference table works in year fractions, so
+it calls the library's numerics directly; the others use only its public names.
 """
 
 import argparse
 import json
-import warnings
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -124,7 +121,7 @@ def reference_errors():
     }
 
 
-def reference(_):
+def reference():
     rows = (
         [name, str(len(errors)), f"{np.abs(errors).max():.5f}", unit]
         for name, (errors, unit) in reference_errors().items()
@@ -137,7 +134,7 @@ def priced(future, engine):
     return future
 
 
-def engines(_):
+def engines():
     spec = MODELS["fitted_2024"]
     model = qs.SmileHullWhite(**{name: qs.Piecewise(spec["breaks"], spec[name]) for name in NAMES})
     five = qs.SofrContract.parse("SR3H29")
@@ -160,7 +157,7 @@ def engines(_):
     table(header, zip(symbols, *columns[:5], strict=True))
 
 
-def first_order(_):
+def first_order():
     def error(symbol, epsilon):
         future = qs.SofrFuture(symbol, CURVE)
         model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01)
@@ -198,7 +195,7 @@ def daily_convexity(contract, alpha, sigma):
     return growth.prod() * np.expm1(drift.sum() + b @ covariance @ b / 2) / accrual
 
 
-def daily(_):
+def daily():
     model, rows = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01), []
     for symbol in ("SR3H25", "SR3H29", "SR3U33", "SR1J25", "SR1H29"):
         future = priced(qs.SofrFuture(symbol, CURVE), model)
@@ -210,85 +207,18 @@ def daily(_):
     table(["Contract", "Continuous, bp", "Daily, bp", "Difference, bp"], rows)
 
 
-def markets(folder):
-    if folder is None:
-        return
-    warnings.simplefilter("ignore", qs.SofrSmileWarning)  # the table shows the poor fits
-    march, august = (qs.read_market(folder / day) for day in ("2024-03-19", "2025-08-12"))
-    both = qs.read_market(folder / "2024-03-19", swaptions=folder / "swaptions-2024-03-19.csv")
-
-    def convexity_bp(market, fit, years):
-        with market.activated():
-            symbol = [
-                c for c in qs.SofrContract.listed() if c.is_quarterly and c.start > market.date
-            ][4 * years]
-            return 1e4 * qs.convexity_quote(symbol, 96.3, fit.model).value()
-
-    fits = {
-        "2024-03-19": (march, {}),
-        "The same, smile held at 0": (march, {"smile": 0}),
-        "The same, mean reversion 0.10": (march, {"mean_reversion": 0.1}),
-        "The same, variance to T2": (march, {"variance_time": "end"}),
-        "The same, with swaptions": (both, {}),
-        "2025-08-12": (august, {}),
-    }
-    rows = []
-    for name, (market, options) in fits.items():
-        fit = qs.calibrate(market, **options)
-        errors = "; ".join(
-            f"{k.quotes} {k.kind}s: {k.rms_bp:.2f} ({abs(k.worst_bp):.1f})" for k in fit.kinds
-        )
-        far = (f"{convexity_bp(market, fit, y):.1f}" for y in (2, 5, 9))
-        rows.append([name, errors, f"{fit.model.mean_reversion:.3f}", *far])
-    table(
-        ["Market", "Rms (worst) error, bp", "Mean reversion", "2 years", "5 years", "9 years"], rows
-    )
-
-    base, rng = convexity_bp(march, qs.calibrate(march), 5), np.random.default_rng(0)
-    starts = [
-        qs.SmileHullWhite(mean_reversion=0.03, volatility=v, smile=g, skew=k)
-        for v in (0.005, 0.02)
-        for g, k in ((0, 0), (20, 0.01), (80, -0.01))
-    ]
-    noisy = (
-        replace(
-            march,
-            option_quotes=[
-                replace(q, normal_vol=q.normal_vol + 1e-5 * rng.normal())
-                for q in march.option_quotes
-            ],
-        )
-        for _ in range(40)
-    )
-    moves = {
-        "6 starting points": [
-            convexity_bp(march, qs.calibrate(march, start=s), 5) - base for s in starts
-        ],
-        "40 draws of 0.1 bp normal noise": [
-            convexity_bp(march, qs.calibrate(m), 5) - base for m in noisy
-        ],
-    }
-    rows = (
-        [name, f"{np.sqrt(np.mean(np.square(x))):.3f}", f"{np.abs(x).max():.3f}"]
-        for name, x in moves.items()
-    )
-    table(["Five-year convexity under", "Rms move, bp", "Largest, bp"], rows)
-
-
 def main():
     tables = {
         "reference": reference,
         "engines": engines,
         "first-order": first_order,
         "daily": daily,
-        "markets": markets,
     }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("table", choices=tables)
-    parser.add_argument("markets", nargs="?", type=Path)
     arguments = parser.parse_args()
     ql.Settings.instance().evaluationDate = TODAY
-    tables[arguments.table](arguments.markets)
+    tables[arguments.table]()
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import pytest
 import ql_sofr_smile as qs
 from ql_sofr_smile.cli.arguments import parser
 from ql_sofr_smile.reading.market import SAMPLE
-from tests.support import ROOT
+from tests.support import ROOT, shared
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SCRIPTS = {
@@ -67,7 +67,13 @@ def test_the_docstring_examples():
 
 def test_every_example_is_run_here():
     found = {path.name for path in (ROOT / "examples").glob("*.py")}
-    assert found == {*SCRIPTS, "make_sample.py", "validation.py"}
+    assert found == {
+        *SCRIPTS,
+        "make_sample.py",
+        "validation.py",
+        "real_markets.py",
+        "market_verdict.py",
+    }
 
 
 @pytest.mark.parametrize("name", SCRIPTS)
@@ -94,3 +100,23 @@ def test_the_engines_table_agrees_with_itself(run_script):
     assert len(rows) == 6
     for exact, _, simulated, error in (map(float, row) for row in rows):
         assert simulated == pytest.approx(exact, abs=4 * error + 0.002)
+
+
+def test_the_validation_page_shows_the_fits_to_real_markets(run_script):
+    def figures(table):
+        return [float(x) for x in re.findall(r"\d+\.\d+", table)]
+
+    printed = run_script("real_markets.py", "fits", str(shared("market")))
+    page = text(ROOT / "docs" / "validation.md")
+    shown = page[page.index(printed.splitlines()[0]) :].split("\n\n")[0]
+    assert figures(printed) == pytest.approx(figures(shown), abs=0.101)  # the last digit
+
+
+def test_the_verdict_finds_the_convexity_that_the_swaps_hold():
+    script = runpy.run_path(str(ROOT / "examples" / "market_verdict.py"))
+    market = qs.read_market()  # whose swaps were made with its options' convexity
+    model = qs.calibrate(market).model
+    assert script["gap_bp"](market, model, "fomc") == pytest.approx(0, abs=0.25)
+    assert script["gap_bp"](market, model.scaled(0.01), "fomc") > 1
+    # By hand: the lag-0 and lag-1 products sum to 4 and 1, and the latter have half weight.
+    assert script["standard_error"]([1, 1, -1, -1], lags=1) == pytest.approx(5**0.5 / 4)

@@ -1,0 +1,137 @@
+"""Print the tables in docs/validation.md that rest on real quotes.
+
+    python examples/real_markets.py TABLE MARKETS
+
+TABLE is fits, bad-quotes or meetings. The quotes are in the folder MARKETS, which is not shipped.
+"""
+
+import argparse
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import ql_sofr_smile as qs
+
+CHAINS = "2025-06-24", "2025-07-31", "2025-08-12", "2025-08-20"
+
+
+def table(header, rows):
+    print(f"| {' | '.join(header)} |\n|:--|{'--:|' * (len(header) - 1)}")
+    for row in rows:
+        print(f"| {' | '.join(row)} |")
+    print()
+
+
+def quarterlies(market, rows):
+    """The rows of the quarterly contracts that have yet to start."""
+    contracts = (qs.SofrContract.parse(row.symbol, market.date) for row in rows)
+    pairs = zip(rows, contracts, strict=True)
+    return [row for row, c in pairs if c.is_quarterly and c.start > market.date]
+
+
+def convexities_bp(market, quotes):
+    model = qs.calibrate(replace(market, option_quotes=quotes)).model
+    with market.activated():
+        return np.array([r.convexity_bp for r in quarterlies(market, qs.convexity_table(model))])
+
+
+def fits(folder):
+    march = qs.read_market(folder / "2024-03-19")
+    both = qs.read_market(folder / "2024-03-19", swaptions=folder / "swaptions-2024-03-19.csv")
+    cases = {
+        "2024-03-19": (march, {}),
+        "The same, Hull-White at the money": (march, {"at_the_money": True}),
+        "The same, with swaptions": (both, {}),
+        "The same, mean reversion by piece": (both, {"mean_reversion": "piecewise"}),
+        **{day: (qs.read_market(folder / day), {}) for day in ("2025-03-18", *CHAINS)},
+    }
+    rows = []
+    for name, (market, options) in cases.items():
+        fit = qs.calibrate(market, **options)
+        strip = quarterlies(market, fit.convexity_range())
+        errors = "; ".join(f"{k.quotes} {k.kind}s: {k.rms_bp:.2f}" for k in fit.kinds)
+        cells = [
+            f"{r.convexity_bp:.1f}{'^' * fit.is_extrapolated(r.symbol)} "
+            f"({r.low_bp:.1f} to {r.high_bp:.1f})"
+            for r in (strip[8], strip[20], strip[36])
+        ]
+        rows.append([name, errors, *cells])
+    table(["Market", "Rms error, bp", "2 years", "5 years", "9 years"], rows)
+
+
+def spoiled(quote, rng):
+    """The quote times or over ten; or, for a listed option, perhaps with the wrong side."""
+    factor = rng.choice([10, 0.1])
+    if isinstance(quote, qs.CapQuote):
+        return replace(quote, normal_vol=factor * quote.normal_vol)
+    if rng.random() < 1 / 3:
+        return replace(quote, option_type=-quote.option_type)
+    return replace(quote, bid=factor * quote.bid, ask=factor * quote.ask)
+
+
+def bad_quotes(folder, draws=40):
+    rng, rows = np.random.default_rng(0), []
+    for day in ("2024-03-19", *CHAINS):
+        market = qs.read_market(folder / day)
+        clean, quotes = qs.calibrate(market), market.option_quotes
+        fitted = {row.quote for row in clean.quotes}
+        pool = [i for i, quote in enumerate(quotes) if str(quote) in fitted]
+        count = 1 if day in CHAINS else round(0.08 * len(pool))
+        with market.activated():
+            strip = quarterlies(market, qs.convexity_table(clean.model))[:21]
+        reached = np.flatnonzero([not clean.is_extrapolated(row.symbol) for row in strip])
+        moves = []
+        for _ in range(draws):
+            bad = set(rng.choice(pool, count, replace=False))
+            dirty = [spoiled(q, rng) if i in bad else q for i, q in enumerate(quotes)]
+            rest = [q for i, q in enumerate(quotes) if i not in bad]
+            gaps = convexities_bp(market, dirty) - convexities_bp(market, rest)
+            moves.append(np.abs(gaps[reached]).max())
+        lost = sum(row.reason.startswith("outlier") for row in clean.left_out)
+        rows.append([day, str(len(pool)), str(lost), str(count), f"{max(moves):.3f}"])
+    table(["Market", "Quotes", "Outliers as it is", "Spoiled in a draw", "Largest move, bp"], rows)
+
+
+def curve_errors_bp(market, model, interpolation):
+    """Every future's error; each SR1's when it is excluded; and those of the SR3 past the SR1."""
+
+    def rows(*exclude):
+        return qs.build_curve(market, model, interpolation=interpolation, exclude=exclude).contracts
+
+    every = rows()
+    monthly = [row for row in every if row.symbol.startswith("SR1")]
+    return (
+        [row.error_bp for row in every],
+        [r.error_bp for one in monthly for r in rows(one.symbol) if r.symbol == one.symbol],
+        [row.error_bp for row in every if row.start >= max(one.end for one in monthly)],
+    )
+
+
+def meetings(folder):
+    model = qs.calibrate(qs.read_market(folder / "2024-03-19")).model
+    days = [replace(market, ois={}) for market in qs.read_history(folder / "history")]
+    columns = []
+    for interpolation in ("log-linear", "fomc"):
+        by_day = [curve_errors_bp(market, model, interpolation) for market in days]
+        errors = [np.concatenate(kind) for kind in zip(*by_day, strict=True)]
+        columns.append([f"{np.sqrt(np.mean(e**2)):.2f} ({np.abs(e).max():.1f})" for e in errors])
+    names = "All futures", "One SR1 excluded, then predicted", "SR3 that start after the last SR1"
+    table(
+        ["Rms (worst) error, bp", "Log-linear", "Meeting steps"], zip(names, *columns, strict=True)
+    )
+
+
+def main():
+    tables = {"fits": fits, "bad-quotes": bad_quotes, "meetings": meetings}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("table", choices=tables)
+    parser.add_argument("markets", type=Path)
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", qs.SofrSmileWarning)  # the tables show the poor fits
+    tables[arguments.table](arguments.markets)
+
+
+if __name__ == "__main__":
+    main()
