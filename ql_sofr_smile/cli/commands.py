@@ -111,6 +111,8 @@ class Run:
         if self._has_no_inputs:
             raise SofrSmileError("There is no history to run. Give a folder of dated quotes.")
         options = self._given([*LAYOUTS, *READER_FLAGS])
+        if self._recipe.model:  # no option quote is used, so a gap in them must not fail a day
+            options |= {name: [] for name in ("caps", "options", "swaptions")}
         markets = read_history(
             arguments.folder, start=arguments.first, end=arguments.last, **options
         )

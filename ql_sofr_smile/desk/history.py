@@ -86,6 +86,8 @@ def run_days(
     """`history`, with its options as one object and no warnings of its own."""
     if not isinstance(jobs, Integral) or jobs < 1:
         raise SofrSmileError(f"jobs is {jobs!r}. Give a whole number from 1 up.")
+    if isinstance(markets, Market) or not isinstance(markets, Iterable):
+        raise SofrSmileError(f"history got a {type(markets).__name__}. Give a list of markets.")
     fit = {name: _without_curve(value) for name, value in recipe.fit.items()}
     work = partial(_run_day, replace(recipe, model=_without_curve(recipe.model), fit=fit))
     ordered = sorted(map(check_market, markets), key=lambda market: market.date)

@@ -178,6 +178,20 @@ def is_date(text: str) -> bool:
     return any(pattern.fullmatch(text) for pattern in _DATES.values())
 
 
+def is_real_date(cell: Cell) -> bool:
+    """Whether the calendar has this date, with either the day or the month first."""
+    try:
+        return bool(read_dates([cell], day_first=True))
+    except SofrSmileError:
+        return False
+
+
+def without_dates(text: str) -> str:
+    """A title or a file's name, less any dates in it."""
+    forms = (_DATE_FORMS[form] for form in ("ymd", "compact", "dby", "bdy", "either"))
+    return re.sub(rf"(?i)(?<!\d)(?:{'|'.join(forms)})(?!\d)", "", text)
+
+
 def month_number(name: str) -> int:
     """1 to 12 for an English month's name, and 0 for anything else."""
     short = name[:3].lower().replace("jly", "jul")  # CME's July

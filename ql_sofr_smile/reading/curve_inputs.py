@@ -13,7 +13,8 @@ from ..errors import SofrSmileError
 from ..instruments.contract import SofrContract, check_price
 from ..market.market import check_fixing_date
 from . import records, symbols, units
-from .cells import Cell, is_date, read_dates
+from .cells import Cell, is_date, is_number, read_dates
+from .layouts import MONTH_NAME
 from .records import distinct, given
 from .sheet import Record, Sheet
 from .table import Table
@@ -25,20 +26,26 @@ def read_futures(
     """Prices by contract."""
     product = symbols.to_product(product, sheet)
     starts = [cell for cell in sheet.cells("contract") if is_date(cell.text)]
-    dates = read_dates(starts + (sheet.cells("end") if starts else []), day_first)
-    if product is None and sheet.is_headed("contract", "start startdate periodstart"):
-        product = "SR1"  # only a start on the first of a month leaves it open
+    ends = [cell for cell in sheet.cells("end") if starts or is_date(cell.text)]
+    named = any(MONTH_NAME.fullmatch(cell.text) for cell in sheet.cells("contract"))
+    dates = read_dates(starts + (ends if starts or named else []), day_first)
+    if sheet.is_headed("contract", "start startdate periodstart") and not product:
+        product = "SR1" if symbols.are_monthly_starts([dates[cell] for cell in starts]) else None
 
     def quotes() -> Iterator[tuple[SofrContract, float, Cell, str]]:
         for record in sheet.records:
-            key = record["contract"]
-            if key.line != record.get("price", key).line and not given(record, "price"):
-                continue  # in a history with tickers across, most columns are blank on most days
+            key, price_cell = record["contract"], record.get("price", record["contract"])
+            if key.line != price_cell.line and price_cell.is_empty:
+                # In a history with tickers across, most columns are blank on most days.
+                if price_cell.is_unreadable and "n/a" not in price_cell.text.lower():
+                    sheet.skip(price_cell, f"no value, but {price_cell.text}", key.text)
+                continue
             if given(record, "strike") and record["strike"].measure()[0]:
                 sheet.skip(key, "an option, not a future")
                 continue
             with key.blamed():
-                contract = symbols.future(record, dates, product, date)
+                own = sheet.said_above(key, symbols.product_in) or product
+                contract = symbols.future(record, dates, own, date)
             if contract.end <= date and records.from_exchange(sheet):  # its final settlement
                 sheet.skip(key, "expired", contract.symbol)
             elif mid := _mid(sheet, record, "price", Cell.number, key):
@@ -47,7 +54,7 @@ def read_futures(
                 if contract.end <= date:
                     raise key.error(
                         f"{contract.symbol} expired on {contract.end.ISO()}, and the date is "
-                        f"{date.ISO()}. Remove the row, or write the year with two digits."
+                        f"{date.ISO()}. Remove the row, or correct its year, in two digits."
                     )
                 yield contract, price, key, contract.symbol
 
@@ -64,7 +71,9 @@ def read_ois(sheet: Sheet) -> dict[str, float]:
     def quotes() -> Iterator[tuple[str, float, Cell, str]]:
         for record in sheet.records:
             key = record["tenor"]
-            if key.text.upper().replace("/", "") in ("ON", "TN", "SN", "1D"):
+            own_unit = record["unit"].text if given(record, "unit") else unit
+            said = key.text + own_unit * is_number(key.text)
+            if re.fullmatch(r"(?i)[ots]/?n|1[ -]?d(ays?)?", said):
                 sheet.skip(key, "an overnight rate, not a swap")
                 continue
             if given(record, "start") and re.fullmatch(
@@ -72,7 +81,7 @@ def read_ois(sheet: Sheet) -> dict[str, float]:
             ):
                 sheet.skip(key, "a forward start; the curve takes spot-starting swaps")
                 continue
-            name = records.tenor(key, record["unit"].text if given(record, "unit") else unit)
+            name = records.tenor(key, own_unit)
             if mid := _mid(sheet, record, "rate", rate, key):
                 with mid[1].blamed():
                     check_rate(mid[0], f"The {name} OIS rate")

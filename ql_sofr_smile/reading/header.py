@@ -43,6 +43,8 @@ class Layout:
     values
         The fields that hold the quote. Under these an error such as #N/A means no quote, and the
         row is reported; under any other it would change the row's meaning, and is refused.
+    incidental
+        The fields under which such an error does no harm, and is taken as a blank.
     only
         Each (field, name, values) keeps just the rows with one of those values in that field, in a
         table that has a column of that name.
@@ -63,6 +65,7 @@ class Layout:
     bare: Sequence[str] = ()
     wide: Sequence[Wide] = ()
     values: Collection[str] = ()
+    incidental: Collection[str] = ()
     only: Sequence[tuple[str, str, set[str]]] = ()
     hints: Mapping[str, str] = field(default_factory=dict)
     telling: Collection[str] = ()
@@ -92,6 +95,7 @@ class Header(NamedTuple):
 def words(heading: str) -> list[str]:
     """A heading's words in lower case, with "%" as "pct"."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower().replace("%", " pct ")
+    spaced = re.sub(r"\((y|yrs?)\)|(?<=[_ ])yrs\b", " years", spaced)
     return re.findall(r"[^\W_]+", re.sub(r"basis.?points?", "bp", spaced))
 
 

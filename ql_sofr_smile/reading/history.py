@@ -11,7 +11,7 @@ import QuantLib as ql
 
 from ..core.dates import DateLike, to_date
 from ..core.files import PathLike
-from ..core.rows import Rows
+from ..core.rows import LeftOut, Rows
 from ..errors import SofrSmileError, warn
 from ..market.activation import LONGEST_PERIOD_DAYS
 from ..market.market import Market
@@ -63,8 +63,7 @@ def read_history(
     last = ql.Date.maxDate() if end is None else to_date(end, "The last date")
     if folder is not None and futures is None and "futures" not in files_in(folder)[0]:
         read = partial(read_market, day_first=day_first, product=product, carry_fixing=carry_fixing)
-        dated = ((date_within(path.name), path) for path in Path(folder).iterdir() if path.is_dir())
-        readers = [(day, partial(read, path, **given)) for day, path in dated if day]
+        readers = list(_folders(Path(folder), read, given))
     else:
         readers = list(_readers(Inputs(folder, given, day_first, product), last, carry_fixing))
     wanted = sorted((pair for pair in readers if first <= pair[0] <= last), key=lambda p: p[0])
@@ -76,24 +75,43 @@ def read_history(
     return _read_all(wanted)
 
 
+def _folders(
+    folder: Path, read: Callable[..., Market], given: dict[str, Any]
+) -> Iterable[tuple[ql.Date, "partial[Market]"]]:
+    """Each dated folder, with the function that reads it. They may share a file of fixings."""
+    shared, undated = files_in(folder)[0].get("fixings"), []
+    for path in sorted(p for p in folder.iterdir() if p.is_dir() and p.name[0] not in "._"):
+        if day := date_within(path.name.replace("_", "-")):
+            lacks = given["fixings"] is None and not any(path.glob("[Ff]ixings.*"))
+            own = given | {"fixings": shared} if lacks else given
+            yield day, partial(read, path, date=day, **own)
+        else:
+            undated.append(LeftOut(path.name, "not read; to use it, name it YYYY-MM-DD"))
+    report_skipped(undated)
+
+
 def _readers(
     inputs: Inputs, last: ql.Date, carry_fixing: bool
 ) -> Iterable[tuple[ql.Date, "partial[Market]"]]:
     """Each day of the futures' table, with the function that reads it."""
+    for table in inputs.tables.values():
+        table.localise_faults()
     days = {name: days_of(table, inputs.day_first) for name, table in inputs.tables.items()}
     if undated := [inputs.tables[name].reading.name for name in days if not days[name]]:
         raise SofrSmileError(f"{undated[0]} has no dates. Add a column headed date, or remove it.")
-    known = sorted(read_fixings(inputs.fixings, last, inputs.day_first, inputs.unread).items())
-    dates = [date for date, _ in known]
+    try:
+        whole = sorted(read_fixings(inputs.fixings, last, inputs.day_first, inputs.unread).items())
+    except SofrSmileError:
+        whole = None  # each day reads its own, so that those before the fault still run
     report_skipped(inputs.unread)
 
     def read(day: ql.Date) -> Market:
-        recent = dict(
-            known[bisect_left(dates, day - LONGEST_PERIOD_DAYS) : bisect_left(dates, day)]
-        )
+        known = whole or sorted(read_fixings(inputs.fixings, day, inputs.day_first, []).items())
+        span = (bisect_left(known, (d,)) for d in (day - LONGEST_PERIOD_DAYS, day))
+        recent = dict(known[slice(*span)])
         return inputs.market(day, days, carried(recent, day) if carry_fixing else recent, [])
 
-    return [(day, partial(read, day)) for day in days.get("futures") or days["ois"]]
+    return [(day, partial(read, day)) for day in days.get("futures") or days.get("ois", {})]
 
 
 def _read_all(readers: Iterable[tuple[ql.Date, Callable[[], Market]]]) -> Markets:

@@ -7,21 +7,27 @@ import re
 from collections.abc import Callable, Sequence
 
 from .cells import Cell, is_date, is_number
-from .header import Group, Layout, Wide, name_of
+from .header import Group, Layout, Wide, name_of, words
 
 Groups = Callable[[Sequence[Cell]], list[Group]]
 
 OPTION_TICKER = re.compile(
     r"(\w{2,3}[A-Z]\d\d?)([CP]) (\d+(?:[.,]\d+)?)(?: comb)?(?: comdty)?", re.I
 )
-SWAP_TICKER = re.compile(r"USOSFR(?:([1-3])Z|(\d*)([A-K])?)(?: [A-Z]{3,4})?(?: curncy)?", re.I)
-CAP_TICKER = re.compile(r"USCNSQ(\d+)(?: [A-Z]{3,4})?(?: curncy)?", re.I)
+SWAP_TICKER = re.compile(
+    r"USOSFR(?:(?P<weeks>[1-3])Z|(?P<years>\d*)(?P<months>[A-K])?)"
+    r"(?: \w{3,4})?(?: curncy)?",
+    re.I,
+)
+CAP_TICKER = re.compile(
+    r"USCNSQ(?=\w)(?P<years>\d*)(?P<months>[A-K])?(?: \w{3,4})?(?: curncy)?", re.I
+)
 OPTION_CODE = re.compile(
     r"(?<![a-z\d])(?:SR3|SFR|S[02-5]|[02-5]Q)[FGHJKMNQUVXZ]\d\d?(?![a-z\d])", re.I
 )
 # Mar24, or Bloomberg's MAR 24+3 with its length in months and perhaps a row number in front.
 MONTH_NAME = re.compile(
-    r"(?:\d+[).]? ?(?=.*\d ?[-+] ?[13]$))?"
+    r"(?:\d+\) ?|\d+\.? ?(?=.*\d ?[-+] ?[13]$))?"
     r"(?P<month>jan|feb|mar|apr|may|jun|jul|jly|aug|sep|oct|nov|dec)"
     r"[a-z]*[-' ]*(?P<year>\d\d|20\d\d)(?: ?[-+] ?(?P<length>[13]))?",
     re.I,
@@ -34,7 +40,9 @@ UNCOVERED = {
 }
 LAST_TRADE = "pxlast last lastprice"
 _SYMBOL = re.compile(
-    r"(CME\w*:|/)?(SR[13A]|SER|SFR|SQ|S[0-5]|[0-5]Q) ?\w{0,6}!?([.:]X?CME| comb)?( comdty)?", re.I
+    r"(CME\w*:|/)?(SR[13A]|SER|SFR|SQ|S[0-5]|[0-5]Q) ?\w{0,6}!?([.:]X?CME| comb)?( comdty)?"
+    r"( \(\w{3} '\d\d\))?",
+    re.I,
 )
 _TENOR = re.compile(r"(\d+([.,]\d+)?[ -]?[dwmy][a-z]{0,5} ?)+", re.I)
 _FROM_THE_MONEY = re.compile(r"ATMF?(?: vol| ?([-+]) ?(\d+(?:[.,]\d+)?) ?(?:bps?)?)?", re.I)
@@ -47,6 +55,11 @@ def is_symbol(text: str) -> bool:
 
 def _is_future(text: str) -> bool:
     return is_symbol(text) or bool(MONTH_NAME.fullmatch(text)) or is_date(text)
+
+
+def _is_ticker(text: str) -> bool:
+    """Not a heading such as Serial or SR3 vol."""
+    return is_symbol(text) and bool(re.search(r"(?i)[FGHJKMNQUVXZ]\d|comdty", text))
 
 
 def is_tenor(text: str) -> bool:
@@ -83,8 +96,9 @@ def _by_day(is_ticker: Callable[[str], object], label: str, value: str, heading:
     across = _across(is_ticker, label, value, least=1)
 
     def groups(cells: Sequence[Cell]) -> list[Group]:
-        is_data = not cells or is_ticker(cells[0].text) or any(is_number(c.text) for c in cells)
-        return [] if is_data else across(cells)
+        dated = any(name_of(cell.text) in ("date", "dates") for cell in cells)
+        is_data = not cells or any(is_number(cell.text) for cell in cells)
+        return [] if is_data or (is_ticker(cells[0].text) and not dated) else across(cells)
 
     return Wide(groups, "date", is_date, {value: heading})
 
@@ -104,6 +118,11 @@ def _calls_and_puts(cells: Sequence[Cell]) -> list[Group]:
             if cell := next((own[alias] for alias in aliases if alias in own), None):
                 group |= {name: cell.column, "type": cell._replace(text=side)}
         groups += [group] if group else []
+    in_bp = {
+        "bp" in words(cells[at].text) for g in groups for at in g.values() if isinstance(at, int)
+    }
+    if len(groups) == 2 and len(in_bp) > 1:
+        raise cells[0].error("some prices are in bp, and some in points. Use one unit.")
     return groups if len(groups) == 2 else []
 
 
@@ -141,7 +160,7 @@ FUTURES = Layout(
         "price": _PRICE,
         **_SIDES,
         **_LISTING,
-        "product": "product",
+        "product": "product tenor term type",
         "end": "end enddate periodend",
         "strike": "strkpx strike",
     },
@@ -149,8 +168,9 @@ FUTURES = Layout(
     needs=[{"contract", "price"}, {"contract", "bid", "ask"}],
     example="contract,price (or product,month,price)",
     bare=("contract", "price"),
-    wide=[_by_day(is_symbol, "contract", "price")],
+    wide=[_by_day(_is_ticker, "contract", "price")],
     values=("price", "bid", "ask"),
+    incidental=("product", "end"),
     only=[("contract", "mmy", {"SR1", "SR3"}), ("class", "mmy", {"FUT"})],
 )
 OIS = Layout(
@@ -170,7 +190,9 @@ OIS = Layout(
     bare=("tenor", "rate"),
     wide=[_by_day(SWAP_TICKER.fullmatch, "tenor", "rate")],
     values=("rate", "bid", "ask"),
-    foreign=re.compile(r"(?i)cash|depo(sit)?s?|fixing|fut(ures?)?|fra|basis( swap)?"),
+    foreign=re.compile(
+        r"(?i)cash|mm|money market|depo(sit)?s?|fixing|fut(ures?)?|fra|basis( swap)?"
+    ),
 )
 FIXINGS = Layout(
     "fixings",
@@ -269,6 +291,7 @@ POSITIONS = Layout(
     needs=[{"instrument", "quantity"}, {"instrument", "notional"}],
     example="instrument,quantity,type,strike,rate_pct",
     bare=("instrument", "quantity"),
+    incidental=("name",),
     hints={
         "side": r"\b(buy|sell|bought|sold|long|short|pay|receive|sign)\b",
         "type": r"\b(call|put)\b",

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
+from statistics import median
 from typing import Any
 
 import QuantLib as ql
@@ -12,7 +13,7 @@ from ..errors import SofrSmileError
 from ..instruments.future_option import option_terms
 from ..market.quotes import CapQuote, FutureOptionQuote, Quote, SwaptionQuote
 from . import records, symbols, units
-from .cells import Cell, is_number, read_dates
+from .cells import Cell, is_number, read_dates, without_dates
 from .layouts import UNCOVERED, from_the_money, is_tenor
 from .records import distinct, given
 from .sheet import Sheet
@@ -21,8 +22,9 @@ _RELATIVE_CAPS = (
     "the strikes look like distances from the money. Give cap strikes as rates, or ATM."
 )
 _OFF_THE_MONEY = re.compile(
-    r"(minus|plus|strike\W*|offset\W*|atmf? ?[-+])[ _]?[1-9]\d*|(?<!\d)[1-9]\d+ ?bp"
-    r"|(?<=[_ (\[])[-+mp][1-9]\d\d?(?![-\d])",
+    r"(minus|plus|neg|pos|down|up|strike\W*|offset\W*|atmf? ?[-+])[ _]?[1-9]\d{0,2}(?!\d)"
+    r"|(?<!\d)[1-9]\d+ ?bp|(?<=[_ (\[])[-+mp][1-9]\d\d?(?![-\d])"
+    r"|(?<=[a-z])[-+](50|75|[1-4][05]0)\b",
     re.I,
 )
 
@@ -71,7 +73,8 @@ def read_volatilities(sheet: Sheet, swaptions: bool) -> list[Quote]:
 
 def _check_at_the_money(sheet: Sheet) -> None:
     """A table with no strikes is at the money, unless its name marks it as a slice of a cube."""
-    if not sheet.cells("strike", "offset") and (match := _OFF_THE_MONEY.search(sheet.caption)):
+    said = without_dates(" ".join([sheet.caption, *sheet.corner]))
+    if not sheet.cells("strike", "offset") and (match := _OFF_THE_MONEY.search(said)):
         raise SofrSmileError(
             f"{sheet.name} has no strikes, and would be read as at the money, but its name or "
             f"title says {match[0]!r}. List the quotes with a column strike_offset_bp "
@@ -98,19 +101,29 @@ def _unfold_grid(sheet: Sheet, swaptions: bool) -> None:
         signed = any(text[0] == "+" or "bp" in text for text in texts)
         if centred or signed or re.search(r"offset|relative|(from|vs\.?|to) atm", said, re.I):
             raise tops[0].error(_RELATIVE_CAPS)
+        _check_money_column(sheet)
     name = "strike" if not swaptions else "offset" if "tenor" in sheet.headings else "tenor"
     for record in sheet.records:
         record[name] = record.pop("across")
 
 
+def _check_money_column(sheet: Sheet) -> None:
+    """Some screens head the at-the-money strike, and not its volatility, ATM."""
+    money: list[Cell] = []
+    others: list[Cell] = []
+    for record in (r for r in sheet.records if is_number(r["vol"].text)):
+        (money if from_the_money(record["across"].text) == 0 else others).append(record["vol"])
+    if money and others:
+        ours, theirs = (median(c.measure()[0] for c in cells) for cells in (money, others))
+        if 5 * ours < theirs:
+            raise money[0].error("the ATM column seems to hold strikes. Head it atm_strike.")
+
+
 def read_options(sheet: Sheet, date: ql.Date, day_first: bool | None) -> list[Quote]:
     """Listed options' prices."""
-    if sheet.records and "contract" not in sheet.records[0]:
-        code = symbols.option_code(sheet)
-        sheet.records = [
-            {**record, "contract": code._replace(line=record["strike"].line)}
-            for record in sheet.records
-        ]
+    for record in sheet.records:
+        if "contract" not in record:
+            record["contract"] = symbols.option_code(sheet, record)
     _skip_uncovered(sheet)
     expiries = read_dates(sheet.cells("expiry"), day_first)
 

@@ -8,7 +8,7 @@ import QuantLib as ql
 from ..core.fixings import check_rate
 from ..errors import SofrSmileError
 from . import layouts, records, symbols, units
-from .cells import Cell, is_date, read_dates
+from .cells import UNSAVED, Cell, is_date, read_dates
 from .records import given
 from .sheet import Record, Sheet, report_skipped
 from .table import read_table
@@ -110,10 +110,18 @@ class _Reader:
             signs = {_TRADE_SIDES[word] for word in said & {*_TRADE_SIDES}}
             if len(signs) > 1:
                 raise SofrSmileError("the row is both bought and sold. Correct its type or side.")
+            if not signs and "side" in record and re.match(r"(?i)#?n/?a", record["side"].text):
+                self._check_no_row_has_a_side(record["side"])
             quantity = self._size(record, "quantity", bool(signs)) * min(signs, default=1)
         price = record["price"].number() if given(record, "price") else None
-        name = record["name"].text if given(record, "name") else ""
+        name = (
+            record["name"].text if given(record, "name") and record["name"].text != UNSAVED else ""
+        )
         return PositionRow(terms, quantity, name, price, key)
+
+    def _check_no_row_has_a_side(self, cell: Cell) -> None:
+        if any(other.text.lower() in _TRADE_SIDES for other in self._sheet.cells("side")):
+            raise cell.error(f"the side is {cell.text}. Write buy or sell, as other rows do.")
 
     def _size(self, record: Record, name: str, has_side: bool) -> float:
         key = record["instrument"]
@@ -136,6 +144,8 @@ class _Reader:
         struck = given(record, "strike") and record["strike"].number()
         if struck or said & {"option", *symbols.OPTION_TYPES} or layouts.OPTION_TICKER.match(text):
             terms = symbols.option(self._sheet, record, "instrument")
+            if {symbols.OPTION_TYPES.get(word, terms[1]) for word in said} - {terms[1]}:
+                raise SofrSmileError("the row is both a call and a put. Correct one of the two.")
             return OptionTerms(*terms, self._date(record, "expiry"))
         return FutureTerms(text)
 

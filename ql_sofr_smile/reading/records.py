@@ -1,11 +1,12 @@
 """Reading the parts of a row that several tables share."""
 
+import re
 from collections.abc import Hashable, Iterable
 from typing import TypeVar
 
 from ..core.dates import to_tenor
 from .cells import Cell, is_number
-from .header import words
+from .header import name_of, words
 from .layouts import CAP_TICKER, LAST_TRADE, SWAP_TICKER
 from .sheet import Record, Sheet
 
@@ -31,7 +32,8 @@ def from_exchange(sheet: Sheet) -> bool:
 def value_cells(sheet: Sheet, record: Record, name: str) -> Record:
     """The row's price or rate, bid and ask. A last trade may be stale, so two sides outrank it."""
     cells = {field: record[field] for field in (name, "bid", "ask") if given(record, field)}
-    if len(cells) == 3 and sheet.is_headed(name, LAST_TRADE):
+    heading = re.sub("calls?|puts?", "", name_of(sheet.headings.get(name, "")))
+    if len(cells) == 3 and heading in LAST_TRADE.split():
         del cells[name]
     return cells
 
@@ -39,11 +41,10 @@ def value_cells(sheet: Sheet, record: Record, name: str) -> Record:
 def tenor(cell: Cell, unit: str = "") -> str:
     """The tenor in a cell. `unit` is that of a bare number."""
     text = cell.text.replace(",", ".").replace("-", " ")
-    if match := SWAP_TICKER.fullmatch(text):  # 2Z is two weeks, and 1F a year and six months
-        months = 12 * int(match[2] or 0) + (ord(match[3].upper()) - ord("A") + 1 if match[3] else 0)
-        text = f"{match[1]}W" if match[1] else f"{months}M"
-    elif match := CAP_TICKER.fullmatch(text):
-        text = f"{match[1]}Y"
+    if match := SWAP_TICKER.fullmatch(text) or CAP_TICKER.fullmatch(text):
+        # 2Z is two weeks, and 1F a year and six months.
+        months = 12 * int(match["years"] or 0) + ord((match["months"] or "@").upper()) - ord("@")
+        text = f"{months}M" if months else f"{match.groupdict().get('weeks') or 0}W"
     elif is_number(cell.text):
         text = _from_years(cell.number()) if unit == "years" else f"{cell.text}{unit}"
     with cell.blamed():
@@ -61,8 +62,9 @@ def _from_years(years: float) -> str:
 def tenor_unit(sheet: Sheet, name: str) -> str:
     """The unit of a column's bare numbers: from its heading, or years if some are fractions."""
     stated = {"years", "months"} & set(words(sheet.headings.get(name, "")))
-    fractions = any(is_number(cell.text) and cell.number() % 1 for cell in sheet.cells(name))
-    return "".join(stated) or "years" * fractions
+    numbers = {cell.number() for cell in sheet.cells(name) if is_number(cell.text)}
+    could_be_months = numbers & {18, 24, 36, 60, 120} and 20 not in numbers
+    return "".join(stated) or "years" * (any(n % 1 for n in numbers) and not could_be_months)
 
 
 def distinct(sheet: Sheet, quotes: Iterable[tuple[_Key, _Value, Cell, str]]) -> dict[_Key, _Value]:

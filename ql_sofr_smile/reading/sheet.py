@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from ..core.rows import LeftOut
 from ..errors import warn
-from .cells import UNSAVED, Cell, Line, cleaned, is_number
+from .cells import UNSAVED, Cell, Line, cleaned, is_date, is_number
 from .header import Header, Layout, name_of
 
 _FOOTER = re.compile(
@@ -30,6 +30,7 @@ class Sheet:
     corner: Sequence[str] = ()  # a grid's other headings
     records: list[Record] = field(default_factory=list)
     skipped: list[LeftOut] = field(default_factory=list)
+    remarks: list[Line] = field(default_factory=list)
 
     def cells(self, *names: str) -> list[Cell]:
         """The cells of these fields that hold something."""
@@ -39,6 +40,11 @@ class Sheet:
     def caption(self) -> str:
         """The file's and the sheet's names, and the titles: what may speak for every row."""
         return " ".join([re.split(r"[/\\]", self.name)[-1], *self.titles])
+
+    def said_above(self, cell: Cell, find: Callable[[str], str | None]) -> str | None:
+        """What `find` sees in the nearest title between the rows, where tables are stacked."""
+        above = (" ".join(texts) for line, texts in reversed(self.remarks) if line < cell.line)
+        return next(filter(None, map(find, above)), None)
 
     def is_headed(self, field_name: str, names: str) -> bool:
         """Whether the field's column goes by one of these names."""
@@ -81,7 +87,8 @@ def collect(sheet: Sheet, layout: Layout, lines: Iterable[Line], header: Header)
             continue
         if sheet.kind != "pairs" and _is_remark(row, key, values, header):
             sheet.skip(key, "not a row of data", repr(" ".join(filter(None, texts))[:40]))
-        elif layout.foreign and (mark := next(filter(layout.foreign.fullmatch, texts), None)):
+            sheet.remarks.append((number, texts))
+        elif layout.foreign and (mark := _mark(layout.foreign, texts, header)):
             sheet.skip(key, f"marked {mark!r}, so not among the {layout.what}")
         else:
             _check_other_cells(row, header, layout)
@@ -91,11 +98,16 @@ def collect(sheet: Sheet, layout: Layout, lines: Iterable[Line], header: Header)
                 sheet.records.append(_readable(record, layout))
 
 
+def _mark(foreign: re.Pattern[str], texts: list[str], header: Header) -> str | None:
+    pairs = zip(texts, header.texts, strict=False)
+    return next((t for t, h in pairs if foreign.fullmatch(t) and "settle" not in h.lower()), None)
+
+
 def _is_remark(row: list[Cell], key: Cell, values: list[int], header: Header) -> bool:
     """A bad key beside a figure is not a remark but a mistake, and is refused when it is read."""
-    if header.is_key(key.text):
-        return False
     remark = " ".join(cell.text for cell in row if cell.text)
+    if header.is_key(key.text):
+        return header.key != "date" and remark == key.text and is_date(remark)  # a time stamp
     has_figure = any(is_number(row[i].text) or _FIGURE.fullmatch(row[i].text) for i in values)
     if has_figure and (key.is_unreadable or key.text == UNSAVED or not _FOOTER.match(remark)):
         return False
@@ -111,6 +123,10 @@ def _check_other_cells(row: list[Cell], header: Header, layout: Layout) -> None:
             "the row has more cells than the table has columns. With decimal commas, separate "
             "the cells with semicolons; otherwise head that column."
         )
+    if header.key == "date" and header.groups:
+        day = row[header.columns["date"]].text
+        if other := next((c for c in row if c.text != day and is_date(c.text)), None):
+            raise other.error(f"the row has two dates, {day} and {other.text}. Give it one.")
     for cell in row[:width]:
         if cell.text.lower() in layout.telling and cell.column not in header.columns.values():
             raise cell.error(
@@ -124,6 +140,8 @@ def _readable(record: Record, layout: Layout) -> Record:
     values = [record[name] for name in layout.values if name in record]
     has_quote = not values or not all(cell.is_empty for cell in values)
     for name, cell in record.items():
+        if name in layout.incidental:
+            continue
         if cell.text == UNSAVED:
             raise cell.error(
                 f"the {name} is a formula with no saved value. Open the workbook in a spreadsheet "

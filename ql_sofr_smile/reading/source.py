@@ -119,7 +119,7 @@ def _python(source: Any, what: str) -> list[Reading]:
         index = source.index
         numbered = index.names == [None] and index.dtype.kind in "iu"
         frame = source if numbered or {*index.names} & {*source.columns} else source.reset_index()
-        names = [name[-1] or name[0] if isinstance(name, tuple) else name for name in frame.columns]
+        names = [_heading(name) if isinstance(name, tuple) else name for name in frame.columns]
         names = ["" if name == "index" else name for name in names]
         rows = list(_without_nan(frame).itertuples(index=False))
         unnamed = all(isinstance(name, int) or not name for name in names)
@@ -146,6 +146,12 @@ def _python(source: Any, what: str) -> list[Reading]:
         f"Cannot read {what} from a {type(source).__name__}. "
         "Give a path, a mapping, a list of rows or a pandas object."
     )
+
+
+def _heading(levels: tuple[Any, ...]) -> Any:
+    """Bloomberg's histories put a field under each ticker."""
+    is_ticker = re.search(r"(?i) (curncy|comdty)$", str(levels[0]))
+    return levels[0] if is_ticker else levels[-1] or levels[0]
 
 
 def _without_nan(table: Any) -> Any:

@@ -1,7 +1,7 @@
 """What names a contract in a table: a symbol, a month, or its dates; and an option's terms."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from decimal import Decimal
 
 import QuantLib as ql
@@ -16,27 +16,31 @@ from .sheet import Record, Sheet
 OPTION_TYPES = {
     "c": ql.Option.Call,
     "call": ql.Option.Call,
+    "calls": ql.Option.Call,
     "p": ql.Option.Put,
     "put": ql.Option.Put,
+    "puts": ql.Option.Put,
 }
 _FIX_TYPES = {"1": ql.Option.Call, "0": ql.Option.Put}
 _PRODUCT_NAMES = {
     "SR1": r"sr1|ser|(1|one)[-_ ]?m(onth)?",
     "SR3": r"sr3|sfr|(3|three)[-_ ]?m(onth)?",
 }
+_SOFR_WORDS = "|".join([*_PRODUCT_NAMES.values(), r"sofr|cme|fut(ures?)?|serial|quarterly|[\W_]"])
 _SLACK_DAYS = 4  # vendors move a period's dates to business days, or give its last day as the end
 
 
 def to_product(product: str | None, sheet: Sheet) -> str | None:
     """The product for rows that name none: as given, or the one that the file's name has."""
     if product is None:
-        return _product_in(sheet.caption)
-    if found := PRODUCTS.get(str(product).upper()) or _product_in(str(product)):
+        return product_in(sheet.caption)
+    if found := PRODUCTS.get(str(product).upper()) or product_in(str(product)):
         return found
     raise SofrSmileError(f"product is {product!r}. Give SR1 or SR3.")
 
 
-def _product_in(text: str) -> str | None:
+def product_in(text: str) -> str | None:
+    """The product that the text names, if it names just one."""
     found = [
         p
         for p, name in _PRODUCT_NAMES.items()
@@ -50,15 +54,30 @@ def future(
 ) -> SofrContract:
     """The row's contract on `date`. `dates` has the cells that are dates."""
     key = record["contract"]
-    if given(record, "product"):
-        product = _product_in(record["product"].text) or product
-    if key in dates:
-        return _starting(dates[key], dates.get(record.get("end", key), dates[key]), product)
     year = f" {record['year'].text}" if given(record, "year") else ""
-    if match := MONTH_NAME.fullmatch(key.text + year):
-        product = _asked(f"SR{match['length']}" if match["length"] else product, key.text)
-        return SofrContract(product, month_number(match["month"]), 2000 + int(match["year"][-2:]))
-    return SofrContract.parse(symbol(record, "contract"), date)
+    match, end = MONTH_NAME.fullmatch(key.text + year), dates.get(record.get("end", key))
+    if not (match or key in dates):
+        return SofrContract.parse(symbol(record, "contract"), date)
+    if said := record["product"].text if "product" in record else "":
+        if re.sub(_SOFR_WORDS, "", said, flags=re.I):
+            raise SofrSmileError(f"the product is {said!r}. Write SR1 or SR3, or remove the row.")
+        product = product_in(said) or product
+    if key in dates or not match:
+        return _starting(dates[key], end or dates[key], product)
+    month = month_number(match["month"]), 2000 + int(match["year"][-2:])
+    for name in _PRODUCT_NAMES if end else ():
+        if abs(SofrContract(name, *month).end - end) <= _SLACK_DAYS:
+            product = name
+    return SofrContract(
+        _asked(f"SR{match['length']}" if match["length"] else product, key.text), *month
+    )
+
+
+def are_monthly_starts(starts: Collection[ql.Date]) -> bool:
+    """Whether firsts of the month are SR1 starts, and not what a spreadsheet made of Jun24."""
+    months = sorted({12 * day.year() + day.month() for day in starts})
+    every_month = len(months) > 1 and months[-1] - months[0] == len(months) - 1
+    return every_month or any(day.dayOfMonth() > _SLACK_DAYS for day in starts)
 
 
 def _asked(product: str | None, what: str) -> str:
@@ -89,7 +108,7 @@ def _starting(start: ql.Date, end: ql.Date, product: str | None) -> SofrContract
 
 def symbol(record: Record, key: str) -> str:
     """The row's symbol, joined from a product, month and year where those stand apart."""
-    product = record[key].text
+    product = record[key].text.partition(" (")[0]  # Barchart adds the month in brackets
     if len(product) > 3 or not given(record, "month"):
         return product
     text = " ".join(record[name].text for name in ("month", "year") if given(record, name))
@@ -103,15 +122,22 @@ def symbol(record: Record, key: str) -> str:
     return f"{product}{MONTH_CODES[month - 1]}{year[-2:]}"
 
 
-def option_code(sheet: Sheet) -> Cell:
-    """The one option that the file's name or title gives, for a table with no such column."""
-    codes = {code.upper() for code in OPTION_CODE.findall(sheet.caption)}
-    if len(codes) != 1:
+def option_code(sheet: Sheet, record: Record) -> Cell:
+    """The option that the file's name or a title gives, for a table with no such column."""
+    cell = record["strike"]
+    if not (code := sheet.said_above(cell, _code_in) or _code_in(sheet.caption)):
         raise SofrSmileError(
             f"{sheet.name} does not say which option it holds. Add a column headed contract, or "
             "put one code such as SR3Z26 in the file's name."
         )
-    return sheet.records[0]["strike"]._replace(text=codes.pop())
+    return cell._replace(text=code.rstrip("0123456789")[:-1] if given(record, "month") else code)
+
+
+def _code_in(text: str) -> str | None:
+    codes = {code.upper() for code in OPTION_CODE.findall(text)}
+    if re.search("(?i)mid.?curve|underlying|weekly", text):  # then an SR3 code is the future's
+        codes = {code for code in codes if not code.startswith(("SR3", "SFR"))}
+    return codes.pop() if len(codes) == 1 else None
 
 
 def option(sheet: Sheet, record: Record, key: str) -> tuple[str, int, float]:

@@ -1,6 +1,8 @@
 """Finding the table in a source, and sorting its lines by day."""
 
+import re
 import sys
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,7 +12,7 @@ from typing import Any
 
 from ..core.rows import LeftOut
 from ..errors import SofrSmileError
-from .cells import Cell, Exact, Line, clean, cleaned, is_date, is_number
+from .cells import Cell, Exact, Line, clean, cleaned, is_date, is_number, is_real_date
 from .header import Header, Layout, match_header, name_of, words
 from .sheet import Sheet, collect, holds_a_row
 from .source import Reading, readings
@@ -57,6 +59,15 @@ class Table:
             for text, ls in self.days.items()
             if text
         ]
+
+    def localise_faults(self) -> None:
+        """Give each line with no sound date to the day above it, so that it fails that day only."""
+        unsound = ["", *(cell.text for cell in self.date_cells() if not is_real_date(cell))]
+        if self.days.keys() - unsound:
+            stray = [line for text in unsound for line in self.days.pop(text, ())]
+            dated = sorted((line[0], text) for text, lines in self.days.items() for line in lines)
+            for line in stray:
+                self.days[dated[max(bisect(dated, (line[0],)) - 1, 0)][1]].append(line)
 
     def sheet(self, days: Iterable[str] | None = None) -> Sheet:
         """The records of these dates, or of all, and any that have no date."""
@@ -142,6 +153,8 @@ def _headed(reading: Reading, layout: Layout) -> Table | None:
             return Table(layout, reading, header, headings | {**header.implied}, titles, lines)
         if texts and layout.is_key(texts[0]) and any(map(is_number, texts[1:])):
             break  # data has begun, and must not pass for a title
+        if sum(text.lower().startswith(("usosfr", "uscnsq")) for text in texts) > 1:
+            break  # another input's history, whose row of maturities could pass for strikes
         titles += [" ".join(texts)] if texts else []
     return None
 
@@ -154,6 +167,8 @@ def _bare(reading: Reading, layout: Layout) -> Table | None:
         filled = [i for i, text in enumerate(cells) if text]
         keys = [0] if reading.kind == "pairs" else [i for i in filled if layout.is_key(cells[i])]
         if keys and len(filled) == len(layout.bare):
+            if layout.key == "contract" and _is_a_fixing(cells[keys[0]], cells[filled[-1]]):
+                return None
             columns = dict(
                 zip(layout.bare, sorted(filled, key=lambda i: i != keys[0]), strict=True)
             )
@@ -162,7 +177,8 @@ def _bare(reading: Reading, layout: Layout) -> Table | None:
             earlier = [
                 line
                 for line, text in zip(above, titles, strict=True)
-                if layout.is_key(text) or holds_a_row(text, layout.is_key)
+                if (layout.is_key(text) or holds_a_row(text, layout.is_key))
+                and (layout.key == "date" or not is_date(text))
             ]
             headings = {layout.bare[-1]: reading.label if reading.kind == "series" else ""}
             return Table(
@@ -172,3 +188,7 @@ def _bare(reading: Reading, layout: Layout) -> Table | None:
             return None  # headings that are not known may mean something else
         above.append((number, cells))
     return None
+
+
+def _is_a_fixing(key: str, value: str) -> bool:
+    return is_date(key) and bool(re.fullmatch(r"\d?([.,]\d*)? ?%?", value))

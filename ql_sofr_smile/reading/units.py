@@ -101,7 +101,9 @@ def _volatilities(sheet: Sheet, cells: Sequence[Cell], model: str) -> tuple[str,
     heading, titles = sheet.headings.get("vol") or " ".join(sheet.corner), " ".join(sheet.titles)
     heading = re.sub(r"(?i)strikes?\W*(in )?(%|pct|percent)", "", heading)  # not the cells' unit
     unit = stated_unit(heading) or _titled_unit(sheet)
-    kind = _kind(model) or _kind(heading) or _kind(titles)
+    if _kind(heading) and not (_kind(model) or "premi" in model.lower()):
+        model = ""  # such as "Mid Price"
+    kind = _kind(model) if model else _kind(heading) or _kind(titles)
     if _kind(heading) not in (None, kind):
         raise cells[0].error(f"the model is {model}, under {heading!r}. Correct one of the two.")
     in_bp = unit == "bp" or {cell.measure()[1] for cell in cells} == {"bp"}
@@ -135,8 +137,8 @@ def _volatilities(sheet: Sheet, cells: Sequence[Cell], model: str) -> tuple[str,
 
 def _kind(text: str) -> str | None:
     said = " ".join(words(text))
-    normal = re.search(r"\b((?<!log )normal|bachelier|nvol|bpvol)", said)
-    black = re.search(r"\b(black|log ?normal|sln)", said)
+    normal = re.search(r"\b((?<!log )normal|bachelier|nvol|bpvol|^n$)", said)
+    black = re.search(r"\b(black|log ?normal|sln|^ln$)", said)
     return None if bool(normal) == bool(black) else "normal_vol" if normal else "black_vol"
 
 

@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import repeat
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import SofrSmileError
-from .cells import UNSAVED, Exact, Line, to_text
+from .cells import UNSAVED, Exact, Line, is_number, to_text
 
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell [^>]*ref="([A-Z\d:]+)"')
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
@@ -68,15 +69,25 @@ def _rows(sheet: Any) -> Iterator[Any]:
 
 
 def _lines(rows: Iterator[tuple[Any, Any]], merged: list[tuple[int, ...]]) -> Iterator[Line]:
-    """Each row's text. A range merged down the page gives its value to every row in it."""
-    below = {(row, left - 1) for left, top, _, last in merged for row in range(top + 1, last + 1)}
-    columns, above = {column for _, column in below}, list[str]()
+    """Each row's text. A range merged down the page gives its value to every row of data in it.
+
+    A row with no number of its own is a title, or just the lower half of a tall row.
+    """
+    covered = defaultdict(list)
+    for left, top, right, last in merged:
+        for row in range(top, last + 1):
+            covered[row].append((left - 1, right, row > top))
+    tops: dict[int, str] = {}
     for number, (values, formulas) in enumerate(rows, 1):
         texts = list(map(_text, values, formulas or values))
-        for column in (column for column in columns if (number, column) in below):
-            texts += [""] * (column + 1 - len(texts))
-            texts[column] = above[column] if column < len(above) else ""
-        yield number, (above := texts)
+        is_data = number in covered and any(map(is_number, texts))
+        for left, right, continues in covered.get(number, ()):
+            texts += [""] * (right - len(texts))
+            if not continues:
+                tops[left] = texts[left]
+            if is_data and tops.get(left):
+                texts[left:right] = [tops[left], *["#MERGED!"] * (right - left - 1)]
+        yield number, texts
 
 
 def _text(cell: Any, as_typed: Any) -> str:

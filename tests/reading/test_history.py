@@ -42,3 +42,23 @@ def test_a_folder_for_each_day(tmp_path):
         qs.read_history(tmp_path, start="2026-10-14")
     with pytest.raises(refused, match="has no dates"):
         qs.read_history(SAMPLE)
+
+
+@pytest.mark.parametrize("date", ["", "2025-13-45"])
+def test_a_bad_date_or_fixing_fails_only_the_days_that_it_touches(tmp_path, date):
+    rows = [f"2025-01-{day},SR3H5,96" for day in (13, 14, 15, 16)]
+    rows.insert(2, f"{date},SR3M5,96")
+    (tmp_path / "futures.csv").write_text("\n".join(["date,contract,price", *rows]))
+    (tmp_path / "fixings.csv").write_text("date,rate_pct\n2025-01-14,4.3\n2025-01-15,43")
+    with pytest.warns(doubted, match="2 days cannot be read"):
+        markets = qs.read_history(tmp_path)
+    assert [market.date.dayOfMonth() for market in markets] == [13, 15]
+
+
+def test_days_share_fixings_and_an_undated_folder_is_named(tmp_path):
+    shutil.copytree(SAMPLE, tmp_path / "2026_10_13")
+    (tmp_path / "2026_10_13" / "fixings.csv").rename(tmp_path / "fixings.csv")
+    (tmp_path / "03-04-2024").mkdir()
+    with pytest.warns(doubted, match="03-04-2024: not read"):
+        (market,) = qs.read_history(tmp_path)
+    assert market.fixings == qs.read_market().fixings

@@ -378,7 +378,7 @@ def test_a_full_exchange_file_reads_and_an_oversized_one_is_refused(read, monkey
         read("futures", text)
 
 
-@pytest.mark.filterwarnings("ignore:Skipped in the inputs: 'Spot'")
+@pytest.mark.filterwarnings("ignore:Skipped in the inputs. 'Spot'")
 @pytest.mark.parametrize(
     ("day", "kind", "name", "count"),
     [

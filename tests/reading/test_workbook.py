@@ -85,3 +85,24 @@ def test_bloombergs_history_on_two_sheets(save):
     market = qs.read_market(ois=path, caps=path)
     assert (market.date.ISO(), market.ois) == (DATE, {"3M": 0.043, "18M": 0.041})
     assert market.option_quotes == (qs.CapQuote("1Y", normal_vol=0.00858),)
+
+
+def test_a_tall_row_is_one_position_and_a_cell_merged_across_is_no_blank(save):
+    rows = [["instrument", "quantity", "note", "side"], ["SR3Z25", 10, "x", "sell"], []]
+
+    def merging(*ranges):
+        return save(lambda book: [*map(book["book"].merge_cells, ranges)], book=rows)
+
+    assert [row.quantity for row in read_positions(merging("A2:A3", "B2:B3", "D2:D3"))] == [-10]
+    with pytest.raises(refused, match="the side is #MERGED!"):
+        read_positions(merging("C2:D2"))
+
+
+def test_histories_on_sheets_of_any_name(save):
+    def history(root, level):
+        return [["date", f"{root}1 Curncy", f"{root}2 Curncy"], ["maturity", 1, 2], [DATE, *level]]
+
+    path = save(Sheet1=history("USCNSQ", (90, 95)), Sheet2=history("USOSFR", (4.2, 4.1)))
+    market = qs.read_market(date=DATE, ois=path, caps=path)
+    assert market.ois == {"1Y": 0.042, "2Y": 0.041}
+    assert [quote.normal_vol for quote in market.option_quotes] == [0.009, 0.0095]

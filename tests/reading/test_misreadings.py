@@ -1,0 +1,118 @@
+"""Files that could pass for something else. Each is read rightly, or refused."""
+
+import pandas as pd
+import pytest
+import QuantLib as ql
+
+import ql_sofr_smile as qs
+from ql_sofr_smile.reading.positions import read_positions
+from tests.support import doubted, refused
+
+pytestmark = pytest.mark.filterwarnings("ignore:Skipped in the inputs")
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(name, text):
+        (tmp_path / name).write_text(text.replace(" / ", "\n"))
+        return tmp_path / name
+
+    return write
+
+
+def read(what, source):
+    return qs.read_market(date="2024-03-19", **{"futures": {"SR3M24": 94.85}, what: source})
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "symbols"),
+    [
+        ("f.csv", "3M SOFR / contract,price / Jun24,95 / 1M SOFR / Apr24,95", "SR3M24 SR1J24"),
+        ("sr3.csv", "contract,end,price / Jun24,2024-07-01,95", "SR1M24"),
+        ("sr3.csv", "contract,tenor,price / Jun24,1M,95", "SR1M24"),
+        ("f.csv", "start,price / 2024-04-01,95 / 2024-05-01,95", "SR1J24 SR1K24"),
+        ("f.csv", "contract,price,Serial,SR3 vol / SR3M24,95,no,x", "SR3M24"),
+        ("f.csv", "contract,product,end,price / SR3M24,#N/A,#N/A,95", "SR3M24"),
+        ("f.csv", "2024-03-19 / SR3M24,95 / 2024-03-19 16:00", "SR3M24"),
+        ("f.csv", "SFRM4 Comdty,date / 95,2024-03-19", "SR3M24"),
+        ("sr3.csv", "contract,price / 1) Jun24,95 / SQU24 (Sep '24),95", "SR3M24 SR3U24"),
+    ],
+)
+def test_futures_that_are_read(write, name, text, symbols):
+    futures = read("futures", write(name, text)).futures
+    assert {c.symbol: price for c, price in futures.items()} == dict.fromkeys(symbols.split(), 95)
+
+
+@pytest.mark.parametrize(
+    ("what", "name", "text", "message"),
+    [
+        ("futures", "f.csv", "start,price / Jun24,95 / Sep24,95", "SR1 or an SR3"),
+        ("futures", "f.csv", "start,price / 2024-06-01,95 / 2024-09-01,95", "SR1 or an SR3"),
+        ("futures", "sr3.csv", "contract,product,price / Sep24,3M Euribor,95", "3M Euribor"),
+        ("ois", "o.csv", ",USOSFR1,,USOSFR2 / 2024-03-19,5,2024-03-20,4.4", "two dates"),
+        ("ois", "o.csv", "tenor,rate_pct / 0.25,5 / 6,5 / 12,5 / 24,5", "0.25"),
+        ("caps", "c.csv", "Normal vols / tenor,vol,model / 1Y,25,SABR", "ambiguous"),
+        ("caps", "c.csv", "normal_vol_bp,ATM,3%,4% / 1Y,5.07%,113,93", "atm_strike"),
+        ("swaptions", "vcub-100.csv", "normal_vol_bp,1Y,2Y / 1Y,90,90", "at the money"),
+        ("swaptions", "vcub_down50.csv", "normal_vol_bp,1Y,2Y / 1Y,90,90", "at the money"),
+        ("swaptions", "v.csv", "normal_vol_bp ATM-100,1Y,2Y / 1Y,90,90", "at the money"),
+        ("options", "SR3Z26.csv", "strike,call_price,put_price_bp / 96,0.9,9", "one unit"),
+        ("options", "o.csv", "Mid-curves on SR3Z26 / strike,call,put / 96,1,1", "which option"),
+    ],
+)
+def test_files_that_are_refused(write, what, name, text, message):
+    with pytest.raises(refused, match=message):
+        read(what, write(name, text))
+
+
+def test_rows_that_are_not_swaps(write):
+    text = "tenor,kind,settlement,rate_pct / 1 day,,,5 / 2D,MM,,5 / 1Y,,cash,5"
+    assert read("ois", write("o.csv", text)).ois == {"1Y": 0.05}
+    assert read("ois", write("o.csv", "Tenor (Y),rate_pct / 2,5")).ois == {"2Y": 0.05}
+
+
+def test_tickers_across_lose_nothing(write):
+    columns = pd.MultiIndex.from_tuples([("USOSFR12 L160 Curncy", "PX_LAST")])
+    assert read("ois", pd.DataFrame([[4.0]], ["2024-03-19"], columns)).ois == {"12Y": 0.04}
+    caps = write("c.csv", "date,USCNSQ1F SMKO Curncy / 2024-03-19,90")
+    assert [*read("caps", caps).option_quotes] == [qs.CapQuote("18M", normal_vol=0.009)]
+    with pytest.warns(doubted, match="SFRM4 Comdty: no value, but #REF!"):
+        read("futures", write("f.csv", "date,SFRM4 Comdty,SFRU4 Comdty / 2024-03-19,#REF!,95"))
+
+
+def test_what_a_volatility_file_says_of_itself(write):
+    text = "Normal vols / tenor,vol,model / 1Y,25,LN"
+    assert read("caps", write("c.csv", text)).option_quotes[0].black_vol == 0.25
+    text = "tenor,normal_vol_bp,quote_type / 1Y,90,Mid Price"
+    assert read("caps", write("c.csv", text)).option_quotes[0].normal_vol == 0.009
+    dated = write("swaptions_atm-2024-03-19.csv", "normal_vol_bp,1Y,2Y / 1Y,90,90")
+    assert len(read("swaptions", dated).option_quotes) == 2
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "strike,call,put / 96,1,1 / SR3H27 / 96,1,1",
+        "month,strike,call,put / Dec26,96,1,1 / Mar27,96,1,1",
+    ],
+)
+def test_a_chain_takes_each_rows_own_month(write, text):
+    quotes = read("options", write("SR3Z26.csv", text)).option_quotes
+    assert [quote.code for quote in quotes] == ["SR3Z26", "SR3Z26", "SR3H27", "SR3H27"]
+
+
+def test_two_sides_outrank_a_last_trade_side_by_side(write):
+    text = "strike,call_last,call_bid,call_ask,put_last / 96,0.5,0.1,0.2,0.3"
+    call = read("options", write("SR3Z26.csv", text)).option_quotes[0]
+    assert (call.option_type, call.mid) == (ql.Option.Call, pytest.approx(0.15))
+
+
+def test_positions(write):
+    for text, message in [
+        ("instrument,quantity,side / SFRZ4C 96,10,put", "both a call and a put"),
+        ("instrument,quantity,side / SR3Z24,10,sell / SR3H25,10,N/A", "the side is N/A"),
+    ]:
+        with pytest.raises(refused, match=message):
+            read_positions(write("p.csv", text))
+    (row,) = read_positions(write("p.csv", "instrument,quantity,name / SR3Z24,10,#N/A"))
+    assert (row.quantity, row.name) == (10, "")
