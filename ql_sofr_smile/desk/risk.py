@@ -133,16 +133,7 @@ def risk(
         restore.callback(curve.refresh)
         by_quote = {name: _quote_risk(*bump, revalue) for name, bump in curve.quotes.items()}
         by_factor = list(_model_risks(models, calibration, revalue))
-    _warn_of_blind_spots(book, curve, np.any(list(by_quote.values()), axis=0))
-    if (
-        isinstance(given, Mapping)
-        and curve.contracts
-        and not curve.adjustments.parameters.is_followed
-    ):
-        warn(
-            "No helper or convexity quote uses this model, so its risk through convexity shows as "
-            "0. Give the model that the curve was built with."
-        )
+    _warn_of_blind_spots(book, curve, base, by_quote, by_factor)
     return _tabulate(book, curve, base, by_quote, by_factor)
 
 
@@ -192,12 +183,29 @@ def _value(position: Position, npv: float, curve: QuotedCurve) -> float:
     return 0.0 if position.price is None else dollars * (settled - position.price)
 
 
-def _warn_of_blind_spots(book: Sequence[Position], curve: QuotedCurve, moves: Array) -> None:
-    pairs = zip(book, moves, strict=True)
-    if still := [p.name for p, moved in pairs if p.quantity and not (moved or _is_option(p))]:
+def _warn_of_blind_spots(
+    book: Sequence[Position],
+    curve: QuotedCurve,
+    base: Array,
+    by_quote: Mapping[str, Array],
+    by_factor: Sequence[tuple[str, str, Array]],
+) -> None:
+    """A risk of exactly 0 most often means that the position is not wired to what was bumped."""
+    rows = zip(book, base, np.any(list(by_quote.values()), axis=0), strict=True)
+    if still := [
+        p.name for p, npv, moved in rows if p.quantity and not moved and (npv or not _is_option(p))
+    ]:
         warn(
             f"{', '.join(still)}: the value does not move with the curve. Price it off "
-            "built.curve, or off the curve that the quotes build."
+            "built.curve, or off the curve that the quotes build; for an option, set model.curve."
+        )
+    linear = np.array([not isinstance(p.instrument, Option | SofrFuture) for p in book])
+    if any(by_quote[name][linear].any() for name in curve.contracts) and not any(
+        gains[linear].any() for *_, gains in by_factor
+    ):
+        warn(
+            "No helper or convexity quote uses this model, so its risk through convexity shows as "
+            "0. Give the model that the curve was built with."
         )
     held = {p.instrument.contract for p in book if isinstance(p.instrument, SofrFuture)}
     if unused := sorted(contract.symbol for contract in held - {*curve.contracts.values()}):

@@ -50,7 +50,7 @@ class Adjustments(AdjustmentSource):
                 return ready
             return self._one(period)
 
-        self._followers[follower], self.parameters.is_followed = periods, True
+        self._followers[follower] = periods
         return follower
 
     def _one(self, period: Period) -> Adjustment:

@@ -158,7 +158,6 @@ class LiveParameters:
     def __init__(self, date: ql.Date | None = None, /, **given: Parameter) -> None:
         self.given: dict[str, Parameter] = {}
         self.date, self.signal = date, Signal()
-        self.is_followed = False  # by any live quote or future
         self._seen, self._warned = (math.nan, 0), False
         self.update(**given)
 

@@ -285,3 +285,15 @@ def test_mistakes_with_a_users_own_curve_are_named(market):
             qs.risk([swap], given, model=model)
     with pytest.raises(refused, match="model=model"):
         qs.risk([swap], quotes)
+
+
+def test_a_model_that_is_not_wired_to_a_users_own_curve_is_named(market):
+    model, other = smile(), smile()
+    quotes, curve = own_build(market, model)
+    _, other.curve = own_build(market, other)
+    swap = ql.MakeOIS(ql.Period("2Y"), ql.Sofr(ql.YieldTermStructureHandle(curve)), 0.033)
+    with pytest.warns(doubted, match="No helper or convexity quote uses this model"):
+        qs.risk([swap], quotes, model=other)
+    model.curve, cap = other.curve, priced(qs.SofrCap("2Y", 0.035), qs.CapEngine(model))
+    with pytest.warns(doubted, match=r"does not move with the curve.*set model.curve"):
+        qs.risk([cap], quotes, model=model)
