@@ -65,6 +65,7 @@ class Bootstrap:
     """
 
     steps: Steps | None = None
+    misfits: Mapping[str, float] = {}  # of a best fit, in bp
 
     def __init__(self, market: Market, options: CurveOptions) -> None:
         if not (market.futures or market.ois):

@@ -22,7 +22,7 @@ from ..model.adjustments import Adjustments, adjustments_of
 from ..model.model import SmileHullWhite
 from .bootstrap import Bootstrap, CurveOptions
 from .stepped import SteppedBootstrap
-from .steps import BAD_FIT_BP, MeetingRow, bad_fit_warning
+from .steps import MeetingRow, bad_fit_warning
 
 _FAR_OFF_BP = 40.0
 _JUMP = 0.02
@@ -195,6 +195,8 @@ def build(market: Market, engine: object, options: CurveOptions) -> BuiltCurve:
             contracts, swaps = Rows(_contracts(bootstrap, adjustments)), Rows(_swaps(bootstrap))
         workings, steps = Workings(bootstrap, adjustments, AsOf.now()), bootstrap.steps
         meetings, notes = Rows(steps.rows(curve) if steps else ()), steps.notes() if steps else ()
+    if bootstrap.misfits:
+        warn(bad_fit_warning(bootstrap.misfits))
     _check_consistency(contracts, swaps, nodes)
     tables = contracts, swaps, nodes, meetings
     return BuiltCurve(market.date, curve, options.interpolation, *tables, tuple(notes), workings)
@@ -206,9 +208,7 @@ def _check_consistency(
     """A curve reprices a mistyped quote as well as a good one; the damage shows around it."""
     rows: dict[str, ContractRow | SwapRow] = {c.symbol: c for c in contracts}
     rows |= {s.tenor: s for s in swaps}
-    used, unused = ({n: r.error_bp or 0 for n, r in rows.items() if r.used == u} for u in (1, 0))
-    if bad := {name: bp for name, bp in used.items() if abs(bp) > BAD_FIT_BP}:
-        warn(bad_fit_warning(bad))
+    unused = {name: row.error_bp or 0 for name, row in rows.items() if not row.used}
     if far := [f"{name} ({bp:+.0f} bp)" for name, bp in unused.items() if abs(bp) > _FAR_OFF_BP]:
         warn(f"The curve is far from quotes that it leaves out: {', '.join(far)}. {_CHECK}")
     forwards = [

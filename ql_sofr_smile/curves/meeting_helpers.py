@@ -18,7 +18,7 @@ from ..market.meetings import to_meetings
 from ..model.model import SmileHullWhite
 from ..model.parameters import Value
 from .helpers import check_not_fixed, price_handle, rate_helper
-from .steps import BAD_FIT_BP, Steps, bad_fit_warning
+from .steps import Steps, bad_fit_warning
 
 
 def meeting_helpers(
@@ -115,11 +115,9 @@ class _LiveSteps:
             except RuntimeError:
                 raise SofrSmileError(f"{what} is an empty quote. Set its value.") from None
             forwards.append(1 - price / 100 - period.convexity_from_price(number, price))
-        prices, errors = self._fitter.solve(np.array(forwards))
+        prices, misfits = self._fitter.solve(np.array(forwards))
         self._prices = dict(zip(self._fitter.steps, prices, strict=True))
-        bad = {
-            self._live[i][0].name: errors[i] for i in np.flatnonzero(np.abs(errors) > BAD_FIT_BP)
-        }
+        bad = {self._live[i][0].name: bp for i, bp in misfits.items()}
         if bad.keys() - self._bad:  # each quote is named when it goes bad, and not on every tick
             warn(bad_fit_warning(bad))
         self._bad = set(bad)

@@ -48,6 +48,7 @@ class SteppedBootstrap(Bootstrap):
             else self.quotes[name].value()
             for name in self._fitted
         ]
-        prices, _ = self._fitter.solve(np.array(forwards))
+        prices, misfits = self._fitter.solve(np.array(forwards))
+        self.misfits = {self._fitted[i]: bp for i, bp in misfits.items()}
         for quote, price in zip(self._prices, prices, strict=True):
             quote.setValue(price)

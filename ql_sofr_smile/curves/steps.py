@@ -18,7 +18,7 @@ from ..numerics.futures import Payoff
 from ..numerics.steps import Formula, Rates, StepFit, Term
 
 HORIZON_DAYS = 2 * 366  # meetings further off are too many for quarterly contracts to tell apart
-BAD_FIT_BP = 2.0
+_BAD_FIT_BP = 2.0
 _LEAST_STEP_DAYS = 14  # of a step that ends on an SR3 date
 
 
@@ -111,19 +111,25 @@ class Fitter:
         weights += [1.0] * len(swaps)
         self._fit = StepFit(rates, np.array(weights), len(steps), anchor)
 
-    def solve(self, forwards: Array) -> tuple[list[float], Array]:
-        """Each step's price, and each quote's error in bp."""
+    def solve(self, forwards: Array) -> tuple[list[float], dict[int, float]]:
+        """Each step's price; and if the fit is bad, the errors in bp to name, by position.
+
+        First comes the quote whose removal would mend the fit most.
+        """
         levels = self._fit.levels(forwards)
-        errors = 1e4 * (self._fit.rates.at(levels) - forwards)
-        return (100 * (1 - self._step_rates.at(levels))).tolist(), errors
+        errors, misfits = 1e4 * (self._fit.rates.at(levels) - forwards), {}
+        if (bad := np.abs(errors) > _BAD_FIT_BP).any():
+            ranked = np.argsort(-np.abs(errors) * self._fit.studentising).tolist()
+            misfits = {i: float(errors[i]) for i in ranked if bad[i] or i == ranked[0]}
+        return (100 * (1 - self._step_rates.at(levels))).tolist(), misfits
 
 
 def bad_fit_warning(errors_bp: Mapping[str, float]) -> str:
-    """The message that names these quotes, worst first."""
-    ranked = sorted(errors_bp.items(), key=lambda pair: -abs(pair[1]))
+    """The message that names these quotes."""
+    names = ", ".join(f"{name} ({bp:+.1f} bp)" for name, bp in errors_bp.items())
     return (
-        f"The meeting steps fit badly: {', '.join(f'{n} ({bp:+.1f} bp)' for n, bp in ranked)}. "
-        "One bad quote pulls its neighbours too, so check the first, and the meeting dates."
+        f"The meeting steps fit badly: {names}. One bad quote pulls its neighbours too, and the "
+        "first is the likeliest. Check them, and the meeting dates."
     )
 
 

@@ -72,6 +72,9 @@ class StepFit:
         slopes = np.sqrt(weights)[:, None] * rates.slopes(self._start)
         inverse = np.linalg.pinv(np.vstack([slopes, penalty]))
         self._gain = inverse[:, : len(weights)] * np.sqrt(weights)
+        leverage = np.einsum("ij,ji->i", slopes, inverse[:, : len(weights)])
+        # A fit bends towards a bad quote, so errors can be compared only once scaled by this.
+        self.studentising = np.sqrt(weights / np.maximum(1 - leverage, 1e-9))
         self._keep = unit - inverse[:, len(weights) :] @ penalty
         self._pull = inverse[:, -1] * _ANCHOR * (anchor or 0.0)
 

@@ -93,10 +93,11 @@ def test_the_real_history():
     assert (np.array(rms) <= [0.25, 1.1, 0.05]).all()
 
 
-def test_a_bad_price_is_named_first():
+@pytest.mark.parametrize("symbol", ["SR1X24", "SR1Z24", "SR1F25", "SR1G25", "SR1H25", "SR3Z24"])
+def test_a_bad_price_is_named_first(symbol):
     market, _ = known_market("2024-09-17")
-    with pytest.warns(doubted, match=r"fit badly: SR1H25 \(\+\d"):
-        stepped(market.with_quotes({"SR1H25": market.futures["SR1H25"] + 0.1}))
+    with pytest.warns(doubted, match=rf"fit badly: {symbol} \(\+\d"):
+        stepped(market.with_quotes({symbol: market.futures[symbol] + 0.25}))
 
 
 def test_other_dates_replace_the_scheduled_ones_and_the_notes_say_so():
