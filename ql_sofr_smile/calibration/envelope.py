@@ -56,7 +56,7 @@ class RangeRow(ConvexityRow):
 
 def envelope(evidence: Evidence, rate: float) -> Rows[RangeRow]:
     """The range of each contract that was listed on the fit's date."""
-    setup = evidence.setup
+    setup = evidence.frozen
     with setup.as_of.activated(), one_thread():
         curves = setup.curves()
         problem = setup.problem_on(curves)
@@ -67,7 +67,8 @@ def envelope(evidence: Evidence, rate: float) -> Rows[RangeRow]:
         for cause, dynamics in _other_models(evidence, problem, curves, model):
             moves[cause].append(strip.convexities_bp(dynamics) - base)
         deviation = _deviation(evidence, problem, strip)
-    moves["noise"] += [-_DEVIATIONS * deviation, _DEVIATIONS * deviation]
+    noise, size = _DEVIATIONS * deviation, np.maximum(np.abs(base), 1e-12)
+    moves["noise"] += [size * np.expm1(-noise / size), noise]  # in logs downwards, to stay above 0
     last_knot = min(knots.times[-1] for knots in problem.unknowns.knots.values())
     drift = _DRIFT * np.sqrt(np.log(np.maximum(strip.middles / last_knot, 1)))
     moves["extrapolation"] += [base * np.expm1(2 * sign * drift) for sign in (-1, 1)]  # as k²
@@ -93,7 +94,7 @@ def _other_models(
     for cause, what, setup in _other_setups(evidence, problem):
         try:
             with collected_warnings():  # they would read as the main fit's
-                wider = setup.screen.strike_range > evidence.setup.screen.strike_range
+                wider = setup.screen.strike_range > evidence.frozen.screen.strike_range
                 dynamics = setup.refit(curves, start, new_quotes=wider)
         except SofrSmileError as error:
             warn(f"The range leaves out the fit with {what}. {error}")
@@ -103,7 +104,7 @@ def _other_models(
 
 def _other_setups(evidence: Evidence, problem: Problem) -> Iterator[tuple[str, str, Setup]]:
     """Each other way to set the fit up: its cause, and its name for messages."""
-    setup, unknowns = evidence.setup, problem.unknowns
+    setup, unknowns = evidence.frozen, problem.unknowns
 
     def holding(alpha: float) -> Setup:
         held = {**setup.freedom.held, "mean_reversion": alpha}

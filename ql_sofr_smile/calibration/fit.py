@@ -7,7 +7,7 @@ from typing import Literal
 from ..core.blas import one_thread
 from ..core.dates import TenorLike, to_tenor, today, years
 from ..curves.bootstrap import CurveOptions
-from ..errors import SofrSmileError, finite, warn
+from ..errors import SofrSmileError, collected_warnings, finite, warn
 from ..instruments.cap import check_variance_time
 from ..instruments.contract import SofrContract
 from ..market.activation import TURN, AsOf
@@ -92,10 +92,14 @@ def calibrate(
             AsOf.now(), quotes, source, screen, terms, freedom, at_the_money, keep_outliers
         )
         profile = None if start is None else Profile.of(parameters_of(start, "start"))
-        result = summarise(setup.fit(profile))
+        with collected_warnings() as passing:
+            result = summarise(setup.fit(profile))
         dynamics, last = parameters_of(result.model).dynamics(), SofrContract.listed()[-1]
-        tails.check_up_to("The listed strip", dynamics, years(last.end), refuse=False)
-    for message in result.warnings:
+        with collected_warnings() as final:
+            tails.check_up_to("The listed strip", dynamics, years(last.end), refuse=False)
+    result = replace(result, warnings=(*result.warnings, *final))
+    # The tails of the models that the fit passed through are of no concern.
+    for message in (*(m for m in passing if tails.FINDING not in m), *result.warnings):
         warn(message)
     return result
 
@@ -125,8 +129,9 @@ def _quotes(
     if not quotes:
         raise SofrSmileError(
             "There are no option quotes to calibrate to. Add caps.csv, options.csv or "
-            "swaptions.csv to the market. With none, give a saved model, or one volatility: "
-            "--volatility 0.01, or SmileHullWhite(mean_reversion=0.03, volatility=0.01)."
+            "swaptions.csv to the market. With none, do not calibrate, but give a saved model or "
+            "one volatility: strip --volatility 0.01, or "
+            "SmileHullWhite(mean_reversion=0.03, volatility=0.01)."
         )
     return quotes
 

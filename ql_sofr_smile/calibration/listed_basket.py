@@ -19,6 +19,7 @@ from .basket import Basket, Reach, Terms
 
 CABINET = 0.0025
 _STEPS = 16  # of early exercise within the fit: good to 0.02 bp, at a fifth of the cost
+BELOW_INTRINSIC = "below intrinsic value"
 _CABINET_PRICE = "cabinet price"
 
 
@@ -137,7 +138,7 @@ def _price_objection(quote: FutureOptionQuote, now: int) -> str | None:
     if quote.mid is None:
         return _CABINET_PRICE if (quote.ask or 1) <= 2 * CABINET else "one-sided market"
     if quote.mid < _intrinsic(quote) - 1e-9:
-        return "below intrinsic value"
+        return BELOW_INTRINSIC
     if quote.mid <= CABINET + 1e-9:
         return _CABINET_PRICE
     if quote.mid <= _intrinsic(quote) + CABINET + 1e-9:

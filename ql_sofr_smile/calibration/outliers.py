@@ -5,20 +5,23 @@ A poor fit is smooth in strike and a bad quote is not, so neither is taken for t
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.rows import LeftOut
 from ..market.quotes import FutureOptionQuote, Quote
 from ..numerics.dynamics import Array
-from .listed_basket import ListedOptions
-from .screening import BASKETS, Chosen, sections
+from .listed_basket import BELOW_INTRINSIC, ListedOptions
+from .screening import BASKETS, NO_TIME_VALUE, Chosen, sections
 
 _LARGE_SHARE = 0.2
 _MOST_NAMED = 12
 _TOO_FAR = 2.5  # times the volatility at the nearest strikes
 _FAR_TOO_FAR = 5.0  # times that of the nearest tenors, which can differ more
+_JUMP = 4.0  # from one tenor to the next
 _FLOOR_BP = {False: 7.5, True: 2.0}  # in volatility, and in price
 _PARITY_BP = 5.0  # beyond the spreads: a future's price can be a few bp out of step
 _WIDE_BP = 10.0
@@ -33,24 +36,65 @@ class Finding(NamedTuple):
     reason: str
 
 
+def impossible(
+    chosen: Sequence[Chosen], quotes: Sequence[Quote], left_out: Sequence[LeftOut], within: float
+) -> list[Finding]:
+    """Of the quotes that the screen left out, those that are wrong and not just uninformative."""
+    reasons, found = {row.quote: row.reason for row in left_out}, []
+    if not {BELOW_INTRINSIC, NO_TIME_VALUE} & {*reasons.values()}:
+        return []
+    smiles = {(items[0].basket, items[0].reach): items for items in sections(chosen)}
+    for quote in quotes:
+        reason = reasons.get(str(quote))
+        if isinstance(quote, FutureOptionQuote):
+            if reason == BELOW_INTRINSIC and quote.future_price and quote.mid:
+                distance = abs(quote.future_price - quote.strike)
+                gap = 100 * (distance - quote.mid)
+                if distance < 100 * within and gap > _PARITY_BP + ListedOptions.half_spread(quote):
+                    found.append(Finding(quote, f"{gap:.1f} bp below intrinsic value"))
+        elif reason == NO_TIME_VALUE:
+            basket = next(b for b in BASKETS if b.quote_type is type(quote))
+            others = [_quoted(item.quote) for item in smiles.get((basket, basket.reach(quote)), ())]
+            if others and _apart(_quoted(quote), others, _FAR_TOO_FAR):
+                found.append(Finding(quote, "a fraction of its neighbours' volatility"))
+    return found
+
+
+def _quoted(quote: Any) -> float:
+    return quote.normal_vol or quote.black_vol
+
+
 def out_of_scale(chosen: Sequence[Chosen]) -> list[Finding]:
     """Quotes whose volatility is a multiple or a fraction of their neighbours'. It needs no fit."""
     smiles, found = sorted(sections(chosen), key=lambda items: items[0].reach[1:]), []
     for kind in dict.fromkeys(item.basket for item in chosen):
         own = [items for items in smiles if items[0].basket is kind]
-        levels = [median(item.market_vol for item in items) for items in own]
-        for i, items in enumerate(own):
-            vols, tenors = [item.market_vol for item in items], _around(levels, i, 4)
-            for j, item in enumerate(items):
-                near = _around(vols, j, 4)
-                near += tenors if len(near) < _FEW else []
-                # Bad quotes can outnumber good ones on a stretch of strikes, so tenors must agree.
-                if len(near) > 1 and _apart(vols[j], near, _TOO_FAR):
-                    if not tenors or _apart(vols[j], tenors, 2.0):
-                        found.append(_misscaled(item, near))
-                elif len(tenors) > 1 and _apart(vols[j], tenors, _FAR_TOO_FAR):
-                    found.append(_misscaled(item, tenors))
+        apart = list(_apart_from_neighbours(own))
+        if all(len(items) == 1 for items in own):  # one bad level makes others look bad too
+            apart = sorted(apart, key=lambda pair: abs(np.log(pair[0].market_vol / pair[1])))[-1:]
+        for item, theirs in apart:
+            reason = f"{1e4 * item.market_vol:.0f} bp, where its neighbours have {1e4 * theirs:.0f}"
+            found.append(Finding(item.quote, f"volatility {reason}"))
     return found
+
+
+def _apart_from_neighbours(smiles: list[list[Chosen]]) -> Iterator[tuple[Chosen, float]]:
+    """Each such quote among one kind's smiles, with its neighbours' volatility."""
+    levels = [median(item.market_vol for item in items) for items in smiles]
+    for i, items in enumerate(smiles):
+        vols, tenors = [item.market_vol for item in items], _around(levels, i, 4)
+        steps = pairwise(levels[max(i - 1, 0) : i + 2])
+        if not items[0].basket.in_price and all(1 / _JUMP < a / b < _JUMP for a, b in steps):
+            tenors = [levels[i]] * len(tenors)  # a steep but steady curve, as at low rates
+        for j, item in enumerate(items):
+            near = _around(vols, j, 4)
+            near += tenors if len(near) < _FEW else []
+            # Bad quotes can outnumber good ones on a stretch of strikes, so tenors must agree.
+            if len(near) > 1 and _apart(vols[j], near, _TOO_FAR):
+                if not tenors or _apart(vols[j], tenors, 2.0):
+                    yield item, median(near)
+            elif len(tenors) > 1 and _apart(vols[j], tenors, _FAR_TOO_FAR):
+                yield item, median(tenors)
 
 
 def _around(values: list[float], i: int, count: int) -> list[float]:
@@ -62,11 +106,6 @@ def _around(values: list[float], i: int, count: int) -> list[float]:
 def _apart(value: float, others: list[float], factor: float) -> bool:
     """Whether most of the others are over `factor` away."""
     return sum(not 1 / factor < value / other < factor for other in others) > 0.7 * len(others)
-
-
-def _misscaled(item: Chosen, others: list[float]) -> Finding:
-    own, theirs = 1e4 * item.market_vol, 1e4 * median(others)
-    return Finding(item.quote, f"volatility {own:.0f} bp, where its neighbours have {theirs:.0f}")
 
 
 def too_wide(chosen: Sequence[Chosen]) -> list[Finding]:
@@ -154,8 +193,9 @@ def widespread(bad: Sequence[Finding], sound: Sequence[Chosen]) -> str | None:
         if count > max(_LARGE_SHARE * total, 3):
             return (
                 f"{count} of {total} {basket.kind}s look wrong. So many point to a unit, a "
-                "convention or a stale future's price, not to typing errors, so none is left out "
-                f"and the fit is not to be trusted. Check the inputs, starting with {_names(bad)}."
+                "convention or a stale future's price, not to typing errors, so they are not "
+                "trimmed, and the fit is not to be trusted. Check the inputs, starting with "
+                f"{_names(bad)}."
             )
     return None
 

@@ -13,6 +13,7 @@ class Evidence(NamedTuple):
     """What a finished fit keeps, as plain data. The last two are serial numbers."""
 
     setup: Setup
+    frozen: Setup  # the same, on a curve that cannot have moved since
     x: Array
     slopes: Array
     noise: float  # what the smoothing was scaled by

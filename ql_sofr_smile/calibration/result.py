@@ -1,11 +1,10 @@
 """What a calibration returns."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import QuantLib as ql
 
-from ..core.discounting import CurveValues
 from ..core.rows import LeftOut, Rows
 from ..curves.table import DEFAULT_RATE
 from ..instruments.contract import ContractLike, SofrContract, period_of
@@ -13,7 +12,6 @@ from ..model.model import SmileHullWhite
 from . import refits
 from .envelope import RangeRow, envelope
 from .refits import Evidence
-from .setup import MarketCurve
 
 SLACK_DAYS = 14  # a quarterly option expires five days before its future's period starts
 
@@ -89,7 +87,7 @@ class Calibration:
     notes
         The assumptions and conventions, as sentences.
     warnings
-        What is wrong with the fit, if anything: unconverged, poor, or with bad quotes.
+        What is wrong with the fit, if anything: unconverged, poor, bad quotes, or heavy tails.
     """
 
     date: ql.Date
@@ -125,12 +123,7 @@ class Calibration:
 
     def __getstate__(self) -> dict[str, Any]:
         """A user's own curve cannot be pickled, so a copy refits on the curve's values."""
-        evidence = self._evidence
-        if not isinstance(evidence.setup.curve, MarketCurve | CurveValues):
-            with evidence.setup.as_of.activated():
-                setup = replace(evidence.setup, curve=CurveValues.read(self.model.curve))
-            evidence = evidence._replace(setup=setup)
-        return vars(self) | {"_evidence": evidence}
+        return vars(self) | {"_evidence": self._evidence._replace(setup=self._evidence.frozen)}
 
 
 def refitted(fit: Calibration, bump: float) -> SmileHullWhite:

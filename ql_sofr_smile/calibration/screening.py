@@ -19,6 +19,7 @@ from .volatility_baskets import Caplets, Caps, Swaptions
 
 BASKETS: tuple[type[Basket], ...] = (Caps, Caplets, ListedOptions, Swaptions)
 NEAR_THE_MONEY = 0.0025
+NO_TIME_VALUE = "too little time value"
 _SLACK_DAYS = 14  # a 10Y cap or swap ends a few days after today's date ten years on
 _MODEL_ERROR_BP = 1.0  # in price; no spread, however tight, makes a quote surer than the model
 
@@ -81,7 +82,7 @@ class Screen:
                 continue
             read = basket(own, curve, terms)
             informative = read.informative()
-            keep(own, [None if good else "too little time value" for good in informative])
+            keep(own, [None if good else NO_TIME_VALUE for good in informative])
             rows = zip(own, read.book.strips, read.market_vols, informative, strict=True)
             chosen += _weighted_by_spread(
                 Chosen(basket, q, basket.reach(q), s, vol, q.weight, s.strike - s.at_the_money)

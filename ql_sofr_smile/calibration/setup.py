@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import QuantLib as ql
 
+from ..core.dates import period, today
 from ..core.discounting import CurveLike, CurveValues, to_handle
 from ..core.rows import LeftOut
 from ..curves.bootstrap import CurveOptions
@@ -14,7 +15,7 @@ from ..curves.build import BuiltCurve, bootstrap_for
 from ..errors import SofrSmileError
 from ..market.activation import AsOf
 from ..market.market import Market
-from ..market.quotes import Quote
+from ..market.quotes import FutureOptionQuote, Quote
 from ..model.model import SmileHullWhite
 from ..model.parameters import current_values
 from ..numerics.dynamics import Array, Dynamics
@@ -42,6 +43,13 @@ class MarketCurve(NamedTuple):
 
     market: Market
     options: CurveOptions
+
+
+class Snapshot(NamedTuple):
+    """A user's own curve as it stood in a fit: with no convexity, and with the fitted model."""
+
+    plain: CurveValues
+    fitted: CurveValues
 
 
 class Curves(NamedTuple):
@@ -72,6 +80,7 @@ class Outcome(NamedTuple):
     solution: Solution
     left_out: list[LeftOut]
     warnings: list[str]
+    frozen_curve: MarketCurve | Snapshot
 
 
 @dataclass(frozen=True)
@@ -80,7 +89,7 @@ class Setup:
 
     as_of: AsOf
     quotes: Sequence[Quote]
-    curve: Any  # a MarketCurve, CurveValues or CurveSource
+    curve: Any  # a MarketCurve, Snapshot or CurveSource
     screen: Screen
     terms: Terms
     freedom: Freedom
@@ -89,7 +98,10 @@ class Setup:
 
     def curves(self) -> Curves:
         """New curves, so that no earlier fit's curve moves."""
-        source = self.curve.handle() if isinstance(self.curve, CurveValues) else self.curve
+        source = self.curve
+        if isinstance(source, Snapshot):
+            fitted = source.fitted.handle()
+            return Curves(source.plain.handle(), lambda _: fitted)
 
         def given(model: SmileHullWhite) -> ql.YieldTermStructureHandle:
             built = source(model) if callable(source) else source
@@ -103,37 +115,56 @@ class Setup:
     def fit(self, start: Profile | None) -> Outcome:
         """Find the bad quotes, decide whether to leave them out, and fit."""
         curves = self.curves()
-        bad, attempt = self._search(curves, start)
-        widespread = outliers.widespread(bad, attempt.problem.chosen)
+        chosen, left_out = self.screen.apply(self.quotes, curves.plain, self.terms)
+        unusable = outliers.impossible(chosen, self.quotes, left_out, self.screen.strike_range)
+        bad, attempt = self._search(curves, start, (chosen, list(left_out)))
+        widespread = outliers.widespread([*bad, *unusable], attempt.problem.chosen)
         kept = self.keep_outliers or bool(widespread)
-        if bad and kept:
-            attempt = self._attempt(
-                *self.screen.apply(self.quotes, curves.plain, self.terms), curves, start
-            )
-        setup, problem, x, _, left_out = attempt
-        setup = replace(setup, keep_outliers=kept)
+        try:
+            if bad and kept:
+                attempt = self._attempt(chosen, left_out, curves, start)
+            setup, problem, x, _, left_out = attempt
+            solution = problem.settle(x)
+        except SofrSmileError as error:
+            if widespread:  # the cause, of which the error is only a symptom
+                raise SofrSmileError(f"No sound model fits these quotes. {widespread}") from error
+            raise
         if not kept:
             left_out += [LeftOut(str(found.quote), f"outlier: {found.reason}") for found in bad]
-        warnings = [widespread or outliers.report(bad, kept)] if bad else []
-        return Outcome(setup, problem, problem.settle(x), left_out, warnings)
+        # A price below intrinsic value is routine, and the screen's own reason says it all.
+        named = bad + [f for f in unusable if not (kept or isinstance(f.quote, FutureOptionQuote))]
+        warnings = [widespread or outliers.report(named, kept)] if widespread or named else []
+        frozen = self._frozen(curves.plain, solution.model.curve)
+        setup = replace(setup, keep_outliers=kept)
+        return Outcome(setup, problem, solution, left_out, warnings, frozen)
+
+    def _frozen(self, *curves: ql.YieldTermStructureHandle) -> MarketCurve | Snapshot:
+        """A source of curves that later ticks cannot move."""
+        if isinstance(self.curve, MarketCurve):
+            return self.curve
+        days = today() + period(self.screen.max_tenor) + 60 - today()
+        return Snapshot(*(CurveValues.read(curve, days) for curve in curves))
 
     def refit(self, curves: Curves, start: Profile, new_quotes: bool) -> Dynamics:
         """A quicker fit from a nearby one. Bad quotes are looked for only if some are new."""
         if new_quotes and not self.keep_outliers:
-            _, (_, problem, x, *_) = self._search(curves, start)
+            screened = self.screen.apply(self.quotes, curves.plain, self.terms)
+            _, (_, problem, x, *_) = self._search(curves, start, screened)
         else:
             problem = self.problem_on(curves)
             x = problem.unknowns.nearest(start)
         return problem.unknowns.dynamics(problem.refit(x))
 
-    def _search(self, curves: Curves, start: Profile | None) -> tuple[list[Finding], "_Attempt"]:
+    def _search(
+        self, curves: Curves, start: Profile | None, screened: tuple[list[Chosen], list[LeftOut]]
+    ) -> tuple[list[Finding], "_Attempt"]:
         """The bad quotes, and a rough fit without them.
 
         Each pass starts afresh, so the last is just the fit to a market that never had them.
         """
         setup, bad = self, list[Finding]()
         while True:
-            chosen, left_out = setup.screen.apply(setup.quotes, curves.plain, setup.terms)
+            chosen, left_out = screened
             found = outliers.out_of_scale(chosen) or outliers.too_wide(chosen)
             if not found:
                 attempt = setup._attempt(chosen, left_out, curves, start)
@@ -143,6 +174,7 @@ class Setup:
                     return bad, attempt
             bad += found
             setup = setup.without(finding.quote for finding in found)
+            screened = setup.screen.apply(setup.quotes, curves.plain, setup.terms)
 
     def _attempt(
         self, chosen: list[Chosen], left_out: list[LeftOut], curves: Curves, start: Profile | None

@@ -10,7 +10,7 @@ import QuantLib as ql
 from ..core.dates import CALENDAR, TenorLike, period, to_tenor, today
 from ..core.discounting import CurveLike, to_handle
 from ..engines.swaptions import SwaptionBook
-from ..errors import SofrSmileError
+from ..errors import SofrSmileError, finite, warn
 from ..instruments.bachelier import Strip
 from ..instruments.cap import check_variance_time
 from ..instruments.swaption import SofrSwaption
@@ -49,7 +49,7 @@ def quotes_from(
         The caps, or the swaptions' swaps and expiries. By default the structure's own, or yearly.
     offsets_bp
         Strikes, as distances from the money. By default the structure's own strikes, or up to 200
-        bp each way. Those that a lognormal structure cannot have are passed over.
+        bp each way where it has quotes. Those that a lognormal one cannot have are passed over.
     variance_time
         For optionlets, as in `quotes_from_optionlets`.
     volatility_type, shift
@@ -62,10 +62,12 @@ def quotes_from(
             f"Cannot make quotes from a {type(structure).__name__}. Give a QuantLib cap, optionlet "
             "or swaption volatility structure; for a stripper, its StrippedOptionletAdapter."
         )
-    if hasattr(structure, "currentLink") and not structure:
-        raise SofrSmileError("The structure is an empty handle. Link it to a structure.")
-    offsets = None if offsets_bp is None else [offset / 1e4 for offset in offsets_bp]
-    source = _Source(structure, to_handle(curve), offsets, volatility_type, shift)
+    handle = to_handle(curve)
+    if not handle or (hasattr(structure, "currentLink") and not structure):
+        what = "structure" if handle else "curve"
+        raise SofrSmileError(f"The {what} is an empty handle. Link it to a {what}.")
+    _check_date(structure.referenceDate())
+    source = _Source(structure, handle, _offsets(offsets_bp), volatility_type, shift)
     quotes: list[Quote] = []
     if isinstance(structure, _SWAPTIONS):
         for expiry in source.tenors(expiries, "optionTenors", ("1Y", "2Y", "3Y", "5Y")):
@@ -112,6 +114,25 @@ def quotes_from_optionlets(
     return [q for q in quotes_from(structure, curve, **options) if isinstance(q, CapQuote)]
 
 
+def _check_date(date: ql.Date) -> None:
+    """A structure counts time from its own date, which is today or spot."""
+    found = f"The structure is dated {date.ISO()}, and the evaluation date is {today().ISO()}"
+    remedy = "Set the evaluation date to the quotes' own, or build the structure again."
+    if date > today() + 7:
+        raise SofrSmileError(f"{found}. {remedy}")
+    if date < today():
+        warn(f"{found}, so its quotes are stale, and their times too long. {remedy}")
+
+
+def _offsets(given: Iterable[float] | float | None) -> list[float] | None:
+    if given is None:
+        return None
+    values = given if isinstance(given, Iterable) else [given]
+    if not (offsets := [finite(bp, "An offset in offsets_bp") / 1e4 for bp in values]):
+        raise SofrSmileError("offsets_bp is empty. Give distances from the money, such as [0].")
+    return offsets
+
+
 class _Source(NamedTuple):
     """A structure, with what the user says of it."""
 
@@ -135,10 +156,13 @@ class _Source(NamedTuple):
             last = min(last, self.structure.maxDate() - start + 7)
         return [tenor for tenor in tenors if start + period(tenor) - start <= last]
 
-    def strikes(self, forward: float) -> list[float]:
-        """The strikes asked for, or the usual."""
-        offsets = [bp / 1e4 for bp in _OFFSETS_BP] if self.offsets is None else self.offsets
-        return [forward + offset for offset in offsets]
+    def strikes(self, forward: float, smile: Any, slack: float = 0.0) -> list[float]:
+        """The strikes asked for; or else the usual, as far as `smile` is quoted."""
+        if self.offsets is not None:
+            return [forward + offset for offset in self.offsets]
+        usual = forward + np.array(_OFFSETS_BP) / 1e4
+        inside = (smile.minStrike() - slack <= usual) & (usual <= smile.maxStrike() + slack)
+        return usual[inside].tolist()
 
     def read(self, what: str, value: Callable[[], float]) -> float:
         """A value from the structure."""
@@ -177,13 +201,11 @@ def _cap(tenor: str, curve: ql.YieldTermStructureHandle) -> Strip:
 
 def _flat_caps(source: _Source, tenor: str) -> Iterator[Quote]:
     structure, money = source.structure, _cap(tenor, source.curve).strike
-    strikes: list[Any] = source.strikes(money)
+    strikes: list[Any] = source.strikes(money, structure)
     if structure.minStrike() < -1:  # a curve, with no strikes of its own
         strikes = ["ATM"]
-    elif source.offsets is None:
-        low, high = structure.minStrike(), structure.maxStrike()
-        own = getattr(structure, "strikes", lambda: [k for k in strikes if low <= k <= high])
-        strikes = list(own())
+    elif source.offsets is None and hasattr(structure, "strikes"):
+        strikes = list(structure.strikes())
     for strike in strikes:
         rate = money if strike == "ATM" else strike
         vol = source.read(
@@ -214,7 +236,7 @@ def _caps(source: _Source, tenor: str, variance_time: str) -> Iterator[Quote]:
         )
 
     shift = source.lognormal_shift(volatility(dates[-1], cap.strike))
-    for strike in source.strikes(cap.strike):
+    for strike in source.strikes(cap.strike, structure):
         if shift is None or strike + shift > 0:
             variances = np.array([volatility(date, strike) ** 2 for date in dates]) * times
             quoted = cap._replace(strike=strike)
@@ -232,7 +254,9 @@ def _swaptions(source: _Source, expiry: str, tenor: str) -> list[Quote]:
         return source.read(f"the {name}", lambda: structure.blackVariance(*where, strike))
 
     shift = source.lognormal_shift((variance(swap.strike) / swap.times[0]) ** 0.5, *where)
-    strikes = [k for k in source.strikes(swap.strike) if shift is None or k + shift > 0]
+    # The slack is for a cube whose own forward is not quite ours.
+    strikes = source.strikes(swap.strike, structure.smileSection(*where), slack=0.002)
+    strikes = [k for k in strikes if shift is None or k + shift > 0]
     if len({variance(strike) for strike in [*strikes, swap.strike + 1e-3]}) == 1:
         strikes = [swap.strike]  # a matrix says nothing of the smile, not that it is flat
     return [

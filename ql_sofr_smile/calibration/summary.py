@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -25,7 +26,7 @@ _POOR_RMS = {"normal volatility": 3.0, "price": 1.0}
 
 def summarise(outcome: Outcome) -> Calibration:
     """The result that the user sees."""
-    setup, problem, solution, left_out, warnings = outcome
+    setup, problem, solution, left_out, warnings, frozen_curve = outcome
     unknowns, model = problem.unknowns, solution.model
     parameters_of(model).date = today()
     quotes = Rows(_quote_fits(problem, solution))
@@ -52,6 +53,7 @@ def summarise(outcome: Outcome) -> Calibration:
         inside_spread=listed.inside_spread if listed else None,
         _evidence=Evidence(
             setup,
+            replace(setup, curve=frozen_curve),
             solution.x,
             solution.slopes,
             solution.noise,
@@ -138,7 +140,7 @@ def _doubts(unknowns: Unknowns, solution: Solution, kinds: Rows[KindFit]) -> Ite
 
 def _notes(outcome: Outcome, smile_until: int) -> Iterable[str]:
     """The assumptions and conventions, as sentences."""
-    setup, problem, solution, left_out, _ = outcome
+    setup, problem, solution, left_out, *_ = outcome
     unknowns, terms = problem.unknowns, problem.terms
     if "smile" in unknowns.freedom.held and "smile" not in setup.freedom.held:
         why = "." if setup.at_the_money else ": there are no quotes away from it."

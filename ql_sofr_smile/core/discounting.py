@@ -71,27 +71,30 @@ class CurveValues(NamedTuple):
     serials: Array
     discounts: Array
     extrapolates: bool
+    is_act_360: bool  # any other day count becomes Act/365, which changes reads by time
 
     @classmethod
-    def read(cls, curve: ql.YieldTermStructureHandle) -> "CurveValues":
+    def read(cls, curve: ql.YieldTermStructureHandle, most_days: int = 60 * 366) -> "CurveValues":
         """The curve as it stands now, less the days that its neighbours imply."""
         try:
-            first = curve.referenceDate().serialNumber()
-            days = np.arange(first, min(curve.maxDate().serialNumber(), first + 60 * 366) + 1)
+            first, extrapolates = curve.referenceDate().serialNumber(), curve.allowsExtrapolation()
+            own = min(curve.maxDate().serialNumber() - first, most_days)
+            days = first + np.arange((most_days if extrapolates else own) + 1)
             factors = np.array([curve.discount(ql.Date(day)) for day in days.tolist()])
         except RuntimeError as error:
             raise SofrSmileError(
                 f"The curve cannot be read, so it cannot be pickled: {error}. Activate its market, "
                 "or set model.curve to None."
             ) from None
-        bends = np.abs(np.diff(np.log(factors), 2)) > 1e-14
-        kept = np.concatenate([[True], bends, [True]])
-        return cls(days[kept], factors[kept], curve.allowsExtrapolation())
+        bends = 1 + np.flatnonzero(np.abs(np.diff(np.log(factors), 2)) > 1e-14)
+        kept = np.unique([0, *bends, len(days) - 1 if (bends >= own).any() else own])
+        return cls(days[kept], factors[kept], extrapolates, curve.dayCounter() == ql.Actual360())
 
     def handle(self) -> ql.YieldTermStructureHandle:
         """A frozen QuantLib curve with these values."""
         dates = [ql.Date(serial) for serial in self.serials.tolist()]
-        curve = ql.DiscountCurve(dates, self.discounts.tolist(), ql.Actual365Fixed())
+        day_count = ql.Actual360() if self.is_act_360 else ql.Actual365Fixed()
+        curve = ql.DiscountCurve(dates, self.discounts.tolist(), day_count)
         if self.extrapolates:
             curve.enableExtrapolation()
         return ql.YieldTermStructureHandle(curve)

@@ -16,6 +16,7 @@ from ..numerics.kernel import Kernel
 # A rate must move by more than both: a size, and a share of its convexity.
 _WARNING = 0.1e-4, 0.01
 _REFUSAL = 1e-4, 0.25
+FINDING = "the exact model depends on its tails"
 
 
 def is_sound(moved: Array, convexity: Array) -> Array:
@@ -43,7 +44,7 @@ def check(
         return
     what, worst = ", ".join(dict.fromkeys(np.array(names)[named])), moved[named].max()
     size = f"{worst * 1e4:.2f} bp" if worst < 0.1 else "over 1,000 bp"
-    found = f"{what}: the exact model depends on its tails, by {size} if their bound is halved"
+    found = f"{what}: {FINDING}, by {size} if their bound is halved"
     if refused.any():
         raise SofrSmileError(f"{found}, so it gives no price. {_remedy(dynamics, end)}")
     warn(f"{found}. {_remedy(dynamics, end)}")

@@ -1,10 +1,13 @@
+import pickle
 from dataclasses import replace
 
+import numpy as np
 import pytest
+import QuantLib as ql
 
 import ql_sofr_smile as qs
 from ql_sofr_smile.calibration.envelope import CAUSES
-from tests.calibration.support import CALL, CHAINS, real
+from tests.calibration.support import CALL, CHAINS, caps, known, real
 
 
 def escapes(rows, model, slack_bp=0.0):
@@ -89,3 +92,15 @@ def test_swaptions_are_also_fitted_without_those_that_expire_within_a_year():
         rows = qs.calibrate(market).convexity_range()
     model = qs.calibrate(replace(market, option_quotes=longer)).model
     assert "SR3H27" not in escapes(rows, model, slack_bp=0.05)
+
+
+def test_the_range_is_that_of_the_curve_as_it_was_fitted_and_never_negative():
+    rate = ql.SimpleQuote(0.04)
+    curve = ql.FlatForward(0, ql.NullCalendar(), ql.QuoteHandle(rate), ql.Actual360())
+    fit = qs.calibrate(caps(known(), strikes=(0.035, 0.04, 0.045)), curve)
+    before = fit.convexity_range()
+    assert min(row.low_bp for row in before) >= 0
+    assert pickle.loads(pickle.dumps(fit)).model.curve.discount(2.0) == pytest.approx(np.exp(-0.08))
+    rate.setValue(0.05)
+    fit.model.curve = None
+    assert fit.convexity_range() == pickle.loads(pickle.dumps(fit)).convexity_range() == before

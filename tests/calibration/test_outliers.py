@@ -103,3 +103,27 @@ def test_a_wide_market_counts_for_less():
     assert rows[0].weight > 2 * rows[-1].weight
     inside = [abs(row.price_error_bp) <= 50 * spreads[row.quote] for row in rows]
     assert fit.inside_spread == pytest.approx(np.mean(inside))
+
+
+def test_a_steep_curve_at_low_rates_loses_nothing_but_its_typing_error():
+    vols = {"1Y": 12, "2Y": 22, "5Y": 59, "7Y": 67, "10Y": 71}
+    quotes = [qs.CapQuote(tenor, normal_vol=bp * BP) for tenor, bp in vols.items()]
+    assert len(qs.calibrate(quotes, flat(0.005)).quotes) == 5
+    quotes[3] = times(quotes[3], 0.1)
+    with pytest.warns(doubted, match="Outlying, and left out"):
+        assert outliers(qs.calibrate(quotes, flat(0.005))) == {str(quotes[3])}
+
+
+def test_a_chain_that_has_lost_its_sides_is_not_trimmed_into_a_good_fit():
+    market = real("2025-08-12")
+    puts = [replace(quote, option_type=PUT) for quote in market.option_quotes]
+    with pytest.warns(doubted) as warnings:
+        qs.calibrate(replace(market, option_quotes=puts))
+    assert any("listed options look wrong" in str(warning.message) for warning in warnings)
+
+
+def test_a_volatility_too_small_to_read_is_still_named():
+    quotes = caps(known())
+    quotes[0] = times(quotes[0], 0.1)
+    with pytest.warns(doubted, match=r"Outlying.*1Y 2%.*a fraction"):
+        qs.calibrate(quotes, flat())

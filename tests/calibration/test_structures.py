@@ -155,3 +155,20 @@ def test_a_constant_structure_gives_nearly_flat_caps_that_fit():
         [0.009] * 14, abs=0.4 * BP
     )  # as above
     assert qs.calibrate(quotes, flat()).rms_bp < 0.1
+
+
+def test_a_structure_of_another_day_and_other_mistakes_are_named():
+    def dated(days):
+        terms = CALENDAR, ql.Following, 0.01, DAY_COUNT, ql.Normal
+        return ql.ConstantSwaptionVolatility(TODAY + days, *terms)
+
+    with pytest.warns(qs.SofrSmileWarning, match="dated 2024-12-26.*stale"):
+        qs.quotes_from(dated(-7), flat())
+    for arguments, options, message in [
+        ((dated(200), flat()), {}, "dated 2025-07-21"),
+        ((dated(0), ql.YieldTermStructureHandle()), {}, "curve is an empty handle"),
+        ((dated(0), flat()), {"offsets_bp": []}, "offsets_bp is empty"),
+    ]:
+        with pytest.raises(refused, match=message):
+            qs.quotes_from(*arguments, **options)
+    assert qs.quotes_from(dated(0), flat(), offsets_bp=0) == qs.quotes_from(dated(0), flat())
