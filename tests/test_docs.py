@@ -114,8 +114,8 @@ def test_the_validation_page_shows_the_fits_to_real_markets(run_script):
 
 def test_the_verdict_finds_the_convexity_that_the_swaps_hold():
     script = runpy.run_path(str(ROOT / "examples" / "market_verdict.py"))
-    market = qs.read_market()  # whose swaps were made with its options' convexity
-    model = qs.calibrate(market).model
+    market = qs.read_market()  # whose futures were made with this convexity
+    model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.0098)
     assert script["gap_bp"](market, model, "fomc") == pytest.approx(0, abs=0.25)
     assert script["gap_bp"](market, model.scaled(0.01), "fomc") > 1
     # By hand: the lag-0 and lag-1 products sum to 4 and 1, and the latter have half weight.
