@@ -57,9 +57,15 @@ def interface():
     found = {name: set(members(getattr(qs, name))) for name in qs.__all__}
     for name, command in parser()._subparsers._group_actions[0].choices.items():
         found[f"flags of {name}"] = set(command._option_string_actions)
-    for name in ("strip", "calibrate", "risk"):
+    for name in (
+        "strip",
+        "strip --interpolation fomc",
+        "calibrate",
+        "risk",
+        "convexity --range",
+    ):
         with contextlib.redirect_stdout(io.StringIO()) as out:
-            main([name, "--format", "json", "--max-tenor", "2Y"])
+            main([*name.split(), "--format", "json", "--max-tenor", "2Y"])
         found[f"JSON of {name}"] = set(paths(json.loads(out.getvalue())))
     return found
 
