@@ -81,10 +81,13 @@ def curves():
     ours, theirs, stepped = ([ql.SimpleQuote(96 + 0.01 * i) for i in range(39)] for _ in range(3))
     our_handles, their_handles = ([ql.QuoteHandle(q) for q in side] for side in (ours, theirs))
 
+    # QuantLib 1.40 takes no number beside a handle.
+    convexity = ql.makeQuoteHandle(1e-4) if ql.__version__ == "1.40" else 1e-4
+
     def plain():
         pairs = zip(their_handles, months, strict=True)
         return bootstrap(
-            [ql.SofrFutureRateHelper(h, *month, ql.Quarterly, 1e-4) for h, month in pairs]
+            [ql.SofrFutureRateHelper(h, *month, ql.Quarterly, convexity) for h, month in pairs]
         )
 
     def smile(**options):

@@ -39,8 +39,9 @@ def known_market(day, products=("SR1", "SR3"), move=-0.0010):
         ql.Sofr(ql.YieldTermStructureHandle(curve)),
         ("1M", "3M", "6M", "9M", "1Y", "3Y"),
     )
+    spot = CALENDAR.advance(date, 2, ql.Days)  # QuantLib 1.40 counts otherwise from a holiday
     ois = {
-        t: ql.MakeOIS(ql.Period(t), index, 0.0, settlementDays=2, paymentLag=2).fairRate()
+        t: ql.MakeOIS(ql.Period(t), index, 0.0, effectiveDate=spot, paymentLag=2).fairRate()
         for t in tenors
     }
     return qs.Market(date, prices, ois, fixings), curve
