@@ -16,7 +16,7 @@ from ..numerics.dynamics import Array
 from .knots import middles, spans, to_dates
 from .refits import Evidence
 from .result import SLACK_DAYS, Calibration, KindFit, Piece, QuoteFit
-from .setup import Outcome
+from .setup import Outcome, Setup
 from .solver import Problem, Solution, fixes_mean_reversion
 from .unknowns import MOST_STRENGTH, Unknowns
 
@@ -49,7 +49,7 @@ def summarise(outcome: Outcome) -> Calibration:
         converged=solution.converged,
         rounds=solution.rounds,
         notes=tuple(_notes(outcome, seen[1][-1])),
-        warnings=(*_doubts(unknowns, solution, kinds), *warnings),
+        warnings=(*_doubts(setup, unknowns, solution, kinds), *warnings),
         inside_spread=listed.inside_spread if listed else None,
         _evidence=Evidence(
             setup,
@@ -111,14 +111,19 @@ def _kind_fit(rows: list[QuoteFit]) -> KindFit:
     )
 
 
-def _doubts(unknowns: Unknowns, solution: Solution, kinds: Rows[KindFit]) -> Iterable[str]:
+def _doubts(
+    setup: Setup, unknowns: Unknowns, solution: Solution, kinds: Rows[KindFit]
+) -> Iterable[str]:
     if not solution.converged:
         yield "The fit did not converge. Check the quotes, or hold a parameter fixed."
+    held = [name for name in ("volatility", "smile", "skew") if name in setup.freedom.held]
     for kind in kinds:
         if kind.rms_bp > _POOR_RMS[kind.unit]:
             remedy = "fit fewer kinds, tenors or strikes"
             if "mean_reversion" in unknowns.free and not unknowns.freedom.by_piece:
                 remedy += ', or try mean_reversion="piecewise"'
+            if held:
+                remedy = f"free what is held: {', '.join(held)}"
             yield (
                 f"The fit to the {kind.kind}s is poor: {kind.rms_bp:.1f} bp rms in {kind.unit}, "
                 f"worst {kind.worst_quote} ({kind.worst_bp:+.1f} bp). Check the quotes, their "

@@ -77,7 +77,8 @@ def _explain(missing: list[ql.Date]) -> str:
             f"evaluation date {now.ISO()} is a weekend or holiday. Use a business day such as "
             f"{first.ISO()}, or add an estimate of that fixing."
         )
-    if len(missing) == 1 and first == CALENDAR.advance(now, -1, ql.Days):
+    is_only_late = stored_rate(CALENDAR.advance(first, -1, ql.Days)) is not None
+    if is_only_late and first == CALENDAR.advance(now, -1, ql.Days):
         return (
             f"{first.ISO()}, which comes out at about 8:00 in New York today. Until then, give "
             "--carry-fixing (carry_fixing=True in read_market), exclude the contracts that are "

@@ -129,10 +129,10 @@ class Recipe:
             warn(f"There is no Hull-White comparison. {error}")
             return None
         if doubts:
+            lost = f", and leaves out {len(plain.left_out)} quotes" * bool(plain.left_out)
             warn(
                 f"The Hull-White comparison is rough: it has {plain.rms_bp:.1f} bp rms on "
-                f"{len(plain.quotes)} at-the-money levels, and leaves out "
-                f"{len(plain.left_out)} quotes."
+                f"{len(plain.quotes)} at-the-money levels{lost}."
             )
         return plain.model
 

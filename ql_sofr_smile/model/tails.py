@@ -57,8 +57,8 @@ def _remedy(dynamics: Dynamics, end: float) -> str:
     epsilon = Kernel(dynamics).epsilon(times)
     return (
         f"Lower smile, with a Piecewise if only at long dates: ε = smile² × variance reaches "
-        f"{epsilon.max():.2f} at {times[epsilon.argmax()]:.1f} years. To bump volatility, use "
-        "model.scaled(k), which leaves ε as it is."
+        f"{epsilon.max():.2f} at {times[epsilon.argmax()]:.1f} years. If it was fitted, check the "
+        "quotes far from the money. To bump volatility, use model.scaled(k), which keeps ε."
     )
 
 

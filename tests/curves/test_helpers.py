@@ -272,3 +272,12 @@ def test_an_old_strip_read_ten_years_on_is_doubted():
     with pytest.warns(doubted, match="'SR3U3' is read as SR3U33, since the date is 2026-12-18"):
         qs.futures_helpers({"SR3U3": 94.6, "SR3Z3": 94.6, "SR3H4": 94.8}, hull_white())
     assert len(qs.futures_helpers({"SR3U33": 94.6, "SR3Z33": 94.6}, hull_white())) == 2
+
+
+def test_a_fixing_is_called_late_only_if_the_one_before_it_is_stored():
+    set_date("2024-03-21")
+    with pytest.raises(refused, match=r"fixing of 2024-03-20\. Add what is missing"):
+        qs.futures_helpers({"SR3H24": 94.7}, hull_white())
+    ql.Sofr().addFixing(ql.Date(19, 3, 2024), 0.0531)
+    with pytest.raises(refused, match="comes out at about 8:00"):
+        qs.futures_helpers({"SR3H24": 94.7}, hull_white())
