@@ -11,6 +11,7 @@ from ..core.rows import Rows
 from ..curves.table import ConvexityRow, convexity_table
 from ..errors import SofrSmileError, collected_warnings, warn
 from ..instruments.contract import SofrContract, period_of
+from ..model.adjustments import terms_of
 from ..model.model import SmileHullWhite, parameters_of
 from ..numerics import futures
 from ..numerics.dynamics import Array, Dynamics
@@ -157,11 +158,10 @@ class _Strip:
     """The listed contracts' convexities at one rate, for one model or many, with no guard."""
 
     def __init__(self, rate: float) -> None:
-        periods, now = [period_of(contract) for contract in SofrContract.listed()], today_serial()
-        starts, ends, self._payoffs = np.array([period[1:] for period in periods]).T
-        self._times = np.maximum(starts - now, 0) / 365, (ends - now) / 365
-        self.middles = np.mean(self._times, axis=0)
-        self._rate, self._accruals = rate, (ends - starts) / 360
+        periods = [period_of(contract) for contract in SofrContract.listed()]
+        t1, t2, self._payoffs = terms_of(periods, today_serial())
+        self._times, self.middles = (t1, t2), (t1 + t2) / 2
+        self._rate, self._accruals = rate, np.array([period.accrual for period in periods])
 
     def convexities_bp(self, dynamics: Dynamics) -> Array:
         numbers = futures.numbers(dynamics, *self._times, self._payoffs)

@@ -80,7 +80,7 @@ class Outcome(NamedTuple):
     solution: Solution
     left_out: list[LeftOut]
     warnings: list[str]
-    frozen_curve: MarketCurve | Snapshot
+    frozen: "Setup"
 
 
 @dataclass(frozen=True)
@@ -134,16 +134,16 @@ class Setup:
         # A price below intrinsic value is routine, and the screen's own reason says it all.
         named = bad + [f for f in unusable if not (kept or isinstance(f.quote, FutureOptionQuote))]
         warnings = [widespread or outliers.report(named, kept)] if widespread or named else []
-        frozen = self._frozen(curves.plain, solution.model.curve)
         setup = replace(setup, keep_outliers=kept)
+        frozen = setup._frozen(curves.plain, solution.model.curve)
         return Outcome(setup, problem, solution, left_out, warnings, frozen)
 
-    def _frozen(self, *curves: ql.YieldTermStructureHandle) -> MarketCurve | Snapshot:
-        """A source of curves that later ticks cannot move."""
+    def _frozen(self, *curves: ql.YieldTermStructureHandle) -> "Setup":
+        """The same fit, on curves that later ticks cannot move."""
         if isinstance(self.curve, MarketCurve):
-            return self.curve
+            return self
         days = today() + period(self.screen.max_tenor) + 60 - today()
-        return Snapshot(*(CurveValues.read(curve, days) for curve in curves))
+        return replace(self, curve=Snapshot(*(CurveValues.read(c, days) for c in curves)))
 
     def refit(self, curves: Curves, start: Profile, new_quotes: bool) -> Dynamics:
         """A quicker fit from a nearby one. Bad quotes are looked for only if some are new."""

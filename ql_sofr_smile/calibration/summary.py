@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -26,7 +25,7 @@ _POOR_RMS = {"normal volatility": 3.0, "price": 1.0}
 
 def summarise(outcome: Outcome) -> Calibration:
     """The result that the user sees."""
-    setup, problem, solution, left_out, warnings, frozen_curve = outcome
+    setup, problem, solution, left_out, warnings, frozen = outcome
     unknowns, model = problem.unknowns, solution.model
     parameters_of(model).date = today()
     quotes = Rows(_quote_fits(problem, solution))
@@ -53,7 +52,7 @@ def summarise(outcome: Outcome) -> Calibration:
         inside_spread=listed.inside_spread if listed else None,
         _evidence=Evidence(
             setup,
-            replace(setup, curve=frozen_curve),
+            frozen,
             solution.x,
             solution.slopes,
             solution.noise,

@@ -31,23 +31,23 @@ class View(NamedTuple):
         return as_csv(self.csv) if name == "csv" else as_text(self.text)
 
 
-def strip_view(day: Day, engine: str = "") -> View:
-    """The strip, the meetings, the quotes left out, and the curve."""
-    contracts, curve, notes = (
-        day.contracts.records(),
-        day.nodes.records(),
-        sections.curve_notes(day),
-    )
-    document: dict[str, Any] = {
+def _strip_document(day: Day) -> dict[str, Any]:
+    return {
         "date": day.date.ISO(),
-        "contracts": contracts,
+        "contracts": day.contracts.records(),
         "swaps": day.swaps.records(),
-        "curve": curve,
+        "curve": day.nodes.records(),
         "interpolation": day.interpolation,
         "meetings": day.meetings.records(),
-        "notes": notes,
+        "notes": sections.curve_notes(day),
         **_fit_summary(day.fit),
     }
+
+
+def strip_view(day: Day, engine: str = "") -> View:
+    """The strip, the meetings, the quotes left out, and the curve."""
+    document = _strip_document(day)
+    contracts, curve, notes = document["contracts"], document["curve"], document["notes"]
     nodes = [
         Column("date", "Date"),
         Column("discount", "Discount", "factor", ".8f"),
@@ -114,7 +114,7 @@ def history_view(result: History) -> View:
         Table("", columns, lines),
         sections.failed_table(result),
     ]
-    days = [strip_view(day).json for day in result.days]
+    days = [_strip_document(day) for day in result.days]
     return View(text, result.records(), {"days": days, "failed": result.failed.records()}, ())
 
 

@@ -76,7 +76,7 @@ class Adjustments(AdjustmentSource):
         return [self._results[period] for period in periods]
 
     def _compute(self, dynamics: Dynamics, periods: list[Period], now: int) -> None:
-        terms = _terms(periods, now)
+        terms = terms_of(periods, now)
         with one_thread():
             exact, moved = futures.exact(dynamics, *terms)
         numbers, errors = self._numbers(dynamics, terms, exact, moved)
@@ -112,7 +112,7 @@ class Adjustments(AdjustmentSource):
     def in_states(self, period: Period, t: float, y: Array) -> Array:
         """The period's number at time t in each state y."""
         self._one(period)  # a contract with no price today has none later
-        terms = _terms([period], today_serial())
+        terms = terms_of([period], today_serial())
         numbers, moved = self._state_numbers(self.parameters.dynamics(), terms, t, y)
         numbers = np.where(np.abs(numbers) < 100, numbers, np.nan)
         tails.check_states(period.name, y, numbers[..., 0], moved[..., 0] / period.accrual)
@@ -136,7 +136,7 @@ def adjustments_of(engine: object) -> Adjustments:
     return cast(Adjustments, source_of(engine))
 
 
-def _terms(periods: Iterable[Period], now: int) -> Terms:
+def terms_of(periods: Iterable[Period], now: int) -> Terms:
     """Inside a period, T1 is 0."""
     starts, ends, payoffs = np.array([period[1:] for period in periods]).T
     return np.maximum(starts - now, 0) / 365, (ends - now) / 365, payoffs

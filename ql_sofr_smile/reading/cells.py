@@ -39,6 +39,7 @@ _DATE_FORMS = {
     "either": r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4}|\d\d)",
     "serial": r"([45]\d{4})(?:[.,]\d+)?",
 }
+_FORMS_IN_TEXT = "ymd", "compact", "dby", "bdy", "either"  # a serial could be any number
 _DATES = {form: re.compile(_WEEKDAY + text + _TIME, re.I) for form, text in _DATE_FORMS.items()}
 _MARKS = {
     **dict.fromkeys(map(ord, "−–—"), "-"),
@@ -188,7 +189,7 @@ def is_real_date(cell: Cell) -> bool:
 
 def without_dates(text: str) -> str:
     """A title or a file's name, less any dates in it."""
-    forms = (_DATE_FORMS[form] for form in ("ymd", "compact", "dby", "bdy", "either"))
+    forms = (_DATE_FORMS[form] for form in _FORMS_IN_TEXT)
     return re.sub(rf"(?i)(?<!\d)(?:{'|'.join(forms)})(?!\d)", "", text)
 
 
@@ -241,7 +242,7 @@ def _date(cell: Cell, day_first: bool) -> ql.Date:
 def date_within(text: str) -> ql.Date | None:
     """The one date, if there is exactly one, that a title or a file's name plainly holds."""
     found: set[ql.Date] = set()
-    for form in ("ymd", "compact", "dby", "bdy", "either"):
+    for form in _FORMS_IN_TEXT:
         start = r"(?<!\d)" if form in ("ymd", "compact") else r"(?<![a-z\d])"  # not the 3 of SR3
         for match in re.finditer(rf"{start}(?:{_DATE_FORMS[form]})(?!\d)", text, re.I):
             if re.search(r"20\d\d", match[0]):  # "Mar 24 25" is more likely two contracts

@@ -26,9 +26,11 @@ def read_futures(
     """Prices by contract."""
     product = symbols.to_product(product, sheet)
     starts = [cell for cell in sheet.cells("contract") if is_date(cell.text)]
-    ends = [cell for cell in sheet.cells("end") if starts or is_date(cell.text)]
-    named = any(MONTH_NAME.fullmatch(cell.text) for cell in sheet.cells("contract"))
-    dates = read_dates(starts + (ends if starts or named else []), day_first)
+    ends = sheet.cells("end")
+    if not starts:  # beside a month's name an end may settle the product, and is otherwise unread
+        named = any(MONTH_NAME.fullmatch(cell.text) for cell in sheet.cells("contract"))
+        ends = [cell for cell in ends if named and is_date(cell.text)]
+    dates = read_dates(starts + ends, day_first)
     if sheet.is_headed("contract", "start startdate periodstart") and not product:
         product = "SR1" if symbols.are_monthly_starts([dates[cell] for cell in starts]) else None
 
