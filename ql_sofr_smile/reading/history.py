@@ -80,11 +80,14 @@ def _folders(
 ) -> Iterable[tuple[ql.Date, "partial[Market]"]]:
     """Each dated folder, with the function that reads it. They may share a file of fixings."""
     shared, undated = files_in(folder)[0].get("fixings"), []
+
+    def read_day(path: Path, day: ql.Date) -> Market:
+        lacks = given["fixings"] is None and "fixings" not in files_in(path)[0]
+        return read(path, date=day, **(given | {"fixings": shared} if lacks else given))
+
     for path in sorted(p for p in folder.iterdir() if p.is_dir() and p.name[0] not in "._"):
         if day := date_within(path.name.replace("_", "-")):
-            lacks = given["fixings"] is None and not any(path.glob("[Ff]ixings.*"))
-            own = given | {"fixings": shared} if lacks else given
-            yield day, partial(read, path, date=day, **own)
+            yield day, partial(read_day, path, day)
         else:
             undated.append(LeftOut(path.name, "not read; to use it, name it YYYY-MM-DD"))
     report_skipped(undated)

@@ -62,3 +62,10 @@ def test_days_share_fixings_and_an_undated_folder_is_named(tmp_path):
     with pytest.warns(doubted, match="03-04-2024: not read"):
         (market,) = qs.read_history(tmp_path)
     assert market.fixings == qs.read_market().fixings
+
+
+def test_a_days_own_fixings_outrank_the_shared_ones_in_any_letter_case(tmp_path):
+    day = shutil.copytree(SAMPLE, tmp_path / "2026-10-13")
+    (day / "fixings.csv").rename(day / "FIXINGS.CSV")
+    (tmp_path / "fixings.csv").write_text("date,rate_pct\n2026-10-09,1.5")
+    assert qs.read_history(tmp_path)[0].fixings == qs.read_market().fixings
