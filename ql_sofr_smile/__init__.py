@@ -3,9 +3,8 @@
 The names below are the public interface. The modules behind them may change.
 """
 
-from .calibration.fit import calibrate
-from .calibration.result import Calibration
-from .calibration.structures import quotes_from, quotes_from_optionlets
+from .calibration.judging.result import Calibration
+from .calibration.stages import calibrate
 from .curves.build import BuiltCurve, build_curve
 from .curves.helpers import convexity_quote, futures_helpers
 from .curves.meeting_helpers import meeting_helpers
@@ -34,6 +33,7 @@ from .model.model import SmileHullWhite
 from .model.parameters import Piecewise
 from .reading.history import read_history
 from .reading.market import read_market
+from .structures.quotes import quotes_from, quotes_from_optionlets
 from .version import __version__ as __version__
 
 __all__ = [

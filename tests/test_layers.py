@@ -17,7 +17,7 @@ LAYERS = [
     "engines market",
     "curves reading",
     "calibration",
-    "desk",
+    "desk structures",
     "cli",
     "__init__ __main__",
 ]

@@ -19,10 +19,10 @@ from ..market.quotes import FutureOptionQuote, Quote
 from ..model.model import SmileHullWhite
 from ..model.parameters import current_values
 from ..numerics.dynamics import Array, Dynamics
-from . import outliers
-from .basket import Terms
-from .outliers import Finding
-from .screening import (
+from .choosing import outliers
+from .choosing.basket import Terms
+from .choosing.outliers import Finding
+from .choosing.screening import (
     NEAR_THE_MONEY,
     Chosen,
     Screen,
@@ -31,8 +31,8 @@ from .screening import (
     strikes,
     strikes_needed,
 )
-from .solver import Problem, Solution
-from .unknowns import DEFAULT_MEAN_REVERSION, Freedom, Profile, Unknowns
+from .fitting.solver import Problem, Solution
+from .fitting.unknowns import DEFAULT_MEAN_REVERSION, Freedom, Profile, Unknowns
 
 CurveSource: TypeAlias = CurveLike | Callable[[SmileHullWhite], CurveLike]
 CurveOf: TypeAlias = Callable[[SmileHullWhite], ql.YieldTermStructureHandle]

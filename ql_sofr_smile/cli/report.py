@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from ..calibration.listed_basket import ListedOptions
-from ..calibration.result import Calibration
-from ..calibration.summary import pieces_at
+from ..calibration.choosing.listed_basket import ListedOptions
+from ..calibration.judging.result import Calibration
+from ..calibration.judging.summary import pieces_at
 from ..core.dates import to_date, today, years
 from ..core.rows import Rows
 from ..curves.build import BuiltCurve

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ..calibration.envelope import RangeRow
-from ..calibration.result import Calibration
+from ..calibration.judging.envelope import RangeRow
+from ..calibration.judging.result import Calibration
 from ..core.rows import Rows
 from ..desk.day import Day
 from ..desk.history import History

@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ..calibration.result import Calibration
+from ..calibration.judging.result import Calibration
 from ..core.dates import today
 from ..core.rows import Rows
 from ..desk.day import Day

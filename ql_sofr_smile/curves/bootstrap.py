@@ -14,8 +14,8 @@ from ..instruments.conventions import SWAP
 from ..market.market import Market
 from ..market.meetings import to_meetings
 from .helpers import check_not_fixed, rate_helper, reads_past_its_end
+from .meeting_steps import Steps
 from .selection import Candidate, choose
-from .steps import Steps
 
 INTERPOLATIONS = {
     "log-linear": "PiecewiseLogLinearDiscount",

@@ -21,8 +21,8 @@ from ..market.market import Market, check_market
 from ..model.adjustments import Adjustments, adjustments_of
 from ..model.model import SmileHullWhite
 from .bootstrap import Bootstrap, CurveOptions
-from .stepped import SteppedBootstrap
-from .steps import MeetingRow, bad_fit_warning
+from .meeting_bootstrap import SteppedBootstrap
+from .meeting_steps import MeetingRow, bad_fit_warning
 
 _FAR_OFF_BP = 40.0
 _JUMP = 0.02

@@ -18,7 +18,7 @@ from ..market.meetings import to_meetings
 from ..model.model import SmileHullWhite
 from ..model.parameters import Value
 from .helpers import check_not_fixed, price_handle, rate_helper
-from .steps import Steps, bad_fit_warning
+from .meeting_steps import Steps, bad_fit_warning
 
 
 def meeting_helpers(

@@ -6,14 +6,14 @@ from typing import Any
 
 import QuantLib as ql
 
-from ..calibration.fit import calibrate
-from ..calibration.result import Calibration
-from ..calibration.unknowns import DEFAULT_MEAN_REVERSION
+from ..calibration.fitting.unknowns import DEFAULT_MEAN_REVERSION
+from ..calibration.judging.result import Calibration
+from ..calibration.stages import calibrate
 from ..core.pricing import FuturesPricer, source_of
 from ..core.rows import Rows
 from ..curves.bootstrap import CurveOptions
 from ..curves.build import BuiltCurve, ContractRow, Node, SwapRow, build
-from ..curves.steps import MeetingRow
+from ..curves.meeting_steps import MeetingRow
 from ..engines.futures import SpectralFuturesEngine
 from ..errors import SofrSmileError, collected_warnings, warn
 from ..instruments.contract import SofrContract, period_of

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from ..calibration.result import Calibration, refitted
-from ..core.blas import one_thread
+from ..calibration.judging.result import Calibration, refitted
 from ..core.rows import Rows
+from ..core.threads import one_thread
 from ..curves.build import BuiltCurve
 from ..errors import SofrSmileError, warn
 from ..instruments.future import SofrFuture, TermRateFuture, source_behind

@@ -7,10 +7,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..core.blas import one_thread
 from ..core.dates import today_serial
 from ..core.period import Period
 from ..core.pricing import Adjustment, AdjustmentSource, source_of
+from ..core.threads import one_thread
 from ..numerics import futures
 from ..numerics.dynamics import Array, Dynamics
 from . import tails

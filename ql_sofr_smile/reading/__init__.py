@@ -1,6 +1,5 @@
-"""One table reader for every input.
+"""What each input means: from its table to a market or to plain rows.
 
-`source` turns a file or a Python object into rows of text. `table` finds the `header` that a
-layout in `layouts` asks for, and `sheet` collects a day's rows under it. `cells`, `units`,
-`records` and `symbols` read values. The remaining modules say what each table means.
+`layouts` names each input's columns, and `tables` finds them in a file. `units`, `records` and
+`symbols` read the values that several inputs share. Each remaining module reads one input.
 """

@@ -13,11 +13,11 @@ from ..errors import SofrSmileError
 from ..instruments.contract import SofrContract, check_price
 from ..market.market import check_fixing_date
 from . import records, symbols, units
-from .cells import Cell, is_date, is_number, read_dates
 from .layouts import MONTH_NAME
 from .records import distinct, given
-from .sheet import Record, Sheet
-from .table import Table
+from .tables.cells import Cell, is_date, is_number, read_dates
+from .tables.sheet import Record, Sheet
+from .tables.table import Table
 
 
 def read_futures(

@@ -15,12 +15,12 @@ from ..core.rows import LeftOut, Rows
 from ..errors import SofrSmileError, warn
 from ..market.activation import LONGEST_PERIOD_DAYS
 from ..market.market import Market
-from .cells import date_within
 from .curve_inputs import read_fixings
 from .inputs import LAYOUTS, Inputs, carried, files_in
 from .market import read_market
 from .market_date import days_of
-from .sheet import report_skipped
+from .tables.cells import date_within
+from .tables.sheet import report_skipped
 
 
 @dataclass(frozen=True)

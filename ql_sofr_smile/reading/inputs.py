@@ -17,7 +17,7 @@ from . import layouts
 from .curve_inputs import read_futures, read_ois
 from .market_date import Days, sheet_of
 from .option_inputs import read_options, read_volatilities
-from .table import Table, read_table
+from .tables.table import Table, read_table
 
 LAYOUTS = {
     layout.what: layout

@@ -6,8 +6,8 @@ Names are compared in lower case, without spaces, punctuation or units.
 import re
 from collections.abc import Callable, Sequence
 
-from .cells import Cell, is_date, is_number
-from .header import Group, Layout, Wide, name_of, words
+from .tables.cells import Cell, is_date, is_number
+from .tables.header import Group, Layout, Wide, name_of, words
 
 Groups = Callable[[Sequence[Cell]], list[Group]]
 

@@ -10,12 +10,12 @@ from ..core.files import PathLike
 from ..core.rows import LeftOut
 from ..market.market import Market
 from . import layouts
-from .cells import read_dates
 from .curve_inputs import read_fixings
 from .inputs import LAYOUTS, Inputs, carried
 from .market_date import days_of, settle_date
-from .sheet import report_skipped
-from .table import read_table
+from .tables.cells import read_dates
+from .tables.sheet import report_skipped
+from .tables.table import read_table
 
 SAMPLE = Path(__file__).parent / "sample"
 

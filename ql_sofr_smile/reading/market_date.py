@@ -9,9 +9,9 @@ import QuantLib as ql
 from ..core.dates import DateLike, to_date
 from ..core.files import PathLike
 from ..errors import SofrSmileError, warn
-from .cells import date_within, read_dates
-from .sheet import Sheet
-from .table import Table
+from .tables.cells import date_within, read_dates
+from .tables.sheet import Sheet
+from .tables.table import Table
 
 Days = dict[ql.Date, list[str]]
 """A table's dates, each with the ways in which it is written."""

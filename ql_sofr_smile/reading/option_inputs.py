@@ -13,10 +13,10 @@ from ..errors import SofrSmileError
 from ..instruments.future_option import option_terms
 from ..market.quotes import CapQuote, FutureOptionQuote, Quote, SwaptionQuote
 from . import records, symbols, units
-from .cells import Cell, is_number, read_dates, without_dates
 from .layouts import UNCOVERED, from_the_money, is_tenor
 from .records import distinct, given
-from .sheet import Sheet
+from .tables.cells import Cell, is_number, read_dates, without_dates
+from .tables.sheet import Sheet
 
 _RELATIVE_CAPS = (
     "the strikes look like distances from the money. Give cap strikes as rates, or ATM."

@@ -8,10 +8,10 @@ import QuantLib as ql
 from ..core.fixings import check_rate
 from ..errors import SofrSmileError
 from . import layouts, records, symbols, units
-from .cells import UNSAVED, Cell, is_date, read_dates
 from .records import given
-from .sheet import Record, Sheet, report_skipped
-from .table import read_table
+from .tables.cells import UNSAVED, Cell, is_date, read_dates
+from .tables.sheet import Record, Sheet, report_skipped
+from .tables.table import read_table
 
 # The words that may stand under "type" or "side", beside C and P.
 _SWAP_SIDES = {"pay": 1, "payer": 1, "receive": -1, "receiver": -1, "rec": -1}

@@ -5,10 +5,10 @@ from collections.abc import Hashable, Iterable
 from typing import TypeVar
 
 from ..core.dates import to_tenor
-from .cells import Cell, is_number
-from .header import name_of, words
 from .layouts import CAP_TICKER, LAST_TRADE, SWAP_TICKER
-from .sheet import Record, Sheet
+from .tables.cells import Cell, is_number
+from .tables.header import name_of, words
+from .tables.sheet import Record, Sheet
 
 _Key = TypeVar("_Key", bound=Hashable)
 _Value = TypeVar("_Value")

@@ -8,10 +8,10 @@ import QuantLib as ql
 
 from ..errors import SofrSmileError
 from ..instruments.contract import MONTH_CODES, PRODUCTS, SofrContract
-from .cells import Cell, is_number, month_number
 from .layouts import MONTH_NAME, OPTION_CODE, OPTION_TICKER
 from .records import from_exchange, given
-from .sheet import Record, Sheet
+from .tables.cells import Cell, is_number, month_number
+from .tables.sheet import Record, Sheet
 
 OPTION_TYPES = {
     "c": ql.Option.Call,

@@ -9,10 +9,10 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 
-from .cells import Cell
-from .header import words
 from .records import given
-from .sheet import Record, Sheet
+from .tables.cells import Cell
+from .tables.header import words
+from .tables.sheet import Record, Sheet
 
 _SCALES = {"%": Decimal(100), "bp": Decimal(10000), "decimal": Decimal(1)}
 _NAMES = {"pct": "%", "percent": "%", "bp": "bp", "bps": "bp", "decimal": "decimal"}

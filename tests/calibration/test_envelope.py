@@ -6,7 +6,7 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from ql_sofr_smile.calibration.envelope import CAUSES
+from ql_sofr_smile.calibration.judging.envelope import CAUSES
 from tests.calibration.support import CALL, CHAINS, caps, known, real
 
 

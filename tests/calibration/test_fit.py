@@ -8,7 +8,7 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from ql_sofr_smile.calibration import solver
+from ql_sofr_smile.calibration.fitting import solver
 from tests.calibration.support import (
     CALL,
     CHAINS,

@@ -3,8 +3,8 @@ import shutil
 import pytest
 
 import ql_sofr_smile as qs
-from ql_sofr_smile.reading import table
 from ql_sofr_smile.reading.market import SAMPLE
+from ql_sofr_smile.reading.tables import table
 from tests.support import doubted, refused, shared
 
 

@@ -9,7 +9,7 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from ql_sofr_smile.reading import source
+from ql_sofr_smile.reading.tables import source
 from tests.support import doubted, real_fixings, refused, shared
 
 DATE = "2025-01-15"

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..errors import SofrSmileError
+from ...errors import SofrSmileError
 from .cells import Line, to_text
 from .workbook import worksheets
 

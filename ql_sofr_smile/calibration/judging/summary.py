@@ -7,17 +7,17 @@ from itertools import groupby
 import numpy as np
 import QuantLib as ql
 
-from ..core.dates import today
-from ..core.rows import Rows
-from ..model.model import SmileHullWhite, parameters_of
-from ..model.parameters import current_values
-from ..numerics.dynamics import Array
-from .knots import middles, spans, to_dates
-from .refits import Evidence
+from ...core.dates import today
+from ...core.rows import Rows
+from ...model.model import SmileHullWhite, parameters_of
+from ...model.parameters import current_values
+from ...numerics.dynamics import Array
+from ..fitting.knots import middles, spans, to_dates
+from ..fitting.solver import Problem, Solution, fixes_mean_reversion
+from ..fitting.unknowns import MOST_STRENGTH, Unknowns
+from ..refits import Evidence
+from ..setup import Outcome, Setup
 from .result import SLACK_DAYS, Calibration, KindFit, Piece, QuoteFit
-from .setup import Outcome, Setup
-from .solver import Problem, Solution, fixes_mean_reversion
-from .unknowns import MOST_STRENGTH, Unknowns
 
 # In bp of volatility, and of price for quotes that are fitted in price.
 _POOR_RMS = {"normal volatility": 3.0, "price": 1.0}

@@ -9,10 +9,10 @@ from collections.abc import Iterable
 import numpy as np
 import QuantLib as ql
 
-from ..core.dates import today, today_serial
-from ..instruments.contract import SofrContract
-from ..instruments.conventions import CAP
-from ..numerics.dynamics import Array
+from ...core.dates import today, today_serial
+from ...instruments.contract import SofrContract
+from ...instruments.conventions import CAP
+from ...numerics.dynamics import Array
 
 _RAMP_YEARS = 2.0
 

@@ -5,20 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.blas import one_thread
-from ..core.dates import today_serial
-from ..core.rows import Rows
-from ..curves.table import ConvexityRow, convexity_table
-from ..errors import SofrSmileError, collected_warnings, warn
-from ..instruments.contract import SofrContract, period_of
-from ..model.adjustments import terms_of
-from ..model.model import SmileHullWhite, parameters_of
-from ..numerics import futures
-from ..numerics.dynamics import Array, Dynamics
-from .refits import Evidence
-from .setup import Curves, Setup
-from .solver import Problem, differences, fixes_mean_reversion
-from .unknowns import Profile
+from ...core.dates import today_serial
+from ...core.rows import Rows
+from ...core.threads import one_thread
+from ...curves.table import ConvexityRow, convexity_table
+from ...errors import SofrSmileError, collected_warnings, warn
+from ...instruments.contract import SofrContract, period_of
+from ...model.adjustments import terms_of
+from ...model.model import SmileHullWhite, parameters_of
+from ...numerics import futures
+from ...numerics.dynamics import Array, Dynamics
+from ..fitting.solver import Problem, differences, fixes_mean_reversion
+from ..fitting.unknowns import Profile
+from ..refits import Evidence
+from ..setup import Curves, Setup
 
 CAUSES = (
     "mean_reversion",

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
-from ..core.rows import LeftOut
-from ..errors import warn
+from ...core.rows import LeftOut
+from ...errors import warn
 from .cells import UNSAVED, Cell, Line, cleaned, is_date, is_number
 from .header import Header, Layout, name_of
 

@@ -9,8 +9,8 @@ from ..instruments.conventions import SWAP
 from ..market.meetings import to_meetings
 from .bootstrap import Bootstrap
 from .helpers import rate_helper
+from .meeting_steps import HORIZON_DAYS, Steps
 from .selection import Candidate, choose
-from .steps import HORIZON_DAYS, Steps
 
 
 class SteppedBootstrap(Bootstrap):

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import QuantLib as ql
 
-from ..errors import SofrSmileError
-from ..model.model import SmileHullWhite
-from ..numerics.dynamics import Array
-from .basket import Basket, Terms
-from .screening import Chosen
+from ...errors import SofrSmileError
+from ...model.model import SmileHullWhite
+from ...numerics.dynamics import Array
+from ..choosing.basket import Basket, Terms
+from ..choosing.screening import Chosen
 from .unknowns import Unknowns
 
 _SMOOTHING = 5.0  # the weight on roughness, per bp of noise

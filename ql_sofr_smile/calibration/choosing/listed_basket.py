@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from ..core.dates import to_date, today_serial
-from ..engines.future_options import FutureOptionBook, OptionTerms
-from ..instruments.bachelier import Strip
-from ..instruments.future_option import Series, series_of
-from ..market.quotes import FutureOptionQuote, Quote
-from ..numerics.dynamics import Array, Dynamics
-from ..numerics.future_options import EXERCISE_STEPS
+from ...core.dates import to_date, today_serial
+from ...engines.future_options import FutureOptionBook, OptionTerms
+from ...instruments.bachelier import Strip
+from ...instruments.future_option import Series, series_of
+from ...market.quotes import FutureOptionQuote, Quote
+from ...numerics.dynamics import Array, Dynamics
+from ...numerics.future_options import EXERCISE_STEPS
 from .basket import Basket, Reach, Terms
 
 CABINET = 0.0025

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
-from ..core.dates import to_date
-from ..errors import SofrSmileError
-from ..instruments.contract import SofrContract
+from ...core.dates import to_date
+from ...errors import SofrSmileError
+from ...instruments.contract import SofrContract
 
 Line = tuple[int, list[str]]
 """A row's number, from 1, and its cells."""

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import QuantLib as ql
 
-from ..core.dates import period, today
-from ..core.rows import LeftOut
-from ..errors import SofrSmileError, warn
-from ..instruments.bachelier import Strip
-from ..market.quotes import Quote
+from ...core.dates import period, today
+from ...core.rows import LeftOut
+from ...errors import SofrSmileError, warn
+from ...instruments.bachelier import Strip
+from ...market.quotes import Quote
 from .basket import Basket, Reach, Terms
 from .listed_basket import ListedOptions
 from .volatility_baskets import Caplets, Caps, Swaptions

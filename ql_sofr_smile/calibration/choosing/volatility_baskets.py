@@ -7,14 +7,14 @@ from typing import Any, ClassVar
 
 import QuantLib as ql
 
-from ..core.dates import today, today_serial
-from ..engines.caps import CapBook
-from ..engines.swaptions import SwaptionBook
-from ..instruments.bachelier import Strip
-from ..instruments.cap import Periods, quarters
-from ..instruments.conventions import CAP
-from ..instruments.swaption import SofrSwaption, coupons_of
-from ..market.quotes import CapletQuote, CapQuote, Quote, SwaptionQuote
+from ...core.dates import today, today_serial
+from ...engines.caps import CapBook
+from ...engines.swaptions import SwaptionBook
+from ...instruments.bachelier import Strip
+from ...instruments.cap import Periods, quarters
+from ...instruments.conventions import CAP
+from ...instruments.swaption import SofrSwaption, coupons_of
+from ...market.quotes import CapletQuote, CapQuote, Quote, SwaptionQuote
 from .basket import Basket, Book, Reach, Terms
 
 

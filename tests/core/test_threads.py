@@ -1,6 +1,6 @@
 import pytest
 
-from ql_sofr_smile.core import blas
+from ql_sofr_smile.core import threads as blas
 
 
 @pytest.mark.skipif(blas._controls() is None, reason="NumPy does not use OpenBLAS here")

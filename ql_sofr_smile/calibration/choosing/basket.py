@@ -9,9 +9,9 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 import QuantLib as ql
 
-from ..instruments.bachelier import Strip
-from ..market.quotes import Quote
-from ..numerics.dynamics import Array, Dynamics
+from ...instruments.bachelier import Strip
+from ...market.quotes import Quote
+from ...numerics.dynamics import Array, Dynamics
 
 
 @dataclass(frozen=True)

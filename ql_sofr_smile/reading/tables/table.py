@@ -10,8 +10,8 @@ from functools import lru_cache
 from itertools import chain, islice
 from typing import Any
 
-from ..core.rows import LeftOut
-from ..errors import SofrSmileError
+from ...core.rows import LeftOut
+from ...errors import SofrSmileError
 from .cells import Cell, Exact, Line, clean, cleaned, is_date, is_number, is_real_date
 from .header import Header, Layout, match_header, name_of, words
 from .sheet import Sheet, collect, holds_a_row

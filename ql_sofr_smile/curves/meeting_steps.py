@@ -14,8 +14,8 @@ from ..core.period import Period
 from ..instruments.conventions import Coupons
 from ..market.meetings import effective, fomc_meetings
 from ..numerics.dynamics import Array
+from ..numerics.flat_forwards import Formula, Rates, StepFit, Term
 from ..numerics.futures import Payoff
-from ..numerics.steps import Formula, Rates, StepFit, Term
 
 HORIZON_DAYS = 2 * 366  # meetings further off are too many for quarterly contracts to tell apart
 _BAD_FIT_BP = 2.0

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.dates import today_serial
-from ..model.parameters import NAMES, LiveParameters, Parameter, Piecewise, join, steps
-from ..numerics.dynamics import Array, Dynamics, time_grid
+from ...core.dates import today_serial
+from ...model.parameters import NAMES, LiveParameters, Parameter, Piecewise, join, steps
+from ...numerics.dynamics import Array, Dynamics, time_grid
+from ..choosing.screening import Chosen, sections, strikes, strikes_needed
 from .knots import Knots, middles, piece_ends, spans, to_dates
-from .screening import Chosen, sections, strikes, strikes_needed
 
 DEFAULT_MEAN_REVERSION = 0.03
 MOST_STRENGTH = 1.3  # above it, short options drive the fit to smiles that distort the convexity

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import QuantLib as ql
 
+from ..calibration.choosing.basket import Terms
+from ..calibration.choosing.volatility_baskets import Caps
 from ..core.dates import CALENDAR, TenorLike, period, to_tenor, today
 from ..core.discounting import CurveLike, to_handle
 from ..engines.swaptions import SwaptionBook
@@ -16,8 +18,6 @@ from ..instruments.cap import check_variance_time
 from ..instruments.swaption import SofrSwaption
 from ..market.quotes import CapQuote, Quote, SwaptionQuote
 from ..numerics.dynamics import Array
-from .basket import Terms
-from .volatility_baskets import Caps
 
 _YEARLY = tuple(f"{n}Y" for n in range(1, 11))
 _OFFSETS_BP = (-200, -100, -50, 0, 50, 100, 200)

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.rows import LeftOut
-from ..market.quotes import FutureOptionQuote, Quote
-from ..numerics.dynamics import Array
+from ...core.rows import LeftOut
+from ...market.quotes import FutureOptionQuote, Quote
+from ...numerics.dynamics import Array
 from .listed_basket import BELOW_INTRINSIC, ListedOptions
 from .screening import BASKETS, NO_TIME_VALUE, Chosen, sections
 

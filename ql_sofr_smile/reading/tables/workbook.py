@@ -10,7 +10,7 @@ from itertools import repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..errors import SofrSmileError
+from ...errors import SofrSmileError
 from .cells import UNSAVED, Exact, Line, is_number, to_text
 
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell [^>]*ref="([A-Z\d:]+)"')

@@ -5,13 +5,13 @@ from typing import Any
 
 import QuantLib as ql
 
-from ..core.rows import LeftOut, Rows
-from ..curves.table import DEFAULT_RATE
-from ..instruments.contract import ContractLike, SofrContract, period_of
-from ..model.model import SmileHullWhite
-from . import refits
+from ...core.rows import LeftOut, Rows
+from ...curves.table import DEFAULT_RATE
+from ...instruments.contract import ContractLike, SofrContract, period_of
+from ...model.model import SmileHullWhite
+from .. import refits
+from ..refits import Evidence
 from .envelope import RangeRow, envelope
-from .refits import Evidence
 
 SLACK_DAYS = 14  # a quarterly option expires five days before its future's period starts
 

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Literal
 
-from ..core.blas import one_thread
 from ..core.dates import TenorLike, to_tenor, today, years
+from ..core.threads import one_thread
 from ..curves.bootstrap import CurveOptions
 from ..errors import SofrSmileError, collected_warnings, finite, warn
 from ..instruments.cap import check_variance_time
@@ -16,13 +16,13 @@ from ..market.quotes import FutureOptionQuote, Quote, check_weight, quote_on
 from ..model import tails
 from ..model.model import SmileHullWhite, parameters_of
 from ..model.parameters import NAMES, Parameter, Piecewise, frozen, steps
-from .basket import Terms
-from .listed_basket import ListedOptions
-from .result import Calibration
-from .screening import BASKETS, Screen
+from .choosing.basket import Terms
+from .choosing.listed_basket import ListedOptions
+from .choosing.screening import BASKETS, Screen
+from .fitting.unknowns import Freedom, Profile
+from .judging.result import Calibration
+from .judging.summary import summarise
 from .setup import CurveSource, MarketCurve, Setup
-from .summary import summarise
-from .unknowns import Freedom, Profile
 
 
 def calibrate(

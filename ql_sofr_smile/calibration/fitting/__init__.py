@@ -1,0 +1,1 @@
+"""Fitting: the numbers that are free, and the least squares that moves them."""

@@ -1,0 +1,1 @@
+"""A way in from QuantLib: option quotes from its volatility structures."""
