@@ -1,28 +1,31 @@
-"""`calibrate`: the checks at the door, and the choice of what to fit."""
+"""`calibrate`, as its stages."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Literal
 
-from ..core.dates import TenorLike, to_tenor, today, years
+from ..core.dates import TenorLike, to_tenor
 from ..core.threads import one_thread
-from ..curves.bootstrap import CurveOptions
+from ..curves.sources import Curves, CurveSource, curve_source
 from ..errors import SofrSmileError, collected_warnings, finite, warn
 from ..instruments.cap import check_variance_time
-from ..instruments.contract import SofrContract
-from ..market.activation import TURN, AsOf
+from ..market.activation import TURN
+from ..market.limits import Limits
 from ..market.market import Market
 from ..market.quotes import FutureOptionQuote, Quote, check_weight, quote_on
 from ..model import tails
-from ..model.model import SmileHullWhite, parameters_of
-from ..model.parameters import NAMES, Parameter, Piecewise, frozen, steps
+from ..model.model import SmileHullWhite
+from ..model.parameters import NAMES, Parameter
+from .choosing import outliers
 from .choosing.basket import Terms
 from .choosing.listed_basket import ListedOptions
-from .choosing.screening import BASKETS, Screen
-from .fitting.unknowns import Freedom, Profile
+from .choosing.screening import BASKETS, Selection, screen
+from .fitting.fit import Fit
+from .fitting.freedom import Freedom, Profile
+from .fitting.passes import rough_fit, rough_fit_without_outliers
+from .fitting.solver import Solver
 from .judging.result import Calibration
 from .judging.summary import summarise
-from .setup import CurveSource, MarketCurve, Setup
 
 
 def calibrate(
@@ -77,7 +80,7 @@ def calibrate(
     check_variance_time(variance_time)
     if finite(strike_range_bp, "strike_range_bp") < 1:
         raise SofrSmileError(f"strike_range_bp is {strike_range_bp:g}. Give bp, such as 250.")
-    screen = Screen(to_tenor(max_tenor, "max_tenor"), strike_range_bp / 1e4)
+    limits = Limits(to_tenor(max_tenor, "max_tenor"), strike_range_bp / 1e4)
     given = dict(zip(NAMES, (mean_reversion, volatility, smile, skew), strict=True))
     if shape is not None and (at_the_money or smile is not None or skew is not None):
         raise SofrSmileError(
@@ -86,22 +89,33 @@ def calibrate(
         )
 
     with market.activated() if isinstance(market, Market) else TURN, one_thread():
-        quotes, terms = _quotes(market, weights), Terms(first_caplet, variance_time)
-        source, freedom = _curve_source(market, curve), _freedom(given, shape)
-        setup = Setup(
-            AsOf.now(), quotes, source, screen, terms, freedom, at_the_money, keep_outliers
-        )
-        profile = None if start is None else Profile.of(parameters_of(start, "start"))
+        quotes, curves = _quotes(market, weights), Curves(curve_source(market, curve))
+        freedom, terms = Freedom.asked(given, shape), Terms(first_caplet, variance_time)
+        guess = None if start is None else Profile.of_given(start, "start")
         with collected_warnings() as passing:
-            result = summarise(setup.fit(profile))
-        dynamics, last = parameters_of(result.model).dynamics(), SofrContract.listed()[-1]
-        with collected_warnings() as final:
-            tails.check_up_to("The listed strip", dynamics, years(last.end), refuse=False)
-    result = replace(result, warnings=(*result.warnings, *final))
+            selection = screen(quotes, curves.plain, limits, terms, at_the_money)
+            fit, bad_quotes = _fit(selection, freedom, curves, guess, keep_outliers)
+            result = summarise(fit, curves, bad_quotes)
     # The tails of the models that the fit passed through are of no concern.
     for message in (*(m for m in passing if tails.FINDING not in m), *result.warnings):
         warn(message)
     return result
+
+
+def _fit(
+    selection: Selection, freedom: Freedom, curves: Curves, start: Profile | None, keep: bool
+) -> tuple[Fit, str | None]:
+    """The fit, once bad quotes are found and left out or kept; and the warning about them."""
+    rough = rough_fit_without_outliers(selection, freedom, curves, start)
+    keep, warning = outliers.verdict(selection, rough.selection, keep)
+    try:
+        if keep:
+            rough = rough_fit(replace(selection, trims=False), freedom, curves, start)
+        return Solver(rough, curves).converge(), warning
+    except SofrSmileError as error:
+        if keep and warning:  # the cause, of which the error is only a symptom
+            raise SofrSmileError(f"No sound model fits these quotes. {warning}") from error
+        raise
 
 
 def _quotes(
@@ -134,30 +148,3 @@ def _quotes(
             "SmileHullWhite(mean_reversion=0.03, volatility=0.01)."
         )
     return quotes
-
-
-def _curve_source(market: Market | Iterable[Quote], curve: object) -> object:
-    """The user's curve or function, or else the market's own bootstrap."""
-    if not isinstance(curve, CurveOptions | None):
-        return curve
-    if not isinstance(market, Market):
-        raise SofrSmileError("A list of quotes needs a curve. Call calibrate(quotes, curve).")
-    return MarketCurve(market, curve or CurveOptions())
-
-
-def _freedom(given: dict[str, Parameter | None], shape: SmileHullWhite | None) -> Freedom:
-    """What the user holds."""
-    alpha = given["mean_reversion"]
-    if isinstance(alpha, str):
-        if alpha != "piecewise":
-            raise SofrSmileError(f'mean_reversion is {alpha!r}. Give a number, or "piecewise".')
-        given = given | {"mean_reversion": None}
-    held = {name: frozen(name, value) for name, value in given.items() if value is not None}
-    if shape is None:
-        return Freedom(held, by_piece=isinstance(alpha, str))
-    parameters = parameters_of(shape, "shape")
-    if alpha is None:
-        then = (parameters.date or today()).serialNumber()
-        rolling = Piecewise(*steps("mean_reversion", shape.mean_reversion, then))
-        held["mean_reversion"] = frozen("mean_reversion", rolling)
-    return Freedom(held, Profile.of(parameters), by_piece=isinstance(alpha, str))

@@ -8,6 +8,7 @@ import QuantLib as ql
 import ql_sofr_smile as qs
 from ql_sofr_smile.calibration.judging.envelope import CAUSES
 from tests.calibration.support import CALL, CHAINS, caps, known, real
+from tests.support import priced
 
 
 def escapes(rows, model, slack_bp=0.0):
@@ -104,3 +105,33 @@ def test_the_range_is_that_of_the_curve_as_it_was_fitted_and_never_negative():
     rate.setValue(0.05)
     fit.model.curve = None
     assert fit.convexity_range() == pickle.loads(pickle.dumps(fit)).convexity_range() == before
+
+
+@pytest.mark.parametrize("kind", [ql.PiecewiseLinearZero, ql.PiecewiseNaturalLogCubicDiscount])
+def test_a_range_keeps_to_the_fits_quotes_on_a_short_curve_that_extrapolates(kind):
+    swaps = [
+        ql.OISRateHelper(
+            2, ql.Period(n, ql.Years), ql.makeQuoteHandle(0.04 + n**0.5 / 1e3), ql.Sofr()
+        )
+        for n in (1, 2, 3, 4)
+    ]
+    curve = kind(0, ql.NullCalendar(), swaps, ql.Actual365Fixed())
+    curve.enableExtrapolation()
+    rows = qs.calibrate(caps(known()), curve).convexity_range()
+    short = qs.calibrate(caps(known(), ["1Y", "2Y", "3Y"]), curve).convexity_range()
+    assert [row.high_bp for row in rows] == pytest.approx([row.high_bp for row in short])
+
+
+def test_a_refit_keeps_to_the_fits_quotes_after_a_tick_puts_a_strike_out_of_range():
+    quotes = caps(known(), ["1Y"]) + caps(known(), ["2Y"], (0.0152, 0.04, 0.06))
+    rate = ql.SimpleQuote(0.04)
+    curve = ql.FlatForward(0, ql.NullCalendar(), ql.QuoteHandle(rate), ql.Actual365Fixed())
+    fit = qs.calibrate(quotes, curve)
+    assert len(fit.quotes) == 8
+    rate.setValue(0.0415)
+    cap = priced(qs.SofrCap("2Y", 0.04, notional=1e8), qs.CapEngine(fit.model))
+    vega = qs.risk([cap], {"rate": rate}, fit).model[-1].total
+    # Bachelier's vega near the money is the annuity times √(t / 2π), for each quarter.
+    t = np.arange(8) / 4 + 1 / 12
+    expected = 1e4 * np.sum(np.exp(-0.0415 * (t + 1 / 6)) * 91.3 / 360 * np.sqrt(t / 2 / np.pi))
+    assert vega == pytest.approx(expected, rel=0.04)

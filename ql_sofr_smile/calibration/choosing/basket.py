@@ -1,9 +1,11 @@
 """A kind of quote as the fit sees it. A new kind is one more entry in `screening.BASKETS`."""
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -29,6 +31,23 @@ class Reach(NamedTuple):
     section: str
     volatility: int
     smile: int
+
+
+class Reading(NamedTuple):
+    """A quote as read on the curve with no convexity. With no time value, `market_vol` is 0."""
+
+    basket: type["Basket"]
+    quote: Quote
+    reach: Reach
+    strip: Strip
+    market_vol: float
+    weight: float
+    moneyness: float  # the strike less the forward, as rates
+
+    @property
+    def half_spread(self) -> float:
+        """In bp, and 0 for a quote with no bid and ask."""
+        return self.basket.half_spread(self.quote)
 
 
 class Book(Protocol):
@@ -62,9 +81,9 @@ class Basket(ABC):
         """Where the quote sits in time."""
 
     @staticmethod
-    def objections(quotes: Sequence[Any], terms: Terms) -> list[str | None]:
-        """For each quote, why it says nothing whatever the curve, or None."""
-        return [None] * len(quotes)
+    def objection(quote: Any, terms: Terms) -> str | None:
+        """Why the quote says nothing whatever the curve, or None."""
+        return None
 
     @staticmethod
     def half_spread(quote: Any) -> float:
@@ -86,8 +105,8 @@ class Basket(ABC):
         """The quote on the same smile that is struck at the money with this normal volatility."""
         return replace(quote, strike="ATM", normal_vol=vol, black_vol=None)
 
-    def settle(self, dynamics: Dynamics, final: bool = False) -> None:  # noqa: B027
-        """Bring up to date whatever is too slow to recompute at each step of the fit."""
+    def update_early_exercise(self, dynamics: Dynamics, final: bool = False) -> None:  # noqa: B027
+        """For American options, work out again what is too slow for each step of the fit."""
 
     @cached_property
     def market_vols(self) -> list[float | None]:
@@ -102,10 +121,22 @@ class Basket(ABC):
             vols.append(vol and vol + self.terms.bump)
         return vols
 
-    def informative(self) -> list[bool]:
-        """Whether each quote has enough time value to fit."""
-        pairs = zip(self.book.strips, self.market_vols, strict=True)
-        return [vol is not None and strip.within_reach(vol) for strip, vol in pairs]
+    def readings(self) -> list[Reading]:
+        """Each quote with its place in time and strike, and its normal volatility."""
+        return [
+            Reading(
+                type(self),
+                quote,
+                self.reach(quote),
+                strip,
+                vol if vol and strip.within_reach(vol) else 0.0,
+                quote.weight,
+                strip.strike - strip.at_the_money,
+            )
+            for quote, strip, vol in zip(
+                self.quotes, self.book.strips, self.market_vols, strict=True
+            )
+        ]
 
     @cached_property
     def _targets(self) -> tuple[Array, Array, Array]:
@@ -138,3 +169,24 @@ class Basket(ABC):
     def prices(self, dynamics: Dynamics) -> list[tuple[float, float] | None]:
         """The market's and the model's price, for a kind that is fitted in price."""
         return [None] * len(self.quotes)
+
+
+def baskets(
+    chosen: Sequence[Reading], curve: ql.YieldTermStructureHandle, terms: Terms
+) -> list[Basket]:
+    """The chosen quotes, ready to be priced on this curve."""
+    kinds = groupby(chosen, lambda item: item.basket)
+    return [kind([item.quote for item in items], curve, terms) for kind, items in kinds]
+
+
+def sections(chosen: Sequence[Reading]) -> list[list[Reading]]:
+    """The quotes of each smile, by strike."""
+    grouped = defaultdict(list)
+    for item in chosen:
+        grouped[item.basket, item.reach].append(item)
+    return [sorted(items, key=lambda item: item.moneyness) for items in grouped.values()]
+
+
+def strikes(section: Sequence[Reading]) -> int:
+    """The number of distinct strikes on a smile."""
+    return len({round(item.moneyness, 6) for item in section})

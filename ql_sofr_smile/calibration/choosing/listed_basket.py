@@ -17,7 +17,7 @@ from ...numerics.dynamics import Array, Dynamics
 from ...numerics.future_options import EXERCISE_STEPS
 from .basket import Basket, Reach, Terms
 
-CABINET = 0.0025
+CABINET = 0.0025  # CME's least price for an option, in points
 _STEPS = 16  # of early exercise within the fit: good to 0.02 bp, at a fifth of the cost
 BELOW_INTRINSIC = "below intrinsic value"
 _CABINET_PRICE = "cabinet price"
@@ -63,7 +63,7 @@ class ListedOptions(Basket):
     @staticmethod
     def sees_mean_reversion(quote: FutureOptionQuote) -> bool:
         series = ListedOptions.series(quote)
-        return series.period.start - series.expiry > 300
+        return series.period.start - series.expiry > 300  # a mid-curve, of a year or more
 
     @staticmethod
     def at_the_money(quote: Any, strip: Strip, vol: float) -> Quote:
@@ -71,23 +71,22 @@ class ListedOptions(Basket):
         return replace(quote, strike=quote.future_price, price=price, bid=None, ask=None)
 
     @staticmethod
-    def objections(quotes: Sequence[FutureOptionQuote], terms: Terms) -> list[str | None]:
-        now = today_serial()
-        reasons = [_price_objection(quote, now) for quote in quotes]
-        # At one strike the out-of-the-money option says it all, with less early exercise in it.
-        keys = [(ListedOptions.series(quote), quote.strike) for quote in quotes]
-        quoted_out = {
-            key
-            for key, quote, reason in zip(keys, quotes, reasons, strict=True)
-            if reason in (None, _CABINET_PRICE) and _intrinsic(quote) <= 0
-        }
-        return [
-            reason
-            or ("in-the-money duplicate" if _intrinsic(q) > 0 and key in quoted_out else None)
-            for key, q, reason in zip(keys, quotes, reasons, strict=True)
-        ]
+    def objection(quote: FutureOptionQuote, terms: Terms) -> str | None:
+        return _price_objection(quote, today_serial())
 
-    def settle(self, dynamics: Dynamics, final: bool = False) -> None:
+    @staticmethod
+    def duplicates(quotes: Sequence[Quote]) -> list[Quote]:
+        """Options in the money whose twin is quoted: it says the same with less early exercise."""
+        now, series = today_serial(), ListedOptions.series
+        listed = [q for q in quotes if isinstance(q, FutureOptionQuote) and q.future_price]
+        twins = {
+            (series(q), q.strike)
+            for q in listed
+            if _intrinsic(q) <= 0 and _price_objection(q, now) in (None, _CABINET_PRICE)
+        }
+        return [q for q in listed if _intrinsic(q) > 0 and (series(q), q.strike) in twins]
+
+    def update_early_exercise(self, dynamics: Dynamics, final: bool = False) -> None:
         self._premiums = self.book.early_exercise(dynamics, EXERCISE_STEPS if final else _STEPS)
         vars(self).pop("market_vols", None)
 

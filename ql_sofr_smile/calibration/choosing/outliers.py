@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.rows import LeftOut
 from ...market.quotes import FutureOptionQuote, Quote
 from ...numerics.dynamics import Array
+from .basket import Reading, sections
 from .listed_basket import BELOW_INTRINSIC, ListedOptions
-from .screening import BASKETS, NO_TIME_VALUE, Chosen, sections
+from .screening import BASKETS, NO_TIME_VALUE, Selection
 
+OUTLIER = "outlier: "
 _LARGE_SHARE = 0.2
 _MOST_NAMED = 12
 _TOO_FAR = 2.5  # times the volatility at the nearest strikes
@@ -36,11 +37,48 @@ class Finding(NamedTuple):
     reason: str
 
 
-def impossible(
-    chosen: Sequence[Chosen], quotes: Sequence[Quote], left_out: Sequence[LeftOut], within: float
-) -> list[Finding]:
+def before_fitting(selection: Selection) -> list[Finding]:
+    """The bad quotes that show with no model."""
+    return _out_of_scale(selection.in_range) or _too_wide(selection.in_range)
+
+
+def after_fitting(selection: Selection, errors: Array) -> list[Finding]:
+    """The quotes that a robust fit, with these errors, shows to be bad."""
+    if selection.at_the_money:  # the errors are those of the levels, not of the quotes
+        return []
+    chosen = selection.chosen
+    error_of = {id(item.quote): error for item, error in zip(chosen, errors.tolist(), strict=True)}
+    found = [*_spikes(chosen, error_of), *_parity_breaks(chosen, error_of, selection.remaining)]
+    return list({id(finding.quote): finding for finding in found}.values())
+
+
+def as_dropped(found: Sequence[Finding]) -> list[tuple[Quote, str]]:
+    """The findings as a selection records them."""
+    return [(quote, f"{OUTLIER}{reason}") for quote, reason in found]
+
+
+def verdict(whole: Selection, trimmed: Selection, keep: bool) -> tuple[bool, str | None]:
+    """Whether to fit the `whole` selection after all, and the warning about its bad quotes."""
+    bad = [Finding(quote, reason.removeprefix(OUTLIER)) for quote, reason in trimmed.dropped]
+    unusable = _impossible(whole)
+    if message := _widespread([*bad, *unusable], trimmed.chosen):
+        return True, message
+    if keep:
+        kept = f"Outlying, but kept in the fit: {_names(bad)}. Check them, or give them no weight."
+        return True, kept if bad else None
+    # A price below intrinsic value is routine, and the screen's own reason says it all.
+    bad += [finding for finding in unusable if not isinstance(finding.quote, FutureOptionQuote)]
+    left_out = (
+        f"Outlying, and left out of the fit: {_names(bad)}. Check them; to fit them as they are, "
+        "give keep_outliers=True (--keep-outliers)."
+    )
+    return False, left_out if bad else None
+
+
+def _impossible(selection: Selection) -> list[Finding]:
     """Of the quotes that the screen left out, those that are wrong and not just uninformative."""
-    reasons, found = {row.quote: row.reason for row in left_out}, []
+    chosen, quotes, within = selection.in_range, selection.quotes, selection.limits.strike_range
+    reasons, found = {row.quote: row.reason for row in selection.left_out}, []
     if not {BELOW_INTRINSIC, NO_TIME_VALUE} & {*reasons.values()}:
         return []
     smiles = {(items[0].basket, items[0].reach): items for items in sections(chosen)}
@@ -64,7 +102,7 @@ def _quoted(quote: Any) -> float:
     return quote.normal_vol or quote.black_vol
 
 
-def out_of_scale(chosen: Sequence[Chosen]) -> list[Finding]:
+def _out_of_scale(chosen: Sequence[Reading]) -> list[Finding]:
     """Quotes whose volatility is a multiple or a fraction of their neighbours'. It needs no fit."""
     smiles, found = sorted(sections(chosen), key=lambda items: items[0].reach[1:]), []
     for kind in dict.fromkeys(item.basket for item in chosen):
@@ -78,7 +116,7 @@ def out_of_scale(chosen: Sequence[Chosen]) -> list[Finding]:
     return found
 
 
-def _apart_from_neighbours(smiles: list[list[Chosen]]) -> Iterator[tuple[Chosen, float]]:
+def _apart_from_neighbours(smiles: list[list[Reading]]) -> Iterator[tuple[Reading, float]]:
     """Each such quote among one kind's smiles, with its neighbours' volatility."""
     levels = [median(item.market_vol for item in items) for items in smiles]
     for i, items in enumerate(smiles):
@@ -108,7 +146,7 @@ def _apart(value: float, others: list[float], factor: float) -> bool:
     return sum(not 1 / factor < value / other < factor for other in others) > 0.7 * len(others)
 
 
-def too_wide(chosen: Sequence[Chosen]) -> list[Finding]:
+def _too_wide(chosen: Sequence[Reading]) -> list[Finding]:
     """Markets so much wider than their neighbours that one side must be stale."""
     found = []
     for items in sections(chosen):
@@ -122,14 +160,7 @@ def too_wide(chosen: Sequence[Chosen]) -> list[Finding]:
     return found
 
 
-def misfits(chosen: Sequence[Chosen], errors: Array, quotes: Sequence[Quote]) -> list[Finding]:
-    """The quotes that a robust fit, with these errors, shows to be bad."""
-    error_of = {id(item.quote): error for item, error in zip(chosen, errors.tolist(), strict=True)}
-    found = [*_spikes(chosen, error_of), *_parity_breaks(chosen, error_of, quotes)]
-    return list({id(finding.quote): finding for finding in found}.values())
-
-
-def _spikes(chosen: Sequence[Chosen], error_of: dict[int, float]) -> Iterator[Finding]:
+def _spikes(chosen: Sequence[Reading], error_of: dict[int, float]) -> Iterator[Finding]:
     """Quotes whose error is unlike those at the strikes around them."""
     for items in sections(chosen):
         errors, in_price = [error_of[id(item.quote)] for item in items], items[0].basket.in_price
@@ -146,7 +177,7 @@ def _spikes(chosen: Sequence[Chosen], error_of: dict[int, float]) -> Iterator[Fi
                     yield Finding(item.quote, reason)
 
 
-def _surprise(items: list[Chosen], errors: list[float], i: int) -> float:
+def _surprise(items: list[Reading], errors: list[float], i: int) -> float:
     """How far an error is from 0, from its neighbours' median, and from their trend: the least."""
     guesses = [0.0]
     if len(items) >= _FEW:
@@ -159,7 +190,7 @@ def _surprise(items: list[Chosen], errors: list[float], i: int) -> float:
 
 
 def _parity_breaks(
-    chosen: Sequence[Chosen], error_of: dict[int, float], quotes: Sequence[Quote]
+    chosen: Sequence[Reading], error_of: dict[int, float], quotes: Sequence[Quote]
 ) -> Iterator[Finding]:
     """Of a call and a put that disagree beyond their spreads, the one further from the fit."""
     at_strike: dict[object, list[Any]] = defaultdict(list)
@@ -184,7 +215,7 @@ def _parity_breaks(
                 yield Finding(guilty, f"breaks put-call parity by {abs(gap):.1f} bp")
 
 
-def widespread(bad: Sequence[Finding], sound: Sequence[Chosen]) -> str | None:
+def _widespread(bad: Sequence[Finding], sound: Sequence[Reading]) -> str | None:
     """The warning, if so many quotes of a kind look bad that the fault is not in single quotes."""
     counts = Counter(type(finding.quote) for finding in bad)
     for basket in BASKETS:
@@ -198,16 +229,6 @@ def widespread(bad: Sequence[Finding], sound: Sequence[Chosen]) -> str | None:
                 f"{_names(bad)}."
             )
     return None
-
-
-def report(bad: Sequence[Finding], kept: bool) -> str:
-    """The warning for a few bad quotes."""
-    if kept:
-        return f"Outlying, but kept in the fit: {_names(bad)}. Check them, or give them no weight."
-    return (
-        f"Outlying, and left out of the fit: {_names(bad)}. Check them; to fit them as they are, "
-        "give keep_outliers=True (--keep-outliers)."
-    )
 
 
 def _names(bad: Sequence[Finding]) -> str:

@@ -1,6 +1,5 @@
 """The kinds of quote that are fitted in volatility."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, ClassVar
@@ -38,8 +37,8 @@ class Caps(Basket):
         return Reach(quote.tenor, end, end)
 
     @staticmethod
-    def objections(quotes: Sequence[CapQuote], terms: Terms) -> list[str | None]:
-        return [None if Caps.periods(q, terms) else "no caplet after the first" for q in quotes]
+    def objection(quote: CapQuote, terms: Terms) -> str | None:
+        return None if Caps.periods(quote, terms) else "no caplet after the first"
 
 
 @lru_cache(maxsize=256)
@@ -61,8 +60,8 @@ class Caplets(Caps):
         return Reach(quote.end.ISO(), quote.end.serialNumber(), quote.end.serialNumber())
 
     @staticmethod
-    def objections(quotes: Sequence[Any], terms: Terms) -> list[str | None]:
-        return ["expired" if quote.end <= today() else None for quote in quotes]
+    def objection(quote: Any, terms: Terms) -> str | None:
+        return "expired" if quote.end <= today() else None
 
 
 class Swaptions(Basket):

@@ -1,143 +1,115 @@
-"""The fit itself: a rough robust pass, then rounds until the curve and the model agree."""
+"""Least squares on the quotes' errors, plus a penalty on the roughness of the parameters.
+
+The curve depends on the model through the futures' convexity, and the model on the curve through
+the options' forwards. So the solver works in rounds: it fits on a fixed curve, rebuilds the curve
+from that fit, and repeats until neither moves.
+
+The penalty is in proportion to the noise, the error that no parameters could remove. So it steadies
+a fit to real quotes, and leaves a fit to exact ones alone.
+"""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import groupby
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import QuantLib as ql
 
+from ...core.threads import one_thread
+from ...curves.sources import Curves
 from ...errors import SofrSmileError
-from ...model.model import SmileHullWhite
 from ...numerics.dynamics import Array
-from ..choosing.basket import Basket, Terms
-from ..choosing.screening import Chosen
+from ..choosing.basket import baskets
+from .fit import Fit
 from .unknowns import Unknowns
 
-_SMOOTHING = 5.0  # the weight on roughness, per bp of noise
-_MOST_NOISE_BP = 1.0
-_ROBUST_BP = 3.0  # in the rough pass, an error counts in proportion beyond this, not as its square
-_SETTLED_BP = 0.005  # how far a new curve may still move any error
-_MAX_ROUNDS = 15
-_MAX_STEPS = 150
-_STRIDE = 0.4  # a typical move in any unknown
-_BUMP = 1e-6
-_MODELS_AT_ONCE = 16  # more makes arrays large enough that allocating them dominates
+# The weight on roughness, per bp of noise. Chosen on the caps of 2024-03-19, where it keeps the
+# convexity's largest kink under 0.1 bp.
+_SMOOTHING = 5.0
+# Noise under the first is rounding. An error over the second is the model's own misfit, and more
+# smoothing would only add to it.
+_NOISE_LIMITS_BP = 0.02, 1.0
+_ROBUST_BP = 3.0  # the rough pass counts errors beyond a poor fit's in proportion, not squared
+_STILL_BP = 0.005  # a hundredth of a tick: how far a new curve may still move any error
+_MAX_ROUNDS, _MAX_STEPS = 15, 150  # several times what any real market has needed
+_MODELS_AT_ONCE = 16  # by timing: more makes arrays so large that allocating them dominates
 
 
-class Precision(NamedTuple):
-    """When to stop, and when to work out the slopes again."""
-
+class _Precision(NamedTuple):
     cost: float  # the relative gain that is worth another step
-    reuse: float  # how far x may move on the same slopes
+    reuse: float  # how far x may move before the Jacobian is worked out again
 
 
-ROUGH = Precision(3e-2, 0.1)
-NEARBY = Precision(2e-4, 0.02)
-FINE = Precision(1e-5, 0.003)
+# Each is the loosest, by timing on the real markets, that serves its pass.
+_ROUGH, _NEARBY, _FINE = _Precision(3e-2, 0.1), _Precision(2e-4, 0.02), _Precision(1e-5, 0.003)
 
 
-class Solution(NamedTuple):
-    """Where the fit ended. The model is linked to the curve that it gives."""
+class Solver:
+    """One pass from a fit's `x`. `rough`, `converge` and `nudge` each give the fit at its end."""
 
-    x: Array
-    model: SmileHullWhite
-    baskets: list[Basket]
-    slopes: Array  # of the weighted errors, in bp
-    noise: float  # what the smoothing was scaled by
-    standard_error: float  # in bp: what no parameters could remove
-    rounds: int
-    converged: bool
-
-
-@dataclass
-class Problem:
-    """Quotes, unknowns and a way to build the curve: a fit that is ready to run.
-
-    `least_noise` is the error, in bp, that the quotes are taken to have however well they fit.
-    """
-
-    chosen: Sequence[Chosen]
-    unknowns: Unknowns
-    terms: Terms
-    curve_of: Callable[[SmileHullWhite], ql.YieldTermStructureHandle]
-    least_noise: float
-
-    def __post_init__(self) -> None:
-        weights = np.array([item.weight for item in self.chosen])
+    def __init__(self, fit: Fit, curves: Curves) -> None:
+        self._fit, self._curves, self._unknowns = fit, curves, fit.unknowns
+        weights = np.array([item.weight for item in fit.selection.chosen])
         self._scale = np.sqrt(weights / weights.mean())
-        self._baskets: list[Basket] = []
         self._last: tuple[bytes, Array] | None = None
         self._slopes: tuple[Array, Array] | None = None
 
-    def rough(
-        self, guesses: Sequence[Array], curve: ql.YieldTermStructureHandle
-    ) -> tuple[Array, Array]:
-        """From the best guess, a quick fit that bad quotes cannot pull far; and its errors."""
-        self._read(curve)
+    def rough(self, guesses: Sequence[Array]) -> Fit:
+        """From the best of these guesses, a quick fit that bad quotes cannot pull far."""
+        self._read(self._curves.plain)
         misses = [np.fmin(np.abs(self._errors(x)).mean(), np.inf) for x in guesses]
         if not np.isfinite(min(misses)):
             raise SofrSmileError(
                 "The model overflows where the fit starts. Lower the smile or volatility that you "
                 "hold fixed."
             )
-        x = guesses[int(np.argmin(misses))]
-        x, _ = self._minimise(x, _MOST_NOISE_BP, ROUGH, robust=True)
-        self._refresh(x)
-        return x, self._errors(x) / self._scale
+        x, _ = self._minimise(guesses[int(np.argmin(misses))], _NOISE_LIMITS_BP[1], _ROUGH)
+        self._start_round(x)
+        return replace(self._fit, x=x, errors=self._errors(x) / self._scale)
 
-    def settle(self, x: Array, noise: float = 0.0) -> Solution:
-        """Fit on the model's curve, rebuild that from the fit, and repeat until neither moves.
-
-        Smoothing is in proportion to the noise, so it steadies a fit to real quotes and leaves an
-        exact one be. The noise is measured each round, unless it is given.
-        """
-        if not self._baskets:  # unless the rough pass has just read them
-            self._refresh(x)
-        given, converged, rounds = noise, False, 0
-        errors = self._errors(x)
-        noise = given or self._noise(x, errors)
+    def converge(self, given_noise: float = 0.0) -> Fit:
+        """Rounds until the curve, the model and the noise are still. The noise may be given."""
+        x, converged, rounds = self._fit.x, False, 0
+        self._start_round(x)
+        noise = given_noise or self._noise(x, _FINE)
         while not converged and rounds < _MAX_ROUNDS:
-            x, finished = self._minimise(x, noise, FINE)
+            x, finished = self._minimise(x, noise, _FINE)
             before, used, rounds = self._errors(x), noise, rounds + 1
-            model, errors = self._refresh(x), self._errors(x)
-            noise = given or self._noise(x, errors)
-            curve_is_still = np.abs(errors - before).max() < _SETTLED_BP
+            self._start_round(x)
+            noise = given_noise or self._noise(x, _FINE)
+            curve_is_still = np.abs(self._errors(x) - before).max() < _STILL_BP
             converged = finished and curve_is_still and abs(noise / used - 1) < 0.03
-        slopes = self._slopes_at(x, np.inf)
-        error = standard_error(errors, slopes)
-        return Solution(x, model, self._baskets, slopes, used, error, rounds, bool(converged))
+        errors, slopes = self._errors(x), self._slopes_at(x, np.inf)
+        return replace(
+            self._fit,
+            x=x,
+            errors=errors / self._scale,
+            slopes=slopes,
+            noise=used,
+            standard_error=_standard_error(errors, slopes),
+            rounds=rounds,
+            converged=bool(converged),
+        )
 
-    def refit(self, x: Array) -> Array:
+    def nudge(self) -> Fit:
         """Two looser rounds from a nearby fit: enough to size a move, at a fraction of the cost."""
+        x = self._fit.x
         for _ in range(2):
-            self._refresh(x)
-            x, finished = self._minimise(x, self._noise(x, self._errors(x), NEARBY), NEARBY)
+            self._start_round(x)
+            x, finished = self._minimise(x, self._noise(x, _NEARBY), _NEARBY)
         if not finished:
             raise SofrSmileError("It did not converge. Check the quotes.")
-        return x
-
-    def penalty_slopes(self, noise: float) -> Array:
-        """The Jacobian of the smoothing terms, which are linear."""
-        roughness, size = self.unknowns.roughness, self.unknowns.bounds.shape[1]
-        return _SMOOTHING * noise * (roughness(np.eye(size)) - roughness(np.zeros(size))).T
+        return replace(self._fit, x=x)
 
     def _read(self, curve: ql.YieldTermStructureHandle) -> None:
-        self._last = None
-        self._baskets = [
-            kind([item.quote for item in items], curve, self.terms)
-            for kind, items in groupby(self.chosen, lambda item: item.basket)
-        ]
+        selection = self._fit.selection
+        self._last, self._baskets = None, baskets(selection.chosen, curve, selection.terms)
 
-    def _refresh(self, x: Array) -> SmileHullWhite:
+    def _start_round(self, x: Array) -> None:
         """Bring up to date what a round holds still: the curve, and early exercise."""
-        model = SmileHullWhite(**self.unknowns.parameters(x))
-        model.curve = self.curve_of(model)
-        self._read(model.curve)
+        self._read(self._curves.of(self._unknowns.model(x)))
         for basket in self._baskets:
-            basket.settle(self.unknowns.dynamics(x))
-        return model
+            basket.update_early_exercise(self._unknowns.dynamics(x))
 
     def _errors(self, x: Array) -> Array:
         """Each quote's weighted error in bp. Each step asks again where the last one ended."""
@@ -147,8 +119,8 @@ class Problem:
 
     @np.errstate(all="ignore")  # the optimiser steps back from a point that overflows
     def _price(self, x: Array) -> Array:
-        """The same, for one model or one a row."""
-        dynamics = self.unknowns.dynamics(x)
+        """The same, for one model or for one model a row."""
+        dynamics = self._unknowns.dynamics(x)
         return self._scale * np.concatenate([b.errors(dynamics) for b in self._baskets], axis=-1)
 
     def _slopes_at(self, x: Array, reuse: float) -> Array:
@@ -157,72 +129,80 @@ class Problem:
             self._slopes = x.copy(), differences(self._price, x)
         return self._slopes[1]
 
-    def _noise(self, x: Array, errors: Array, precision: Precision = FINE) -> float:
-        if len(errors) <= len(x):
-            return self.least_noise
-        noise = standard_error(errors, self._slopes_at(x, precision.reuse))
-        return min(max(noise, self.least_noise), _MOST_NOISE_BP)
+    def _noise(self, x: Array, precision: _Precision) -> float:
+        least, most = _NOISE_LIMITS_BP
+        if self._fit.selection.at_the_money or len(self._scale) <= len(x):
+            least = 0.05
+        if len(self._scale) <= len(x):
+            return least
+        noise = _standard_error(self._errors(x), self._slopes_at(x, precision.reuse))
+        return min(max(noise, least), most)
 
-    def _minimise(
-        self, x: Array, noise: float, precision: Precision, robust: bool = False
-    ) -> tuple[Array, bool]:
+    def _minimise(self, x: Array, noise: float, precision: _Precision) -> tuple[Array, bool]:
         """The x with the least errors and roughness, and whether the optimiser finished."""
         from scipy.optimize import least_squares
 
         def residuals(x: Array) -> Array:
-            return np.append(self._errors(x), _SMOOTHING * noise * self.unknowns.roughness(x))
+            return np.append(self._errors(x), _SMOOTHING * noise * self._unknowns.roughness(x))
 
         if not len(x):
             return x, True
-        penalty = self.penalty_slopes(noise)
-        result = least_squares(
-            residuals,
-            x,
-            lambda x: np.vstack([self._slopes_at(x, precision.reuse), penalty]),
-            tuple(self.unknowns.bounds),
-            # The default method calls SciPy's own BLAS, whose threads `one_thread` cannot reach.
-            method="dogbox",
-            x_scale=_STRIDE,
-            loss=self._robust_loss if robust else "linear",
-            ftol=precision.cost,
-            xtol=1e-4,
-            max_nfev=_MAX_STEPS,
-        )
+        penalty = penalty_slopes(self._unknowns, noise)
+        with one_thread():  # again, since SciPy may have been loaded only now
+            result = least_squares(
+                residuals,
+                x,
+                lambda x: np.vstack([self._slopes_at(x, precision.reuse), penalty]),
+                tuple(self._unknowns.bounds),
+                method="dogbox",
+                x_scale=0.4,
+                loss=self._robust_loss if precision is _ROUGH else "linear",
+                ftol=precision.cost,
+                xtol=1e-4,
+                max_nfev=_MAX_STEPS,
+            )
         return result.x, result.status > 0
 
     def _robust_loss(self, squares: Array) -> Array:
         """SciPy's soft L1 on the quotes alone. Leaving out its curvature makes steps steadier."""
         loss = np.array([squares, np.ones_like(squares), np.zeros_like(squares)])
-        root = np.sqrt(1 + squares[: len(self.chosen)] / _ROBUST_BP**2)
-        loss[:2, : len(self.chosen)] = 2 * _ROBUST_BP**2 * (root - 1), 1 / root
+        root = np.sqrt(1 + squares[: len(self._scale)] / _ROBUST_BP**2)
+        loss[:2, : len(self._scale)] = 2 * _ROBUST_BP**2 * (root - 1), 1 / root
         return loss
 
 
-def differences(function: Callable[[Array], Array], x: Array) -> Array:
+def penalty_slopes(unknowns: Unknowns, noise: float) -> Array:
+    """The Jacobian of the smoothing terms, which are linear."""
+    roughness, size = unknowns.roughness, unknowns.bounds.shape[1]
+    return _SMOOTHING * noise * (roughness(np.eye(size)) - roughness(np.zeros(size))).T
+
+
+def differences(function: Callable[[Array], Array], x: Array, bump: float = 1e-6) -> Array:
     """The Jacobian by forward differences, with the bumped models priced together as arrays."""
     blocks = []
-    for bumps in np.array_split(_BUMP * np.eye(len(x)), len(x) // _MODELS_AT_ONCE + 1):
+    for bumps in np.array_split(bump * np.eye(len(x)), len(x) // _MODELS_AT_ONCE + 1):
         values = function(np.vstack([x, x + bumps]))
         values = np.broadcast_to(values, (len(bumps) + 1, values.shape[-1]))
-        blocks.append((values[1:] - values[0]) / _BUMP)
+        blocks.append((values[1:] - values[0]) / bump)
     return np.nan_to_num(np.vstack(blocks).T, posinf=0, neginf=0)
 
 
-def standard_error(errors: Array, slopes: Array) -> float:
+def _standard_error(errors: Array, slopes: Array) -> float:
     """That of a linear fit with no penalty."""
-    left = unexplained(errors, slopes)
+    left = _unexplained(errors, slopes)
     return float(np.sqrt(left @ left / max(len(errors) - slopes.shape[1], 1)))
 
 
-def unexplained(errors: Array, slopes: Array) -> Array:
+def _unexplained(errors: Array, slopes: Array) -> Array:
     """What is left of `errors` after the best linear move along the columns of `slopes`."""
     if not slopes.size:
         return errors
     return errors - slopes @ np.linalg.lstsq(slopes, errors, rcond=1e-5)[0]
 
 
-def fixes_mean_reversion(unknowns: Unknowns, slopes: Array, noise: float) -> bool:
-    """Whether moving it by 0.05, and refitting all else, costs more than one typical error."""
-    own = unknowns.at["mean_reversion"]
-    left = unexplained(slopes[:, own].sum(1), slopes[:, own.stop :])
-    return bool(0.05 * np.linalg.norm(left) > noise)
+def fixes_mean_reversion(fit: Fit) -> bool:
+    """Whether it is fitted, and moving it by 0.05 costs more than one typical error at best."""
+    if (own := fit.unknowns.at.get("mean_reversion")) is None:
+        return False
+    left = _unexplained(fit.slopes[:, own].sum(1), fit.slopes[:, own.stop :])
+    return bool(0.05 * np.linalg.norm(left) > fit.noise)

@@ -5,17 +5,19 @@ standard deviation of y at the end of a piece. All are of order one, and the str
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ...core.dates import today_serial
-from ...model.parameters import NAMES, LiveParameters, Parameter, Piecewise, join, steps
-from ...numerics.dynamics import Array, Dynamics, time_grid
-from ..choosing.screening import Chosen, sections, strikes, strikes_needed
+from ...model.model import SmileHullWhite
+from ...model.parameters import NAMES, Piecewise, join, steps
+from ...numerics.dynamics import Array, Dynamics
+from ..choosing.basket import Reading, sections, strikes
+from ..choosing.screening import Selection
+from .freedom import DEFAULT_MEAN_REVERSION, Freedom, Profile
 from .knots import Knots, middles, piece_ends, spans, to_dates
 
-DEFAULT_MEAN_REVERSION = 0.03
 MOST_STRENGTH = 1.3  # above it, short options drive the fit to smiles that distort the convexity
 # The most strength past the quotes, against the tilt. Long options give about 0.8. A negative tilt
 # fattens the tail of low rates, to which discounting gives the most weight.
@@ -35,48 +37,14 @@ Steps = dict[str, tuple[Array, Array]]
 """Each parameter's breaks and values."""
 
 
-class Profile(NamedTuple):
-    """A model in the fit's terms, by time from its own date: for a `start` or a `shape`."""
-
-    ends: Array
-    values: Mapping[str, Array]
-
-    @classmethod
-    def of(cls, parameters: LiveParameters) -> "Profile":
-        """The model as it stood on the date of its fit, or failing that today."""
-        now = parameters.date.serialNumber() if parameters.date else today_serial()
-        model = parameters.as_of(now)
-        ends = time_grid(model, 0.0, max(12.0, model.breaks.max(initial=0)), 0.3)[1:]
-        i, sd = model.piece(ends), np.sqrt(model.sigma_rr(0, ends))
-        level = np.log(np.maximum(100 * model.sigma[i], 0.01))
-        values = model.alpha[i], level, model.gamma[i] * sd, model.gamma[i] * model.y_star[i]
-        return cls(ends, dict(zip(NAMES, values, strict=True)))
-
-    def at(self, name: str, times: Array) -> Array:
-        """One of the four, at these times."""
-        return np.interp(times, self.ends, self.values[name])
-
-
-class Freedom(NamedTuple):
-    """What is held: parameters as given, and the strength and tilt of a `shape`."""
-
-    held: Mapping[str, Parameter]
-    shape: Profile | None = None
-    by_piece: bool = False  # for a mean reversion that is fitted
-
-    @property
-    def free(self) -> list[str]:
-        """The names of the parameters that are fitted."""
-        return [name for name in NAMES[: 2 if self.shape else 4] if name not in self.held]
-
-
 class Unknowns:
     """The vector x: mean reversion, then the knots of level, strength and tilt, where free."""
 
-    def __init__(self, chosen: Sequence[Chosen], freedom: Freedom) -> None:
-        self.freedom, self.free = freedom, freedom.free
+    def __init__(self, selection: Selection, asked: Freedom) -> None:
+        chosen, freedom = selection.chosen, asked.within(selection)
+        self.asked, self.freedom, self.free = asked, freedom, freedom.free
         self._held = {name: steps(name, p, today_serial()) for name, p in freedom.held.items()}
-        level, smile = _quoted_spans(chosen, strikes_needed(self.free))
+        level, smile = _quoted_spans(chosen, freedom.strikes_needed)
         self.pieces = piece_ends(np.union1d(level, smile[-1:]))
         shaped = Knots(smile, self.pieces)
         self.knots = {"volatility": Knots(level, self.pieces), "smile": shaped, "skew": shaped}
@@ -135,7 +103,7 @@ class Unknowns:
         found = self._steps(x)
         return join(found[name] for name in NAMES)
 
-    def parameters(self, x: Array) -> dict[str, Parameter]:
+    def model(self, x: Array) -> SmileHullWhite:
         """The same model as a user sees it, with dated breaks."""
         parameters = dict(self.freedom.held)
         for name, (breaks, values) in self._steps(x).items():
@@ -145,7 +113,7 @@ class Unknowns:
                 parameters[name] = (
                     Piecewise(to_dates(breaks[changes]), kept) if kept[1:] else kept[0]
                 )
-        return {name: parameters[name] for name in NAMES}
+        return SmileHullWhite(**{name: parameters[name] for name in NAMES})
 
     def _steps(self, x: Array) -> Steps:
         """Each parameter in turn, since γ needs the variance, and y* needs γ."""
@@ -211,7 +179,7 @@ def _steady_past(anchor: int, sigma: Array, slope: Array, clock: Array) -> Array
     return np.concatenate([sigma[..., : anchor + 1], np.sqrt(past)], axis=-1)
 
 
-def _quoted_spans(chosen: Sequence[Chosen], needed: int) -> tuple[Array, Array]:
+def _quoted_spans(chosen: Sequence[Reading], needed: int) -> tuple[Array, Array]:
     """The spans of the level, and of the smile. A tenor with too few strikes gets no knot."""
     counts = [(items[0], strikes(items)) for items in sections(chosen)]
     shaped = [item for item, count in counts if count >= needed]

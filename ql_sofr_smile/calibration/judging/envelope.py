@@ -8,17 +8,18 @@ import numpy as np
 from ...core.dates import today_serial
 from ...core.rows import Rows
 from ...core.threads import one_thread
+from ...curves.sources import Curves
 from ...curves.table import ConvexityRow, convexity_table
 from ...errors import SofrSmileError, collected_warnings, warn
 from ...instruments.contract import SofrContract, period_of
 from ...model.adjustments import terms_of
-from ...model.model import SmileHullWhite, parameters_of
 from ...numerics import futures
 from ...numerics.dynamics import Array, Dynamics
-from ..fitting.solver import Problem, differences, fixes_mean_reversion
-from ..fitting.unknowns import Profile
-from ..refits import Evidence
-from ..setup import Curves, Setup
+from ..choosing.screening import Selection
+from ..fitting.fit import Fit
+from ..fitting.freedom import Freedom
+from ..fitting.passes import refit
+from ..fitting.solver import differences, fixes_mean_reversion, penalty_slopes
 
 CAUSES = (
     "mean_reversion",
@@ -55,22 +56,18 @@ class RangeRow(ConvexityRow):
     extrapolation_bp: float
 
 
-def envelope(evidence: Evidence, rate: float) -> Rows[RangeRow]:
+def envelope(fit: Fit, rate: float) -> Rows[RangeRow]:
     """The range of each contract that was listed on the fit's date."""
-    setup = evidence.frozen
-    with setup.as_of.activated(), one_thread():
-        curves = setup.curves()
-        problem = setup.problem_on(curves)
-        model = SmileHullWhite(**problem.unknowns.parameters(evidence.x))
-        table, strip = convexity_table(model, rate=rate), _Strip(rate)
-        base = strip.convexities_bp(problem.unknowns.dynamics(evidence.x))
+    with fit.as_of.activated(), one_thread():
+        table, strip = convexity_table(fit.unknowns.model(fit.x), rate=rate), _Strip(rate)
+        base = strip.convexities_bp(fit.dynamics)
         moves = {cause: [np.zeros(len(table))] for cause in CAUSES}
-        for cause, dynamics in _other_models(evidence, problem, curves, model):
-            moves[cause].append(strip.convexities_bp(dynamics) - base)
-        deviation = _deviation(evidence, problem, strip)
+        for cause, other in _other_fits(fit):
+            moves[cause].append(strip.convexities_bp(other.dynamics) - base)
+        deviation = _deviation(fit, strip)
     noise, size = _DEVIATIONS * deviation, np.maximum(np.abs(base), 1e-12)
     moves["noise"] += [size * np.expm1(-noise / size), noise]  # in logs downwards, to stay above 0
-    last_knot = min(knots.times[-1] for knots in problem.unknowns.knots.values())
+    last_knot = min(knots.times[-1] for knots in fit.unknowns.knots.values())
     drift = _DRIFT * np.sqrt(np.log(np.maximum(strip.middles / last_knot, 1)))
     moves["extrapolation"] += [base * np.expm1(2 * sign * drift) for sign in (-1, 1)]  # as k²
     every = np.concatenate(list(moves.values()))
@@ -87,70 +84,70 @@ def envelope(evidence: Evidence, rate: float) -> Rows[RangeRow]:
     )
 
 
-def _other_models(
-    evidence: Evidence, problem: Problem, curves: Curves, model: SmileHullWhite
-) -> Iterator[tuple[str, Dynamics]]:
-    """Each alternative's model, with its cause."""
-    start = Profile.of(parameters_of(model))
-    for cause, what, setup in _other_setups(evidence, problem):
+def _other_fits(fit: Fit) -> Iterator[tuple[str, Fit]]:
+    """Each alternative's fit, with its cause."""
+    curves = Curves(fit.frozen_curve)
+    for cause, what, selection, freedom in _alternatives(fit):
         try:
             with collected_warnings():  # they would read as the main fit's
-                wider = setup.screen.strike_range > evidence.frozen.screen.strike_range
-                dynamics = setup.refit(curves, start, new_quotes=wider)
+                other = refit(fit, selection, freedom, curves)
         except SofrSmileError as error:
             warn(f"The range leaves out the fit with {what}. {error}")
         else:
-            yield cause, dynamics
+            yield cause, other
 
 
-def _other_setups(evidence: Evidence, problem: Problem) -> Iterator[tuple[str, str, Setup]]:
-    """Each other way to set the fit up: its cause, and its name for messages."""
-    setup, unknowns = evidence.frozen, problem.unknowns
+def _alternatives(fit: Fit) -> Iterator[tuple[str, str, Selection, Freedom]]:
+    """Each other way to set the fit up: its cause, its name in messages, its quotes and freedom."""
+    selection, freedom = fit.selection, fit.unknowns.asked
+    for alpha in () if fixes_mean_reversion(fit) else _MEAN_REVERSIONS:
+        held = freedom._replace(held={**freedom.held, "mean_reversion": alpha}, by_piece=False)
+        yield "mean_reversion", f"mean reversion {alpha:g}", selection, held
 
-    def holding(alpha: float) -> Setup:
-        held = {**setup.freedom.held, "mean_reversion": alpha}
-        return replace(setup, freedom=setup.freedom._replace(held=held, by_piece=False))
-
-    if "mean_reversion" not in unknowns.free or not fixes_mean_reversion(
-        unknowns, evidence.slopes, evidence.noise
-    ):
-        for alpha in _MEAN_REVERSIONS:
-            yield "mean_reversion", f"mean reversion {alpha:g}", holding(alpha)
-
-    kinds, terms = list(dict.fromkeys(item.basket for item in problem.chosen)), setup.terms
+    kinds, terms = list(dict.fromkeys(item.basket for item in selection.chosen)), selection.terms
     if any(kind.kind in ("cap", "caplet") for kind in kinds):
         other = replace(terms, variance_time="end" if terms.variance_time == "decay" else "decay")
-        yield "cap_convention", "the other variance time", replace(setup, terms=other)
+        yield "cap_convention", "the other variance time", replace(selection, terms=other), freedom
     if any(kind.kind == "cap" for kind in kinds):
         other = replace(terms, first_caplet=not terms.first_caplet)
-        yield "cap_convention", "the other rule for the first caplet", replace(setup, terms=other)
+        empty = [
+            (i.quote, why)
+            for i in selection.readings
+            if (why := i.basket.objection(i.quote, other))
+        ]
+        changed = replace(selection.without(empty), terms=other)
+        yield "cap_convention", "the other rule for the first caplet", changed, freedom
 
     for share in _STRIKE_RANGES:
-        screen = replace(setup.screen, strike_range=share * setup.screen.strike_range)
-        what = f"strikes within {1e4 * screen.strike_range:g} bp"
-        yield "strike_range", what, replace(setup, screen=screen)
+        limits = selection.limits._replace(strike_range=share * selection.limits.strike_range)
+        what = f"strikes within {1e4 * limits.strike_range:g} bp"
+        yield "strike_range", what, replace(selection, limits=limits), freedom
 
     for kind in kinds if len(kinds) > 1 else ():
-        alone = setup.without(q for q in setup.quotes if type(q) is not kind.quote_type)
-        alone = replace(alone, freedom=alone.freedom._replace(by_piece=False))
-        yield "quote_kind", f"the {kind.kind}s alone", alone
+        alone = selection.without(
+            (q, "") for q in selection.quotes if type(q) is not kind.quote_type
+        )
+        yield "quote_kind", f"the {kind.kind}s alone", alone, freedom._replace(by_piece=False)
 
     # A steep smile on a short option into a long swap can be met only by a strong γ years later.
-    swaptions = [item for item in problem.chosen if item.basket.kind == "swaption"]
-    short = [item.quote for item in swaptions if item.reach.volatility < today_serial() + 350]
+    swaptions = [item for item in selection.chosen if item.basket.kind == "swaption"]
+    short = [(i.quote, "") for i in swaptions if i.reach.volatility < today_serial() + 350]
     if 0 < len(short) < len(swaptions):
-        yield "quote_kind", "no swaptions that expire within a year", setup.without(short)
+        yield (
+            "quote_kind",
+            "no swaptions that expire within a year",
+            selection.without(short),
+            freedom,
+        )
 
 
-def _deviation(evidence: Evidence, problem: Problem, strip: "_Strip") -> Array:
+def _deviation(fit: Fit, strip: "_Strip") -> Array:
     """Each convexity's standard deviation, for independent errors the size of the fit's own."""
-    slopes = np.vstack([evidence.slopes, problem.penalty_slopes(evidence.noise)])
-    gradients = differences(
-        lambda x: strip.convexities_bp(problem.unknowns.dynamics(x)), evidence.x
-    )
+    slopes = np.vstack([fit.slopes, penalty_slopes(fit.unknowns, fit.noise)])
+    gradients = differences(lambda x: strip.convexities_bp(fit.unknowns.dynamics(x)), fit.x)
     # Errors at close strikes are alike, so a dense chain counts for fewer quotes than it has.
-    crowding = max(len(evidence.slopes) / (_QUOTES_PER_UNKNOWN * max(len(evidence.x), 1)), 1)
-    size = max(evidence.standard_error, _LEAST_NOISE_BP) * crowding**0.5
+    crowding = max(len(fit.slopes) / (_QUOTES_PER_UNKNOWN * max(len(fit.x), 1)), 1)
+    size = max(fit.standard_error, _LEAST_NOISE_BP) * crowding**0.5
     return size * np.linalg.norm(gradients @ np.linalg.pinv(slopes), axis=-1)
 
 

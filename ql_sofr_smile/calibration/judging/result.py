@@ -1,6 +1,6 @@
 """What a calibration returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import QuantLib as ql
@@ -8,12 +8,11 @@ import QuantLib as ql
 from ...core.rows import LeftOut, Rows
 from ...curves.table import DEFAULT_RATE
 from ...instruments.contract import ContractLike, SofrContract, period_of
+from ...market.limits import SLACK_DAYS
 from ...model.model import SmileHullWhite
-from .. import refits
-from ..refits import Evidence
+from ..fitting.fit import Fit
+from ..fitting.passes import bumped
 from .envelope import RangeRow, envelope
-
-SLACK_DAYS = 14  # a quarterly option expires five days before its future's period starts
 
 
 @dataclass(frozen=True)
@@ -105,13 +104,16 @@ class Calibration:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     inside_spread: float | None
-    _evidence: Evidence = field(repr=False, compare=False)
+    _fit: Fit = field(repr=False, compare=False)
 
     def is_extrapolated(self, symbol: ContractLike) -> bool:
         """Whether the contract's convexity rests on parameters past the last quote."""
         _, start, end, _ = period_of(SofrContract.parse(symbol, self.date))
-        seen = self._evidence
-        return start > seen.level_until + SLACK_DAYS or end > seen.smile_until + SLACK_DAYS
+        level, smile = (
+            self.date.serialNumber() + round(365 * self._fit.unknowns.knots[name].ends[-1])
+            for name in ("volatility", "smile")
+        )
+        return start > level + SLACK_DAYS or end > smile + SLACK_DAYS
 
     def convexity_range(self, *, rate: float = DEFAULT_RATE) -> Rows[RangeRow]:
         """Each listed contract's convexity, with a low, a high and the largest move by cause.
@@ -119,13 +121,13 @@ class Calibration:
         This is an envelope of stated alternatives, not a confidence interval. Each alternative is a
         refit, so it costs a few calibrations. `rate` is as in `convexity_table`.
         """
-        return envelope(self._evidence, rate)
+        return envelope(self._fit, rate)
 
     def __getstate__(self) -> dict[str, Any]:
         """A user's own curve cannot be pickled, so a copy refits on the curve's values."""
-        return vars(self) | {"_evidence": self._evidence._replace(setup=self._evidence.frozen)}
+        return vars(self) | {"_fit": replace(self._fit, curve=self._fit.frozen_curve)}
 
 
 def refitted(fit: Calibration, bump: float) -> SmileHullWhite:
     """The model with every quoted normal volatility moved by `bump`."""
-    return refits.bumped(fit._evidence, bump)
+    return bumped(fit._fit, bump)

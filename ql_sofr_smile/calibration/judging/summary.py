@@ -2,33 +2,42 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 import QuantLib as ql
 
-from ...core.dates import today
+from ...core.dates import today, today_serial, years
 from ...core.rows import Rows
+from ...curves.sources import Curves
+from ...errors import collected_warnings
+from ...instruments.contract import SofrContract
+from ...market.limits import SLACK_DAYS
+from ...model import tails
 from ...model.model import SmileHullWhite, parameters_of
 from ...model.parameters import current_values
 from ...numerics.dynamics import Array
+from ..choosing.basket import baskets
+from ..choosing.screening import ONE_SIDED
+from ..fitting.fit import Fit
 from ..fitting.knots import middles, spans, to_dates
-from ..fitting.solver import Problem, Solution, fixes_mean_reversion
-from ..fitting.unknowns import MOST_STRENGTH, Unknowns
-from ..refits import Evidence
-from ..setup import Outcome, Setup
-from .result import SLACK_DAYS, Calibration, KindFit, Piece, QuoteFit
+from ..fitting.solver import fixes_mean_reversion
+from ..fitting.unknowns import MOST_STRENGTH
+from .result import Calibration, KindFit, Piece, QuoteFit
 
 # In bp of volatility, and of price for quotes that are fitted in price.
 _POOR_RMS = {"normal volatility": 3.0, "price": 1.0}
 
 
-def summarise(outcome: Outcome) -> Calibration:
-    """The result that the user sees."""
-    setup, problem, solution, left_out, warnings, frozen = outcome
-    unknowns, model = problem.unknowns, solution.model
+def summarise(fit: Fit, curves: Curves, bad_quotes: str | None) -> Calibration:
+    """The result that the user sees. `bad_quotes` is the warning about any outliers."""
+    unknowns, model = fit.unknowns, fit.unknowns.model(fit.x)
+    model.curve = curves.of(model)
     parameters_of(model).date = today()
-    quotes = Rows(_quote_fits(problem, solution))
+    # The last payment can fall a few days after the last day on which a quote may end.
+    days = fit.selection.limits.last_day + SLACK_DAYS - today_serial()
+    quotes = Rows(_quote_fits(fit, model.curve))
     kinds = Rows(_kind_fit(list(rows)) for _, rows in groupby(quotes, lambda row: row.kind))
     errors = [row.error_bp for row in quotes if row.error_bp is not None] or [0.0]
     listed = next((kind for kind in kinds if kind.unit == "price"), None)
@@ -40,33 +49,24 @@ def summarise(outcome: Outcome) -> Calibration:
         quotes,
         kinds,
         Rows(pieces_at(model, spans([*seen[0], *seen[1]]))),
-        Rows(left_out),
+        Rows(fit.selection.left_out),
         rms_bp=_rms(errors),
         worst_bp=max(errors, key=abs),
         price_rms_bp=listed.rms_bp if listed else None,
         fitted=tuple(unknowns.free),
-        converged=solution.converged,
-        rounds=solution.rounds,
-        notes=tuple(_notes(outcome, seen[1][-1])),
-        warnings=(*_doubts(setup, unknowns, solution, kinds), *warnings),
+        converged=fit.converged,
+        rounds=fit.rounds,
+        notes=tuple(_notes(fit, model, seen[1][-1])),
+        warnings=(*_doubts(fit, kinds), *filter(None, [bad_quotes]), *_tail_doubts(fit)),
         inside_spread=listed.inside_spread if listed else None,
-        _evidence=Evidence(
-            setup,
-            frozen,
-            solution.x,
-            solution.slopes,
-            solution.noise,
-            solution.standard_error,
-            seen[0][-1],
-            seen[1][-1],
-        ),
+        _fit=replace(fit, frozen_curve=curves.frozen(model.curve, days)),
     )
 
 
-def _quote_fits(problem: Problem, solution: Solution) -> Iterable[QuoteFit]:
-    dynamics, chosen = problem.unknowns.dynamics(solution.x), iter(problem.chosen)
-    for basket in solution.baskets:
-        basket.settle(dynamics, final=True)
+def _quote_fits(fit: Fit, curve: ql.YieldTermStructureHandle) -> Iterable[QuoteFit]:
+    dynamics, chosen = fit.dynamics, iter(fit.selection.chosen)
+    for basket in baskets(fit.selection.chosen, curve, fit.selection.terms):
+        basket.update_early_exercise(dynamics, final=True)
         columns = basket.market_vols, basket.model_vols(dynamics), basket.prices(dynamics)
         for strip, market, model, prices in zip(basket.book.strips, *columns, strict=True):
             item = next(chosen)
@@ -110,12 +110,23 @@ def _kind_fit(rows: list[QuoteFit]) -> KindFit:
     )
 
 
-def _doubts(
-    setup: Setup, unknowns: Unknowns, solution: Solution, kinds: Rows[KindFit]
-) -> Iterable[str]:
-    if not solution.converged:
+def _tail_doubts(fit: Fit) -> list[str]:
+    with collected_warnings() as doubts:
+        end = years(SofrContract.listed()[-1].end)
+        tails.check_up_to("The listed strip", fit.dynamics, end, refuse=False)
+    return doubts
+
+
+def _doubts(fit: Fit, kinds: Rows[KindFit]) -> Iterable[str]:
+    unknowns = fit.unknowns
+    if lost := [row for row in fit.selection.left_out if row.reason == ONE_SIDED]:
+        yield (
+            f"The at-the-money fit leaves out {len(lost)} quotes, from {lost[0].quote} on: their "
+            "smiles do not reach the money."
+        )
+    if not fit.converged:
         yield "The fit did not converge. Check the quotes, or hold a parameter fixed."
-    held = [name for name in ("volatility", "smile", "skew") if name in setup.freedom.held]
+    held = [name for name in ("volatility", "smile", "skew") if name in unknowns.asked.held]
     for kind in kinds:
         if kind.rms_bp > _POOR_RMS[kind.unit]:
             remedy = "fit fewer kinds, tenors or strikes"
@@ -128,54 +139,52 @@ def _doubts(
                 f"worst {kind.worst_quote} ({kind.worst_bp:+.1f} bp). Check the quotes, their "
                 f"units and their conventions, or {remedy}."
             )
-    if limits := [name for name in unknowns.at_limits(solution.x) if name != "smile"]:
+    if limits := [name for name in unknowns.at_limits(fit.x) if name != "smile"]:
         yield (
             f"The fit ended at the limit of its search for {' and '.join(limits)}. Check the "
             "quotes for a jump between tenors that no model can follow."
         )
-    if "mean_reversion" in unknowns.free and not fixes_mean_reversion(
-        unknowns, solution.slopes, solution.noise
-    ):
+    if "mean_reversion" in unknowns.free and not fixes_mean_reversion(fit):
         yield (
             "These quotes hardly fix mean reversion: other values fit them as well. Hold it at "
             "your own value, or add caps or a second underlying at one expiry."
         )
 
 
-def _notes(outcome: Outcome, smile_until: int) -> Iterable[str]:
+def _notes(fit: Fit, model: SmileHullWhite, smile_until: int) -> Iterable[str]:
     """The assumptions and conventions, as sentences."""
-    setup, problem, solution, left_out, *_ = outcome
-    unknowns, terms = problem.unknowns, problem.terms
-    if "smile" in unknowns.freedom.held and "smile" not in setup.freedom.held:
-        why = "." if setup.at_the_money else ": there are no quotes away from it."
+    unknowns, selection = fit.unknowns, fit.selection
+    terms, left_out = selection.terms, selection.left_out
+    if "smile" in unknowns.freedom.held and "smile" not in unknowns.asked.held:
+        why = "." if selection.at_the_money else ": there are no quotes away from it."
         yield f"This is Hull-White (smile 0), fitted at the money{why}"
     if unknowns.freedom.shape:
         yield "The smile and skew are held at an earlier model's shape, not fitted."
-    yield _mean_reversion_note(unknowns, solution)
-    kinds = {item.basket.kind for item in problem.chosen}
+    yield _mean_reversion_note(fit, model)
+    kinds = {item.basket.kind for item in selection.chosen}
     time = "T2" if terms.variance_time == "end" else "T1 + (T2 - T1)/3"
     if "cap" in kinds:
         first = "every caplet included" if terms.first_caplet else "first caplet left out"
         yield f"Cap conventions: spot start, quarterly, Act/360, {first}, variance to {time}."
     elif "caplet" in kinds:
         yield f"Caplet conventions: Act/360, variance to {time}."
-    if "smile" in unknowns.at_limits(solution.x):
+    if "smile" in unknowns.at_limits(fit.x):
         yield f"At some tenors the smile is at its limit, smile × sd = {MOST_STRENGTH}."
-    if any(item.reach.smile > smile_until + SLACK_DAYS for item in problem.chosen):
+    if any(item.reach.smile > smile_until + SLACK_DAYS for item in selection.chosen):
         date = ql.Date(smile_until).ISO()
         yield f"The smile is extrapolated after {date}: later tenors lack strikes."
     if left_out:
         counts = Counter(row.reason.partition(":")[0] for row in left_out)
         reasons = "; ".join(f"{count} {reason}" for reason, count in counts.items())
-        total = len(left_out) + len(problem.chosen)
+        total = len(left_out) + len(selection.chosen)
         yield f"{len(left_out)} of {total} quotes left out: {reasons}."
 
 
-def _mean_reversion_note(unknowns: Unknowns, solution: Solution) -> str:
-    if "mean_reversion" not in unknowns.free:
-        values = current_values("mean_reversion", solution.model.mean_reversion)
+def _mean_reversion_note(fit: Fit, model: SmileHullWhite) -> str:
+    if "mean_reversion" not in fit.unknowns.free:
+        values = current_values("mean_reversion", model.mean_reversion)
         return f"Mean reversion {_listed(values)} is an assumption, not fitted."
-    values = solution.x[unknowns.at["mean_reversion"]].tolist()
+    values = fit.x[fit.unknowns.at["mean_reversion"]].tolist()
     after = ", and 0 past the quotes" if values[-1] < 0 else ""
     return f"Mean reversion {_listed(values)} is fitted{after}."
 

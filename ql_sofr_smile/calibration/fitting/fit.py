@@ -1,0 +1,50 @@
+"""One fit, stored once. The summary, the range and every refit work from this object."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...market.activation import AsOf
+from ...numerics.dynamics import Array, Dynamics
+from ..choosing.screening import Selection
+from .unknowns import Unknowns
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The chosen quotes, the knots and the solution. Use it with `as_of` activated.
+
+    Attributes
+    ----------
+    as_of, curve
+        The date and the fixings, and the source of the curve as `Curves` takes it.
+    selection, unknowns
+        The quotes, and the numbers that are free to fit them.
+    x, errors
+        Those numbers, and each chosen quote's error there, in bp.
+    slopes
+        The Jacobian of the weighted errors.
+    noise, standard_error
+        The error in bp that no parameters could remove: as the smoothing used it, within its
+        limits, and as measured.
+    frozen_curve
+        The curve as the fit left it, which no later tick can move.
+    """
+
+    as_of: AsOf
+    curve: object
+    selection: Selection
+    unknowns: Unknowns
+    x: Array
+    errors: Array = field(default_factory=lambda: np.zeros(0))
+    slopes: Array = field(default_factory=lambda: np.zeros(0))
+    noise: float = 0.0
+    standard_error: float = 0.0
+    rounds: int = 0
+    converged: bool = False
+    frozen_curve: object = None
+
+    @property
+    def dynamics(self) -> Dynamics:
+        """The model's parameters at `x`."""
+        return self.unknowns.dynamics(self.x)

@@ -1,0 +1,108 @@
+"""What is held and what is fitted: as the user asks, and as far as the quotes allow."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.dates import today_serial
+from ...errors import SofrSmileError
+from ...model.model import SmileHullWhite, parameters_of
+from ...model.parameters import NAMES, Parameter, Piecewise, current_values, frozen, steps
+from ...numerics.dynamics import Array, Dynamics, time_grid
+from ..choosing.basket import sections, strikes
+from ..choosing.screening import NEAR_THE_MONEY, Selection
+
+DEFAULT_MEAN_REVERSION = 0.03  # a usual desk setting; the range shows what others would give
+
+
+class Profile(NamedTuple):
+    """A model in the fit's terms (see `unknowns`), by time from its own date."""
+
+    ends: Array
+    values: Mapping[str, Array]
+
+    @classmethod
+    def of(cls, model: Dynamics) -> "Profile":
+        """The mean reversion, level, strength and tilt, about once a quarter."""
+        ends = time_grid(model, 0.0, max(12.0, model.breaks.max(initial=0)), 0.3)[1:]
+        i, sd = model.piece(ends), np.sqrt(model.sigma_rr(0, ends))
+        level = np.log(np.maximum(100 * model.sigma[i], 0.01))
+        values = model.alpha[i], level, model.gamma[i] * sd, model.gamma[i] * model.y_star[i]
+        return cls(ends, dict(zip(NAMES, values, strict=True)))
+
+    @classmethod
+    def of_given(cls, model: SmileHullWhite, argument: str) -> "Profile":
+        """A user's `start` or `shape`, as it stood on the date of its fit."""
+        return cls.of(parameters_of(model, argument).as_of(_own_date(model)))
+
+    def at(self, name: str, times: Array) -> Array:
+        """One of the four, at these times."""
+        return np.interp(times, self.ends, self.values[name])
+
+
+def _own_date(model: SmileHullWhite) -> int:
+    return model.date.serialNumber() if model.date else today_serial()
+
+
+class Freedom(NamedTuple):
+    """What is held: parameters as given, and the strength and tilt of a `shape`."""
+
+    held: Mapping[str, Parameter]
+    shape: Profile | None = None
+    by_piece: bool = False  # for a mean reversion that is fitted
+
+    @classmethod
+    def asked(
+        cls, given: Mapping[str, Parameter | None], shape: SmileHullWhite | None
+    ) -> "Freedom":
+        """From the arguments of `calibrate`."""
+        alpha = given["mean_reversion"]
+        if by_piece := isinstance(alpha, str):
+            if alpha != "piecewise":
+                raise SofrSmileError(f'mean_reversion is {alpha!r}. Give a number, or "piecewise".')
+            given = {**given, "mean_reversion": None}
+        held = {name: frozen(name, value) for name, value in given.items() if value is not None}
+        if shape is None:
+            return cls(held, by_piece=by_piece)
+        profile = Profile.of_given(shape, "shape")
+        if alpha is None:
+            rolling = Piecewise(*steps("mean_reversion", shape.mean_reversion, _own_date(shape)))
+            held["mean_reversion"] = frozen("mean_reversion", rolling)
+        return cls(held, profile, by_piece)
+
+    @property
+    def free(self) -> list[str]:
+        """The names of the parameters that are fitted."""
+        return [name for name in NAMES[: 2 if self.shape else 4] if name not in self.held]
+
+    @property
+    def strikes_needed(self) -> int:
+        """The strikes that one smile needs to fix the free parameters."""
+        return 1 + len({"smile", "skew"}.intersection(self.free))
+
+    def within(self, selection: Selection) -> "Freedom":
+        """The same, with whatever these quotes say nothing about held as well."""
+        chosen = selection.chosen
+        held, most = dict(self.held), max(map(strikes, sections(chosen)))
+        only_the_money = most == 1 and all(abs(c.moneyness) < NEAR_THE_MONEY for c in chosen)
+        if only_the_money and not self.shape:
+            held.setdefault("smile", 0.0)
+        if "smile" in held and (only_the_money or not any(current_values("smile", held["smile"]))):
+            held.setdefault("skew", 0.0)
+        if not any(item.basket.sees_mean_reversion(item.quote) for item in chosen):
+            if self.by_piece:
+                raise SofrSmileError(
+                    'mean_reversion is "piecewise", but only swaptions and mid-curve options can '
+                    "fix it, and the fit has none. Add some, or give a number."
+                )
+            held.setdefault("mean_reversion", DEFAULT_MEAN_REVERSION)
+        freedom = self._replace(held=held)
+        if most < freedom.strikes_needed:
+            raise SofrSmileError(
+                f"There are too few strikes to fix a smile: no tenor has more than {most} in "
+                f"range, and {freedom.strikes_needed} are needed. Add strikes, widen "
+                "strike_range_bp, give an earlier model as shape, or hold smile at 0 to fit "
+                "Hull-White."
+            )
+        return freedom
