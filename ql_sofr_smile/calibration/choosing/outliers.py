@@ -18,16 +18,18 @@ from .listed_basket import BELOW_INTRINSIC, ListedOptions
 from .screening import BASKETS, NO_TIME_VALUE, Selection
 
 OUTLIER = "outlier: "
-_LARGE_SHARE = 0.2
-_MOST_NAMED = 12
-_TOO_FAR = 2.5  # times the volatility at the nearest strikes
-_FAR_TOO_FAR = 5.0  # times that of the nearest tenors, which can differ more
-_JUMP = 4.0  # from one tenor to the next
-_FLOOR_BP = {False: 7.5, True: 2.0}  # in volatility, and in price
-_PARITY_BP = 5.0  # beyond the spreads: a future's price can be a few bp out of step
-_WIDE_BP = 10.0
-_MULTIPLE = 3.0  # times the typical error or spread at the nearest strikes
+_MOST_NAMED = 12  # in one warning
+_LARGE_SHARE = 0.2  # of one kind: more than typing errors can explain
 _FEW = 4  # a smile with fewer strikes than this cannot vouch for its own quotes
+
+# These were chosen so that a cap surface and four uncleaned chains lose no sound quote, while any
+# one quote that is multiplied or divided by ten, or has the wrong side, is found or does no harm.
+_STRIKE_FACTOR = 2.5  # between a volatility and those at the nearest strikes
+_TENOR_FACTOR = 4.0  # the same for the nearest tenors, which differ more
+_FLOOR_BP = {False: 7.5, True: 2.0}  # the least error of a spike: in volatility, and in price
+_PARITY_BP = 5.0  # beyond the spreads: a future's price can be a few bp out of step
+_WIDE_BP = 10.0  # by which a spread must exceed its neighbours'
+_MULTIPLE = 3.0  # times the typical error or spread at the nearest strikes
 
 
 class Finding(NamedTuple):
@@ -93,7 +95,7 @@ def _impossible(selection: Selection) -> list[Finding]:
         elif reason == NO_TIME_VALUE:
             basket = next(b for b in BASKETS if b.quote_type is type(quote))
             others = [_quoted(item.quote) for item in smiles.get((basket, basket.reach(quote)), ())]
-            if others and _apart(_quoted(quote), others, _FAR_TOO_FAR):
+            if others and _apart(_quoted(quote), others, _TENOR_FACTOR):
                 found.append(Finding(quote, "a fraction of its neighbours' volatility"))
     return found
 
@@ -122,16 +124,18 @@ def _apart_from_neighbours(smiles: list[list[Reading]]) -> Iterator[tuple[Readin
     for i, items in enumerate(smiles):
         vols, tenors = [item.market_vol for item in items], _around(levels, i, 4)
         steps = pairwise(levels[max(i - 1, 0) : i + 2])
-        if not items[0].basket.in_price and all(1 / _JUMP < a / b < _JUMP for a, b in steps):
+        if not items[0].basket.in_price and all(
+            1 / _TENOR_FACTOR < a / b < _TENOR_FACTOR for a, b in steps
+        ):
             tenors = [levels[i]] * len(tenors)  # a steep but steady curve, as at low rates
         for j, item in enumerate(items):
             near = _around(vols, j, 4)
             near += tenors if len(near) < _FEW else []
             # Bad quotes can outnumber good ones on a stretch of strikes, so tenors must agree.
-            if len(near) > 1 and _apart(vols[j], near, _TOO_FAR):
-                if not tenors or _apart(vols[j], tenors, 2.0):
+            if len(near) > 1 and _apart(vols[j], near, _STRIKE_FACTOR):
+                if not tenors or _apart(vols[j], tenors, _STRIKE_FACTOR):
                     yield item, median(near)
-            elif len(tenors) > 1 and _apart(vols[j], tenors, _FAR_TOO_FAR):
+            elif len(tenors) > 1 and _apart(vols[j], tenors, _TENOR_FACTOR):
                 yield item, median(tenors)
 
 

@@ -14,12 +14,12 @@ from ...instruments.contract import SofrContract
 from ...instruments.conventions import CAP
 from ...numerics.dynamics import Array
 
-_RAMP_YEARS = 2.0
+_RAMP_YEARS = 2.0  # over which a smile fades past the quotes, so that the convexity has no kink
 
 
 def spans(serials: Iterable[int]) -> Array:
     """The quoted dates in years. Of dates too close to tell apart, the last stands for all."""
-    kept: list[float] = []
+    kept: list[float] = []  # the gap keeps monthly expiries apart at first, and yearly ones always
     for t in (np.unique(list(serials))[::-1] - today_serial()) / 365:
         if not kept or kept[-1] - t >= np.clip(0.12 * kept[-1], 20 / 365, 0.9):
             kept.append(t)

@@ -28,7 +28,10 @@ from .unknowns import Unknowns
 _SMOOTHING = 5.0
 # Noise under the first is rounding. An error over the second is the model's own misfit, and more
 # smoothing would only add to it.
-_NOISE_LIMITS_BP = 0.02, 1.0
+_LEAST_NOISE_BP, _MOST_NOISE_BP = 0.02, 1.0
+# With a knot for each quote the noise cannot be measured, and an exact fit zigzags. This is the
+# rounding of a volatility that is quoted to 0.1 bp.
+_UNMEASURED_NOISE_BP = 0.05
 _ROBUST_BP = 3.0  # the rough pass counts errors beyond a poor fit's in proportion, not squared
 _STILL_BP = 0.005  # a hundredth of a tick: how far a new curve may still move any error
 _MAX_ROUNDS, _MAX_STEPS = 15, 150  # several times what any real market has needed
@@ -63,7 +66,7 @@ class Solver:
                 "The model overflows where the fit starts. Lower the smile or volatility that you "
                 "hold fixed."
             )
-        x, _ = self._minimise(guesses[int(np.argmin(misses))], _NOISE_LIMITS_BP[1], _ROUGH)
+        x, _ = self._minimise(guesses[int(np.argmin(misses))], _MOST_NOISE_BP, _ROUGH)
         self._start_round(x)
         return replace(self._fit, x=x, errors=self._errors(x) / self._scale)
 
@@ -130,13 +133,11 @@ class Solver:
         return self._slopes[1]
 
     def _noise(self, x: Array, precision: _Precision) -> float:
-        least, most = _NOISE_LIMITS_BP
-        if self._fit.selection.at_the_money or len(self._scale) <= len(x):
-            least = 0.05
         if len(self._scale) <= len(x):
-            return least
+            return _UNMEASURED_NOISE_BP
+        least = _UNMEASURED_NOISE_BP if self._fit.selection.at_the_money else _LEAST_NOISE_BP
         noise = _standard_error(self._errors(x), self._slopes_at(x, precision.reuse))
-        return min(max(noise, least), most)
+        return min(max(noise, least), _MOST_NOISE_BP)
 
     def _minimise(self, x: Array, noise: float, precision: _Precision) -> tuple[Array, bool]:
         """The x with the least errors and roughness, and whether the optimiser finished."""
@@ -154,8 +155,7 @@ class Solver:
                 x,
                 lambda x: np.vstack([self._slopes_at(x, precision.reuse), penalty]),
                 tuple(self._unknowns.bounds),
-                method="dogbox",
-                x_scale=0.4,
+                method="dogbox",  # quicker than the default, by timing
                 loss=self._robust_loss if precision is _ROUGH else "linear",
                 ftol=precision.cost,
                 xtol=1e-4,

@@ -18,17 +18,23 @@ from ..choosing.screening import Selection
 from .freedom import DEFAULT_MEAN_REVERSION, Freedom, Profile
 from .knots import Knots, middles, piece_ends, spans, to_dates
 
-MOST_STRENGTH = 1.3  # above it, short options drive the fit to smiles that distort the convexity
-# The most strength past the quotes, against the tilt. Long options give about 0.8. A negative tilt
-# fattens the tail of low rates, to which discounting gives the most weight.
+# Above this strength, short options drive the fit to smiles that distort the convexity. It was
+# chosen on the real markets, on two of which it binds.
+MOST_STRENGTH = 1.3
+# The most strength past the quotes, against the tilt. Long caps give about 0.8, and a negative tilt
+# fattens the tail of low rates, which discounting weighs most. Without this, the first year of the
+# chain of 2025-06-24 gives a model whose tails leave the far contracts with no price.
 _FAR_STRENGTH = (-0.5, 0.0), (0.45, 0.8)
-_MEAN_REVERSION_BREAKS = np.array([1.0, 2.0, 3.0, 5.0])
+_MEAN_REVERSION_BREAKS = np.array([1.0, 2.0, 3.0, 5.0])  # in years: the usual swaption expiries
+# The pull of each piece of mean reversion towards their mean. It was chosen on the caps and
+# swaptions of 2024-03-19, to keep every piece off its bounds.
 _PIECE_PRIOR = 8.0
 
+# Wider than any real fit has needed, so that a fit which ends on one is a sign of bad quotes.
 _BOUNDS = {
     "mean_reversion": (-0.2, 1.0),
     "volatility": (np.log(0.02), np.log(5.0)),
-    "smile": (0.05, MOST_STRENGTH),
+    "smile": (0.05, MOST_STRENGTH),  # with no smile at all, the tilt would have no effect
     "skew": (-2.0, 2.0),
 }
 _NONE, _UNIT = (np.array([]), np.zeros(1)), (np.array([]), np.ones(1))
@@ -70,7 +76,6 @@ class Unknowns:
     def nearest(self, start: Profile) -> Array:
         """A first guess: the point closest to another model."""
         guess = {n: knots.nearest(start.at(n, self.pieces)) for n, knots in self.knots.items()}
-        guess["smile"] = np.maximum(guess["smile"], 0.2)  # a fit cannot move away from no smile
         guess["mean_reversion"] = start.at("mean_reversion", middles(self._reversion_ends))
         return self._inside(guess)
 

@@ -30,12 +30,13 @@ CAUSES = (
     "extrapolation",
 )
 
-_MEAN_REVERSIONS = 0.0, 0.10
+_MEAN_REVERSIONS = 0.0, 0.10  # the span of usual desk settings
 _STRIKE_RANGES = 0.6, 1.6  # times the fit's own: 150 and 400 bp by default
-_DRIFT = 0.22  # past the last knot t₀, rate moves are scaled by k = exp(±_DRIFT √ln(t / t₀))
-_LEAST_NOISE_BP = 0.5
-_QUOTES_PER_UNKNOWN = 3
-_DEVIATIONS = 2.0
+# Past the last knot t₀, rate moves are scaled by k = exp(±_DRIFT √ln(t / t₀)). It was chosen so
+# that real markets, cut short by some years, hold their full fits.
+_DRIFT = 0.22
+_LEAST_NOISE_BP = 0.5  # a tick
+_QUOTES_PER_UNKNOWN = 3  # as on a cap surface, whose strikes are far enough apart to be independent
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ def envelope(fit: Fit, rate: float) -> Rows[RangeRow]:
         for cause, other in _other_fits(fit):
             moves[cause].append(strip.convexities_bp(other.dynamics) - base)
         deviation = _deviation(fit, strip)
-    noise, size = _DEVIATIONS * deviation, np.maximum(np.abs(base), 1e-12)
+    noise, size = 2 * deviation, np.maximum(np.abs(base), 1e-12)
     moves["noise"] += [size * np.expm1(-noise / size), noise]  # in logs downwards, to stay above 0
     last_knot = min(knots.times[-1] for knots in fit.unknowns.knots.values())
     drift = _DRIFT * np.sqrt(np.log(np.maximum(strip.middles / last_knot, 1)))

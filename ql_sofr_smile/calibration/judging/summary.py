@@ -26,7 +26,7 @@ from ..fitting.solver import fixes_mean_reversion
 from ..fitting.unknowns import MOST_STRENGTH
 from .result import Calibration, KindFit, Piece, QuoteFit
 
-# In bp of volatility, and of price for quotes that are fitted in price.
+# In bp: two to three times the error of the fits to sound cap surfaces and option chains.
 _POOR_RMS = {"normal volatility": 3.0, "price": 1.0}
 
 
