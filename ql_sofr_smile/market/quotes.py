@@ -1,4 +1,4 @@
-"""Option quotes. Rates and volatilities are decimals."""
+"""The quotes that the model is calibrated to. Rates and volatilities are decimals."""
 
 from dataclasses import KW_ONLY, dataclass
 
@@ -7,7 +7,7 @@ import QuantLib as ql
 from ..core.dates import DateLike, TenorLike, to_date, to_tenor
 from ..core.fixings import check_rate, to_rate
 from ..errors import SofrSmileError, finite
-from ..instruments.contract import check_price
+from ..instruments.contract import ContractLike, SofrContract, check_price
 from ..instruments.future_option import check_option_type
 
 
@@ -202,6 +202,49 @@ class FutureOptionQuote(Quote):
         expiry = "" if self.expiry is None else f" {to_date(self.expiry).ISO()}"
         kind = "call" if self.option_type == ql.Option.Call else "put"
         return f"{self.code}{expiry} {self.strike:g} {kind}"
+
+
+@dataclass(frozen=True)
+class ConvexityQuote(Quote):
+    """A quoted convexity, such as a broker's pack or a vendor's screen.
+
+    Parameters
+    ----------
+    contract
+        A symbol such as "SR3H28". A one-digit year is read on the date of the calibration.
+    convexity
+        The futures rate less the forward rate, as a decimal: 5.1 bp is 0.00051.
+    last
+        For a pack or a bundle, its last contract. The quote is then the mean over the quarterly SR3
+        from `contract` to `last`.
+    weight
+        Multiplies the quote's squared error in a fit.
+
+    Examples
+    --------
+    >>> print(ConvexityQuote("SR3H28", 0.00066, last="SR3Z28"))
+    convexity SR3H28 to SR3Z28
+    """
+
+    contract: ContractLike
+    convexity: float
+    last: ContractLike | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("contract", "last")[: 1 if self.last is None else 2]:
+            contract = SofrContract.parse(given := getattr(self, name))
+            if self.last is not None and not contract.is_quarterly:
+                raise SofrSmileError(f"{self}: {given} is not a quarterly SR3. Quote it alone.")
+            self._set(**{name: given if isinstance(given, str) else contract.symbol})
+        self._set(convexity=finite(self.convexity, f"{self}: the value"))
+        if not abs(self.convexity) < 0.05:
+            raise SofrSmileError(
+                f"{self} is {1e4 * self.convexity:,.0f} bp. Check its units: 5 bp is 0.0005."
+            )
+        super().__post_init__()
+
+    def __str__(self) -> str:
+        return f"convexity {self.contract}" + f" to {self.last}" * (self.last is not None)
 
 
 def quote_on(quote: FutureOptionQuote, future_price: float | None) -> FutureOptionQuote:
