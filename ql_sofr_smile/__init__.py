@@ -28,11 +28,12 @@ from .instruments.future_option import SofrFutureOption
 from .instruments.swaption import SofrSwaption
 from .market.market import Market
 from .market.meetings import fomc_meetings
-from .market.quotes import CapletQuote, CapQuote, FutureOptionQuote, SwaptionQuote
+from .market.quotes import CapletQuote, CapQuote, ConvexityQuote, FutureOptionQuote, SwaptionQuote
 from .model.model import SmileHullWhite
 from .model.parameters import Piecewise
 from .reading.history import read_history
 from .reading.market import read_market
+from .replication.table import replicated_convexity
 from .structures.quotes import quotes_from, quotes_from_optionlets
 from .version import __version__ as __version__
 
@@ -42,6 +43,7 @@ __all__ = [
     "CapEngine",
     "CapQuote",
     "CapletQuote",
+    "ConvexityQuote",
     "FutureOptionEngine",
     "FutureOptionQuote",
     "History",
@@ -75,5 +77,6 @@ __all__ = [
     "quotes_from_optionlets",
     "read_history",
     "read_market",
+    "replicated_convexity",
     "risk",
 ]

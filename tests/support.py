@@ -69,6 +69,27 @@ def shared(path):
     return full
 
 
+WORLDS = "flat", "humped", "falling"
+
+
+def world(name, quotes="swaptions"):
+    """A simulated market, with its swaptions or its caps."""
+    folder = ROOT / "tests" / "reference" / "worlds" / name
+    return qs.read_market(ois=folder / "ois.csv", **{quotes: folder / f"{quotes}.csv"})
+
+
+def truth(name):
+    """Its true convexity in bp, for the quarterlies that start from two to nine years out."""
+    path = ROOT / "tests" / "reference" / "worlds" / name / "truth.csv"
+    return np.loadtxt(path, delimiter=",", skiprows=1)[8:37, 1]
+
+
+def two_to_nine(table, date, field="convexity_bp"):
+    """A field of the same contracts, from any table of the listed strip."""
+    ahead = [r for r in table if qs.SofrContract.parse(r.symbol).is_quarterly and r.start >= date]
+    return np.array([getattr(row, field) for row in ahead[8:37]])
+
+
 def rows(path):
     with shared(path).open() as file:
         return list(csv.DictReader(file))

@@ -16,6 +16,7 @@ LAYERS = [
     "model instruments",
     "engines market",
     "curves reading",
+    "replication",
     "calibration",
     "desk structures",
     "cli",

@@ -1,25 +1,27 @@
 """`calibrate`, as its stages."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Literal
 
 from ..core.dates import TenorLike, to_tenor
 from ..core.threads import one_thread
-from ..curves.sources import Curves, CurveSource, curve_source
+from ..curves.sources import Curves, CurveSource, curve_source, quotes_in
 from ..errors import SofrSmileError, collected_warnings, finite, warn
 from ..instruments.cap import check_variance_time
 from ..market.activation import TURN
 from ..market.limits import Limits
 from ..market.market import Market
-from ..market.quotes import FutureOptionQuote, Quote, check_weight, quote_on
+from ..market.quotes import ConvexityQuote, FutureOptionQuote, Quote, check_weight, quote_on
 from ..model import tails
 from ..model.model import SmileHullWhite
 from ..model.parameters import NAMES, Parameter
+from ..replication.cube import DEFAULT_DECORRELATION, Cube, read_cube
+from ..replication.table import check_decorrelation
 from .choosing import outliers
 from .choosing.basket import Terms
 from .choosing.listed_basket import ListedOptions
-from .choosing.screening import BASKETS, Selection, screen
+from .choosing.screening import Selection, screen
 from .fitting.fit import Fit
 from .fitting.freedom import Freedom, Profile
 from .fitting.passes import rough_fit, rough_fit_without_outliers
@@ -45,8 +47,10 @@ def calibrate(
     variance_time: str = "decay",
     at_the_money: bool = False,
     keep_outliers: bool = False,
+    fit_to: Literal["convexity", "options"] = "convexity",
+    decorrelation: float = DEFAULT_DECORRELATION,
 ) -> Calibration:
-    """Fit the model to any mix of caps, caplets, listed options and swaptions.
+    """Fit the model to any mix of caps, caplets, listed options, swaptions and convexities.
 
     The fit is deterministic. It warns if it is poor or unconverged, or if it finds a bad quote.
     The evaluation date and the stored fixings are left as they were.
@@ -56,18 +60,19 @@ def calibrate(
     market
         A market from `read_market`; or a list of quotes, read on the evaluation date.
     curve
-        A function that builds a curve from a model, which is iterated with the fit until both
-        settle; or a curve, taken as it is. By default `build_curve` on the market.
+        A curve, taken as it is; or a function that builds a curve from a model, which is called
+        again until the two agree. By default `build_curve` on the market. Convexities need none.
     mean_reversion, volatility, smile, skew
-        A parameter that is given is held there, and the rest are fitted. Mean reversion is fitted
-        only with swaptions or mid-curves, and is otherwise 0.03; "piecewise" fits it by piece.
+        In the units of `SmileHullWhite`. A parameter that is given stays at that value, and the
+        rest are fitted. Caps and standard listed options cannot fix mean reversion, so with those
+        alone it is 0.03. "piecewise" lets it vary in time, as it always does in a fit to a cube.
     start
         A model to start from, such as yesterday's.
     shape
-        An earlier model whose smile, skew and mean reversion are held, by time from its date, so
-        that only the level is fitted.
+        An earlier model whose smile, skew and mean reversion are kept, counting time from its own
+        date, so that only the level of volatility is fitted.
     max_tenor, strike_range_bp
-        Quotes that end later, or are struck further from the money, are left out and counted.
+        Quotes that end later, or are struck further from the money, are left out and listed.
     weights
         A function of a quote. Its value multiplies the quote's own `weight`.
     first_caplet, variance_time
@@ -76,8 +81,29 @@ def calibrate(
         Fit Hull-White to each smile's at-the-money level, for comparison.
     keep_outliers
         Name bad quotes, but leave them in the fit.
+    fit_to
+        With "convexity", the smile of a long swaption or a mid-curve counts only through its
+        variance, and a whole cube is fitted through `replicated_convexity`. Use it for curves. With
+        "options", every quote is fitted. Use that to price swaptions.
+    decorrelation
+        For a cube, as in `replicated_convexity`.
+
+    Returns
+    -------
+    Calibration
+        The `model`, with its errors, notes and warnings, and its `convexity_range()`.
+
+    Examples
+    --------
+    >>> import ql_sofr_smile as qs
+    >>> fit = calibrate(qs.read_market(), max_tenor="3Y")  # the caps of the made-up sample
+    >>> fit.fitted, fit.converged, fit.rms_bp < 1
+    (('volatility', 'smile', 'skew'), True, True)
     """
     check_variance_time(variance_time)
+    check_decorrelation(decorrelation)
+    if fit_to not in ("convexity", "options"):
+        raise SofrSmileError(f'fit_to is {fit_to!r}. Give "convexity" or "options".')
     if finite(strike_range_bp, "strike_range_bp") < 1:
         raise SofrSmileError(f"strike_range_bp is {strike_range_bp:g}. Give bp, such as 250.")
     limits = Limits(to_tenor(max_tenor, "max_tenor"), strike_range_bp / 1e4)
@@ -89,17 +115,38 @@ def calibrate(
         )
 
     with market.activated() if isinstance(market, Market) else TURN, one_thread():
-        quotes, curves = _quotes(market, weights), Curves(curve_source(market, curve))
+        quotes = _quotes(market, weights)
+        has_options = not all(isinstance(quote, ConvexityQuote) for quote in quotes)
+        curves = Curves(curve_source(market, curve, is_needed=has_options))
         freedom, terms = Freedom.asked(given, shape), Terms(first_caplet, variance_time)
         guess = None if start is None else Profile.of_given(start, "start")
         with collected_warnings() as passing:
-            selection = screen(quotes, curves.plain, limits, terms, at_the_money)
+            # 1. Choose the quotes.
+            cube = (
+                None
+                if at_the_money
+                else _cube(quotes, curves, limits, decorrelation, keep_outliers)
+            )
+            aim = "money" if at_the_money else fit_to
+            selection = screen(quotes, curves.plain, limits, terms, aim, cube)
+            # 2. Fit, without the bad ones.
             fit, bad_quotes = _fit(selection, freedom, curves, guess, keep_outliers)
+            # 3. Judge the fit.
             result = summarise(fit, curves, bad_quotes)
     # The tails of the models that the fit passed through are of no concern.
     for message in (*(m for m in passing if tails.FINDING not in m), *result.warnings):
         warn(message)
     return result
+
+
+def _cube(
+    quotes: list[Quote], curves: Curves, limits: Limits, decorrelation: float, keep_outliers: bool
+) -> Cube | None:
+    """The swaptions as a cube, if there are enough of them."""
+    whole = read_cube(quotes, curves.plain, limits, decorrelation).within(limits)
+    trimmed = whole.trimmed()
+    cube = replace(whole, kept=trimmed.bad) if keep_outliers else trimmed
+    return cube if cube.is_enough else None
 
 
 def _fit(
@@ -124,17 +171,9 @@ def _quotes(
     """The option quotes with their full weights, and each listed one with its future's price."""
     if not (weights is None or callable(weights)):
         raise SofrSmileError(f"weights is {weights!r}. Give a function from a quote to its weight.")
-    if isinstance(market, str | Mapping) or not isinstance(market, Market | Iterable):
-        raise SofrSmileError(
-            f"Cannot calibrate to a {type(market).__name__}. Give what read_market returns, or a "
-            "list of quotes; quotes_from makes one from a QuantLib volatility structure."
-        )
     futures = market.futures if isinstance(market, Market) else {}
     prices, quotes = {contract.symbol: price for contract, price in futures.items()}, []
-    for quote in market.option_quotes if isinstance(market, Market) else market:
-        if not any(type(quote) is basket.quote_type for basket in BASKETS):
-            kinds = ", ".join(basket.quote_type.__name__ for basket in BASKETS)
-            raise SofrSmileError(f"Cannot calibrate to {quote!r}. Give {kinds} objects.")
+    for quote in quotes_in(market):
         if isinstance(quote, FutureOptionQuote) and quote.future_price is None:
             quote = quote_on(quote, prices.get(ListedOptions.series(quote).period.name))
         if weights:

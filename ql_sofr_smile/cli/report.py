@@ -139,14 +139,16 @@ def _smile_charts(fit: Calibration) -> Iterator[str]:
     smiles = dict.fromkeys((row.kind, row.section) for row in fit.quotes)
     for kind, section in sorted(smiles, key=_expiry):
         rows = [row for row in fit.quotes if (row.kind, row.section) == (kind, section)]
-        rows.sort(key=lambda row: row.moneyness_bp)
+        rows.sort(key=lambda row: row.moneyness_bp or 0.0)
         # Calls and puts get a line each, since the convention sets them apart.
         wings = groupby(rows, lambda row: row.quote.endswith("put"))
         series = [
-            Series("", "model", [(r.moneyness_bp, r.model_vol_bp) for r in wing if r.model_vol_bp])
+            Series(
+                "", "model", [(r.moneyness_bp or 0, r.model_vol_bp) for r in wing if r.model_vol_bp]
+            )
             for _, wing in wings
         ]
-        market = [(row.moneyness_bp, row.market_vol_bp) for row in rows if row.market_vol_bp]
+        market = [(row.moneyness_bp or 0, row.market_vol_bp) for row in rows if row.market_vol_bp]
         series.append(Series("", "market", market, "circle"))
         yield chart(
             f"{section} {kind}", series, "strike rate less forward, bp", "normal vol, bp", SMALL

@@ -1,6 +1,6 @@
-"""Where a fit gets its curve: the market's own bootstrap, the user's build, or a fixed curve."""
+"""Where a fit gets its quotes and its curve: from a market, or from the user's own objects."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -9,6 +9,7 @@ import QuantLib as ql
 from ..core.discounting import CurveLike, CurveValues, to_handle
 from ..errors import SofrSmileError
 from ..market.market import Market
+from ..market.quotes import QUOTE_TYPES, Quote
 from ..model.model import SmileHullWhite
 from .bootstrap import CurveOptions
 from .build import BuiltCurve, bootstrap_for
@@ -23,10 +24,27 @@ class MarketCurve(NamedTuple):
     options: CurveOptions
 
 
-def curve_source(market: object, curve: object) -> object:
-    """The user's curve or function, or else the market's own bootstrap."""
+def quotes_in(market: Market | Iterable[Quote]) -> list[Quote]:
+    """A market's option quotes, or the user's list of them."""
+    if isinstance(market, str | Mapping) or not isinstance(market, Market | Iterable):
+        raise SofrSmileError(
+            f"Cannot calibrate to a {type(market).__name__}. Give what read_market returns, or a "
+            "list of quotes; quotes_from makes one from a QuantLib volatility structure."
+        )
+    quotes = list(market.option_quotes if isinstance(market, Market) else market)
+    for quote in quotes:
+        if type(quote) not in QUOTE_TYPES:
+            kinds = ", ".join(kind.__name__ for kind in QUOTE_TYPES)
+            raise SofrSmileError(f"Cannot calibrate to {quote!r}. Give {kinds} objects.")
+    return quotes
+
+
+def curve_source(market: object, curve: object, is_needed: bool = True) -> object:
+    """The user's curve or function, or else the market's own bootstrap; or None, for no curve."""
     if not isinstance(curve, CurveOptions | None):
         return curve
+    if not is_needed and not (isinstance(market, Market) and (market.futures or market.ois)):
+        return None
     if not isinstance(market, Market):
         raise SofrSmileError("A list of quotes needs a curve. Give one as the second argument.")
     return MarketCurve(market, curve or CurveOptions())
@@ -44,6 +62,8 @@ class Curves:
         """The curve with this model's convexity. It may be the last call's curve, solved again."""
         if self._bootstrap:
             return self._bootstrap.handle_for(model)
+        if self.source is None:
+            return ql.YieldTermStructureHandle()
         built = self._built_from(model) if callable(self._built_from) else self._built_from
         if not (handle := to_handle(built.curve if isinstance(built, BuiltCurve) else built)):
             raise SofrSmileError("The curve is an empty handle. Link it to a curve.")
@@ -56,4 +76,4 @@ class Curves:
 
     def frozen(self, curve: ql.YieldTermStructureHandle, days: int) -> object:
         """A source that no later tick can move: for a user's curve, `days` of its values."""
-        return self.source if self._bootstrap else CurveValues.read(curve, days)
+        return self.source if self._bootstrap or not curve else CurveValues.read(curve, days)

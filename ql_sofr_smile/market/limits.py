@@ -1,5 +1,6 @@
 """The limits on the option quotes that are used: how long, and how far from the money."""
 
+import math
 from typing import NamedTuple
 
 import QuantLib as ql
@@ -22,10 +23,18 @@ class Limits(NamedTuple):
         """The serial number of the last date on which a quote may end."""
         return (today() + period(self.max_tenor)).serialNumber() + SLACK_DAYS
 
-    def too_long(self, ends: list[int], curve: ql.YieldTermStructureHandle) -> list[str | None]:
-        """For each serial number, why a quote that ends then is left out, or None."""
+    def too_long(
+        self, ends: list[int], curve: ql.YieldTermStructureHandle | None, overhang: int = 0
+    ) -> list[str | None]:
+        """For each serial number, why a quote that ends then is left out, or None.
+
+        A quote that needs a `curve` may end `overhang` days after it.
+        """
         # Forwards far past the last pillar are guesses, even where extrapolation allows them.
-        curve_end = curve.maxDate().serialNumber() + SLACK_DAYS * curve.allowsExtrapolation()
+        curve_end = math.inf
+        if curve:
+            overhang = max(overhang, SLACK_DAYS * curve.allowsExtrapolation())
+            curve_end = curve.maxDate().serialNumber() + overhang
         last, longer = self.last_day, f"longer than {self.max_tenor}"
         return [
             longer if end > last else "ends after the curve does" if end > curve_end else None

@@ -91,7 +91,19 @@ class VolatilityQuote(Quote):
 
 @dataclass(frozen=True)
 class CapQuote(VolatilityQuote):
-    """The flat volatility of a spot-starting cap, at a strike or "ATM".
+    """The flat volatility of a cap that starts at spot.
+
+    Parameters
+    ----------
+    tenor
+        Such as "5Y".
+    strike
+        A decimal rate, or "ATM".
+    normal_vol, black_vol, shift
+        One of the two volatilities, as a decimal a year: 118 bp normal is 0.0118, and 30% Black is
+        0.3. A Black volatility may be on rates raised by `shift`, a decimal rate.
+    weight
+        Multiplies the quote's squared error in a fit.
 
     Examples
     --------
@@ -113,7 +125,20 @@ class CapQuote(VolatilityQuote):
 
 @dataclass(frozen=True)
 class CapletQuote(VolatilityQuote):
-    """The volatility of one caplet on the rate compounded from `start` to `end`."""
+    """The volatility of one caplet on compounded SOFR.
+
+    Parameters
+    ----------
+    start, end
+        The dates of its period.
+    strike, normal_vol, black_vol, shift, weight
+        As in `CapQuote`, all as decimals: 95 bp a year is 0.0095.
+
+    Examples
+    --------
+    >>> print(CapletQuote("2027-10-15", "2028-01-18", 0.04, normal_vol=0.0095))
+    caplet to 2028-01-18 4%
+    """
 
     start: DateLike
     end: DateLike
@@ -133,7 +158,23 @@ class CapletQuote(VolatilityQuote):
 
 @dataclass(frozen=True)
 class SwaptionQuote(VolatilityQuote):
-    """The volatility of a swaption, at a strike or at `offset` from the forward swap rate."""
+    """The volatility of a European swaption on a SOFR swap.
+
+    Parameters
+    ----------
+    expiry, tenor
+        The time to the option's expiry and the length of the swap, such as "1Y" and "5Y".
+    strike, offset
+        The strike as a decimal rate; or else "ATM", with `offset` as its distance above the forward
+        swap rate: 50 bp is 0.005.
+    normal_vol, black_vol, shift, weight
+        As in `CapQuote`, all as decimals: 90 bp a year is 0.009.
+
+    Examples
+    --------
+    >>> print(SwaptionQuote("1Y", "5Y", offset=0.005, normal_vol=0.009))
+    swaption 1Yx5Y ATM+50bp
+    """
 
     expiry: TenorLike
     tenor: TenorLike
@@ -160,10 +201,24 @@ class SwaptionQuote(VolatilityQuote):
 
 @dataclass(frozen=True)
 class FutureOptionQuote(Quote):
-    """A listed option's `price`, or its `bid` and `ask`, in price points.
+    """The price of a listed option on an SR3 future.
 
-    `code`, `option_type`, `strike` and `expiry` are as in `SofrFutureOption`. `future_price` is by
-    default the market's quote for the underlying.
+    Parameters
+    ----------
+    code, option_type, strike, expiry
+        As in `SofrFutureOption`.
+    price, bid, ask
+        A price, or a bid and an ask, in price points: 12.5 bp is 0.125.
+    future_price
+        The underlying's price at the same moment. By default the market's quote for it.
+    weight
+        Multiplies the quote's squared error in a fit.
+
+    Examples
+    --------
+    >>> quote = FutureOptionQuote("SR3M27", ql.Option.Call, 97.0, bid=0.15, ask=0.16)
+    >>> str(quote), quote.mid
+    ('SR3M27 97 call', 0.155)
     """
 
     code: str
@@ -245,6 +300,9 @@ class ConvexityQuote(Quote):
 
     def __str__(self) -> str:
         return f"convexity {self.contract}" + f" to {self.last}" * (self.last is not None)
+
+
+QUOTE_TYPES = CapQuote, CapletQuote, FutureOptionQuote, SwaptionQuote, ConvexityQuote
 
 
 def quote_on(quote: FutureOptionQuote, future_price: float | None) -> FutureOptionQuote:

@@ -4,7 +4,7 @@ import numpy as np
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from tests.support import flat, priced, shared
+from tests.support import TODAY, flat, priced, shared, two_to_nine
 
 CALL, PUT = ql.Option.Call, ql.Option.Put
 STRIKES = (0.02, 0.03, 0.04, 0.05, 0.06)
@@ -54,6 +54,30 @@ def listed(truth, codes):
     return quotes
 
 
+def chain():
+    """A made-up chain, with calls and puts at each strike, quoted a tick or more wide."""
+    truth, quotes = known(), []
+    for code in ("SR3M25", "SR3U25", "SR3Z25", "SR3M26", "SR3Z26"):
+        strikes = 95 + np.arange(9) / 4
+        options = [qs.SofrFutureOption(code, side, k) for side in (CALL, PUT) for k in strikes]
+        price = round(priced(qs.SofrFuture(code, flat()), truth).NPV(), 3)
+        for option, value in zip(
+            options, qs.FutureOptionEngine(truth).prices(options), strict=True
+        ):
+            bid, ask = (
+                0.005 * f(value * k / 0.005) for f, k in [(np.floor, 0.99), (np.ceil, 1.01)]
+            )
+            terms = code, option.option_type, option.strike
+            quotes.append(qs.FutureOptionQuote(*terms, bid=bid, ask=ask, future_price=price))
+    return quotes
+
+
+def strip_of(fit, market):
+    """The fit's convexities from two to nine years."""
+    with market.activated():
+        return two_to_nine(qs.convexity_table(fit.model), market.date)
+
+
 def convexities(smile, last_year=2029):
     strip = [c for c in qs.SofrContract.listed() if c.is_quarterly and c.year <= last_year][1:]
     return np.array([qs.convexity_quote(c, 96.0, smile).value() for c in strip])
@@ -63,7 +87,13 @@ CHAINS = ["2025-06-24", "2025-07-31", "2025-08-12", "2025-08-20"]
 
 
 def real(day):
-    """A real market, activated. "joint" is the caps of 2024-03-19 with that day's swaptions."""
+    """A real market, activated. "joint" is the caps of 2024-03-19 with that day's swaptions.
+
+    "made-up caps" and "made-up chain" stand in for them where a test must run anywhere.
+    """
+    if day.startswith("made-up"):
+        quotes = chain() if "chain" in day else caps(known(), strikes=np.arange(4, 13) / 200)
+        return qs.Market(TODAY, ois={"10Y": 0.0402}, option_quotes=quotes)
     extra = {"swaptions": shared("market/swaptions-2024-03-19.csv")} if day == "joint" else {}
     market = qs.read_market(shared(f"market/{'2024-03-19' if extra else day}"), **extra)
     market.activate()
@@ -75,3 +105,10 @@ def quarterlies(smile):
     rows = [r for r in qs.convexity_table(smile) if qs.SofrContract.parse(r.symbol).is_quarterly]
     today = ql.Settings.instance().evaluationDate
     return np.array([(((r.start - today) + (r.end - today)) / 730, r.convexity_bp) for r in rows]).T
+
+
+def largest_kink(smile):
+    """The most by which a convexity misses the cubic through two neighbours on each side."""
+    t, bp = quarterlies(smile)
+    around = np.arange(2, len(t) - 2)[:, None] + [-2, -1, 1, 2]
+    return max(abs(np.polyfit(t[i] - t[n], bp[i], 3)[-1] - bp[n]) for n, i in enumerate(around, 2))

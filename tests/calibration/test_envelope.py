@@ -8,11 +8,11 @@ import QuantLib as ql
 import ql_sofr_smile as qs
 from ql_sofr_smile.calibration.judging.envelope import CAUSES
 from tests.calibration.support import CALL, CHAINS, caps, known, real
-from tests.support import priced
+from tests.support import TODAY, flat, priced, world
 
 
-def escapes(rows, model, slack_bp=0.0):
-    pairs = zip(rows, qs.convexity_table(model), strict=True)
+def escapes(rows, model, slack_bp=0.0, skip=0):
+    pairs = zip(rows, qs.convexity_table(model)[skip:], strict=True)
     return [
         r.symbol
         for r, c in pairs
@@ -21,7 +21,8 @@ def escapes(rows, model, slack_bp=0.0):
 
 
 def test_each_cause_is_the_move_that_a_fresh_fit_gives():
-    market = real("2024-03-19")
+    market = world("humped", "caps")
+    market.activate()
     fit = qs.calibrate(market)
     rows, before = fit.convexity_range(), fit.model.curve.discount(9.0)
     assert [r.convexity_bp for r in rows] == pytest.approx(
@@ -29,7 +30,7 @@ def test_each_cause_is_the_move_that_a_fresh_fit_gives():
     )
     i, row = next((i, row) for i, row in enumerate(rows) if row.symbol == "SR3H29")
     for cause, choice in {
-        "mean_reversion": {"mean_reversion": 0.1},
+        "mean_reversion": {"mean_reversion": 0.15},
         "cap_convention": {"variance_time": "end"},
         "strike_range": {"strike_range_bp": 150},
     }.items():
@@ -64,21 +65,18 @@ def test_a_chain_without_its_last_three_expiries_holds_the_full_fit(day):
     assert escapes(rows, full.model, 0.025 if day == "2025-07-31" else 0) == []
 
 
-@pytest.mark.filterwarnings("ignore:The fit to the caps is poor")
+@pytest.mark.filterwarnings("ignore:The fit to the caps is poor|The convexity is far")
 def test_mixed_quotes_are_also_fitted_a_kind_at_a_time():
-    rows = qs.calibrate(real("joint")).convexity_range()
+    rows = qs.calibrate(real("joint"), fit_to="options").convexity_range()
     assert rows[-1].main_cause == "quote_kind"
     assert rows[-1].mean_reversion_bp == 0  # the swaptions fix it
     assert escapes(rows, qs.calibrate(real("2024-03-19")).model, 0.1) == []
 
 
 def test_a_bad_quote_outside_the_fits_strikes_does_not_widen_the_range():
-    market = real("2024-03-19")
-    quotes = [
-        replace(q, normal_vol=10 * q.normal_vol) if str(q) == "cap 5Y 7%" else q
-        for q in market.option_quotes
-    ]
-    without = [q for q in quotes if str(q) != "cap 5Y 7%"]
+    market = qs.Market(TODAY, ois={"5Y": 0.04})
+    without = caps(known(), ["2Y", "3Y"], np.arange(1, 8) / 100)
+    quotes = [*without[:-1], replace(without.pop(), normal_vol=0.1)]
     clean, spoilt = (
         qs.calibrate(replace(market, option_quotes=given)).convexity_range()
         for given in (without, quotes)
@@ -86,13 +84,40 @@ def test_a_bad_quote_outside_the_fits_strikes_does_not_widen_the_range():
     assert spoilt == clean
 
 
-def test_swaptions_are_also_fitted_without_those_that_expire_within_a_year():
+@pytest.mark.filterwarnings("ignore:The convexity is far|.*depends on its tails")
+def test_a_fit_to_swaptions_is_also_made_without_short_ones_and_with_other_limits():
     market = real("2025-03-18")
     longer = [quote for quote in market.option_quotes if "Y" in str(quote.expiry)]
-    with pytest.warns(qs.SofrSmileWarning, match="depends on its tails"):
-        rows = qs.calibrate(market).convexity_range()
-    model = qs.calibrate(replace(market, option_quotes=longer)).model
+    rows = qs.calibrate(market, fit_to="options").convexity_range()
+    model = qs.calibrate(replace(market, option_quotes=longer), fit_to="options").model
     assert "SR3H27" not in escapes(rows, model, slack_bp=0.05)
+    assert next(row for row in rows if row.symbol == "SR3H28").main_cause == "strength_limit"
+
+
+def test_the_noise_is_two_deviations_of_fits_to_noisy_quotes():
+    """A lone cap gives a convexity that goes as its volatility squared."""
+    row = qs.calibrate([qs.CapQuote("5Y", normal_vol=0.01)], flat()).convexity_range()[25]
+    assert row.noise_bp == pytest.approx(2 * (2 * 0.5 / 100) * row.convexity_bp, rel=0.01)
+
+
+def test_past_the_quotes_the_range_widens_by_the_stated_rule_and_holds_the_truth():
+    fit = qs.calibrate(caps(known(), ["1Y", "2Y", "3Y"]), flat())
+    rows, today = fit.convexity_range(), fit.date
+    assert escapes(rows[25:], known(), skip=25) == []
+    time, knot = (rows[-1].start - today + 45) / 365, (fit.pieces[-1].knot - today) / 365
+    k = np.exp(0.22 * np.log(time / knot) ** 0.5)
+    assert rows[-1].high_bp == pytest.approx(k**2 * rows[-1].convexity_bp, rel=0.002)
+    assert (rows[-1].main_cause, rows[20].extrapolation_bp) == ("extrapolation", 0)
+
+
+@pytest.mark.filterwarnings("ignore:The fit to the caps is poor|.*depends on its tails")
+def test_where_the_smile_is_at_its_limit_that_is_a_cause():
+    steep = [
+        qs.CapQuote("2Y", k / 100, normal_vol=np.hypot(0.008, 0.6 * (k / 100 - 0.04)))
+        for k in (2, 3, 4, 5, 6)
+    ]
+    row = qs.calibrate(steep, flat(), keep_outliers=True).convexity_range()[22]
+    assert row.strength_limit_bp > 0.05 * row.convexity_bp
 
 
 def test_the_range_is_that_of_the_curve_as_it_was_fitted_and_never_negative():

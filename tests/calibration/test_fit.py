@@ -17,6 +17,7 @@ from tests.calibration.support import (
     caps,
     convexities,
     known,
+    largest_kink,
     listed,
     quarterlies,
     real,
@@ -97,7 +98,7 @@ def test_real_caps_with_swaptions_say_that_one_factor_fits_poorly():
         shared("market/2024-03-19"), swaptions=shared("market/swaptions-2024-03-19.csv")
     )
     with pytest.warns(doubted) as caught:
-        fit = qs.calibrate(market)
+        fit = qs.calibrate(market, fit_to="options")
     assert "caps is poor" in str(caught[0].message)
     assert [(kind.kind, kind.quotes) for kind in fit.kinds] == [("cap", 86), ("swaption", 156)]
     assert fit.converged
@@ -132,16 +133,18 @@ def test_the_model_and_a_curve_that_depends_on_it_settle_together():
         assert np.abs(convexities(fit.model) - convexities(known())).max() < 0.05 * BP
 
 
+def swaptions(truth, count=3):
+    engine, pairs = qs.SwaptionEngine(truth), [("1Y", "2Y"), ("2Y", "5Y"), ("3Y", "2Y")][:count]
+    options = [priced(qs.SofrSwaption(*pair, 0.04), engine) for pair in pairs]
+    return [
+        qs.SwaptionQuote(*pair, 0.04, normal_vol=option.implied_volatility())
+        for pair, option in zip(pairs, options, strict=True)
+    ]
+
+
 @pytest.mark.parametrize("alpha", [-0.01, 0.09])
 def test_caps_and_swaptions_give_back_mean_reversion(alpha):
-    engine = qs.SwaptionEngine(known(alpha))
-    swaptions = [
-        qs.SwaptionQuote(
-            e, t, 0.04, normal_vol=priced(qs.SofrSwaption(e, t, 0.04), engine).implied_volatility()
-        )
-        for e, t in [("1Y", "2Y"), ("2Y", "5Y"), ("3Y", "2Y")]
-    ]
-    quotes = caps(known(alpha)) + swaptions
+    quotes = caps(known(alpha)) + swaptions(known(alpha))
     assert qs.calibrate(quotes, flat()).pieces[0].mean_reversion == pytest.approx(alpha, abs=0.005)
     assert qs.calibrate(quotes, flat(), mean_reversion=alpha).fitted == (
         "volatility",
@@ -152,7 +155,10 @@ def test_caps_and_swaptions_give_back_mean_reversion(alpha):
 
 def test_mid_curves_give_back_mean_reversion():
     truth = qs.SmileHullWhite(flat(), mean_reversion=0.08, volatility=0.01, smile=30, skew=0.003)
-    fit = qs.calibrate(listed(truth, ["SR3N25", "SR3Z25", "SR3Z26", "S0Z25", "S2Z25"]), flat())
+    quotes = listed(truth, ["SR3N25", "SR3Z25", "SR3Z26", "S0Z25", "S2Z25"])
+    through_variance = convexities(qs.calibrate(quotes, flat()).model, 2027)
+    assert through_variance == pytest.approx(convexities(truth, 2027), rel=0.025)
+    fit = qs.calibrate(quotes, flat(), fit_to="options")
     assert fit.model.mean_reversion == pytest.approx(0.08, abs=0.005)
     assert fit.price_rms_bp < 0.02
 
@@ -198,6 +204,27 @@ def test_hull_white_at_the_money_matches_the_smiles_at_the_money_volatility():
         for m in (plain, known())
     ]
     assert vols[0] == pytest.approx(vols[1], abs=0.1 * BP)
+
+
+def test_an_at_the_money_fit_follows_the_weights():
+    vols = {"1Y": 0.008, "2Y": 0.012}
+    quotes = [
+        qs.CapQuote(t, k, normal_vol=vols[t], weight=1e-6 if t == "2Y" else 1)
+        for t in vols
+        for k in (0.03, 0.05)
+    ]
+    with pytest.warns(doubted, match="is poor"):
+        plain = qs.calibrate(quotes, flat(), at_the_money=True)
+    assert [row.weight for row in plain.quotes] == pytest.approx([1, 1e-6])
+    assert abs(plain.quotes[0].error_bp) < 0.1 < 10 < abs(plain.quotes[1].error_bp)
+
+
+@pytest.mark.filterwarnings("ignore:The fit ended at the limit")
+@pytest.mark.parametrize("given", [{"normal_vol": 6.3e-4}, {"black_vol": 0.063}])
+@pytest.mark.parametrize("tenors", [["1Y", "2Y"], ["2Y", "5Y", "10Y"]])
+def test_volatilities_in_bp_a_day_are_doubted(given, tenors):
+    with pytest.warns(doubted, match="very low.*√252"):
+        qs.calibrate([qs.CapQuote(tenor, **given) for tenor in tenors], flat())
 
 
 def test_an_at_the_money_level_is_never_extrapolated():
@@ -314,23 +341,17 @@ def test_bad_quotes_are_refused(action, message):
         action()
 
 
-def largest_kink(smile):
-    """The most by which a convexity misses the cubic through two neighbours on each side."""
-    t, bp = quarterlies(smile)
-    around = np.arange(2, len(t) - 2)[:, None] + [-2, -1, 1, 2]
-    return max(abs(np.polyfit(t[i] - t[n], bp[i], 3)[-1] - bp[n]) for n, i in enumerate(around, 2))
-
-
-@pytest.mark.filterwarnings("ignore:The fit to the caps is poor")
+@pytest.mark.filterwarnings("ignore:The fit to the caps is poor|The convexity is far")
 @pytest.mark.parametrize(("day", "limit"), [("2024-03-19", 0.1), ("joint", 0.2)])
 def test_the_convexity_is_smooth(day, limit):
-    assert largest_kink(qs.calibrate(real(day)).model) <= limit
+    assert largest_kink(qs.calibrate(real(day), fit_to="options").model) <= limit
 
 
 @pytest.mark.filterwarnings("ignore:The fit to the caps is poor|.*depends on its tails")
+@pytest.mark.filterwarnings("ignore:The convexity is far")
 @pytest.mark.parametrize("day", ["2024-03-19", "joint", "2025-03-18", *CHAINS])
 def test_every_real_fit_rises_loses_no_quote_and_survives_scenarios(day):
-    fit = qs.calibrate(real(day))
+    fit = qs.calibrate(real(day), fit_to="options")
     _, base = quarterlies(fit.model)
     assert fit.converged
     assert (np.diff(base) > 0).all()
@@ -344,20 +365,42 @@ def test_every_real_fit_rises_loses_no_quote_and_survives_scenarios(day):
     assert (quarterlies(steeper)[1] > 1.4 * base).all()
 
 
-@pytest.mark.filterwarnings("ignore:.*depends on its tails")
+@pytest.mark.filterwarnings("ignore:.*depends on its tails|The convexity is far")
 def test_mean_reversion_by_piece_fits_caps_with_swaptions():
-    fit = qs.calibrate(real("joint"), mean_reversion="piecewise")  # a bound would warn
+    fit = qs.calibrate(real("joint"), mean_reversion="piecewise", fit_to="options")
     assert max(kind.rms_bp for kind in fit.kinds) <= 2.7
     assert len(fit.model.mean_reversion.values) == 5
-    with pytest.raises(refused, match="only swaptions and mid-curve"):
-        qs.calibrate(real("2024-03-19"), mean_reversion="piecewise")
 
 
-@pytest.mark.filterwarnings("ignore:.*depends on its tails")
 def test_a_negative_mean_reversion_ends_with_the_quotes():
-    fit = qs.calibrate(real("2025-03-18"))
-    assert fit.model.kernel.phi(1, 7) > 1.5
-    assert fit.model.kernel.phi(8.1, 30) == pytest.approx(1)
+    fit = qs.calibrate(caps(known(-0.05), ["1Y", "3Y", "5Y"]) + swaptions(known(-0.05), 2), flat())
+    assert fit.model.kernel.phi(1, 4) == pytest.approx(math.exp(0.15), rel=0.02)
+    assert fit.model.kernel.phi(7.1, 30) == pytest.approx(1)
+
+
+def test_mean_reversion_by_piece_needs_swaptions_and_finds_a_constant_one():
+    quotes = caps(known(0.09))
+    with pytest.raises(refused, match="only swaptions and mid-curve"):
+        qs.calibrate(quotes, flat(), mean_reversion="piecewise")
+    fit = qs.calibrate(quotes + swaptions(known(0.09)), flat(), mean_reversion="piecewise")
+    assert fit.model.mean_reversion.values[1:] == pytest.approx([0.09] * 4, abs=0.01)
+
+
+def test_smoothing_keeps_noisy_quotes_from_making_the_parameters_zigzag():
+    exact, rng = caps(known(), [f"{n}Y" for n in range(1, 9)]), np.random.default_rng(1)
+    noisy = [replace(q, normal_vol=q.normal_vol + 0.7 * BP * rng.normal()) for q in exact]
+    fit = qs.calibrate(noisy, flat())
+    assert np.abs(np.diff([piece.epsilon**0.5 for piece in fit.pieces], 2)).mean() < 0.05
+    assert convexities(fit.model) == pytest.approx(convexities(known()), abs=0.4 * BP)
+
+
+def test_past_the_quotes_the_variance_goes_on_at_its_pace():
+    truth = hull_white(flat(), 0.03, 0.011)
+    quotes = [
+        qs.CapQuote(q.tenor, normal_vol=q.normal_vol) for q in caps(truth, ["1Y", "2Y"], [0.04])
+    ]
+    fitted = qs.calibrate(quotes, flat()).model
+    assert convexities(fitted, 2040) == pytest.approx(convexities(truth, 2040), rel=0.005)
 
 
 def test_a_shape_gives_back_a_scaled_model_from_the_money_alone():

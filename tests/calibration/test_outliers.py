@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ql_sofr_smile as qs
-from tests.calibration.support import CHAINS, PUT, caps, known, quarterlies, real
+from tests.calibration.support import CHAINS, PUT, caps, chain, known, quarterlies, real
 from tests.support import BP, doubted, flat
 
 
@@ -29,11 +29,13 @@ def spoilt_and_without(market, bad, years):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_eight_percent_of_the_caps_mistyped(seed):
-    market, rng = real("2024-03-19"), np.random.default_rng(seed)
+@pytest.mark.parametrize("day", ["made-up caps", "2024-03-19"])
+def test_eight_percent_of_the_caps_mistyped(day, seed):
+    market, rng = real(day), np.random.default_rng(seed)
     used = {row.quote for row in qs.calibrate(market).quotes}
     quotes = {i: q for i, q in enumerate(market.option_quotes) if str(q) in used}
-    bad = {i: times(quotes[i], rng.choice([0.1, 10])) for i in rng.choice(list(quotes), 7, False)}
+    picked = rng.choice(list(quotes), round(0.08 * len(quotes)), False)
+    bad = {i: times(quotes[i], rng.choice([0.1, 10])) for i in picked}
     with pytest.warns(doubted, match="Outlying, and left out"):
         fit = spoilt_and_without(market, bad, 5.3)
     names = {str(quote) for quote in bad.values()}
@@ -42,7 +44,7 @@ def test_eight_percent_of_the_caps_mistyped(seed):
 
 
 @pytest.mark.filterwarnings("ignore:Outlying")
-@pytest.mark.parametrize("day", CHAINS)
+@pytest.mark.parametrize("day", ["made-up chain", *CHAINS])
 @pytest.mark.parametrize(
     "spoil",
     [
@@ -55,7 +57,9 @@ def test_eight_percent_of_the_caps_mistyped(seed):
 def test_one_bad_listed_option(day, spoil):
     market = real(day)
     rows = [row for row in qs.calibrate(market).quotes if row.market_price > 0.05]
-    name = np.random.default_rng(int(day[-2:])).choice([row.quote for row in rows])
+    name = np.random.default_rng(int(day[-2:], 10 if day in CHAINS else 36)).choice(
+        [row.quote for row in rows]
+    )
     i, quote = next((i, q) for i, q in enumerate(market.option_quotes) if str(q) == name)
     assert outliers(spoilt_and_without(market, {i: spoil(quote)}, 3)) <= {str(spoil(quote))}
 
@@ -68,6 +72,21 @@ def test_the_lone_put_of_2025_07_31_gives_way_to_its_call(factor, why):
     with pytest.warns(doubted, match=f"SR3M27 96 put.*{why}"):
         fit = spoilt_and_without(market, {i: times(put, factor)}, 2.2)
     assert "SR3M27 96 call" in [row.quote for row in fit.quotes]
+
+
+@pytest.mark.parametrize("strike", [95.5, 96.5])
+def test_an_option_that_breaks_parity_is_told_from_its_twin_on_either_side(strike):
+    quotes = chain()
+    assert not outliers(qs.calibrate(quotes, flat()))  # a wrong sign would find every pair broken
+    side = PUT if strike > 96 else -PUT  # in the money, so only parity can show it
+    i = next(
+        i
+        for i, q in enumerate(quotes)
+        if (q.code, q.strike, q.option_type) == ("SR3Z25", strike, side)
+    )
+    quotes[i] = replace(quotes[i], bid=quotes[i].bid + 0.1, ask=quotes[i].ask + 0.1)
+    with pytest.warns(doubted, match="breaks put-call parity by (8|9|10)"):
+        assert outliers(qs.calibrate(quotes, flat())) == {str(quotes[i])}
 
 
 def test_a_smaller_slip_is_found_by_the_fit_and_can_be_kept():
@@ -97,10 +116,12 @@ def test_many_bad_quotes_are_not_trimmed_into_a_good_fit():
 
 
 def test_a_wide_market_counts_for_less():
-    market = real("2025-08-12")
+    market = real("made-up chain")
     fit, spreads = qs.calibrate(market), {str(q): q.ask - q.bid for q in market.option_quotes}
     rows = sorted(fit.quotes, key=lambda row: spreads[row.quote])
-    assert rows[0].weight > 2 * rows[-1].weight
+    tight, wide = (1 + (50 * spreads[row.quote]) ** 2 for row in (rows[0], rows[-1]))
+    assert tight < wide
+    assert rows[0].weight / rows[-1].weight == pytest.approx(wide / tight)
     inside = [abs(row.price_error_bp) <= 50 * spreads[row.quote] for row in rows]
     assert fit.inside_spread == pytest.approx(np.mean(inside))
 
@@ -115,8 +136,9 @@ def test_a_steep_curve_at_low_rates_loses_nothing_but_its_typing_error():
 
 
 def test_a_chain_that_has_lost_its_sides_is_not_trimmed_into_a_good_fit():
-    market = real("2025-08-12")
-    puts = [replace(quote, option_type=PUT) for quote in market.option_quotes]
+    market = real("made-up chain")
+    out_of_the_money = (q for q in market.option_quotes if q.option_type * (q.strike - 96) > 0)
+    puts = [replace(quote, option_type=PUT) for quote in out_of_the_money]
     with pytest.warns(doubted) as warnings:
         qs.calibrate(replace(market, option_quotes=puts))
     assert any("listed options look wrong" in str(warning.message) for warning in warnings)

@@ -49,6 +49,16 @@ class Reading(NamedTuple):
         """In bp, and 0 for a quote with no bid and ask."""
         return self.basket.half_spread(self.quote)
 
+    @property
+    def in_price(self) -> bool:
+        """Whether it is fitted in price."""
+        return self.basket.unit == "price"
+
+    @property
+    def is_option(self) -> bool:
+        """False for a quote of convexity."""
+        return self.basket.unit != "convexity"
+
 
 class Book(Protocol):
     """Options read off one curve."""
@@ -60,11 +70,11 @@ class Book(Protocol):
 
 
 class Basket(ABC):
-    """The quotes of one kind, read off one curve. By default they are fitted in volatility."""
+    """The quotes of one kind, read off one curve. They are fitted in `unit`."""
 
     kind: ClassVar[str]
     quote_type: ClassVar[type[Quote]]
-    in_price: ClassVar[bool] = False
+    unit: ClassVar[str] = "normal volatility"
 
     def __init__(
         self, quotes: Sequence[Any], curve: ql.YieldTermStructureHandle, terms: Terms
@@ -108,7 +118,7 @@ class Basket(ABC):
     def update_early_exercise(self, dynamics: Dynamics, final: bool = False) -> None:  # noqa: B027
         """For American options, work out again what is too slow for each step of the fit."""
 
-    @cached_property
+    @property
     def market_vols(self) -> list[float | None]:
         """Each quote as a normal volatility, or None if it has no time value."""
         vols = []

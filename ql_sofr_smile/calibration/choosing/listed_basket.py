@@ -30,7 +30,7 @@ class ListedOptions(Basket):
     the fit and brought up to date between rounds.
     """
 
-    kind, quote_type, in_price = "listed option", FutureOptionQuote, True
+    kind, quote_type, unit = "listed option", FutureOptionQuote, "price"
     book: FutureOptionBook
     _premiums: Array | float = 0.0
 
@@ -88,7 +88,6 @@ class ListedOptions(Basket):
 
     def update_early_exercise(self, dynamics: Dynamics, final: bool = False) -> None:
         self._premiums = self.book.early_exercise(dynamics, EXERCISE_STEPS if final else _STEPS)
-        vars(self).pop("market_vols", None)
 
     @cached_property
     def _intrinsic_values(self) -> Array:
@@ -104,7 +103,7 @@ class ListedOptions(Basket):
                 values[i] = strip.time_value((strip.implied(values[i]) or 0.01) + self.terms.bump)
         return values
 
-    @cached_property
+    @property
     def market_vols(self) -> list[float | None]:
         return self._implied(self._market_values - self._premiums)
 

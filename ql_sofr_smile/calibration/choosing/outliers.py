@@ -11,15 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...market.findings import LARGE_SHARE, OUTLIER, outlying, widespread
 from ...market.quotes import FutureOptionQuote, Quote
 from ...numerics.dynamics import Array
 from .basket import Reading, sections
+from .convexity_basket import TICK_BP, Convexities
 from .listed_basket import BELOW_INTRINSIC, ListedOptions
 from .screening import BASKETS, NO_TIME_VALUE, Selection
 
-OUTLIER = "outlier: "
-_MOST_NAMED = 12  # in one warning
-_LARGE_SHARE = 0.2  # of one kind: more than typing errors can explain
 _FEW = 4  # a smile with fewer strikes than this cannot vouch for its own quotes
 
 # These were chosen so that a cap surface and four uncleaned chains lose no sound quote, while any
@@ -41,15 +40,18 @@ class Finding(NamedTuple):
 
 def before_fitting(selection: Selection) -> list[Finding]:
     """The bad quotes that show with no model."""
-    return _out_of_scale(selection.in_range) or _too_wide(selection.in_range)
+    # A cube has tested its own quotes, against far more neighbours.
+    options = [i for i in selection.in_range if i.is_option and not selection.fitted_cube]
+    return _out_of_scale(options) or _too_wide(options) or _odd_convexities(selection.in_range)
 
 
 def after_fitting(selection: Selection, errors: Array) -> list[Finding]:
     """The quotes that a robust fit, with these errors, shows to be bad."""
-    if selection.at_the_money:  # the errors are those of the levels, not of the quotes
+    if selection.at_the_money or selection.fitted_cube:  # the errors are not the quotes' own
         return []
     chosen = selection.chosen
     error_of = {id(item.quote): error for item, error in zip(chosen, errors.tolist(), strict=True)}
+    chosen = [item for item in chosen if item.is_option]
     found = [*_spikes(chosen, error_of), *_parity_breaks(chosen, error_of, selection.remaining)]
     return list({id(finding.quote): finding for finding in found}.values())
 
@@ -62,19 +64,12 @@ def as_dropped(found: Sequence[Finding]) -> list[tuple[Quote, str]]:
 def verdict(whole: Selection, trimmed: Selection, keep: bool) -> tuple[bool, str | None]:
     """Whether to fit the `whole` selection after all, and the warning about its bad quotes."""
     bad = [Finding(quote, reason.removeprefix(OUTLIER)) for quote, reason in trimmed.dropped]
-    unusable = _impossible(whole)
+    unusable = [] if whole.fitted_cube else _impossible(whole)
     if message := _widespread([*bad, *unusable], trimmed.chosen):
         return True, message
-    if keep:
-        kept = f"Outlying, but kept in the fit: {_names(bad)}. Check them, or give them no weight."
-        return True, kept if bad else None
-    # A price below intrinsic value is routine, and the screen's own reason says it all.
-    bad += [finding for finding in unusable if not isinstance(finding.quote, FutureOptionQuote)]
-    left_out = (
-        f"Outlying, and left out of the fit: {_names(bad)}. Check them; to fit them as they are, "
-        "give keep_outliers=True (--keep-outliers)."
-    )
-    return False, left_out if bad else None
+    if not keep:  # a price below intrinsic value is routine, and the screen's reason says it all
+        bad += [finding for finding in unusable if not isinstance(finding.quote, FutureOptionQuote)]
+    return keep, outlying(bad, keep) if bad else None
 
 
 def _impossible(selection: Selection) -> list[Finding]:
@@ -124,7 +119,7 @@ def _apart_from_neighbours(smiles: list[list[Reading]]) -> Iterator[tuple[Readin
     for i, items in enumerate(smiles):
         vols, tenors = [item.market_vol for item in items], _around(levels, i, 4)
         steps = pairwise(levels[max(i - 1, 0) : i + 2])
-        if not items[0].basket.in_price and all(
+        if not items[0].in_price and all(
             1 / _TENOR_FACTOR < a / b < _TENOR_FACTOR for a, b in steps
         ):
             tenors = [levels[i]] * len(tenors)  # a steep but steady curve, as at low rates
@@ -150,6 +145,19 @@ def _apart(value: float, others: list[float], factor: float) -> bool:
     return sum(not 1 / factor < value / other < factor for other in others) > 0.7 * len(others)
 
 
+def _odd_convexities(readings: Sequence[Reading]) -> list[Finding]:
+    """The quoted convexity, if any, that is most out of scale with the nearest, by over a tick."""
+    items = sorted((i for i in readings if i.basket is Convexities), key=lambda i: i.reach.smile)
+    vols, found = [item.market_vol for item in items], []
+    for i, item in enumerate(items if len(items) > 2 else ()):
+        variances = [vol**2 for vol in _around(vols, i, 4)]  # in which convexity is linear
+        own, theirs = (1e4 * v * item.strip.times[0] for v in (vols[i] ** 2, median(variances)))
+        if _apart(vols[i] ** 2, variances, _STRIKE_FACTOR) and abs(own - theirs) > TICK_BP:
+            reason = f"{own:.1f} bp, where its neighbours imply {theirs:.1f}"
+            found.append((abs(np.log(own / theirs)), Finding(item.quote, reason)))
+    return [max(found, key=lambda pair: pair[0])[1]] if found else []
+
+
 def _too_wide(chosen: Sequence[Reading]) -> list[Finding]:
     """Markets so much wider than their neighbours that one side must be stale."""
     found = []
@@ -167,7 +175,7 @@ def _too_wide(chosen: Sequence[Reading]) -> list[Finding]:
 def _spikes(chosen: Sequence[Reading], error_of: dict[int, float]) -> Iterator[Finding]:
     """Quotes whose error is unlike those at the strikes around them."""
     for items in sections(chosen):
-        errors, in_price = [error_of[id(item.quote)] for item in items], items[0].basket.in_price
+        errors, in_price = [error_of[id(item.quote)] for item in items], items[0].in_price
         few, unit = len(items) < _FEW, "price" if in_price else "volatility"
         if few and not in_price:
             continue  # the tenor has its own knot, so the fit follows these wherever they are
@@ -225,16 +233,8 @@ def _widespread(bad: Sequence[Finding], sound: Sequence[Reading]) -> str | None:
     for basket in BASKETS:
         count = counts[basket.quote_type]
         total = count + sum(item.basket is basket for item in sound)
-        if count > max(_LARGE_SHARE * total, 3):
-            return (
-                f"{count} of {total} {basket.kind}s look wrong. So many point to a unit, a "
-                "convention or a stale future's price, not to typing errors, so they are not "
-                "trimmed, and the fit is not to be trusted. Check the inputs, starting with "
-                f"{_names(bad)}."
+        if count > max(LARGE_SHARE * total, 3):
+            return widespread(
+                basket.kind, [f for f in bad if type(f.quote) is basket.quote_type], total
             )
     return None
-
-
-def _names(bad: Sequence[Finding]) -> str:
-    names = "; ".join(f"{finding.quote} ({finding.reason})" for finding in bad[:_MOST_NAMED])
-    return names + f"; and {len(bad) - _MOST_NAMED} more" * (len(bad) > _MOST_NAMED)

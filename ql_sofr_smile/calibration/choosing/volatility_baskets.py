@@ -1,5 +1,6 @@
 """The kinds of quote that are fitted in volatility."""
 
+import copy
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, ClassVar
@@ -64,23 +65,27 @@ class Caplets(Caps):
         return "expired" if quote.end <= today() else None
 
 
+@lru_cache(maxsize=1024)
+def _swaption(now: int, expiry: str, tenor: str) -> SofrSwaption:
+    """Its dates are slow to work out, and a cube asks for them at every strike."""
+    return SofrSwaption(expiry, tenor, 0.0)
+
+
 class Swaptions(Basket):
     """European swaptions."""
 
     kind, quote_type = "swaption", SwaptionQuote
 
-    @staticmethod
-    def _option(quote: SwaptionQuote) -> SofrSwaption:
-        strike = quote.offset if quote.fixed_strike is None else quote.fixed_strike
-        return SofrSwaption(quote.expiry, quote.tenor, strike)
-
     def _read(self, curve: ql.YieldTermStructureHandle) -> Book:
         relative = [quote.fixed_strike is None for quote in self.quotes]
-        return SwaptionBook([self._option(quote) for quote in self.quotes], curve, relative)
+        options = [copy.copy(_swaption(today_serial(), q.expiry, q.tenor)) for q in self.quotes]
+        for option, quote in zip(options, self.quotes, strict=True):
+            option.strike = quote.offset if quote.fixed_strike is None else quote.fixed_strike
+        return SwaptionBook(options, curve, relative)
 
     @staticmethod
     def reach(quote: SwaptionQuote) -> Reach:
-        option = Swaptions._option(quote)
+        option = _swaption(today_serial(), quote.expiry, quote.tenor)
         section = f"{quote.expiry}x{quote.tenor}"
         return Reach(section, option.expiry.serialNumber(), coupons_of(option)[-1][2])
 

@@ -48,3 +48,11 @@ class Fit:
     def dynamics(self) -> Dynamics:
         """The model's parameters at `x`."""
         return self.unknowns.dynamics(self.x)
+
+    @property
+    def horizons(self) -> tuple[float, float]:
+        """In years, the last start and the last end of a contract that the quotes speak of."""
+        level, smile = (self.unknowns.knots[name].ends[-1] for name in ("volatility", "smile"))
+        if cube := self.selection.fitted_cube:
+            return cube.last_expiry, max(smile.swap.times[-1] for smile in cube.smiles)
+        return level, smile

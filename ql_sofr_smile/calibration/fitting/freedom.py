@@ -14,6 +14,9 @@ from ..choosing.basket import sections, strikes
 from ..choosing.screening import NEAR_THE_MONEY, Selection
 
 DEFAULT_MEAN_REVERSION = 0.03  # a usual desk setting; the range shows what others would give
+# Above this strength, short options drive the fit to smiles that distort the convexity. It was
+# chosen on the real markets; where it binds, the range shows what other limits would give.
+MOST_STRENGTH = 1.3
 
 
 class Profile(NamedTuple):
@@ -51,6 +54,7 @@ class Freedom(NamedTuple):
     held: Mapping[str, Parameter]
     shape: Profile | None = None
     by_piece: bool = False  # for a mean reversion that is fitted
+    most_strength: float = MOST_STRENGTH
 
     @classmethod
     def asked(
@@ -90,7 +94,9 @@ class Freedom(NamedTuple):
             held.setdefault("smile", 0.0)
         if "smile" in held and (only_the_money or not any(current_values("smile", held["smile"]))):
             held.setdefault("skew", 0.0)
-        if not any(item.basket.sees_mean_reversion(item.quote) for item in chosen):
+        # Options fix the rates' variances, so a convexity beside them fixes the mean reversion.
+        both = len({item.is_option for item in chosen}) == 2
+        if not (both or any(item.basket.sees_mean_reversion(item.quote) for item in chosen)):
             if self.by_piece:
                 raise SofrSmileError(
                     'mean_reversion is "piecewise", but only swaptions and mid-curve options can '

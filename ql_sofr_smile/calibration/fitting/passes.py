@@ -41,10 +41,13 @@ def rough_fit_without_outliers(
 
 
 def refit(fit: Fit, selection: Selection, freedom: Freedom, curves: Curves) -> Fit:
-    """A fit to other quotes or with other freedom, just good enough to size the move."""
-    start = Profile.of(fit.dynamics)
-    if selection.limits.strike_range > fit.selection.limits.strike_range and selection.trims:
-        other = rough_fit_without_outliers(selection, freedom, curves, start)  # some quotes are new
+    """A fit to other quotes or with other freedom, just good enough to size the move.
+
+    Bad quotes are looked for only if some of the quotes are new.
+    """
+    start, seen = Profile.of(fit.dynamics), {id(item.quote) for item in fit.selection.in_range}
+    if selection.trims and any(id(item.quote) not in seen for item in selection.in_range):
+        other = rough_fit_without_outliers(selection, freedom, curves, start)
     else:
         unknowns = Unknowns(selection, freedom)
         other = replace(fit, selection=selection, unknowns=unknowns, x=unknowns.nearest(start))
@@ -54,7 +57,7 @@ def refit(fit: Fit, selection: Selection, freedom: Freedom, curves: Curves) -> F
 def bumped(fit: Fit, bump: float) -> SmileHullWhite:
     """The model with every quoted normal volatility moved by `bump`, on the same knots."""
     with fit.as_of.activated():
-        selection = replace(fit.selection, terms=replace(fit.selection.terms, bump=bump))
+        selection = fit.selection.bumped(bump)
         moved = Solver(replace(fit, selection=selection), Curves(fit.curve)).converge(fit.noise)
         if not moved.converged:
             warn(f"The refit to volatilities moved by {1e4 * bump:+g} bp did not converge.")

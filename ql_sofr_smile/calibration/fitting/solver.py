@@ -33,6 +33,9 @@ _LEAST_NOISE_BP, _MOST_NOISE_BP = 0.02, 1.0
 # rounding of a volatility that is quoted to 0.1 bp.
 _UNMEASURED_NOISE_BP = 0.05
 _ROBUST_BP = 3.0  # the rough pass counts errors beyond a poor fit's in proportion, not squared
+# With mean reversion held, the model cannot meet both options and a convexity. This weight on the
+# convexity keeps it as close, in simulated markets, as a fit with mean reversion free.
+_CONVEXITY_FIRST = 10.0
 _STILL_BP = 0.005  # a hundredth of a tick: how far a new curve may still move any error
 _MAX_ROUNDS, _MAX_STEPS = 15, 150  # several times what any real market has needed
 _MODELS_AT_ONCE = 16  # by timing: more makes arrays so large that allocating them dominates
@@ -52,7 +55,9 @@ class Solver:
 
     def __init__(self, fit: Fit, curves: Curves) -> None:
         self._fit, self._curves, self._unknowns = fit, curves, fit.unknowns
-        weights = np.array([item.weight for item in fit.selection.chosen])
+        weights = np.array([item.weight for item in fit.selection.chosen], float)
+        if "mean_reversion" not in fit.unknowns.free:
+            weights *= [1 if item.is_option else _CONVEXITY_FIRST for item in fit.selection.chosen]
         self._scale = np.sqrt(weights / weights.mean())
         self._last: tuple[bytes, Array] | None = None
         self._slopes: tuple[Array, Array] | None = None
@@ -68,25 +73,27 @@ class Solver:
             )
         x, _ = self._minimise(guesses[int(np.argmin(misses))], _MOST_NOISE_BP, _ROUGH)
         self._start_round(x)
-        return replace(self._fit, x=x, errors=self._errors(x) / self._scale)
+        return replace(self._fit, x=x, errors=self._quote_errors(x))
 
     def converge(self, given_noise: float = 0.0) -> Fit:
         """Rounds until the curve, the model and the noise are still. The noise may be given."""
         x, converged, rounds = self._fit.x, False, 0
         self._start_round(x)
-        noise = given_noise or self._noise(x, _FINE)
+        # A cube pins the convexity, and further steps would only trade parameters off.
+        precision = _NEARBY if self._fit.selection.fitted_cube and not given_noise else _FINE
+        noise = given_noise or self._noise(x, precision)
         while not converged and rounds < _MAX_ROUNDS:
-            x, finished = self._minimise(x, noise, _FINE)
+            x, finished = self._minimise(x, noise, precision)
             before, used, rounds = self._errors(x), noise, rounds + 1
             self._start_round(x)
-            noise = given_noise or self._noise(x, _FINE)
+            noise = given_noise or self._noise(x, precision)
             curve_is_still = np.abs(self._errors(x) - before).max() < _STILL_BP
             converged = finished and curve_is_still and abs(noise / used - 1) < 0.03
         errors, slopes = self._errors(x), self._slopes_at(x, np.inf)
         return replace(
             self._fit,
             x=x,
-            errors=errors / self._scale,
+            errors=self._quote_errors(x),
             slopes=slopes,
             noise=used,
             standard_error=_standard_error(errors, slopes),
@@ -123,8 +130,15 @@ class Solver:
     @np.errstate(all="ignore")  # the optimiser steps back from a point that overflows
     def _price(self, x: Array) -> Array:
         """The same, for one model or for one model a row."""
+        errors = self._quote_errors(x)
+        for positions, shares in self._fit.selection.pools:
+            errors[..., positions] = (errors[..., positions] @ shares)[..., None]
+        return self._scale * errors
+
+    def _quote_errors(self, x: Array) -> Array:
         dynamics = self._unknowns.dynamics(x)
-        return self._scale * np.concatenate([b.errors(dynamics) for b in self._baskets], axis=-1)
+        errors = np.concatenate([basket.errors(dynamics) for basket in self._baskets], axis=-1)
+        return errors + self._fit.selection.unevenness_bp
 
     def _slopes_at(self, x: Array, reuse: float) -> Array:
         """The errors' Jacobian. It is the bulk of the cost, so it is kept while x stays close."""

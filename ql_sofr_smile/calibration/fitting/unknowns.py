@@ -4,7 +4,7 @@ At each knot they are the level ln(σ / 1%), the strength γ × sd and the tilt 
 standard deviation of y at the end of a piece. All are of order one, and the strength is √ε.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,28 +13,30 @@ from ...core.dates import today_serial
 from ...model.model import SmileHullWhite
 from ...model.parameters import NAMES, Piecewise, join, steps
 from ...numerics.dynamics import Array, Dynamics
-from ..choosing.basket import Reading, sections, strikes
+from ..choosing.basket import sections, strikes
 from ..choosing.screening import Selection
 from .freedom import DEFAULT_MEAN_REVERSION, Freedom, Profile
 from .knots import Knots, middles, piece_ends, spans, to_dates
 
-# Above this strength, short options drive the fit to smiles that distort the convexity. It was
-# chosen on the real markets, on two of which it binds.
-MOST_STRENGTH = 1.3
 # The most strength past the quotes, against the tilt. Long caps give about 0.8, and a negative tilt
 # fattens the tail of low rates, which discounting weighs most. Without this, the first year of the
 # chain of 2025-06-24 gives a model whose tails leave the far contracts with no price.
 _FAR_STRENGTH = (-0.5, 0.0), (0.45, 0.8)
-_MEAN_REVERSION_BREAKS = np.array([1.0, 2.0, 3.0, 5.0])  # in years: the usual swaption expiries
+_MEAN_REVERSION_BREAKS = np.array(
+    [1.0, 2.0, 3.0, 5.0, 7.0]
+)  # in years: the usual swaption expiries
 # The pull of each piece of mean reversion towards their mean. It was chosen on the caps and
 # swaptions of 2024-03-19, to keep every piece off its bounds.
 _PIECE_PRIOR = 8.0
+# Beside a convexity: the same pull, and one of the tilt towards 0. They were chosen on real cubes,
+# as the least that keep those parameters off their bounds.
+_LINE_PRIOR, _TILT_PRIOR = 3.0, 0.5
 
 # Wider than any real fit has needed, so that a fit which ends on one is a sign of bad quotes.
 _BOUNDS = {
     "mean_reversion": (-0.2, 1.0),
     "volatility": (np.log(0.02), np.log(5.0)),
-    "smile": (0.05, MOST_STRENGTH),  # with no smile at all, the tilt would have no effect
+    "smile": (0.05, np.inf),  # with no smile at all, the tilt would have no effect
     "skew": (-2.0, 2.0),
 }
 _NONE, _UNIT = (np.array([]), np.zeros(1)), (np.array([]), np.ones(1))
@@ -50,19 +52,28 @@ class Unknowns:
         chosen, freedom = selection.chosen, asked.within(selection)
         self.asked, self.freedom, self.free = asked, freedom, freedom.free
         self._held = {name: steps(name, p, today_serial()) for name, p in freedom.held.items()}
-        level, smile = _quoted_spans(chosen, freedom.strikes_needed)
+        level, smile = _quoted_spans(selection, freedom.strikes_needed)
         self.pieces = piece_ends(np.union1d(level, smile[-1:]))
         shaped = Knots(smile, self.pieces)
         self.knots = {"volatility": Knots(level, self.pieces), "smile": shaped, "skew": shaped}
         self._anchor = int(np.searchsorted(self.pieces, max(level[-1], smile[-1]) - 0.01))
 
-        last = spans(item.reach.smile for item in chosen)[-1]
-        breaks = _MEAN_REVERSION_BREAKS[(last - 0.5 > _MEAN_REVERSION_BREAKS) & freedom.by_piece]
-        self._reversion_ends = np.append(breaks, last)
+        # A convexity shows mean reversion at every date, and would show a step in it as a kink.
+        # So beside one it follows a line through its knots, as the other parameters do.
+        convexities = [item for item in chosen if not item.is_option]
+        last = spans(item.reach.smile for item in convexities or chosen)[-1]
+        breaks = _MEAN_REVERSION_BREAKS[: None if convexities else 4 * freedom.by_piece]
+        self._reversion_ends = np.append(breaks[breaks < last - 0.5], last)
+        self._reversion = Knots(self._reversion_ends, self.pieces) if convexities else None
         sizes = [len(self._ends(name)) for name in self.free]
         edges = np.cumsum([0, *sizes])
         self.at = {name: slice(*edges[i : i + 2]) for i, name in enumerate(self.free)}
-        limits = _BOUNDS | ({"mean_reversion": (-0.5, 1.0)} if len(breaks) else {})
+        limits = _BOUNDS | {"smile": (_BOUNDS["smile"][0], freedom.most_strength)}
+        if len(self._reversion_ends) > 1:
+            limits["mean_reversion"] = (
+                -0.5,
+                1.0,
+            )  # on one piece it may go as low as the model allows
         self.bounds = np.repeat(np.reshape([limits[n] for n in self.free], (-1, 2)), sizes, 0).T
 
     def _ends(self, name: str) -> Array:
@@ -91,9 +102,12 @@ class Unknowns:
         for name, at in self.at.items():
             if name == "mean_reversion":
                 mean = x[..., at].mean(-1, keepdims=True)
-                parts += [mean - DEFAULT_MEAN_REVERSION, _PIECE_PRIOR * (x[..., at] - mean)]
+                prior = _LINE_PRIOR if self._reversion else _PIECE_PRIOR
+                parts += [mean - DEFAULT_MEAN_REVERSION, prior * (x[..., at] - mean)]
             else:
                 parts.append(self.knots[name].roughness(x[..., at]))
+        if self._reversion and "skew" in self.at:
+            parts.append(_TILT_PRIOR * x[..., self.at["skew"]])
         return np.concatenate(parts, axis=-1)
 
     def at_limits(self, x: Array) -> list[str]:
@@ -129,9 +143,12 @@ class Unknowns:
             strength = strength - self.knots["smile"].past * np.maximum(strength - most, 0)
         if "mean_reversion" not in found:
             # Negative mean reversion makes variance grow exponentially, so it ends with the quotes.
-            alpha = x[..., self.at["mean_reversion"]]
+            ends, alpha = self._reversion_ends, x[..., self.at["mean_reversion"]]
+            if self._reversion:
+                ends = self.pieces[: np.searchsorted(self.pieces, ends[-1]) + 1]
+                alpha = self._reversion.on_pieces(alpha)[..., : len(ends)]
             values = np.concatenate([alpha, np.maximum(alpha[..., -1:], 0)], axis=-1)
-            found["mean_reversion"] = self._reversion_ends, values
+            found["mean_reversion"] = ends, values
         if "volatility" not in found:
             sigma = np.exp(self._line("volatility", x)) / 100
             slope = np.exp(strength**2 / 2) * np.cosh(tilt * ("smile" not in found))
@@ -184,10 +201,16 @@ def _steady_past(anchor: int, sigma: Array, slope: Array, clock: Array) -> Array
     return np.concatenate([sigma[..., : anchor + 1], np.sqrt(past)], axis=-1)
 
 
-def _quoted_spans(chosen: Sequence[Reading], needed: int) -> tuple[Array, Array]:
+def _quoted_spans(selection: Selection, needed: int) -> tuple[Array, Array]:
     """The spans of the level, and of the smile. A tenor with too few strikes gets no knot."""
+    chosen = selection.chosen
+    pooled = {chosen[positions[0]].reach for positions, _ in selection.pools}
     counts = [(items[0], strikes(items)) for items in sections(chosen)]
-    shaped = [item for item, count in counts if count >= needed]
+    shaped = [item for item, count in counts if count >= needed and item.reach not in pooled]
     # A lone listed option may be at any strike, so it cannot tell the level from the smile.
-    levels = [item for item, count in counts if count >= needed or not item.basket.in_price]
-    return spans(i.reach.volatility for i in levels), spans(i.reach.smile for i in shaped)
+    levels = [item for item, count in counts if count >= needed or not item.in_price]
+    # Between the options' own expiries, a convexity is met through mean reversion instead.
+    options = [item.reach.volatility for item in levels if item.is_option]
+    first, last = min(options, default=0) - 45, max(options, default=0) + 45
+    others = [i.reach.volatility for i in levels if not first < i.reach.volatility < last]
+    return spans(options + others), spans(item.reach.smile for item in shaped)

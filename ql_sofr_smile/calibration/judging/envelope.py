@@ -6,16 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.dates import today_serial
+from ...core.period import Period
 from ...core.rows import Rows
 from ...core.threads import one_thread
 from ...curves.sources import Curves
 from ...curves.table import ConvexityRow, convexity_table
 from ...errors import SofrSmileError, collected_warnings, warn
 from ...instruments.contract import SofrContract, period_of
-from ...model.adjustments import terms_of
-from ...numerics import futures
-from ...numerics.dynamics import Array, Dynamics
+from ...market.limits import Limits
+from ...numerics.dynamics import Array
+from ...replication.cube import DEFAULT_DECORRELATION, Cube
+from ...replication.table import convexities_bp
+from ..choosing.convexity_basket import ContractBook
 from ..choosing.screening import Selection
+from ..choosing.volatility_baskets import Caplets, Caps, Swaptions
 from ..fitting.fit import Fit
 from ..fitting.freedom import Freedom
 from ..fitting.passes import refit
@@ -28,13 +32,22 @@ CAUSES = (
     "quote_kind",
     "noise",
     "extrapolation",
+    "correlation",
+    "wings",
+    "strength_limit",
 )
 
-_MEAN_REVERSIONS = 0.0, 0.10  # the span of usual desk settings
+# An assumed mean reversion also stands for decorrelation. The higher one was chosen on simulated
+# markets, so that the range from their caps holds their true convexity.
+_MEAN_REVERSIONS = 0.0, 0.15
+_MOST_STRENGTHS = 1.0, 1.6  # around the fit's own limit
+_DECORRELATIONS = 0.0, 2.5  # times the fit's own: from one factor to well beyond what history shows
+_WINGS = 0.5, 1.5  # times what a smile's curve adds to its variance beyond the last strikes
 _STRIKE_RANGES = 0.6, 1.6  # times the fit's own: 150 and 400 bp by default
 # Past the last knot t₀, rate moves are scaled by k = exp(±_DRIFT √ln(t / t₀)). It was chosen so
 # that real markets, cut short by some years, hold their full fits.
 _DRIFT = 0.22
+_REPLICATION_ERROR = 0.04, 0.03  # a share, plus bp: the most seen in simulated markets
 _LEAST_NOISE_BP = 0.5  # a tick
 _QUOTES_PER_UNKNOWN = 3  # as on a cap surface, whose strikes are far enough apart to be independent
 
@@ -55,21 +68,33 @@ class RangeRow(ConvexityRow):
     quote_kind_bp: float
     noise_bp: float
     extrapolation_bp: float
+    correlation_bp: float
+    wings_bp: float
+    strength_limit_bp: float
 
 
 def envelope(fit: Fit, rate: float) -> Rows[RangeRow]:
     """The range of each contract that was listed on the fit's date."""
     with fit.as_of.activated(), one_thread():
-        table, strip = convexity_table(fit.unknowns.model(fit.x), rate=rate), _Strip(rate)
+        periods = [period_of(contract) for contract in SofrContract.listed()]
+        table, strip = (
+            convexity_table(fit.unknowns.model(fit.x), rate=rate),
+            ContractBook(periods, rate),
+        )
         base = strip.convexities_bp(fit.dynamics)
         moves = {cause: [np.zeros(len(table))] for cause in CAUSES}
         for cause, other in _other_fits(fit):
             moves[cause].append(strip.convexities_bp(other.dynamics) - base)
+        if cube := fit.selection.fitted_cube:
+            for cause, bp in _other_replications(cube, fit.selection.limits, periods, base):
+                moves[cause].append(bp - base)
         deviation = _deviation(fit, strip)
     noise, size = 2 * deviation, np.maximum(np.abs(base), 1e-12)
     moves["noise"] += [size * np.expm1(-noise / size), noise]  # in logs downwards, to stay above 0
     last_knot = min(knots.times[-1] for knots in fit.unknowns.knots.values())
-    drift = _DRIFT * np.sqrt(np.log(np.maximum(strip.middles / last_knot, 1)))
+    if cube:
+        last_knot = cube.last_expiry + 0.25  # the end of the last contract that it reaches
+    drift = _DRIFT * np.sqrt(np.log(np.maximum((strip.t1 + strip.t2) / 2 / last_knot, 1)))
     moves["extrapolation"] += [base * np.expm1(2 * sign * drift) for sign in (-1, 1)]  # as k²
     every = np.concatenate(list(moves.values()))
     largest = np.array([np.abs(found).max(0) for found in moves.values()])
@@ -101,21 +126,31 @@ def _other_fits(fit: Fit) -> Iterator[tuple[str, Fit]]:
 def _alternatives(fit: Fit) -> Iterator[tuple[str, str, Selection, Freedom]]:
     """Each other way to set the fit up: its cause, its name in messages, its quotes and freedom."""
     selection, freedom = fit.selection, fit.unknowns.asked
+    for strength in _MOST_STRENGTHS if "smile" in fit.unknowns.at_limits(fit.x) else ():
+        what = f"a limit of {strength:g} on the smile's strength"
+        yield "strength_limit", what, selection, freedom._replace(most_strength=strength)
+
+    kinds = list(dict.fromkeys(item.basket for item in (*selection.fitted, *selection.unfitted)))
+    for kind in kinds if len(kinds) > 1 else ():
+        others = [(quote, "") for quote in selection.quotes if type(quote) is not kind.quote_type]
+        alone = replace(
+            selection.without(others), cube=selection.cube if kind is Swaptions else None
+        )
+        yield "quote_kind", f"the {kind.kind}s alone", alone, freedom._replace(by_piece=False)
+    if selection.fitted_cube:
+        return  # what follows would leave its convexity as it is
+
     for alpha in () if fixes_mean_reversion(fit) else _MEAN_REVERSIONS:
         held = freedom._replace(held={**freedom.held, "mean_reversion": alpha}, by_piece=False)
         yield "mean_reversion", f"mean reversion {alpha:g}", selection, held
 
-    kinds, terms = list(dict.fromkeys(item.basket for item in selection.chosen)), selection.terms
-    if any(kind.kind in ("cap", "caplet") for kind in kinds):
+    terms = selection.terms
+    if Caps in kinds or Caplets in kinds:
         other = replace(terms, variance_time="end" if terms.variance_time == "decay" else "decay")
         yield "cap_convention", "the other variance time", replace(selection, terms=other), freedom
-    if any(kind.kind == "cap" for kind in kinds):
+    if Caps in kinds:
         other = replace(terms, first_caplet=not terms.first_caplet)
-        empty = [
-            (i.quote, why)
-            for i in selection.readings
-            if (why := i.basket.objection(i.quote, other))
-        ]
+        empty = [(i.quote, "") for i in selection.readings if i.basket.objection(i.quote, other)]
         changed = replace(selection.without(empty), terms=other)
         yield "cap_convention", "the other rule for the first caplet", changed, freedom
 
@@ -124,25 +159,33 @@ def _alternatives(fit: Fit) -> Iterator[tuple[str, str, Selection, Freedom]]:
         what = f"strikes within {1e4 * limits.strike_range:g} bp"
         yield "strike_range", what, replace(selection, limits=limits), freedom
 
-    for kind in kinds if len(kinds) > 1 else ():
-        alone = selection.without(
-            (q, "") for q in selection.quotes if type(q) is not kind.quote_type
-        )
-        yield "quote_kind", f"the {kind.kind}s alone", alone, freedom._replace(by_piece=False)
-
-    # A steep smile on a short option into a long swap can be met only by a strong γ years later.
-    swaptions = [item for item in selection.chosen if item.basket.kind == "swaption"]
+    swaptions = [item for item in selection.fitted if item.basket is Swaptions]
     short = [(i.quote, "") for i in swaptions if i.reach.volatility < today_serial() + 350]
     if 0 < len(short) < len(swaptions):
-        yield (
-            "quote_kind",
-            "no swaptions that expire within a year",
-            selection.without(short),
-            freedom,
-        )
+        what = "no swaptions that expire within a year"
+        yield "quote_kind", what, selection.without(short), freedom
 
 
-def _deviation(fit: Fit, strip: "_Strip") -> Array:
+def _other_replications(
+    cube: Cube, limits: Limits, periods: list[Period], base: Array
+) -> Iterator[tuple[str, Array]]:
+    """The convexities under each other way to replicate them, with its cause.
+
+    The model follows the replication, so it moves in proportion and needs no refit.
+    """
+    own, beta = convexities_bp(cube.model, periods), max(cube.decorrelation, DEFAULT_DECORRELATION)
+    others = [("correlation", cube.other_model(decorrelation=k * beta)) for k in _DECORRELATIONS]
+    others += [("wings", cube.other_model(wings)) for wings in _WINGS]
+    narrow = cube.within(limits._replace(strike_range=_STRIKE_RANGES[0] * limits.strike_range))
+    others += [("strike_range", narrow.model)] if narrow.has_smiles else []
+    for cause, gaussian in others:
+        yield cause, base * convexities_bp(gaussian, periods) / own
+    error = _REPLICATION_ERROR[0] * own + _REPLICATION_ERROR[1]
+    yield "noise", np.maximum(own - error, 0)
+    yield "noise", own + error
+
+
+def _deviation(fit: Fit, strip: ContractBook) -> Array:
     """Each convexity's standard deviation, for independent errors the size of the fit's own."""
     slopes = np.vstack([fit.slopes, penalty_slopes(fit.unknowns, fit.noise)])
     gradients = differences(lambda x: strip.convexities_bp(fit.unknowns.dynamics(x)), fit.x)
@@ -150,19 +193,3 @@ def _deviation(fit: Fit, strip: "_Strip") -> Array:
     crowding = max(len(fit.slopes) / (_QUOTES_PER_UNKNOWN * max(len(fit.x), 1)), 1)
     size = max(fit.standard_error, _LEAST_NOISE_BP) * crowding**0.5
     return size * np.linalg.norm(gradients @ np.linalg.pinv(slopes), axis=-1)
-
-
-class _Strip:
-    """The listed contracts' convexities at one rate, for one model or many, with no guard."""
-
-    def __init__(self, rate: float) -> None:
-        periods = [period_of(contract) for contract in SofrContract.listed()]
-        t1, t2, self._payoffs = terms_of(periods, today_serial())
-        self._times, self.middles = (t1, t2), (t1 + t2) / 2
-        self._rate, self._accruals = rate, np.array([period.accrual for period in periods])
-
-    def convexities_bp(self, dynamics: Dynamics) -> Array:
-        numbers = futures.numbers(dynamics, *self._times, self._payoffs)
-        compounded = (self._rate + 1 / self._accruals) * -np.expm1(-numbers)
-        averaged = self._payoffs == futures.Payoff.AVERAGED
-        return 1e4 * np.where(averaged, numbers / self._accruals, compounded)

@@ -10,6 +10,7 @@ from ...curves.table import DEFAULT_RATE
 from ...instruments.contract import ContractLike, SofrContract, period_of
 from ...market.limits import SLACK_DAYS
 from ...model.model import SmileHullWhite
+from ...replication.table import ReplicatedRow
 from ..fitting.fit import Fit
 from ..fitting.passes import bumped
 from .envelope import RangeRow, envelope
@@ -19,22 +20,25 @@ from .envelope import RangeRow, envelope
 class QuoteFit:
     """One quote against the model. Volatilities are normal; errors are model less market.
 
-    `strike` is a rate, `moneyness_bp` its distance above the forward, and prices are in points.
+    `strike` is a rate, `moneyness_bp` its distance above the forward, and prices are in points. A
+    quote of convexity has only the last two fields, and their difference as `error_bp`.
     """
 
     kind: str
     quote: str
     section: str
-    strike: float
-    moneyness_bp: float
-    market_vol_bp: float | None
-    model_vol_bp: float | None
-    error_bp: float | None
-    market_price: float | None
-    model_price: float | None
-    price_error_bp: float | None
-    weight: float
-    inside_spread: bool | None
+    strike: float | None = None
+    moneyness_bp: float | None = None
+    market_vol_bp: float | None = None
+    model_vol_bp: float | None = None
+    error_bp: float | None = None
+    market_price: float | None = None
+    model_price: float | None = None
+    price_error_bp: float | None = None
+    weight: float = 1.0
+    inside_spread: bool | None = None
+    market_convexity_bp: float | None = None
+    model_convexity_bp: float | None = None
 
 
 @dataclass(frozen=True)
@@ -71,22 +75,37 @@ class Calibration:
     Attributes
     ----------
     model
-        Linked to the curve on which it was fitted.
-    quotes, kinds, pieces, left_out
-        Tables of each quote's fit, each kind's errors, the parameters and ε by tenor, and the
-        quotes not used; each has `to_frame()`.
+        The `SmileHullWhite`, linked to the curve on which it was fitted.
+    quotes, kinds, pieces
+        Tables of each fitted quote's error, each kind's errors, and the parameters and ε by tenor.
+        Every table has `to_frame()`.
+    left_out
+        Each quote that is not in `quotes`, with the reason.
+    unfitted
+        The errors on the sound quotes among those: the smiles that count only through their
+        variance, and any other options beside a cube.
+    replicated
+        The rows of `replicated_convexity`; empty unless the swaptions make up a cube.
     rms_bp, worst_bp
-        Over all quotes, in normal volatility.
+        Over the fitted options, in bp of normal volatility; with none, in bp of convexity.
     price_rms_bp, inside_spread
-        For listed options, the error in price and the share of prices from bid to ask.
+        For listed options, the error in bp of price, and the share of prices from bid to ask.
     fitted
         The names of the parameters that were fitted. The rest were held.
     converged
-        Whether the optimiser finished and the curve and the model settled together.
-    notes
-        The assumptions and conventions, as sentences.
-    warnings
-        What is wrong with the fit, if anything: unconverged, poor, bad quotes, or heavy tails.
+        Whether the optimiser finished, with the curve and the model in agreement.
+    notes, warnings
+        The assumptions, and whatever is wrong with the fit, as sentences.
+
+    Examples
+    --------
+    >>> import ql_sofr_smile as qs
+    >>> fit = qs.calibrate(qs.read_market(), max_tenor="3Y")
+    >>> fit.is_extrapolated("SR3H28"), fit.is_extrapolated("SR3H32")
+    (False, True)
+    >>> last = fit.convexity_range()[-1]
+    >>> last.low_bp < last.convexity_bp < last.high_bp, last.main_cause
+    (True, 'extrapolation')
     """
 
     date: ql.Date
@@ -104,22 +123,22 @@ class Calibration:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     inside_spread: float | None
+    unfitted: Rows[QuoteFit] = field(repr=False)
+    replicated: Rows[ReplicatedRow] = field(repr=False)
     _fit: Fit = field(repr=False, compare=False)
 
     def is_extrapolated(self, symbol: ContractLike) -> bool:
         """Whether the contract's convexity rests on parameters past the last quote."""
         _, start, end, _ = period_of(SofrContract.parse(symbol, self.date))
-        level, smile = (
-            self.date.serialNumber() + round(365 * self._fit.unknowns.knots[name].ends[-1])
-            for name in ("volatility", "smile")
-        )
+        level, smile = (self.date.serialNumber() + round(365 * t) for t in self._fit.horizons)
         return start > level + SLACK_DAYS or end > smile + SLACK_DAYS
 
     def convexity_range(self, *, rate: float = DEFAULT_RATE) -> Rows[RangeRow]:
         """Each listed contract's convexity, with a low, a high and the largest move by cause.
 
-        This is an envelope of stated alternatives, not a confidence interval. Each alternative is a
-        refit, so it costs a few calibrations. `rate` is as in `convexity_table`.
+        The low and the high are the extremes over refits with other sound choices, such as another
+        mean reversion. They are not a confidence interval. The refits cost a few calibrations.
+        `rate` is as in `convexity_table`, and the values are in bp.
         """
         return envelope(self._fit, rate)
 

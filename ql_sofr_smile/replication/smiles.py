@@ -1,0 +1,94 @@
+"""Swaption quotes as smiles: normal volatilities by distance from each swap's forward rate."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import QuantLib as ql
+
+from ..core.dates import today_serial, years
+from ..core.discounting import discounts
+from ..instruments.swaption import SofrSwaption, coupons_of
+from ..market.limits import SLACK_DAYS, Limits
+from ..market.quotes import SwaptionQuote
+from .gaussian import Swap
+
+# An expiry under three months says more about the next few meetings than about any variance that
+# a convexity is made of.
+_LEAST_DAYS = 85
+
+
+class Point(NamedTuple):
+    """A quote as a normal volatility, at its strike less the forward."""
+
+    offset: float
+    vol: float
+    quote: SwaptionQuote
+
+
+class Smile(NamedTuple):
+    """The quotes of one expiry and tenor, by strike."""
+
+    swap: Swap
+    points: list[Point]
+
+    @property
+    def length(self) -> float:
+        """The swap's tenor in years, to the nearest month."""
+        return round(12 * (self.swap.times[-1] - self.swap.times[0])) / 12
+
+    def columns(self) -> np.ndarray:
+        """The offsets, the volatilities and the weights."""
+        return np.array([(offset, vol, quote.weight) for offset, vol, quote in self.points]).T
+
+
+def read_smiles(
+    quotes: Iterable[SwaptionQuote], curve: ql.YieldTermStructureHandle, limits: Limits
+) -> tuple[list[Smile], list[tuple[SwaptionQuote, str]]]:
+    """The smiles within the limit on tenors, and each other quote with the reason."""
+    grouped, smiles, left_out = defaultdict(list), [], []
+    for quote in quotes:
+        if quote.weight:
+            grouped[quote.expiry, quote.tenor].append(quote)
+        else:
+            left_out.append((quote, "zero weight"))
+    limits = min(limits, Limits(), key=lambda one: one.last_day)  # no contract is listed past that
+    for (expiry, tenor), own in grouped.items():
+        option = SofrSwaption(expiry, tenor, 0.0)
+        (reason,) = limits.too_long([coupons_of(option)[-1][2]], curve, SLACK_DAYS)
+        if option.expiry.serialNumber() < today_serial() + _LEAST_DAYS:
+            reason = reason or "under three months to expiry"
+        if reason:
+            left_out += [(quote, reason) for quote in own]
+            continue
+        forward, swap = _swap(option, curve)
+        points = [_point(quote, forward, swap.expiry) for quote in own]
+        left_out += [(point.quote, "too little time value") for point in points if not point.vol]
+        if points := sorted((point for point in points if point.vol), key=lambda p: p.offset):
+            smiles.append(Smile(swap, points))
+    return smiles, left_out
+
+
+def _swap(option: SofrSwaption, curve: ql.YieldTermStructureHandle) -> tuple[float, Swap]:
+    """The forward swap rate S = (D₀ - Dₙ) / annuity, and its slope in the forwards of each year."""
+    coupons = coupons_of(option)
+    times = (np.array([coupons[0][0], *(end for _, end, _ in coupons)]) - today_serial()) / 365
+    known = np.minimum(times, years(curve.maxDate()))  # a swap may end a few days past the curve
+    factors = discounts(curve, known, str(option)) ** (times / known)
+    annuities = (np.diff(times) * 365 / 360 * factors[1:])[::-1].cumsum()[::-1]  # from each year on
+    forward = float((factors[0] - factors[-1]) / annuities[0])
+    exposures = (factors[-1] + forward * annuities) / annuities[0]
+    return forward, Swap(years(option.expiry), times, exposures)
+
+
+def _point(quote: SwaptionQuote, forward: float, time: float) -> Point:
+    offset = quote.offset if quote.fixed_strike is None else quote.fixed_strike - forward
+    if quote.black_vol is None:
+        return Point(offset, quote.normal_vol or 0.0, quote)
+    quote.check_lognormal(forward + min(offset, 0), "strike or forward")
+    terms = ql.Option.Call if offset > 0 else ql.Option.Put, forward + offset, forward
+    price = ql.blackFormula(*terms, quote.black_vol * time**0.5, 1.0, quote.shift)
+    return Point(
+        offset, price > 1e-14 and ql.bachelierBlackFormulaImpliedVol(*terms, time, price), quote
+    )

@@ -1,0 +1,283 @@
+"""Fits to what the convexity depends on: cubes, mid-curves and quotes of convexity."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import QuantLib as ql
+
+import ql_sofr_smile as qs
+from tests.calibration.support import (
+    caps,
+    convexities,
+    known,
+    largest_kink,
+    listed,
+    quarterlies,
+    strip_of,
+)
+from tests.support import (
+    BP,
+    WORLDS,
+    doubted,
+    flat,
+    hull_white,
+    priced,
+    refused,
+    shared,
+    truth,
+    two_to_nine,
+    world,
+)
+
+
+def small(name="humped"):
+    """The same market with a quarter of its swaptions, which is quicker."""
+    market = world(name)
+    kept = [q for q in market.option_quotes if q.tenor in ("1Y", "5Y") and "M" not in q.expiry]
+    return replace(market, option_quotes=kept)
+
+
+@pytest.mark.parametrize("name", WORLDS)
+def test_a_cube_gives_the_true_convexity_and_its_short_tenors_smiles(name):
+    market = world(name)
+    fit = qs.calibrate(market)  # any warning would fail the test
+    assert strip_of(fit, market) == pytest.approx(truth(name), rel=0.065)
+    assert strip_of(fit, market) == pytest.approx(
+        two_to_nine(fit.replicated, market.date), rel=0.03
+    )
+    assert fit.replicated == qs.replicated_convexity(market)
+    assert {row.section for row in fit.quotes} == {f"{n}Yx1Y" for n in range(1, 10)}
+    assert fit.rms_bp < 1.7
+    assert {row.reason for row in fit.left_out} == {"counted through its variance"}
+    assert len(fit.quotes) + len(fit.left_out) == len(market.option_quotes)
+    assert f"{len(fit.unfitted)} other swaptions count only through" in fit.notes[1]
+    market.activate()
+    assert largest_kink(fit.model) < 0.15
+    assert (np.diff(quarterlies(fit.model)[1]) > 0).all()
+    for row in (fit.quotes[13], next(r for r in fit.unfitted if r.quote == "swaption 2Yx5Y ATM")):
+        option = priced(
+            qs.SofrSwaption(*row.section.split("x"), row.strike), qs.SwaptionEngine(fit.model)
+        )
+        assert option.implied_volatility() / BP - row.market_vol_bp == pytest.approx(
+            row.error_bp, abs=0.01
+        )
+
+
+@pytest.mark.parametrize("quotes", ["swaptions", "caps"])
+@pytest.mark.parametrize("name", WORLDS)
+def test_the_range_holds_the_truth_and_is_under_half_the_value(name, quotes):
+    market = world(name, quotes)
+    rows = qs.calibrate(market).convexity_range()
+    low, value, high, correlation, wings = (
+        two_to_nine(rows, market.date, f"{field}_bp")
+        for field in ("low", "convexity", "high", "correlation", "wings")
+    )
+    assert ((low < truth(name)) & (truth(name) < high)).all()
+    assert (high - low < value / 2).all()
+    assert (np.minimum(correlation, wings) > 0.01 * value).all() == (quotes == "swaptions")
+
+
+@pytest.mark.filterwarnings("ignore:The fit to the swaptions is poor|.*tails")
+def test_a_fit_to_the_options_prices_them_better_and_warns_of_its_convexity():
+    market = world("flat")
+    kept = [q for q in market.option_quotes if q.tenor in ("1Y", "5Y") and q.expiry < "4"]
+    market = replace(market, option_quotes=kept)
+    with pytest.warns(doubted, match="far from the one replicated.*fit_to"):
+        fit = qs.calibrate(market, fit_to="options")
+    assert not fit.unfitted
+    assert fit.rms_bp < np.sqrt(np.mean([r.error_bp**2 for r in qs.calibrate(market).unfitted]))
+    with pytest.raises(refused, match="fit_to is 'swaptions'"):
+        qs.calibrate(market, fit_to="swaptions")
+
+
+@pytest.mark.parametrize("factor", [10, 0.1])
+def test_one_mistyped_swaption_hardly_moves_the_convexity(factor):
+    market = small()
+    quotes = list(market.option_quotes)
+    quotes[22] = replace(quotes[22], normal_vol=factor * quotes[22].normal_vol)
+    spoilt = replace(market, option_quotes=quotes)
+    with pytest.warns(doubted, match="Outlying, and left out"):
+        fit = qs.calibrate(spoilt)
+    assert [r.quote for r in fit.left_out if "outlier" in r.reason] == [str(quotes[22])]
+    clean = strip_of(qs.calibrate(market), market)
+    assert strip_of(fit, market)[:13] == pytest.approx(clean[:13], abs=0.05)
+    with pytest.warns(doubted) as caught:
+        qs.calibrate(spoilt, keep_outliers=True)
+    assert any(f"kept in the fit: {quotes[22]}" in str(warning.message) for warning in caught)
+
+
+def test_a_vendors_uneven_strikes_are_no_poor_fit_and_no_outliers():
+    market, bumps = small(), {0.0: 6 * BP, -0.02: -15 * BP}
+    quotes = [
+        replace(q, normal_vol=q.normal_vol + bumps.get(q.offset, 0)) for q in market.option_quotes
+    ]
+    fit = qs.calibrate(replace(market, option_quotes=quotes))
+    assert (fit.rms_bp > 3, fit.warnings) == (True, ())
+    assert strip_of(fit, market) == pytest.approx(
+        two_to_nine(fit.replicated, market.date), rel=0.03
+    )
+
+
+@pytest.mark.filterwarnings("ignore:The fit to the swaptions is poor")
+def test_a_held_mean_reversion_or_shape_stays_and_the_level_gives_the_convexity():
+    market = small()
+    for options in ({"mean_reversion": 0.03}, {"shape": known()}):
+        fit = qs.calibrate(market, **options)
+        assert "mean_reversion" not in fit.fitted
+        replicated = two_to_nine(fit.replicated, market.date)
+        assert strip_of(fit, market) == pytest.approx(replicated, rel=0.03)
+
+
+def test_caps_beside_a_cube_are_priced_and_widen_the_range():
+    market = small()
+    dear = [
+        replace(q, normal_vol=1.15 * q.normal_vol) for q in world("humped", "caps").option_quotes
+    ]
+    with pytest.warns(doubted, match="caps disagree with the swaptions"):
+        fit = qs.calibrate(replace(market, option_quotes=[*dear, *market.option_quotes]))
+    assert strip_of(fit, market) == pytest.approx(strip_of(qs.calibrate(market), market))
+    assert {row.kind for row in fit.unfitted} == {"cap", "swaption"}
+    alone = strip_of(qs.calibrate(replace(market, option_quotes=dear)), market)
+    rows = pickle.loads(pickle.dumps(fit)).convexity_range()
+    assert two_to_nine(rows, market.date, "high_bp") == pytest.approx(alone, rel=0.01)
+
+
+def test_the_risk_to_quoted_volatility_goes_through_the_cube():
+    def value(bump):
+        quotes = [replace(q, normal_vol=q.normal_vol + bump) for q in market.option_quotes]
+        fit = qs.calibrate(replace(market, option_quotes=quotes))
+        built = qs.build_curve(market, fit.model)
+        swap = ql.MakeOIS(ql.Period("5Y"), ql.Sofr(built.handle), 0.04, nominal=1e8)
+        return swap, built, fit
+
+    market = small()
+    market.activate()
+    strip = [c for c in qs.SofrContract.listed() if c.is_quarterly][:22]
+    market = replace(market, futures=dict.fromkeys(strip, 96.0), ois={"10Y": 0.04})
+    (swap, built, fit), (up, *_), (down, *_) = value(0), value(4 * BP), value(-4 * BP)
+    vega = qs.risk([swap], built, fit).model[-1].total
+    assert vega == pytest.approx((up.NPV() - down.NPV()) / 8, rel=0.03)
+
+
+def test_a_few_swaptions_count_through_their_variance_with_a_warning():
+    market = world("falling", "caps")
+    smile = [q for q in world("falling").option_quotes if (q.expiry, q.tenor) == ("1Y", "5Y")]
+    with pytest.warns(doubted, match="too few to replicate"):
+        fit = qs.calibrate(replace(market, option_quotes=[*market.option_quotes, *smile]))
+    assert (len(fit.unfitted), fit.replicated) == (9, ())
+    assert fit.unfitted[0].error_bp < -5 < 0 < fit.unfitted[4].error_bp
+
+
+def test_a_steep_mid_curve_smile_counts_through_its_variance_and_not_its_shape():
+    standard = listed(known(), ["SR3M25", "SR3Z25", "SR3Z26"])
+    steep = []
+    for code in ("S0M25", "S2M25"):
+        price = priced(
+            qs.SofrFuture(qs.SofrFutureOption(code, 1, 96).underlying, flat()), known()
+        ).NPV()
+        options = [
+            qs.SofrFutureOption(code, 1 if k > price else -1, k, future_price=price)
+            for k in 94.5 + np.arange(13) / 4
+        ]
+        own = np.array([priced(o, qs.FutureOptionEngine(known())).NPV() for o in options])
+        # Move value from the money to the wings, and leave its integral, the variance, as it is.
+        shape = np.exp(-np.abs(np.arange(13) - 6) / 2.2)
+        values = 0.4 * own + 0.6 * shape * own.sum() / shape.sum()
+        steep += [
+            qs.FutureOptionQuote(code, o.option_type, o.strike, value, future_price=price)
+            for o, value in zip(options, values, strict=True)
+        ]
+    fit = qs.calibrate(standard + steep, flat())
+    assert {row.section for row in fit.unfitted} == {"S0M25", "S2M25"}
+    assert {row.section for row in fit.quotes} == {"SR3M25", "SR3Z25", "SR3Z26"}
+    assert convexities(fit.model, 2026) == pytest.approx(convexities(known(), 2026), abs=0.03 * BP)
+    assert max(abs(row.price_error_bp) for row in fit.unfitted) > 1
+
+
+def quoted(model, step=1):
+    rows = [
+        row for row in qs.convexity_table(model) if qs.SofrContract.parse(row.symbol).is_quarterly
+    ]
+    return [qs.ConvexityQuote(row.symbol, row.convexity_bp * BP) for row in rows[1::step]]
+
+
+def test_convexities_alone_give_hull_white_and_need_no_curve():
+    fit = qs.calibrate(quoted(hull_white(volatility=0.012), step=3))
+    assert (fit.model.smile, fit.fitted, bool(fit.model.curve)) == (0, ("volatility",), False)
+    assert [piece.volatility for piece in fit.pieces] == pytest.approx(
+        [0.012] * len(fit.pieces), rel=1e-3
+    )
+    assert fit.quotes[-1].model_convexity_bp == pytest.approx(
+        fit.quotes[-1].market_convexity_bp, abs=1e-3
+    )
+    assert all(row.low_bp <= row.convexity_bp <= row.high_bp for row in fit.convexity_range())
+
+
+def test_packs_set_the_level_of_a_shape():
+    singles = quoted(known().scaled(1.2))
+    packs = [
+        qs.ConvexityQuote(own[0].contract, np.mean([q.convexity for q in own]), own[-1].contract)
+        for own in (singles[i : i + 4] for i in range(0, 20, 4))
+    ]
+    fit = qs.calibrate(packs, shape=known())
+    assert convexities(fit.model) == pytest.approx(convexities(known().scaled(1.2)), abs=0.05 * BP)
+    assert (fit.is_extrapolated("SR3Z29"), fit.is_extrapolated("SR3H30")) == (False, True)
+
+
+def test_convexities_beside_options_fix_the_mean_reversion():
+    fit = qs.calibrate(caps(known(0.1)) + quoted(known(0.1), step=4)[:7], flat())
+    assert [kind.unit for kind in fit.kinds] == ["normal volatility", "convexity"]
+    assert convexities(fit.model) == pytest.approx(convexities(known(0.1)), abs=0.05 * BP)
+    assert fit.pieces[-2].mean_reversion == pytest.approx(0.1, abs=0.015)
+
+
+def test_quoted_convexities_outrank_the_cubes():
+    market = small()
+    quote = qs.ConvexityQuote("SR3H27", 0.97 * truth("humped")[4] * BP, weight=100)
+    fit = qs.calibrate(replace(market, option_quotes=[*market.option_quotes, quote]))
+    assert strip_of(fit, market)[4] * BP == pytest.approx(quote.convexity, rel=0.01)
+
+
+@pytest.mark.parametrize("position", [3, -1])
+def test_a_mistyped_convexity_is_left_out(position):
+    quotes = quoted(hull_white(), step=4)
+    quotes[position] = replace(quotes[position], convexity=10 * quotes[position].convexity)
+    with pytest.warns(doubted, match=f"Outlying.*{quotes[position]}"):
+        assert qs.calibrate(quotes).rms_bp < 0.01
+
+
+def test_convexities_with_the_other_sign_are_doubted():
+    with pytest.warns(doubted) as caught:
+        qs.calibrate([replace(q, convexity=-q.convexity) for q in quoted(hull_white(), step=8)])
+    assert "near 0, or negative" in str(caught[0].message)
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"),
+    [
+        (("SR3H27", 5.1), "5 bp is 0.0005"),
+        (("SR1H27", 5e-4, "SR3Z27"), "not a quarterly"),
+        (("SR3Z27", 5e-4, "SR3H27"), "ends before it starts"),
+        (("SR3H24", 5e-4), "expired"),
+    ],
+)
+def test_bad_convexities_are_refused(terms, message):
+    with pytest.raises(refused, match=message):
+        qs.calibrate([qs.ConvexityQuote(*terms)])
+
+
+@pytest.mark.parametrize("day", ["2024-03-19", "2024-05-23", "2024-09-03"])
+def test_a_whole_real_cube_loses_no_quote_and_follows_its_replication(day):
+    folder = shared("market")
+    with pytest.warns(doubted, match="Skipped"):
+        market = qs.read_market(
+            date=day, ois=folder / "history" / "ois.csv", swaptions=folder / "swaptions-history.csv"
+        )
+    fit = qs.calibrate(market)
+    assert strip_of(fit, market) == pytest.approx(
+        two_to_nine(fit.replicated, market.date), rel=0.04
+    )
+    market.activate()
+    assert largest_kink(fit.model) < 0.15
