@@ -16,7 +16,7 @@ from ..errors import SofrSmileError, warn
 from ..market.activation import LONGEST_PERIOD_DAYS
 from ..market.market import Market
 from .curve_inputs import read_fixings
-from .inputs import LAYOUTS, Inputs, carried, files_in
+from .inputs import LAYOUTS, MAIN_INPUTS, Inputs, carried, files_in
 from .market import read_market
 from .market_date import days_of
 from .tables.cells import date_within
@@ -48,6 +48,7 @@ def read_history(
     caps: Any = None,
     options: Any = None,
     swaptions: Any = None,
+    convexities: Any = None,
     day_first: bool | None = None,
     product: str | None = None,
     carry_fixing: bool = False,
@@ -58,13 +59,18 @@ def read_history(
     A day that cannot be read goes to the result's `failed`, with a warning. Each market keeps a
     year of fixings. The other arguments are those of `read_market`.
     """
-    given = dict(zip(LAYOUTS, (futures, ois, fixings, caps, options, swaptions), strict=True))
+    sources = futures, ois, fixings, caps, options, swaptions, convexities
+    given = dict(zip(LAYOUTS, sources, strict=True))
     first = ql.Date.minDate() if start is None else to_date(start, "The first date")
     last = ql.Date.maxDate() if end is None else to_date(end, "The last date")
-    if folder is not None and futures is None and "futures" not in files_in(folder)[0]:
+    readers = []
+    found = {} if folder is None else files_in(folder)[0]
+    if folder is not None and futures is None and "futures" not in found:
         read = partial(read_market, day_first=day_first, product=product, carry_fixing=carry_fixing)
         readers = list(_folders(Path(folder), read, given))
-    else:
+    if not readers and (
+        folder is None or any(found.get(n, given[n]) is not None for n in MAIN_INPUTS)
+    ):
         readers = list(_readers(Inputs(folder, given, day_first, product), last, carry_fixing))
     wanted = sorted((pair for pair in readers if first <= pair[0] <= last), key=lambda p: p[0])
     if not wanted:
@@ -114,7 +120,8 @@ def _readers(
         recent = dict(known[slice(*span)])
         return inputs.market(day, days, carried(recent, day) if carry_fixing else recent, [])
 
-    return [(day, partial(read, day)) for day in days.get("futures") or days.get("ois", {})]
+    main = next((days[name] for name in MAIN_INPUTS if name in days), {})
+    return [(day, partial(read, day)) for day in main]
 
 
 def _read_all(readers: Iterable[tuple[ql.Date, Callable[[], Market]]]) -> Markets:

@@ -16,7 +16,7 @@ from ..market.quotes import Quote
 from . import layouts
 from .curve_inputs import read_futures, read_ois
 from .market_date import Days, sheet_of
-from .option_inputs import read_options, read_volatilities
+from .option_inputs import dated, read_convexities, read_options, read_volatilities
 from .tables.table import Table, read_table
 
 LAYOUTS = {
@@ -28,8 +28,11 @@ LAYOUTS = {
         layouts.CAPS,
         layouts.OPTIONS,
         layouts.SWAPTIONS,
+        layouts.CONVEXITIES,
     )
 }
+# Each of these makes a market alone. A history takes its days from the first that it has.
+MAIN_INPUTS = ("futures", "ois", "convexities")
 _SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".xls")
 
 
@@ -57,7 +60,7 @@ class Inputs:
             }
             reason = "not read; to use it, rename it or name it with its flag"
             self.unread = [LeftOut(p.name, reason) for p in others if p.resolve() not in named]
-        if not sources.keys() & {"futures", "ois"}:
+        if not sources.keys() & {*MAIN_INPUTS}:
             where = f"{folder} has no futures.csv" if folder else "No futures are given"
             raise SofrSmileError(
                 f"{where}. Add that file, or name one with --futures (futures= in Python)."
@@ -84,7 +87,7 @@ class Inputs:
         """One day's market, given each table's dates. What gives no quote joins `skipped`."""
         check_weekday(day)
         curve: dict[str, Any] = {}
-        quotes = list(self._quotes)
+        quotes = [dated(quote, day) for quote in self._quotes]
         values: Sized
         for name, table in self.tables.items():
             sheet = sheet_of(table, days[name], day)
@@ -94,6 +97,8 @@ class Inputs:
                 curve[name] = values = read_ois(sheet)
             elif name == "options":
                 quotes += (values := read_options(sheet, day, self.day_first))
+            elif name == "convexities":
+                quotes += (values := read_convexities(sheet, day, self._product))
             else:
                 quotes += (values := read_volatilities(sheet, swaptions=name == "swaptions"))
             if not values:

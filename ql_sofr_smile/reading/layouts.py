@@ -258,6 +258,21 @@ OPTIONS = Layout(
     ],
     hints={"expiry": r"\bexp"},
 )
+CONVEXITIES = Layout(
+    "convexities",
+    {
+        "contract": f"first {_CONTRACT}",
+        "last": "last lastcontract",
+        "convexity": "convexity convexityadjustment convexityadj cvxadj",
+        "weight": "weight",
+        "date": _DATE,
+    },
+    _is_future,
+    needs=[{"contract", "convexity"}],
+    example="contract,convexity_bp",
+    bare=("contract", "convexity"),
+    values=("convexity",),
+)
 MEETINGS = Layout(
     "meetings",
     {"date": "decision decisiondate enddate meetingdate meeting meetings fomc date dates"},

@@ -30,6 +30,7 @@ def read_market(
     caps: Any = None,
     options: Any = None,
     swaptions: Any = None,
+    convexities: Any = None,
     day_first: bool | None = None,
     product: str | None = None,
     carry_fixing: bool = False,
@@ -61,7 +62,8 @@ def read_market(
     >>> market.futures, market.ois
     ({'SR3H25': 95.8}, {'2Y': 0.041})
     """
-    given = dict(zip(LAYOUTS, (futures, ois, fixings, caps, options, swaptions), strict=True))
+    sources = futures, ois, fixings, caps, options, swaptions, convexities
+    given = dict(zip(LAYOUTS, sources, strict=True))
     if folder is None and all(source is None for source in given.values()):
         folder = SAMPLE
     inputs = Inputs(folder, given, day_first, product)

@@ -1,8 +1,9 @@
-"""Caps, swaptions and listed options from their tables."""
+"""Caps, swaptions, listed options and convexities from their tables."""
 
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from statistics import median
 from typing import Any
@@ -10,8 +11,9 @@ from typing import Any
 import QuantLib as ql
 
 from ..errors import SofrSmileError
+from ..instruments.contract import SofrContract
 from ..instruments.future_option import option_terms
-from ..market.quotes import CapQuote, FutureOptionQuote, Quote, SwaptionQuote
+from ..market.quotes import CapQuote, ConvexityQuote, FutureOptionQuote, Quote, SwaptionQuote
 from . import records, symbols, units
 from .layouts import UNCOVERED, from_the_money, is_tenor
 from .records import distinct, given
@@ -164,3 +166,33 @@ def _skip_uncovered(sheet: Sheet) -> None:
         reason = "not covered" if "SR1" in kind else "to use one, list its future and its expiry"
         sheet.skip(sheet.records[kinds.index(kind)]["contract"], reason, f"{count} {kind}")
     sheet.records = [record for record, kind in zip(sheet.records, kinds, strict=True) if not kind]
+
+
+def read_convexities(sheet: Sheet, date: ql.Date, product: str | None) -> list[Quote]:
+    """Quoted convexities, of single contracts or of packs."""
+    read, product = units.convexities(sheet), symbols.to_product(product, sheet)
+
+    def quotes() -> Iterator[tuple[str, Quote, Cell, str]]:
+        for record in sheet.records:
+            key = record["contract"]
+            if not given(record, "convexity"):
+                sheet.skip(key, "no value")
+                continue
+            with key.blamed():
+                first = symbols.future(record, {}, product, date)
+                last = record["last"].text if given(record, "last") else None
+                value, weight = read(record["convexity"]), records.weight(record)
+                quote = dated(ConvexityQuote(first, value, last, weight=weight), date)
+            yield str(quote), quote, key, str(quote)
+
+    return list(distinct(sheet, quotes()).values())
+
+
+def dated(quote: Quote, date: ql.Date) -> Quote:
+    """A convexity with its symbols as they are read on `date`. Any other quote is unchanged."""
+    if not isinstance(quote, ConvexityQuote):
+        return quote
+    first, last = (SofrContract.parse(c or quote.contract, date) for c in (None, quote.last))
+    if last.end < first.end:
+        raise SofrSmileError(f"{quote} runs backwards. Give the earlier contract first.")
+    return replace(quote, contract=first, last=quote.last and last)

@@ -77,6 +77,23 @@ def rates(sheet: Sheet, name: str, cells: Sequence[Cell], published: bool = Fals
     return _converter(cells, unit, infer)
 
 
+def convexities(sheet: Sheet) -> Convert:
+    """How to read convexities. Size cannot tell their unit: they run from 0.001 bp to over 50."""
+    cells = sheet.cells("convexity")
+
+    def infer(values: list[Decimal]) -> str:
+        if sheet.kind == "pairs":
+            return "decimal"
+        cell = next(cell for cell in cells if not cell.measure()[1])
+        raise cell.error(
+            f"the units of the convexity {cell.text} are ambiguous. Head the column convexity_bp "
+            "or convexity_decimal, or put bp after each value."
+        )
+
+    unit = stated_unit(sheet.headings.get("convexity", "")) or _titled_unit(sheet)
+    return _converter(cells, unit, infer)
+
+
 def volatilities(sheet: Sheet) -> Callable[[Record], dict[str, float]]:
     """How to read a row's volatility, as "normal_vol" or "black_vol". A column may say which."""
 

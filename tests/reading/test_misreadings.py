@@ -11,15 +11,6 @@ from tests.support import doubted, refused
 pytestmark = pytest.mark.filterwarnings("ignore:Skipped in the inputs")
 
 
-@pytest.fixture
-def write(tmp_path):
-    def write(name, text):
-        (tmp_path / name).write_text(text.replace(" / ", "\n"))
-        return tmp_path / name
-
-    return write
-
-
 def read(what, source):
     return qs.read_market(date="2024-03-19", **{"futures": {"SR3M24": 94.85}, what: source})
 
