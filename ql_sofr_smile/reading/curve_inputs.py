@@ -52,22 +52,29 @@ def read_futures(
                 sheet.skip(key, "expired", contract.symbol)
             elif mid := _mid(sheet, record, "price", Cell.number, key):
                 with mid[1].blamed():
-                    price = check_price(mid[0], f"The price of {contract.symbol}")
+                    price = symbols.check_not_globex(mid[0], "price")
+                    check_price(price, f"The price of {contract.symbol}")
                 if contract.end <= date:
                     raise key.error(
                         f"{contract.symbol} expired on {contract.end.ISO()}, and the date is "
                         f"{date.ISO()}. Remove the row, or correct its year, in two digits."
                     )
+                records.check_dates(sheet, key.line, "start", contract.start)
                 yield contract, price, key, contract.symbol
 
     return distinct(sheet, quotes())
 
 
-def read_ois(sheet: Sheet) -> dict[str, float]:
+def read_ois(sheet: Sheet, date: ql.Date) -> dict[str, float]:
     """Par rates by tenor."""
     rate = units.rates(
         sheet, "rate" if "rate" in sheet.headings else "bid", sheet.cells("rate", "bid", "ask")
     )
+    if (
+        len({units.stated_unit(sheet.headings.get(n, "")) for n in ("rate", "bid", "ask")} - {None})
+        > 1
+    ):
+        raise SofrSmileError(f"{sheet.name} has rates, bids or asks in two units. Use one unit.")
     unit = records.tenor_unit(sheet, "tenor")
 
     def quotes() -> Iterator[tuple[str, float, Cell, str]]:
@@ -78,15 +85,11 @@ def read_ois(sheet: Sheet) -> dict[str, float]:
             if re.fullmatch(r"(?i)[ots]/?n|1[ -]?d(ays?)?", said):
                 sheet.skip(key, "an overnight rate, not a swap")
                 continue
-            if given(record, "start") and re.fullmatch(
-                r"(?i)[1-9]\d* ?[wmy]\w*", record["start"].text
-            ):
-                sheet.skip(key, "a forward start; the curve takes spot-starting swaps")
-                continue
             name = records.tenor(key, own_unit)
             if mid := _mid(sheet, record, "rate", rate, key):
                 with mid[1].blamed():
                     check_rate(mid[0], f"The {name} OIS rate")
+                records.check_from_spot(sheet, key.line, date, [name])
                 yield name, mid[0], key, name
 
     return distinct(sheet, quotes())

@@ -17,10 +17,10 @@ from ..market.activation import LONGEST_PERIOD_DAYS
 from ..market.market import Market
 from .curve_inputs import read_fixings
 from .inputs import LAYOUTS, MAIN_INPUTS, Inputs, carried, files_in
-from .market import read_market
+from .market import read_day
 from .market_date import days_of
 from .tables.cells import date_within
-from .tables.sheet import report_skipped
+from .tables.sheet import listed, report_skipped
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def read_history(
     readers = []
     found = {} if folder is None else files_in(folder)[0]
     if folder is not None and futures is None and "futures" not in found:
-        read = partial(read_market, day_first=day_first, product=product, carry_fixing=carry_fixing)
+        read = partial(read_day, day_first=day_first, product=product, carry_fixing=carry_fixing)
         readers = list(_folders(Path(folder), read, given))
     if not readers and (
         folder is None or any(found.get(n, given[n]) is not None for n in MAIN_INPUTS)
@@ -87,13 +87,13 @@ def _folders(
     """Each dated folder, with the function that reads it. They may share a file of fixings."""
     shared, undated = files_in(folder)[0].get("fixings"), []
 
-    def read_day(path: Path, day: ql.Date) -> Market:
+    def read_folder(path: Path, day: ql.Date) -> Market:
         lacks = given["fixings"] is None and "fixings" not in files_in(path)[0]
-        return read(path, date=day, **(given | {"fixings": shared} if lacks else given))
+        return read(path, day, given | {"fixings": shared} if lacks else given)
 
     for path in sorted(p for p in folder.iterdir() if p.is_dir() and p.name[0] not in "._"):
         if day := date_within(path.name.replace("_", "-")):
-            yield day, partial(read_day, path, day)
+            yield day, partial(read_folder, path, day)
         else:
             undated.append(LeftOut(path.name, "not read; to use it, name it YYYY-MM-DD"))
     report_skipped(undated)
@@ -135,9 +135,9 @@ def _read_all(readers: Iterable[tuple[ql.Date, Callable[[], Market]]]) -> Market
     if failed:
         warn(f"{len(failed)} days cannot be read, from {failed[0].date.ISO()}: {failed[0].reason}")
     if gaps := [market for market in markets if market.skipped]:
-        first = gaps[0].skipped[0]
+        skipped = dict.fromkeys(entry for market in gaps for entry in market.skipped)
         warn(
-            f"Rows are skipped on {len(gaps)} days, from {gaps[0].date.ISO()} ({first.quote}: "
-            f"{first.reason}). Each market lists its own in skipped."
+            f"Rows or columns are skipped on {len(gaps)} days, from {gaps[0].date.ISO()}: "
+            f"{listed(skipped, 1)}. Each market lists its own in skipped."
         )
     return markets

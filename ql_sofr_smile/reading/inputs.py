@@ -94,13 +94,13 @@ class Inputs:
             if name == "futures":
                 curve[name] = values = read_futures(sheet, day, self.day_first, self._product)
             elif name == "ois":
-                curve[name] = values = read_ois(sheet)
+                curve[name] = values = read_ois(sheet, day)
             elif name == "options":
                 quotes += (values := read_options(sheet, day, self.day_first))
             elif name == "convexities":
                 quotes += (values := read_convexities(sheet, day, self._product))
             else:
-                quotes += (values := read_volatilities(sheet, swaptions=name == "swaptions"))
+                quotes += (values := read_volatilities(sheet, day, swaptions=name == "swaptions"))
             if not values:
                 raise SofrSmileError(
                     f"{sheet.name} holds no {name} with a value for {day.ISO()}. Check it, or "

@@ -6,6 +6,7 @@ Names are compared in lower case, without spaces, punctuation or units.
 import re
 from collections.abc import Callable, Sequence
 
+from . import terms
 from .tables.cells import Cell, is_date, is_number
 from .tables.header import Group, Layout, Wide, name_of, words
 
@@ -151,7 +152,6 @@ _SMILE = {
 _STRIKE = "strike strikerate strikeprice strkpx capstrike exerciseprice k"
 _OPTION_TYPE = "putcall callput optiontype cp pc right type"
 _EXPIRY = "expiry expirydate expiration expirationdate optionexpiry expdate"
-_STRIKE_HINT = r"strike|offset|moneyness|spread|exercise"
 
 FUTURES = Layout(
     "futures",
@@ -172,13 +172,13 @@ FUTURES = Layout(
     values=("price", "bid", "ask"),
     incidental=("product", "end"),
     only=[("contract", "mmy", {"SR1", "SR3"}), ("class", "mmy", {"FUT"})],
+    terms=terms.FUTURES,
 )
 OIS = Layout(
     "ois",
     {
         "tenor": f"{_TENOR_NAMES} ticker security",
         "unit": "unit",
-        "start": "start forwardstart",
         "rate": "rate parrate swaprate oisrate sofrswaprate marketrate fixedrate mid midrate pxmid "
         f"quote par ois sofrois close {LAST_TRADE} value",
         **_SIDES,
@@ -190,6 +190,7 @@ OIS = Layout(
     bare=("tenor", "rate"),
     wide=[_by_day(SWAP_TICKER.fullmatch, "tenor", "rate")],
     values=("rate", "bid", "ask"),
+    terms=terms.OIS,
     foreign=re.compile(
         r"(?i)cash|mm|money market|depo(sit)?s?|fixing|fut(ures?)?|fra|basis( swap)?"
     ),
@@ -207,6 +208,7 @@ FIXINGS = Layout(
     bare=("date", "rate"),
     values=("rate",),
     only=[("series", name, {"SOFR"}) for name in ("ratetype", "benchmarkname", "type")],
+    terms=terms.FIXINGS,
 )
 CAPS = Layout(
     "caps",
@@ -216,7 +218,7 @@ CAPS = Layout(
     example="tenor,strike_pct,normal_vol_bp",
     wide=[_by_day(CAP_TICKER.fullmatch, "tenor", "vol", "normal_vol"), _grid(_is_strike)],
     values=("vol",),
-    hints={"strike": f"^(?!atm).*({_STRIKE_HINT})", "shift": "shift|displace"},
+    terms=terms.CAPS,
 )
 SWAPTIONS = Layout(
     "swaptions",
@@ -232,7 +234,7 @@ SWAPTIONS = Layout(
     example="expiry,tenor,strike_offset_bp,normal_vol_bp",
     wide=[_grid(lambda text: _is_strike(text) or is_tenor(text))],
     values=("vol",),
-    hints={"offset strike": f"^(?!atm).*({_STRIKE_HINT})", "shift": "shift|displace"},
+    terms=terms.SWAPTIONS,
 )
 OPTIONS = Layout(
     "options",
@@ -244,6 +246,7 @@ OPTIONS = Layout(
         **_SIDES,
         **_LISTING,
         "expiry": _EXPIRY,
+        "future": "underlying underlyingsymbol underlyingcontract future",
         "weight": "weight",
     },
     is_symbol,
@@ -256,7 +259,7 @@ OPTIONS = Layout(
         ("contract", "mmy", {"SR3", "S0", "S2", "S3", "S4", "S5", *UNCOVERED}),
         ("class", "mmy", {"OOF"}),
     ],
-    hints={"expiry": r"\bexp"},
+    terms=terms.OPTIONS,
 )
 CONVEXITIES = Layout(
     "convexities",
@@ -272,6 +275,11 @@ CONVEXITIES = Layout(
     example="contract,convexity_bp",
     bare=("contract", "convexity"),
     values=("convexity",),
+    terms=terms.CONVEXITIES,
+    # The other columns that the commands convexity and strip write.
+    harmless="assumedrate futuresrate forwardrate used reason error engineerror extrapolated "
+    "marketconvexity hullwhiteconvexity replicatedconvexity maincause meanreversion capconvention "
+    "strikerange quotekind noise extrapolation smile correlation wings strengthlimit",
 )
 MEETINGS = Layout(
     "meetings",
@@ -297,9 +305,6 @@ POSITIONS = Layout(
         "expiry": _EXPIRY,
         "price": "tradeprice tradedprice entryprice avgprice averageprice premium price",
         "date": "bizdt businessdate asof asofdate valuationdate date",
-        "spread": "spread margin",
-        "currency": "currency ccy",
-        "index": "index floatingindex",
         "name": "name id tradeid label description",
     },
     lambda text: is_symbol(text) or is_tenor(text) or is_date(text),
@@ -307,13 +312,5 @@ POSITIONS = Layout(
     example="instrument,quantity,type,strike,rate_pct",
     bare=("instrument", "quantity"),
     incidental=("name",),
-    hints={
-        "side": r"\b(buy|sell|bought|sold|long|short|pay|receive|sign)\b",
-        "type": r"\b(call|put)\b",
-        "strike": "strike|exercise",
-        "start": "start|effective",
-        "expiry": r"\bexp(ir|\b)",
-        "price": r"\b(entry|cost|trade|fill)\b.*\b(price|px|level)\b",
-    },
-    telling={"buy", "sell", "sold", "s", "long", "short", "pay", "receive", "call", "put"},
+    terms=terms.POSITIONS,
 )

@@ -1,5 +1,6 @@
 """`read_market`: a day's inputs, from a folder, files or Python objects."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +67,20 @@ def read_market(
     given = dict(zip(LAYOUTS, sources, strict=True))
     if folder is None and all(source is None for source in given.values()):
         folder = SAMPLE
+    market = read_day(folder, date, given, day_first, product, carry_fixing)
+    report_skipped(market.skipped)
+    return market
+
+
+def read_day(
+    folder: PathLike | None,
+    date: DateLike | None,
+    given: Mapping[str, Any],
+    day_first: bool | None,
+    product: str | None,
+    carry_fixing: bool,
+) -> Market:
+    """`read_market` without its warning of what was skipped, which a history gives only once."""
     inputs = Inputs(folder, given, day_first, product)
     day = settle_date(date, folder, list(inputs.tables.values()), day_first)
     days = {name: days_of(table, day_first, day) for name, table in inputs.tables.items()}
@@ -74,9 +89,7 @@ def read_market(
         if others := len(days[name]) - (day in days[name]):
             skipped.append(LeftOut(table.reading.name, f"rows of other dates: {others} days"))
     known = read_fixings(inputs.fixings, day, day_first, skipped)
-    market = inputs.market(day, days, carried(known, day) if carry_fixing else known, skipped)
-    report_skipped(market.skipped)
-    return market
+    return inputs.market(day, days, carried(known, day) if carry_fixing else known, skipped)
 
 
 def read_meetings(source: Any, day_first: bool | None = None) -> list[ql.Date]:

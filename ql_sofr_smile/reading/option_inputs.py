@@ -15,14 +15,16 @@ from ..instruments.contract import SofrContract
 from ..instruments.future_option import option_terms
 from ..market.quotes import CapQuote, ConvexityQuote, FutureOptionQuote, Quote, SwaptionQuote
 from . import records, symbols, units
-from .layouts import UNCOVERED, from_the_money, is_tenor
+from .layouts import OPTION_CODE, UNCOVERED, from_the_money, is_tenor
 from .records import distinct, given
 from .tables.cells import Cell, is_number, read_dates, without_dates
-from .tables.sheet import Sheet
+from .tables.sheet import Record, Sheet
 
 _RELATIVE_CAPS = (
     "the strikes look like distances from the money. Give cap strikes as rates, or ATM."
 )
+_RELATIVE_SWAPTIONS = "the strikes look like distances from the money. Head them strike_offset_bp."
+_Impossible = tuple[Cell, str]  # with its error, which starts with the quote's name and a colon
 _OFF_THE_MONEY = re.compile(
     r"(minus|plus|neg|pos|down|up|strike\W*|offset\W*|atmf? ?[-+])[ _]?[1-9]\d{0,2}(?!\d)"
     r"|(?<!\d)[1-9]\d+ ?bp|(?<=[_ (\[])[-+mp][1-9]\d\d?(?![-\d])"
@@ -31,7 +33,7 @@ _OFF_THE_MONEY = re.compile(
 )
 
 
-def read_volatilities(sheet: Sheet, swaptions: bool) -> list[Quote]:
+def read_volatilities(sheet: Sheet, date: ql.Date, swaptions: bool) -> list[Quote]:
     """Cap or swaption quotes, from a list or a grid."""
     _unfold_grid(sheet, swaptions)
     terms = ("expiry", "tenor") if swaptions else ("tenor",)
@@ -49,10 +51,15 @@ def read_volatilities(sheet: Sheet, swaptions: bool) -> list[Quote]:
     }
     read = {name: units.rates(sheet, name, numbers[name]) for name in ("strike", "shift")}
     read["offset"] = units.offsets(sheet, numbers["offset"])
+    strikes = [read["strike"](cell) for cell in numbers["strike"]]
+    if strikes and min(strikes) == -max(strikes) < 0:
+        raise numbers["strike"][0].error(_RELATIVE_SWAPTIONS if swaptions else _RELATIVE_CAPS)
+    weight = units.weights(sheet)
+    impossible: list[_Impossible] = []
 
     def quotes() -> Iterator[tuple[str, Quote, Cell, str]]:
         for record in (record for record in sheet.records if given(record, "vol")):
-            fields: dict[str, Any] = {**vols(record), "weight": records.weight(record)}
+            fields: dict[str, Any] = {**(vol := vols(record)), "weight": weight(record)}
             columns = [name for name in ("strike", "offset") if name in record]
             # A blank strike is an error, not the money; but of two such columns one may be blank.
             for name in [name for name in columns if given(record, name)] or columns[:1]:
@@ -65,12 +72,41 @@ def read_volatilities(sheet: Sheet, swaptions: bool) -> list[Quote]:
                     fields["offset"] = relative
             if given(record, "shift"):
                 fields["shift"] = read["shift"](record["shift"])
-            with record["vol"].blamed():
-                tenors = list(map(records.tenor, (record[name] for name in terms), tenor_units))
+            tenors = list(map(records.tenor, (record[name] for name in terms), tenor_units))
+            records.check_from_spot(sheet, record["vol"].line, date, tenors)
+            try:
                 quote = (SwaptionQuote if swaptions else CapQuote)(*tenors, **fields)
-            yield str(quote), quote, record["vol"], str(quote)
+            except SofrSmileError as error:
+                if _is_possible(vol):  # so the fault lies in another cell
+                    raise record["vol"].error(str(error)) from None
+                impossible.append((record["vol"], str(error)))
+            else:
+                yield (label := str(quote)), quote, record["vol"], label
 
-    return list(distinct(sheet, quotes()).values())
+    found = list(distinct(sheet, quotes()).values())
+    # A file in the wrong unit may straddle a limit, as 0.9 and 1.1 do when percents pass for bp.
+    typical = median(cell.measure()[0] for cell in sheet.cells("vol")) if impossible else 0
+    is_near = any(typical < 5 * cell.measure()[0] < 25 * typical for cell, _ in impossible)
+    _leave_out(sheet, impossible, len(found), "volatility", is_unit_in_doubt=is_near)
+    return found
+
+
+def _is_possible(vol: dict[str, Any]) -> bool:
+    try:
+        CapQuote("1Y", **vol)
+    except SofrSmileError:
+        return False
+    return True
+
+
+def _leave_out(
+    sheet: Sheet, impossible: list[_Impossible], others: int, what: str, is_unit_in_doubt: bool
+) -> None:
+    """Name the odd impossible quote. If the fault may lie with the whole table, refuse that."""
+    for cell, error in impossible:
+        if is_unit_in_doubt or len(impossible) >= others:
+            raise cell.error(error)
+        sheet.skip(cell, f"an impossible {what}, {cell.text}", error.partition(":")[0])
 
 
 def _check_at_the_money(sheet: Sheet) -> None:
@@ -127,36 +163,53 @@ def read_options(sheet: Sheet, date: ql.Date, day_first: bool | None) -> list[Qu
         if "contract" not in record:
             record["contract"] = symbols.option_code(sheet, record)
     _skip_uncovered(sheet)
+    units.check_listed(sheet)
+    weight = units.weights(sheet)
+    impossible: list[_Impossible] = []
+    prices: list[float] = []
     expiries = read_dates(sheet.cells("expiry"), day_first)
 
     def points(name: str, cell: Cell) -> float:
-        if cell.text.lower() in ("cab", "cabinet"):
-            return 0.0
-        return cell.number() / (
-            100 if units.stated_unit(sheet.headings.get(name, "")) == "bp" else 1
-        )
+        return 0.0 if cell.text.lower() in ("cab", "cabinet") else units.points(sheet, name, cell)
 
     def quotes() -> Iterator[tuple[str, Quote, Cell, str]]:
         for record in sheet.records:
             key, cells = record["contract"], records.value_cells(sheet, record, "price")
             with key.blamed():
                 symbol, kind, strike = symbols.option(sheet, record, "contract")
-                code, listed, _ = option_terms(symbol, date.serialNumber())
+                code, listed, future = option_terms(symbol, date.serialNumber())
+                label = f"{code} {strike:g} {'call' if kind > 0 else 'put'}"
                 if not cells:
-                    sheet.skip(
-                        key, "no value", f"{code} {strike:g} {'call' if kind > 0 else 'put'}"
-                    )
+                    sheet.skip(key, "no value", label)
                     continue
+                _check_underlying(record, future, date)
                 expiry = expiries[record["expiry"]] if given(record, "expiry") else listed
                 fields: dict[str, Any] = {name: points(name, cell) for name, cell in cells.items()}
-                fields |= {
-                    "expiry": None if expiry == listed else expiry,
-                    "weight": records.weight(record),
-                }
-                quote = FutureOptionQuote(code, kind, strike, **fields)
+                fields |= {"expiry": None if expiry == listed else expiry, "weight": weight(record)}
+                try:
+                    quote = FutureOptionQuote(code, kind, strike, **fields)
+                except SofrSmileError as error:
+                    if not (bad := [cells[n] for n in cells if not 0 <= fields[n] <= 100]):
+                        raise
+                    impossible.append((bad[0], str(error)))
+                    continue
+                prices.extend(fields[name] for name in cells)
             yield str(quote), quote, key, str(quote)
 
-    return list(distinct(sheet, quotes()).values())
+    found = list(distinct(sheet, quotes()).values())
+    # No option is 10 points in the money, but many cost over 10 bp.
+    _leave_out(sheet, impossible, len(found), "price", is_unit_in_doubt=max(prices, default=0) > 10)
+    return found
+
+
+def _check_underlying(record: Record, future: SofrContract, date: ql.Date) -> None:
+    """Another future beside the code marks a mid-curve that is listed under the wrong one."""
+    cell = record.get("future")
+    if cell and OPTION_CODE.match(cell.text) and SofrContract.parse(cell.text, date) != future:
+        raise cell.error(
+            f"the future is {cell.text}, but {record['contract'].text} is an option on "
+            f"{future.symbol}. Correct one of the two; a mid-curve has a code such as S2H27."
+        )
 
 
 def _skip_uncovered(sheet: Sheet) -> None:
@@ -171,6 +224,7 @@ def _skip_uncovered(sheet: Sheet) -> None:
 def read_convexities(sheet: Sheet, date: ql.Date, product: str | None) -> list[Quote]:
     """Quoted convexities, of single contracts or of packs."""
     read, product = units.convexities(sheet), symbols.to_product(product, sheet)
+    weight = units.weights(sheet)
 
     def quotes() -> Iterator[tuple[str, Quote, Cell, str]]:
         for record in sheet.records:
@@ -181,8 +235,9 @@ def read_convexities(sheet: Sheet, date: ql.Date, product: str | None) -> list[Q
             with key.blamed():
                 first = symbols.future(record, {}, product, date)
                 last = record["last"].text if given(record, "last") else None
-                value, weight = read(record["convexity"]), records.weight(record)
-                quote = dated(ConvexityQuote(first, value, last, weight=weight), date)
+                value = read(record["convexity"])
+                quote = dated(ConvexityQuote(first, value, last, weight=weight(record)), date)
+            records.check_dates(sheet, key.line, "start", first.start)
             yield str(quote), quote, key, str(quote)
 
     return list(distinct(sheet, quotes()).values())

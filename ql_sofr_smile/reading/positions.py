@@ -12,13 +12,13 @@ from .records import given
 from .tables.cells import UNSAVED, Cell, is_date, read_dates
 from .tables.sheet import Record, Sheet, report_skipped
 from .tables.table import read_table
+from .terms import SPOT
 
 # The words that may stand under "type" or "side", beside C and P.
 _SWAP_SIDES = {"pay": 1, "payer": 1, "receive": -1, "receiver": -1, "rec": -1}
 _TRADE_SIDES = {"buy": 1, "b": 1, "long": 1, "l": 1, "sell": -1, "s": -1, "short": -1}
 _SWAP_NAMES = {"ois", "swap", "irs", "sofr ois"}
 _OTHER_NAMES = {"future", "futures", "fut", "f", "option", *_SWAP_NAMES}
-_CONVENTIONS = {"spread": r"[0.,]+ ?(%|bps?)?", "currency": r"usd|\$", "index": r".*sofr.*|\d+"}
 
 
 class FutureTerms(NamedTuple):
@@ -79,13 +79,14 @@ class _Reader:
     def __init__(self, sheet: Sheet, day_first: bool | None) -> None:
         self._sheet = sheet
         dated = [cell for cell in sheet.cells("instrument", "maturity") if is_date(cell.text)]
+        for record in sheet.records:
+            if "start" in record and re.fullmatch(SPOT, record["start"].text, re.I):
+                del record["start"]
         dated += sheet.cells("start", "traded", "expiry")
         self._dates = read_dates(dated, day_first)
         self._rate = units.rates(sheet, "rate", sheet.cells("rate"))
-        marks = {
-            m for cell in sheet.cells("strike", "rate", "price") for m in ".," if m in cell.text
-        }
-        self._decimal_mark = marks.pop() if len(marks) == 1 else None
+        self._decimal_mark = units.decimal_mark(sheet)
+        units.check_listed(sheet)
 
     def row(self, record: Record) -> PositionRow:
         key = record["instrument"]
@@ -94,12 +95,6 @@ class _Reader:
             for n in ("type", "side")
             if given(record, n)
         }
-        for name, usual in _CONVENTIONS.items():
-            if given(record, name) and not re.fullmatch(usual, record[name].text, re.I):
-                raise record[name].error(
-                    f"the {name} is {record[name].text}. Only plain dollar SOFR is priced here; "
-                    "for anything else, pass a QuantLib instrument to risk in Python."
-                )
         terms: FutureTerms | OptionTerms | SwapTerms
         if layouts.is_tenor(key.text) or key in self._dates or key.text.lower() in _SWAP_NAMES:
             terms = self._swap(record, said)
@@ -113,7 +108,13 @@ class _Reader:
             if not signs and "side" in record and re.match(r"(?i)#?n/?a", record["side"].text):
                 self._check_no_row_has_a_side(record["side"])
             quantity = self._size(record, "quantity", bool(signs)) * min(signs, default=1)
-        price = record["price"].number() if given(record, "price") else None
+            if "$" in self._sheet.headings["quantity"]:
+                raise SofrSmileError(f"the size of {key.text} is in dollars. Give it in lots.")
+        price = None
+        if given(record, "price") and isinstance(terms, OptionTerms):
+            price = units.points(self._sheet, "price", record["price"])
+        elif given(record, "price"):
+            price = symbols.check_not_globex(record["price"].number(), "price")
         name = (
             record["name"].text if given(record, "name") and record["name"].text != UNSAVED else ""
         )
@@ -142,7 +143,8 @@ class _Reader:
             raise SofrSmileError(f"{min(unknown)!r} is no type or side. Write C, P, buy or sell.")
         text = record["instrument"].text
         struck = given(record, "strike") and record["strike"].number()
-        if struck or said & {"option", *symbols.OPTION_TYPES} or layouts.OPTION_TICKER.match(text):
+        is_ticker = layouts.OPTION_TICKER.match(text) or symbols.GLOBEX_OPTION.search(text)
+        if struck or is_ticker or said & {"option", *symbols.OPTION_TYPES}:
             terms = symbols.option(self._sheet, record, "instrument")
             if {symbols.OPTION_TYPES.get(word, terms[1]) for word in said} - {terms[1]}:
                 raise SofrSmileError("the row is both a call and a put. Correct one of the two.")

@@ -1,14 +1,20 @@
 """Reading the parts of a row that several tables share."""
 
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from typing import TypeVar
 
-from ..core.dates import to_tenor
+import QuantLib as ql
+
+from ..core.dates import period, to_tenor
+from ..instruments.conventions import SWAP
 from .layouts import CAP_TICKER, LAST_TRADE, SWAP_TICKER
-from .tables.cells import Cell, is_number
+from .tables.cells import Cell, is_number, read_dates
 from .tables.header import name_of, words
 from .tables.sheet import Record, Sheet
+
+# Vendors roll and adjust a far date in their own ways, or give the last payment as the end.
+_SLACK_DAYS = 7
 
 _Key = TypeVar("_Key", bound=Hashable)
 _Value = TypeVar("_Value")
@@ -19,9 +25,31 @@ def given(record: Record, name: str) -> bool:
     return name in record and not record[name].is_empty
 
 
-def weight(record: Record) -> float:
-    """The row's weight in the fit."""
-    return record["weight"].number() if given(record, "weight") else 1.0
+def check_dates(
+    sheet: Sheet, line: int, name: str, expected: ql.Date, slack: int = _SLACK_DAYS
+) -> None:
+    """Refuse a "start" or "end" in an unused column that differs from the one assumed."""
+    for cell in (cell for term, cell in sheet.dates.get(line, ()) if term == name):
+        if all(abs(read_dates([cell], first)[cell] - expected) > slack for first in (True, False)):
+            raise cell.error(
+                f"the {name} is {cell.text}, but the row would be read with its {name} on "
+                f"{expected.ISO()}. Forward starts and other dates of your own are not covered. "
+                "Remove the row, or the column if it means something else."
+            )
+
+
+def check_from_spot(sheet: Sheet, line: int, date: ql.Date, tenors: Sequence[str]) -> None:
+    """The same for a swap or a cap with one tenor, or a swaption with an expiry and a tenor."""
+    if line not in sheet.dates:
+        return
+    start, slack = SWAP.spot(date), 0
+    stated = [cell for _, cell in sheet.dates[line]]
+    if len(tenors) > 1 and start not in (
+        read_dates([c], f)[c] for c in stated for f in (True, False)
+    ):
+        start, slack = start + period(tenors[0]), _SLACK_DAYS
+    check_dates(sheet, line, "start", start, slack)
+    check_dates(sheet, line, "end", start + period(tenors[-1]), _SLACK_DAYS)
 
 
 def from_exchange(sheet: Sheet) -> bool:

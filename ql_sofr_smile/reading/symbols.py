@@ -8,6 +8,7 @@ import QuantLib as ql
 
 from ..errors import SofrSmileError
 from ..instruments.contract import MONTH_CODES, PRODUCTS, SofrContract
+from . import units
 from .layouts import MONTH_NAME, OPTION_CODE, OPTION_TICKER
 from .records import from_exchange, given
 from .tables.cells import Cell, is_number, month_number
@@ -21,6 +22,7 @@ OPTION_TYPES = {
     "put": ql.Option.Put,
     "puts": ql.Option.Put,
 }
+GLOBEX_OPTION = re.compile(r"\d ?[CP] ?(\d{4,6})$", re.I)  # as in SR3Z6 C9606
 _FIX_TYPES = {"1": ql.Option.Call, "0": ql.Option.Put}
 _PRODUCT_NAMES = {
     "SR1": r"sr1|ser|(1|one)[-_ ]?m(onth)?",
@@ -144,9 +146,13 @@ def option(sheet: Sheet, record: Record, key: str) -> tuple[str, int, float]:
     """An option's code, type and strike, from their columns or from a Bloomberg ticker."""
     types = OPTION_TYPES | (_FIX_TYPES if from_exchange(sheet) else {})
     kind = types.get(record["type"].text.lower()) if given(record, "type") else None
-    strike = _strike(record["strike"]) if given(record, "strike") else None
+    strike = (
+        _strike(units.points(sheet, "strike", record["strike"]))
+        if given(record, "strike")
+        else None
+    )
     if match := OPTION_TICKER.fullmatch(record[key].text):
-        own = OPTION_TYPES[match[2].lower()], _strike(record[key]._replace(text=match[3]))
+        own = OPTION_TYPES[match[2].lower()], _strike(float(match[3].replace(",", ".")))
         for name, column, value in zip(("type", "strike"), (kind, strike), own, strict=True):
             if column and column != value:
                 raise record[name].error(
@@ -154,6 +160,8 @@ def option(sheet: Sheet, record: Record, key: str) -> tuple[str, int, float]:
                     "Correct one of the two."
                 )
         return match[1], *own
+    if match := GLOBEX_OPTION.search(record[key].text):
+        check_not_globex(float(match[1]), "strike")
     if not given(record, "type") or strike is None:
         raise record[key].error(
             "an option needs a type, C or P, and a strike. Add what is missing."
@@ -163,9 +171,21 @@ def option(sheet: Sheet, record: Record, key: str) -> tuple[str, int, float]:
     return symbol(record, key), kind, strike
 
 
-def _strike(cell: Cell) -> float:
+def check_not_globex(value: float, what: str) -> float:
+    """Refuse a strike or a futures price that is written without its decimal point."""
+    for scale in (100, 1000, 10000):
+        if 85 <= value / scale <= 105:
+            meant = _strike(value / scale) if what == "strike" else value / scale
+            raise SofrSmileError(
+                f"the {what} {value:g} looks like Globex's, which has no decimal point. Write it "
+                f"in points, as {meant:g}."
+            )
+    return value
+
+
+def _strike(strike: float) -> float:
     """Strikes are listed in sixteenths, and screens cut them short: 96.18 is 96.1875."""
-    strike = cell.number()
+    check_not_globex(strike, "strike")
     listed, places = (
         round(16 * strike) / 16,
         max(-int(Decimal(repr(strike)).as_tuple().exponent), 2),

@@ -1,4 +1,4 @@
-"""The units of a column of rates or volatilities.
+"""The units of a column of numbers.
 
 They come from a sign in the cell, the heading, or a known layout. Failing those, size decides only
 where just one unit is possible; otherwise the reader stops and says how to settle it.
@@ -9,13 +9,21 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 
+from ..errors import SofrSmileError
 from .records import given
-from .tables.cells import Cell
+from .tables.causes import PER_DAY, other_unit
+from .tables.cells import Cell, is_number
 from .tables.header import words
 from .tables.sheet import Record, Sheet
 
 _SCALES = {"%": Decimal(100), "bp": Decimal(10000), "decimal": Decimal(1)}
 _NAMES = {"pct": "%", "percent": "%", "bp": "bp", "bps": "bp", "decimal": "decimal"}
+# Numbers in which the mark may part thousands. From 70 up a price is a future's, as in 96,125.
+_LARGE, _SMALL = r"[-+]?[1-9]\d{0,2}[.,]\d{3}", r"[-+]?([1-9]|[1-6]\d),\d{3}"
+_MAY_BE_THOUSANDS = {
+    **dict.fromkeys(("quantity", "notional", "weight"), _LARGE),
+    **dict.fromkeys(("price", "bid", "ask", "vol"), _SMALL),
+}
 
 Convert = Callable[[Cell], float]
 
@@ -32,6 +40,71 @@ def _titled_unit(sheet: Sheet) -> str | None:
         r"(?:\bin |\()(?:%|per ?cent|bps?\b|basis points|decimal)", " ".join(sheet.titles).lower()
     )
     return stated_unit(" ".join(phrases).replace("per cent", "percent"))
+
+
+def decimal_mark(sheet: Sheet) -> str | None:
+    """The table's one decimal mark, going by the numbers in which it cannot part thousands."""
+    marks = {
+        mark
+        for record in sheet.records
+        for name, cell in record.items()
+        for mark in ".,"
+        if mark in cell.text
+        and is_number(cell.text)
+        and not re.fullmatch(_MAY_BE_THOUSANDS.get(name, ""), cell.text)
+    }
+    return marks.pop() if len(marks) == 1 else None
+
+
+def _check_commas(sheet: Sheet, *names: str) -> None:
+    """Refuse a price or a volatility such as 1,250, unless the table has decimal commas."""
+    cells = [c for c in sheet.cells(*names) if "," in c.text and re.fullmatch(_SMALL, c.text)]
+    if cells and decimal_mark(sheet) != ",":
+        raise cells[0].error(
+            f"{cells[0].text!r} could have a decimal comma or a thousands mark. Write it with a "
+            "decimal point, or with no mark."
+        )
+
+
+def weights(sheet: Sheet) -> Callable[[Record], float]:
+    """How to read a row's weight in the fit."""
+    mark = decimal_mark(sheet) if "weight" in sheet.headings else None
+    scale = float(_SCALES[stated_unit(sheet.headings.get("weight", "")) or "decimal"])
+
+    def read(record: Record) -> float:
+        if not given(record, "weight"):
+            return 1.0
+        cell = record["weight"]
+        is_plain = is_number(cell.text) and not re.fullmatch(_LARGE, cell.text)
+        return (cell.number() if is_plain else cell.amount(mark)) / scale
+
+    return read
+
+
+def points(sheet: Sheet, name: str, cell: Cell) -> float:
+    """A listed option's price or strike. A point is 1%, or 100 bp."""
+    heading = sheet.headings.get(name, "")
+    if name != "strike" and re.search("[$¢]", heading):
+        raise cell.error(f"{heading!r} is in money. Give prices in points, or bp under {name}_bp.")
+    return cell.number() / (100 if stated_unit(heading) == "bp" else 1)
+
+
+def check_listed(sheet: Sheet) -> None:
+    """Refuse prices or sizes that a heading or a title gives in a unit that is not read."""
+    _check_commas(sheet, "price", "bid", "ask")
+    said = [
+        h for name in ("quantity", "notional") if stated_unit(h := sheet.headings.get(name, ""))
+    ]
+    has_unit = any(stated_unit(sheet.headings.get(name, "")) for name in ("price", "bid", "ask"))
+    for title in sheet.titles:
+        in_bp = re.search(r"(?i)(price|premi)\w*\W+(in )?(bp|basis p)", title)
+        if other_unit(title) not in (None, PER_DAY) or (in_bp and not has_unit):
+            said.append(title)
+    if said:
+        raise SofrSmileError(
+            f"{sheet.name}: the unit in {said[0]!r} is not read there. Give prices in points, or "
+            "in bp under a heading such as price_bp, and sizes in full or as in 25m."
+        )
 
 
 def _converter(
@@ -100,6 +173,7 @@ def volatilities(sheet: Sheet) -> Callable[[Record], dict[str, float]]:
     def model(record: Record) -> str:
         return record["model"].text if given(record, "model") else ""
 
+    _check_commas(sheet, "vol")
     by_model = defaultdict(list)
     for record in sheet.records:
         if given(record, "vol"):
@@ -126,13 +200,16 @@ def _volatilities(sheet: Sheet, cells: Sequence[Cell], model: str) -> tuple[str,
     in_bp = unit == "bp" or {cell.measure()[1] for cell in cells} == {"bp"}
     if kind is None and in_bp and not re.search("(?i)premi|price", titles):
         kind = "normal_vol"
-    if kind is None or re.search(r"(?i)premi|price|(/|per) ?day|daily", f"{heading} {model}"):
+    said = f"{heading} {model}"
+    if re.search(r"(?i)(/|per) ?day|daily", said) or re.search(r"(?i)(/|per |\ba )day\b", titles):
+        raise cells[0].error(f"{cells[0].text} is said to be for a day. {PER_DAY}")
+    if kind is None or re.search(r"(?i)premi|price", said):
         size = abs(cells[0].measure()[0])
         normal = "decimal" if size < 0.1 else "pct" if size < 5 else "bp"
         raise cells[0].error(
             f"{cells[0].text} is ambiguous: it must be a yearly volatility, normal or lognormal. "
             f"Head the column, or a grid's corner (in pandas, its index), normal_vol_{normal} or "
-            f"black_vol_{'decimal' if size < 2 else 'pct'}."
+            f"black_vol_{'decimal' if size < 2 else 'pct'}.{f' {PER_DAY}' * (2 < size < 15)}"
         )
     shifted = re.search(r"(?i)(?<!un)shift|displace|\bsln", f"{heading} {titles} {model}")
     if kind == "black_vol" and shifted and "shift" not in sheet.headings:
@@ -146,7 +223,7 @@ def _volatilities(sheet: Sheet, cells: Sequence[Cell], model: str) -> tuple[str,
             return "%" if typical > 1 else "decimal"
         raise cells[0].error(
             f"the units of the volatility {cells[0].text} are ambiguous. "
-            f"Head the column {kind}_pct, {kind}_decimal or {kind}_bp."
+            f"Head the column {kind}_pct, {kind}_decimal or {kind}_bp. {PER_DAY}"
         )
 
     return kind, _converter(cells, unit, infer)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from .cells import Cell
@@ -24,6 +24,24 @@ class Wide(NamedTuple):
     key: str = ""
     is_key: Callable[[str], bool] | None = None
     headings: Mapping[str, str] = {}
+
+
+class Term(NamedTuple):
+    """Something that could change a row's meaning, in a column that is not used.
+
+    Under a heading that matches `heading`, each cell must match `sound`, or repeat the field
+    `repeats`, or be a date if `dated`. No cell under any heading may match `telling`. A row that
+    fills one of `fields` states the term itself, and is exempt. `rule` says what is expected.
+    """
+
+    name: str
+    heading: str
+    rule: str
+    sound: str = ""
+    telling: str = "(?!)"
+    dated: bool = False
+    fields: str = ""
+    repeats: str = ""
 
 
 @dataclass(frozen=True)
@@ -48,11 +66,10 @@ class Layout:
     only
         Each (field, name, values) keeps just the rows with one of those values in that field, in a
         table that has a column of that name.
-    hints
-        For an optional field that changes a row's meaning, a pattern for other headings that may
-        stand for it. Such a column is refused, since ignoring it would misread the row.
-    telling
-        Words that, for the same reason, may not stand in a column that is ignored.
+    terms
+        What could change a row's meaning, in a column that is not used.
+    harmless
+        The names of this input's own usual columns that are not used, and not worth a warning.
     foreign
         A pattern for a cell that marks its row as another instrument, which is skipped.
     """
@@ -67,8 +84,8 @@ class Layout:
     values: Collection[str] = ()
     incidental: Collection[str] = ()
     only: Sequence[tuple[str, str, set[str]]] = ()
-    hints: Mapping[str, str] = field(default_factory=dict)
-    telling: Collection[str] = ()
+    terms: Sequence[Term] = ()
+    harmless: str = ""
     foreign: re.Pattern[str] | None = None
 
     @property
@@ -139,17 +156,10 @@ def _match(
 
 
 def _check_unread(cell: Cell, names: list[str], header: Header, layout: Layout) -> None:
-    """Extra columns are ignored, unless that would lose quotes or change what a row means."""
+    """Refuse an extra column that shows that quotes would be lost."""
     name, columns = names[cell.column], header.columns
     if name and name in (names[i] for i in columns.values()):
         raise cell.error(f"two columns are headed {cell.text!r}. Remove one.")
     between = slice(*sorted([columns[header.key], cell.column]))
     if name in layout.columns[header.key].split() and "" in names[between]:
         raise cell.error(f"a second table starts at {cell.text!r}. Put its rows under the first.")
-    said = " ".join(words(cell.text))
-    for field_name, pattern in layout.hints.items():
-        if re.search(pattern, said) and not columns.keys() & field_name.split():
-            raise cell.error(
-                f"the column {cell.text!r} is not known, and may change what each row means. "
-                f"Head it {field_name.split()[0]} if that is what it holds, or else remove it."
-            )

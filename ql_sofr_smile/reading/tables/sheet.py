@@ -1,19 +1,23 @@
 """The rows of a table that hold data, as records."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from ...core.rows import LeftOut
-from ...errors import warn
+from ...errors import SofrSmileError, warn
+from .causes import other_market
 from .cells import UNSAVED, Cell, Line, cleaned, is_date, is_number
 from .header import Header, Layout, name_of
+from .unused import check_unused, named
 
 _FOOTER = re.compile(
     r"#|((sub|grand )?totals?|sum|average|mean|count|number of|rows|records|source|page)\b", re.I
 )
 _FIGURE = re.compile(r"[-+(]?\d[\d.,]* ?(k|mm?|bn)?\)?", re.I)
 _SUBHEADING = re.compile(r"|(maturit|tenor|term|expir|year|date|field).*", re.I)
+_SOFR = re.compile(r"(?<!term )sofr|sr[13]|sfr|\bser[a-z]\d|uscnsq", re.I)
 
 Record = dict[str, Cell]
 
@@ -31,6 +35,8 @@ class Sheet:
     records: list[Record] = field(default_factory=list)
     skipped: list[LeftOut] = field(default_factory=list)
     remarks: list[Line] = field(default_factory=list)
+    # The starts and ends that unused columns give, by line.
+    dates: dict[int, list[tuple[str, Cell]]] = field(default_factory=dict)
 
     def cells(self, *names: str) -> list[Cell]:
         """The cells of these fields that hold something."""
@@ -57,9 +63,20 @@ class Sheet:
 
 
 def report_skipped(skipped: Sequence[LeftOut]) -> None:
-    """One warning for all the rows that gave nothing."""
+    """One warning for all the rows and columns that gave nothing."""
     if skipped:
-        warn(f"Skipped in the inputs: {'; '.join(f'{s.quote}: {s.reason}' for s in skipped)}.")
+        warn(f"Skipped in the inputs: {listed(skipped, 10)}.")
+
+
+def listed(skipped: Iterable[LeftOut], most: int) -> str:
+    """What was skipped, with at most so many of a kind, so that a run of gaps hides nothing."""
+    seen: Counter[str] = Counter()
+    shown = []
+    for entry in skipped:
+        seen[kind := re.split(r"[(\d]", entry.reason)[0]] += 1
+        shown += [f"{entry.quote}: {entry.reason}"] * (seen[kind] <= most)
+    more = seen.total() - len(shown)
+    return "; ".join(shown) + f"; and {more} more like these" * bool(more)
 
 
 def holds_a_row(text: str, is_key: Callable[[str], bool], within: int = 1) -> bool:
@@ -72,6 +89,8 @@ def collect(sheet: Sheet, layout: Layout, lines: Iterable[Line], header: Header)
     """Add each line to the sheet's records, or to what it skips."""
     width, columns = len(header.texts), header.columns
     values = [i for name, i in columns.items() if name != header.key] + header.grouped_columns()
+    used = {*columns.values(), *values}
+    unused: dict[int, list[tuple[Cell, Record]]] = defaultdict(list)
     for number, raw in lines:
         texts = cleaned(raw)
         if not texts or texts == header.texts:
@@ -91,11 +110,38 @@ def collect(sheet: Sheet, layout: Layout, lines: Iterable[Line], header: Header)
         elif layout.foreign and (mark := _mark(layout.foreign, texts, header)):
             sheet.skip(key, f"marked {mark!r}, so not among the {layout.what}")
         else:
-            _check_other_cells(row, header, layout)
+            if layout.terms and (market := other_market(key.text)):
+                raise key.error(f"{market} Remove the row.")
+            _check_other_cells(row, header)
             for group in header.groups or [{}]:
                 fields = {**columns, **group}.items()
                 record = {name: row[at] if isinstance(at, int) else at for name, at in fields}
                 sheet.records.append(_readable(record, layout))
+            for cell in (cell for cell in row if cell.column not in used):
+                if not cell.is_empty or (cell.is_unreadable and _has_quote(record, layout)):
+                    unused[cell.column].append((cell, record))
+    _check_titles(sheet, layout)
+    headings = []
+    for column, cells in sorted(unused.items()):
+        heading = "".join(header.texts[column : column + 1]) or f"no heading, in cell {column + 1}"
+        for name, cell in check_unused(layout, heading, cells):
+            sheet.dates.setdefault(cell.line, []).append((name, cell))
+        if column or header.texts[0]:  # pandas writes its index first, with no heading
+            headings.append(heading)
+    sheet.skipped += named(layout, sheet.name, headings)
+
+
+def _check_titles(sheet: Sheet, layout: Layout) -> None:
+    """Refuse a table that is said to be of another market, where nothing says SOFR."""
+    if not (layout.terms and sheet.records):
+        return
+    last = sheet.records[-1].values()
+    end = max(cell.line for cell in last)
+    above = [" ".join([*sheet.titles, *sheet.headings.values(), *sheet.corner[:1]])]
+    for text in above + [" ".join(texts) for line, texts in sheet.remarks if line < end]:
+        said = " ".join([text, *(cell.text for cell in last)])
+        if (market := other_market(text)) and not re.search(_SOFR, said):
+            raise SofrSmileError(f"{sheet.name}: {market} Give SOFR quotes, or correct the title.")
 
 
 def _mark(foreign: re.Pattern[str], texts: list[str], header: Header) -> str | None:
@@ -116,7 +162,7 @@ def _is_remark(row: list[Cell], key: Cell, values: list[int], header: Header) ->
     return True
 
 
-def _check_other_cells(row: list[Cell], header: Header, layout: Layout) -> None:
+def _check_other_cells(row: list[Cell], header: Header) -> None:
     width = len(header.texts)
     if any(is_number(cell.text) for cell in row[width:]):
         raise row[width].error(
@@ -127,18 +173,15 @@ def _check_other_cells(row: list[Cell], header: Header, layout: Layout) -> None:
         day = row[header.columns["date"]].text
         if other := next((c for c in row if c.text != day and is_date(c.text)), None):
             raise other.error(f"the row has two dates, {day} and {other.text}. Give it one.")
-    for cell in row[:width]:
-        if cell.text.lower() in layout.telling and cell.column not in header.columns.values():
-            raise cell.error(
-                f"{cell.text!r} stands under {header.texts[cell.column]!r}, which is not a "
-                "known column. Head it side or type if that is what it holds, or else remove it."
-            )
+
+
+def _has_quote(record: Record, layout: Layout) -> bool:
+    values = [record[name] for name in layout.values if name in record]
+    return not values or not all(cell.is_empty for cell in values)
 
 
 def _readable(record: Record, layout: Layout) -> Record:
     """The record, unless a cell that failed would be taken for a blank and so for its default."""
-    values = [record[name] for name in layout.values if name in record]
-    has_quote = not values or not all(cell.is_empty for cell in values)
     for name, cell in record.items():
         if name in layout.incidental:
             continue
@@ -147,6 +190,6 @@ def _readable(record: Record, layout: Layout) -> Record:
                 f"the {name} is a formula with no saved value. Open the workbook in a spreadsheet "
                 "program and save it, or paste the values."
             )
-        if has_quote and name not in layout.values and cell.is_unreadable:
+        if name not in layout.values and cell.is_unreadable and _has_quote(record, layout):
             raise cell.error(f"the {name} is {cell.text}. Correct the cell, or empty it.")
     return record

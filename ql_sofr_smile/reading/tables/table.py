@@ -12,6 +12,7 @@ from typing import Any
 
 from ...core.rows import LeftOut
 from ...errors import SofrSmileError
+from .causes import other_market, other_unit
 from .cells import Cell, Exact, Line, clean, cleaned, is_date, is_number, is_real_date
 from .header import Header, Layout, match_header, name_of, words
 from .sheet import Sheet, collect, holds_a_row
@@ -126,6 +127,8 @@ def _in_workbook(source: Any, sheets: Sequence[Reading], layout: Layout) -> Tabl
 
 
 def _not_found(source: Any, tried: Sequence[Reading], layout: Layout) -> SofrSmileError:
+    top = " ".join(" ".join(cells) for r in tried for _, cells in islice(r.lines(), 8))
+    cause = other_market(top) or other_unit(top)
     if len(tried) == 1:
         first = next((cells for _, cells in _head(tried[0].lines()) if any(cells)), None)
         source = tried[0].name
@@ -133,7 +136,7 @@ def _not_found(source: Any, tried: Sequence[Reading], layout: Layout) -> SofrSmi
     else:
         seen = f"its sheets are {', '.join(reading.label for reading in tried)}"
     return SofrSmileError(
-        f"{source}: no table of {layout.what} was found; {seen}. "
+        f"{source}: no table of {layout.what} was found; {seen}. {f'{cause} ' if cause else ''}"
         f"Give it these columns, under a header: {layout.example}"
     )
 

@@ -1,0 +1,38 @@
+"""What is often given in place of SOFR quotes or their units, so that a refusal can name it."""
+
+import re
+from functools import lru_cache
+
+_CONTRACT = r"(?:[FGHJKMNQUVXZ]\d{1,4}[CP]?|\d\d? (?:comb )?comdty)"
+_OTHER_MARKETS = {
+    "Fed funds": rf"(?:FF|ZQ){_CONTRACT}|ZQ|USSO\d*[A-KZ]?|FEDL01|EFFR|DFF|fed(?:eral)?\W*funds?",
+    "Eurodollars, which were on Libor": rf"(?:ED|GE){_CONTRACT}|eurodollars?",
+    "Libor": r"US(?:SWAP|SW|SA|CV|SV)\d+[A-K]?|US00\d\d[WM]|(?:USD)?libor\w*",
+    "Term SOFR or an average": r"term\W*sofr|TSFR\d+M|SOFR\d+DAYAVG",
+    "another index or currency": rf"(?:ER|SFI){_CONTRACT}|(?:EESWE|EUSA|BPSWS)\d+[A-KZ]?|euribor\w*"
+    r"|estr|€str|eonia|sonia|saron|tonar?|corra|bsby|EUR|GBP|JPY|CHF|CAD|AUD",
+}
+PER_DAY = "A volatility in bp a day must first be made yearly: multiply it by √252, or 15.87."
+_OTHER_UNITS = {
+    r"(bps?|vols?|volatility) ((per|a) )?(day|daily)|daily (\w+ )?(vols?|volatility|bps?)": PER_DAY,
+    r"ticks|cents|(price|premiums?|bid|ask) (in )?(usd|dollars)": "Give prices in points or bp.",
+    r"millions?|thousands|(?<!dd )(?<!hh )mm(?! dd| yy)|000s|(notional|qty|quantity) (usd )?"
+    r"(m|mn|k|bn|000)": "Give each size in full, or with its own suffix, as in 25m.",
+}
+
+
+@lru_cache(maxsize=4096)
+def other_market(text: str) -> str | None:
+    """A sentence that says so, if the text has the name or a ticker of another market."""
+    for market, pattern in _OTHER_MARKETS.items():
+        if match := re.search(rf"(?i)(?<!\w)(?:{pattern})(?!\w)", text.replace("_", " ")):
+            return f"{match[0]!r} stands for {market}, and only dollar overnight SOFR is covered."
+    return None
+
+
+def other_unit(text: str) -> str | None:
+    """The remedy, if the text names a unit that is not read."""
+    said = re.sub(r"[\W_]+", " ", text.lower())
+    return next(
+        (fix for unit, fix in _OTHER_UNITS.items() if re.search(rf"\b({unit})\b", said)), None
+    )

@@ -1,0 +1,74 @@
+"""The one rule for a column that is not used.
+
+If it could change what a row means, it stops the read, unless it only states what is assumed
+anyway: a currency of USD, or a start at spot. Any other is named among what was skipped, unless it
+is one of the usual columns of a download or of our own output.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from ...core.rows import LeftOut
+from .causes import other_market
+from .cells import Cell, is_date, is_number
+from .header import Layout, Term, name_of, words
+
+# A heading is harmless if it is made of these words alone, like PrevDayOI or 99th Percentile. They
+# are those of any screen, of CME's and the New York Fed's files, and of terms that are checked.
+_WORDS = (
+    "contract symbol ticker security name id desc description source time timestamp date dt month "
+    "unnamed px price rate last settle settlement close bid ask mid size open high low change chg "
+    "net prior prev previous yest day volume int interest oi update updated call put iv vol delta "
+    "type zero discount cvx adj atmstrike mat exch trd opening limit d fixing undly sec typ mmy "
+    "bank bus st th percentile billions target from to intra standard deviation average sofr "
+    "revision indicator yn footnote start end maturity effective forwardstart currency ccy crncy "
+    "index frequency freq count spread"
+)
+_HARMLESS = re.compile(rf"(\d|{_WORDS.replace(' ', '|')})+")
+_REMEDY = "Remove the row, or the column if it means something else."
+
+Column = Sequence[tuple[Cell, dict[str, Cell]]]
+"""The cells of a column that hold something, each with the record of its row."""
+
+
+def check_unused(layout: Layout, heading: str, cells: Column) -> Iterator[tuple[str, Cell]]:
+    """Stop at any cell that may change its row.
+
+    Only a row's reader can judge a date, so each is yielded, with the name of its term.
+    """
+    # A column may hold thousands of cells, but few different words.
+    texts = {text for text in {cell.text for cell, _ in cells} if not is_number(text)}
+    for term in layout.terms:
+        is_headed = re.search(term.heading, " ".join(words(heading)))
+        told = {text for text in texts if re.search(term.telling, text, re.I)}
+        for cell, record in cells if is_headed or told else ():
+            if any(not record[name].is_empty for name in term.fields.split() if name in record):
+                continue
+            if is_headed and term.dated and is_date(cell.text):
+                yield term.name, cell
+            elif is_headed and not _is_sound(term, cell, record):
+                said = f"the {term.name} is {cell.text}, under {heading!r}"
+                said = f"the column {heading!r} is not known" if term.fields else said
+                raise cell.error(f"{said}. {other_market(cell.text) or term.rule} {_REMEDY}")
+            elif cell.text in told:
+                raise cell.error(f"{cell.text!r} stands under {heading!r}. {term.rule} {_REMEDY}")
+    for cell, _ in cells if layout.terms else ():
+        if cell.text in texts and (market := other_market(cell.text)):
+            raise cell.error(f"under {heading!r}, {market} {_REMEDY}")
+
+
+def _is_sound(term: Term, cell: Cell, record: dict[str, Cell]) -> bool:
+    repeats = term.repeats in record and record[term.repeats].text.lower() == cell.text.lower()
+    return repeats or bool(re.fullmatch(term.sound, cell.text, re.I))
+
+
+def named(layout: Layout, source: str, headings: Sequence[str]) -> list[LeftOut]:
+    """One entry for all of a table's unused columns that a user may have meant to count."""
+    shown = [
+        repr(heading)
+        for heading, name in ((heading, name_of(heading)) for heading in headings)
+        if not (_HARMLESS.fullmatch(name) or name in layout.harmless.split())
+        and not {"note", "notes"} & {*words(heading)}
+    ]
+    reason = " ".join(filter(None, [f"not used ({source})", other_market(" ".join(shown))]))
+    return [LeftOut(f"column{'s' * (len(shown) > 1)} {', '.join(shown)}", reason)] if shown else []
