@@ -38,6 +38,8 @@ def read_volatilities(sheet: Sheet, date: ql.Date, swaptions: bool) -> list[Quot
     _unfold_grid(sheet, swaptions)
     terms = ("expiry", "tenor") if swaptions else ("tenor",)
     for record in sheet.records:
+        if record["vol"].text.lower().lstrip("+-") in ("inf", "infinity"):  # a failed calculation
+            record["vol"] = record["vol"]._replace(text="")
         if not given(record, "vol"):
             label = " ".join(record[n].text for n in (*terms, "strike", "offset") if n in record)
             sheet.skip(record["vol"], "no value: the volatility is missing", label)

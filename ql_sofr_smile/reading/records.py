@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Iterable, Sequence
+from functools import lru_cache
 from typing import TypeVar
 
 import QuantLib as ql
@@ -15,6 +16,8 @@ from .tables.sheet import Record, Sheet
 
 # Vendors roll and adjust a far date in their own ways, or give the last payment as the end.
 _SLACK_DAYS = 7
+
+_to_tenor = lru_cache(maxsize=1024)(to_tenor)  # a cube repeats a few tenors thousands of times
 
 _Key = TypeVar("_Key", bound=Hashable)
 _Value = TypeVar("_Value")
@@ -76,7 +79,7 @@ def tenor(cell: Cell, unit: str = "") -> str:
     elif is_number(cell.text):
         text = _from_years(cell.number()) if unit == "years" else f"{cell.text}{unit}"
     with cell.blamed():
-        return to_tenor(text)
+        return _to_tenor(text)
 
 
 def _from_years(years: float) -> str:

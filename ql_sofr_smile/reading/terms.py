@@ -14,7 +14,7 @@ SPOT = rf"{_ZERO}|spot.*|2 ?b?d(ays?)?|t ?\+ ?2"
 
 def _field(names: str, heading: str, sound: str = "", telling: str = "(?!)") -> Term:
     """Another heading for a field that a row lacks, so that it would take the field's default."""
-    rule = f"It may change what the row means: head it {names.split()[0]} if that is what it holds."
+    rule = f"If it holds the {names.split()[0]}, keep that in one column with that heading."
     return Term(names, heading, rule, sound, telling, fields=names)
 
 
@@ -52,11 +52,11 @@ def _coupons(frequency: str, sound: str) -> tuple[Term, ...]:
 _ANNUAL = _coupons("annual", r"a|p\.?a\.?|ann\w*|yearly|1[yt]?|12m|0|once|(at )?maturity|zero.*")
 _QUARTERLY = _coupons("quarterly", r"q\w*|3 ?m\w*|4")
 _START = r"(?<!spot )start|effective|\b(eff|imm|begin)\b|(settle\w*|value|spot) (date|dt)"
-_START += r"|(forward|fwd) (tenor|term|period|years|months|date)"
+_START += r"|(forward|fwd) (tenor|term|period|years|months|date)|^from$"
 _NO_FORWARDS = "Only spot starts are covered, and for a swaption a start at spot from its expiry."
 _NOT_A_START = r"-?\d*[.,]\d+ ?%?|cash.*|physical.*|cleared"  # a forward rate, or a way to settle
 _FROM_SPOT = (
-    Term("start", _START, _NO_FORWARDS, SPOT, dated=True),
+    Term("start", _START, _NO_FORWARDS, SPOT, dated=True, title="forward.start|imm.(date|swap)"),
     _telling(r"\bimm\b|^(fomc|forward|fwd)\b|mid.?curve", _NO_FORWARDS),
     Term("start", r"^(forward|fwd|settle\w*)$", _NO_FORWARDS, f"{SPOT}|{_NOT_A_START}", dated=True),
 )
@@ -72,11 +72,12 @@ _SMILE = (_field("shift", "shift|displace"), _WEIGHT, *_any_quote("bps?|decimal"
 _SIDES = "buy|sell|bought|sold|long|short|pay|payer|receive|receiver"
 _PAR = _telling("^zero( rates?)?$|^discount", "Give par swap rates.")
 _FLAT = _telling("^(cap|floor|option)let", "Give flat volatilities of whole caps.")
+_OFTEN = _telling("^(quarterly|monthly)$", "The swaps must pay annually.")
 _EUROPEAN = _telling("^(bermudan|american)", "Give European swaptions.")
 _PACK = _field("last", r"\b(pack|bundle|to|through)\b", _NUMBER, r"\b(pack|bundle)")
 
 FUTURES = (*_any_quote(), _CONTRACT_START)
-OIS = (*_any_quote(), *_ANNUAL, *_FROM_SPOT, *_FOR_ITS_TENOR, _PAR)
+OIS = (*_any_quote(), *_ANNUAL, *_FROM_SPOT, *_FOR_ITS_TENOR, _PAR, _OFTEN)
 FIXINGS = (*_any_quote(), Term("tenor", "^(tenor|term)$", "It must be overnight.", "o.*|1 ?d.*"))
 CAPS = (_field("strike", _STRIKE), *_SMILE, *_QUARTERLY, *_FOR_ITS_TENOR, _FLAT)
 SWAPTIONS = (_field("offset strike", _STRIKE), *_SMILE, *_ANNUAL, _EUROPEAN)
@@ -89,6 +90,7 @@ POSITIONS = (
     _telling("^(swaption|cap|floor)$", "Pass such an instrument to risk in Python."),
     _field("strike", "strike|exercise"),
     _field("start", r"start|effective|\bimm\b|^(forward|fwd)$", SPOT, r"\bimm\b"),
+    Term("start", r"(settle\w*|value|end) (date|dt)", "", ".*", dated=True, fields="start"),
     _field("expiry", r"\bexp(ir|\b)", telling="^weekly"),
     _field("price", r"(entry|cost|trade|fill)\b.*\b(price|px|level)\b|^price(?! ch)|prem", r"\D*"),
     _field("notional", "notional|nominal"),

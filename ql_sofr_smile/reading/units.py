@@ -6,7 +6,7 @@ where just one unit is possible; otherwise the reader stops and says how to sett
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 
 from ..errors import SofrSmileError
@@ -20,10 +20,7 @@ _SCALES = {"%": Decimal(100), "bp": Decimal(10000), "decimal": Decimal(1)}
 _NAMES = {"pct": "%", "percent": "%", "bp": "bp", "bps": "bp", "decimal": "decimal"}
 # Numbers in which the mark may part thousands. From 70 up a price is a future's, as in 96,125.
 _LARGE, _SMALL = r"[-+]?[1-9]\d{0,2}[.,]\d{3}", r"[-+]?([1-9]|[1-6]\d),\d{3}"
-_MAY_BE_THOUSANDS = {
-    **dict.fromkeys(("quantity", "notional", "weight"), _LARGE),
-    **dict.fromkeys(("price", "bid", "ask", "vol"), _SMALL),
-}
+_AMOUNTS = "quantity", "notional", "weight"
 
 Convert = Callable[[Cell], float]
 
@@ -42,28 +39,34 @@ def _titled_unit(sheet: Sheet) -> str | None:
     return stated_unit(" ".join(phrases).replace("per cent", "percent"))
 
 
+def _may_be_thousands(sheet: Sheet, name: str, cell: Cell) -> bool:
+    if name in _AMOUNTS:
+        return bool(re.fullmatch(_LARGE, cell.text))
+    in_bp = name in ("strike", "shift") and stated_unit(sheet.headings.get(name, "")) == "bp"
+    is_unbounded = in_bp or name in ("price", "bid", "ask", "vol", "offset")
+    return is_unbounded and bool(re.fullmatch(_SMALL, cell.text))
+
+
+def _marked(sheet: Sheet, mark: str) -> Iterator[tuple[str, Cell]]:
+    """The numbers that have this mark, each with its field."""
+    cells = (pair for record in sheet.records for pair in record.items())
+    return ((name, cell) for name, cell in cells if mark in cell.text and is_number(cell.text))
+
+
 def decimal_mark(sheet: Sheet) -> str | None:
     """The table's one decimal mark, going by the numbers in which it cannot part thousands."""
-    marks = {
-        mark
-        for record in sheet.records
-        for name, cell in record.items()
-        for mark in ".,"
-        if mark in cell.text
-        and is_number(cell.text)
-        and not re.fullmatch(_MAY_BE_THOUSANDS.get(name, ""), cell.text)
-    }
-    return marks.pop() if len(marks) == 1 else None
+    marks = [m for m in ".," if not all(_may_be_thousands(sheet, *c) for c in _marked(sheet, m))]
+    return marks[0] if len(marks) == 1 else None
 
 
-def _check_commas(sheet: Sheet, *names: str) -> None:
+def _check_commas(sheet: Sheet) -> None:
     """Refuse a price or a volatility such as 1,250, unless the table has decimal commas."""
-    cells = [c for c in sheet.cells(*names) if "," in c.text and re.fullmatch(_SMALL, c.text)]
-    if cells and decimal_mark(sheet) != ",":
-        raise cells[0].error(
-            f"{cells[0].text!r} could have a decimal comma or a thousands mark. Write it with a "
-            "decimal point, or with no mark."
-        )
+    for name, cell in _marked(sheet, ",") if decimal_mark(sheet) != "," else ():
+        if name not in _AMOUNTS and _may_be_thousands(sheet, name, cell):
+            raise cell.error(
+                f"{cell.text!r} could have a decimal comma or a thousands mark. Write it with a "
+                "decimal point, or with no mark."
+            )
 
 
 def weights(sheet: Sheet) -> Callable[[Record], float]:
@@ -91,7 +94,18 @@ def points(sheet: Sheet, name: str, cell: Cell) -> float:
 
 def check_listed(sheet: Sheet) -> None:
     """Refuse prices or sizes that a heading or a title gives in a unit that is not read."""
-    _check_commas(sheet, "price", "bid", "ask")
+    _check_commas(sheet)
+    if (
+        len(
+            {
+                stated_unit(sheet.headings.get(name, "")) == "bp"
+                for name in ("bid", "ask")
+                if name in sheet.headings
+            }
+        )
+        > 1
+    ):
+        raise SofrSmileError(f"{sheet.name} has only one of its bid and ask in bp. Use one unit.")
     said = [
         h for name in ("quantity", "notional") if stated_unit(h := sheet.headings.get(name, ""))
     ]
@@ -173,7 +187,7 @@ def volatilities(sheet: Sheet) -> Callable[[Record], dict[str, float]]:
     def model(record: Record) -> str:
         return record["model"].text if given(record, "model") else ""
 
-    _check_commas(sheet, "vol")
+    _check_commas(sheet)
     by_model = defaultdict(list)
     for record in sheet.records:
         if given(record, "vol"):

@@ -73,6 +73,8 @@ def test_in_every_input_an_unknown_column_is_named_and_another_market_stops_the_
             ]
         ],
         ("ois", "maturity", "2030-03-20"),
+        ("ois", "from", "2025-03-19"),
+        ("ois", "payments", "Quarterly"),
         ("ois", "expiry", "5Y"),
         ("ois", "label", "1Yx5Y"),
         ("ois", "frequency", "quarterly"),
@@ -97,6 +99,7 @@ def test_in_every_input_an_unknown_column_is_named_and_another_market_stops_the_
         ("positions", "notional_mm", "25"),
         ("positions", "premium_ticks", "8"),
         ("positions", "roll", "IMM"),
+        ("positions", "settlement_date", "2025-03-19"),
         ("positions", "", "sell"),
     ],
 )
@@ -214,6 +217,10 @@ OPTION, HELD = "contract,type,strike,price", "instrument,type,strike,lots"
         ("positions", "instrument,Position (%) / SR3Z25,10", "unit in 'Position"),
         ("positions", "tenor,Notional ($m),type,rate / 5Y,25,pay,4", "as in 25m"),
         ("positions", "In millions / tenor,notional,type,rate / 5Y,25,pay,4", "as in 25m"),
+        ("options", "contract,type,strike,bid_bp,ask / SR3Z25,C,96,8,9", "one unit"),
+        ("caps", 'tenor,strike_bp,normal_vol_bp / 1Y,"1,000",90.5', "thousands mark"),
+        ("swaptions", 'expiry,tenor,offset_bp,normal_vol / 1Y,1Y,"1,000",90', "thousands mark"),
+        ("ois", "Forward-starting swaps / tenor,rate_pct / 5Y,4", "Only spot starts"),
         ("ois", "tenor,rate_bp,bid_pct,ask_pct / 5Y,,4,4", "two units"),
         ("swaptions", "expiry,tenor,strike_bp,normal_vol / 1Y,1Y,-50,90 / 1Y,1Y,50,90", "offset"),
         ("caps", "tenor,normal_vol_bp_per_day / 1Y,6", "√252"),
@@ -272,6 +279,11 @@ def test_one_impossible_volatility_is_left_out_and_named(read, vol):
     with pytest.warns(doubted, match=f"cap 2Y ATM: an impossible volatility, {vol} .*line 3"):
         market = read("caps", caps(90, vol, 100))
     assert [quote.normal_vol for quote in market.option_quotes] == [0.009, 0.01]
+
+
+def test_an_infinite_volatility_is_no_value(read):
+    with pytest.warns(doubted, match="2Y: no value"):
+        assert len(read("caps", caps(90, "inf")).option_quotes) == 1
 
 
 @pytest.mark.parametrize("price", ["-0.5", "9999"])

@@ -5,12 +5,13 @@ from functools import lru_cache
 
 _CONTRACT = r"(?:[FGHJKMNQUVXZ]\d{1,4}[CP]?|\d\d? (?:comb )?comdty)"
 _OTHER_MARKETS = {
-    "Fed funds": rf"(?:FF|ZQ){_CONTRACT}|ZQ|USSO\d*[A-KZ]?|FEDL01|EFFR|DFF|fed(?:eral)?\W*funds?",
+    "Fed funds": rf"(?:FF|ZQ){_CONTRACT}|ZQ|USSO\d*[A-KZ]?|FEDL01|EFFR|DFF|USD\W?FF"
+    r"|fed(?:eral)?\W*funds?",
     "Eurodollars, which were on Libor": rf"(?:ED|GE){_CONTRACT}|eurodollars?",
     "Libor": r"US(?:SWAP|SW|SA|CV|SV)\d+[A-K]?|US00\d\d[WM]|(?:USD)?libor\w*",
     "Term SOFR or an average": r"term\W*sofr|TSFR\d+M|SOFR\d+DAYAVG",
     "another index or currency": rf"(?:ER|SFI){_CONTRACT}|(?:EESWE|EUSA|BPSWS)\d+[A-KZ]?|euribor\w*"
-    r"|estr|€str|eonia|sonia|saron|tonar?|corra|bsby|EUR|GBP|JPY|CHF|CAD|AUD",
+    r"|estr|€str|eonia|sonia|saron|tonar?|corra|bsby|EUR|GBP|JPY|CHF|CAD|AUD|[€£¥]",
 }
 PER_DAY = "A volatility in bp a day must first be made yearly: multiply it by √252, or 15.87."
 _OTHER_UNITS = {

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
+from functools import lru_cache
 from numbers import Real
 from typing import NamedTuple
 
@@ -76,6 +77,7 @@ def cleaned(cells: list[str]) -> list[str]:
     return texts
 
 
+@lru_cache(maxsize=4096, typed=True)  # a cube repeats its dates, tenors and strikes
 def clean(text: str) -> str:
     """A cell without the padding, marks and text guards that spreadsheets add."""
     if isinstance(text, Exact):

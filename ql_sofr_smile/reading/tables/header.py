@@ -30,8 +30,9 @@ class Term(NamedTuple):
     """Something that could change a row's meaning, in a column that is not used.
 
     Under a heading that matches `heading`, each cell must match `sound`, or repeat the field
-    `repeats`, or be a date if `dated`. No cell under any heading may match `telling`. A row that
-    fills one of `fields` states the term itself, and is exempt. `rule` says what is expected.
+    `repeats`, or be a date if `dated`. No cell under any heading may match `telling`, and no title
+    `title`. A row that fills one of `fields` states the term itself, and is exempt. `rule` says
+    what is expected.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Term(NamedTuple):
     dated: bool = False
     fields: str = ""
     repeats: str = ""
+    title: str = "(?!)"
 
 
 @dataclass(frozen=True)

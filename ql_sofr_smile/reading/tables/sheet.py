@@ -132,7 +132,7 @@ def collect(sheet: Sheet, layout: Layout, lines: Iterable[Line], header: Header)
 
 
 def _check_titles(sheet: Sheet, layout: Layout) -> None:
-    """Refuse a table that is said to be of another market, where nothing says SOFR."""
+    """Refuse a table that is said to hold other instruments, or another market and not SOFR."""
     if not (layout.terms and sheet.records):
         return
     last = sheet.records[-1].values()
@@ -142,6 +142,8 @@ def _check_titles(sheet: Sheet, layout: Layout) -> None:
         said = " ".join([text, *(cell.text for cell in last)])
         if (market := other_market(text)) and not re.search(_SOFR, said):
             raise SofrSmileError(f"{sheet.name}: {market} Give SOFR quotes, or correct the title.")
+        for term in (term for term in layout.terms if re.search(term.title, text, re.I)):
+            raise SofrSmileError(f"{sheet.name} says {text!r}. {term.rule} Check that title.")
 
 
 def _mark(foreign: re.Pattern[str], texts: list[str], header: Header) -> str | None:

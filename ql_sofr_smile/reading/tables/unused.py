@@ -22,7 +22,7 @@ _WORDS = (
     "type zero discount cvx adj atmstrike mat exch trd opening limit d fixing undly sec typ mmy "
     "bank bus st th percentile billions target from to intra standard deviation average sofr "
     "revision indicator yn footnote start end maturity effective forwardstart currency ccy crncy "
-    "index frequency freq count spread"
+    "index frequency freq count spread spr val final cusip des est expiry"
 )
 _HARMLESS = re.compile(rf"(\d|{_WORDS.replace(' ', '|')})+")
 _REMEDY = "Remove the row, or the column if it means something else."
@@ -48,7 +48,8 @@ def check_unused(layout: Layout, heading: str, cells: Column) -> Iterator[tuple[
                 yield term.name, cell
             elif is_headed and not _is_sound(term, cell, record):
                 said = f"the {term.name} is {cell.text}, under {heading!r}"
-                said = f"the column {heading!r} is not known" if term.fields else said
+                if term.fields:
+                    said = f"the column {heading!r} is not known, and may change what the row means"
                 raise cell.error(f"{said}. {other_market(cell.text) or term.rule} {_REMEDY}")
             elif cell.text in told:
                 raise cell.error(f"{cell.text!r} stands under {heading!r}. {term.rule} {_REMEDY}")
@@ -70,5 +71,6 @@ def named(layout: Layout, source: str, headings: Sequence[str]) -> list[LeftOut]
         if not (_HARMLESS.fullmatch(name) or name in layout.harmless.split())
         and not {"note", "notes"} & {*words(heading)}
     ]
-    reason = " ".join(filter(None, [f"not used ({source})", other_market(" ".join(shown))]))
+    market = other_market(" ".join(shown))
+    reason = f"not used{f', since {market[:-1]}' if market else ''} ({source})"
     return [LeftOut(f"column{'s' * (len(shown) > 1)} {', '.join(shown)}", reason)] if shown else []
