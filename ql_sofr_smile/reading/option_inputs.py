@@ -199,7 +199,12 @@ def read_options(sheet: Sheet, date: ql.Date, day_first: bool | None) -> list[Qu
             yield str(quote), quote, key, str(quote)
 
     found = list(distinct(sheet, quotes()).values())
-    # No option is 10 points in the money, but many cost over 10 bp.
+    # Hardly any option is 10 points in the money, but many cost over 10 bp.
+    if 10 * sum(price > 10 for price in prices) > max(len(prices), 10):
+        raise SofrSmileError(
+            f"{sheet.name} has prices of up to {max(prices):g} points. Give points, so that 12.5 "
+            "bp is 0.125, or end each heading with _bp."
+        )
     _leave_out(sheet, impossible, len(found), "price", is_unit_in_doubt=max(prices, default=0) > 10)
     return found
 

@@ -301,6 +301,7 @@ def test_one_impossible_price_is_left_out_and_named(read, price):
         ("caps", caps(90, 95, 0.009, 0.01), "Check its units"),
         ("caps", "tenor,normal_vol_bp,weight / 1Y,90,1 / 2Y,90,1 / 3Y,90,-1", "weight is -1"),
         ("options", options(110, 40, 8, 2), "12.5 bp is 0.125"),
+        ("options", options(40, 15, 8, 2), "up to 40 points"),
     ],
 )
 def test_a_fault_of_the_whole_file_or_of_another_cell_is_refused(read, what, text, message):
