@@ -69,3 +69,22 @@ def test_a_days_own_fixings_outrank_the_shared_ones_in_any_letter_case(tmp_path)
     (day / "fixings.csv").rename(day / "FIXINGS.CSV")
     (tmp_path / "fixings.csv").write_text("date,rate_pct\n2026-10-09,1.5")
     assert qs.read_history(tmp_path)[0].fixings == qs.read_market().fixings
+
+
+def test_tickers_across_with_swaptions_on_fewer_days(write):
+    days = "2025-01-14", "2025-01-15"
+    write("futures.csv", f"date,contract,price / {days[0]},SR3H5,95.8 / {days[1]},SR3H5,95.9")
+    write("ois.csv", f"date,USOSFR1F Curncy / {days[0]},4.1 / {days[1]},4.2")
+    folder = write("caps.csv", f"date,USCNSQ2 SMKO Curncy / {days[0]},90 / {days[1]},91").parent
+    cube = [{"date": days[1], "expiry": "1Y", "tenor": "5Y", "normal_vol_bp": 100}]
+    with pytest.warns(doubted, match="1 days cannot be read, from 2025-01-14"):
+        (market,) = qs.read_history(folder, swaptions=cube)
+    assert (market.date.ISO(), market.futures["SR3H25"], market.ois) == (
+        days[1],
+        95.9,
+        {"18M": 0.042},
+    )
+    assert market.option_quotes == (
+        qs.CapQuote("2Y", normal_vol=0.0091),
+        qs.SwaptionQuote("1Y", "5Y", normal_vol=0.01),
+    )

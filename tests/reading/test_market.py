@@ -124,6 +124,14 @@ def test_encodings_separators_and_line_endings(read, encoding, separator, ending
         ("futures", "RIC,Close\nSRAH25,95.8\nCME:SR1G2025,95.7125"),
         ("futures", "symbol,last\nSQH25,95.8\n/SR1G25:XCME,95.7125"),
         ("futures", "Dates,SFRZ3 Comdty,SFRH5 Comdty,SERG5 Comdty\n2025-01-15,,95.8,95.7125"),
+        ("futures", "contract,price,cvx_adj\nMAR 25+3,95.8,0.1\nFEB 25+1,95.7125,0.1"),
+        ("futures", "Strip\n\nTicker\tPX_LAST\nSFRH5 Comdty\t95.8\nSERG25 Comdty\t95.7125"),
+        ("futures", "symbol,close\nSR3H25.CME,95.8\nCME:SR1G2025,95.7125"),
+        ("futures", "start,end,price\n19/03/2025,18/06/2025,95.8\n01/02/2025,01/03/2025,95.7125"),
+        ("ois", "\ufeffTenor;Rate\n6m;4,25 %\n1y;4,125 %\n;"),
+        ("ois", "# in percent\ntenor_years,rate\n0.500,4.25\n1.000,4.125"),
+        ("fixings", "DATE,SOFR\n2025-01-01,.\n2025-01-10,4.3\n2025-01-13,4.29\n2025-01-14,4.28"),
+        ("caps", "normal_vol,-0.50%,ATM\n1Yr,0.01105,0.009\n2Yr,0.012,0.01"),
         ("ois", "tenor,rate\n0.5,4.25\n1,4.125"),
         ("ois", "date,USOSFRF Curncy,USOSFR1 Curncy\nmaturity,0.5,1\n2025-01-15,4.25,4.125"),
         ("options", EXCHANGE),
@@ -401,6 +409,20 @@ def test_each_partial_input_form_is_part_of_its_clean_twin(day, kind, name, coun
             count,
             True,
         )
+
+
+def test_a_screen_of_month_names_takes_its_product_from_the_files_name(read, write):
+    text = "contract,last,bid,ask,yest_settle / Spot,,,, / Mar25,95.5,95.79,95.81,95.7"
+    with pytest.warns(doubted, match="'Spot': not a row of data"):
+        assert read("futures", write("sr3.csv", text)) == {"SR3H25": 95.8}
+
+
+def test_calls_and_puts_side_by_side(read, write):
+    text = "strike,call_bid,call_ask,put_bid,put_ask / 96,0.1,0.11,0.3,0.31"
+    assert read("options", write("SR3Z25.csv", text)) == [
+        qs.FutureOptionQuote("SR3Z25", ql.Option.Call, 96, bid=0.1, ask=0.11),
+        qs.FutureOptionQuote("SR3Z25", ql.Option.Put, 96, bid=0.3, ask=0.31),
+    ]
 
 
 def test_the_product_can_be_given(read):
