@@ -78,17 +78,23 @@ class Market:
 
     To price your own instruments on that day, call `activate()` or use `with activated():`.
 
-    Attributes
+    Parameters
     ----------
-    futures, ois, fixings
-        Prices by contract or symbol, and decimal rates by tenor and by date. Fixings dated on or
-        after `date` are dropped: a day's rate is published the next morning.
+    date
+        The day of the quotes, which must be a weekday.
+    futures
+        Prices, such as 96.68, by contract or symbol.
+    ois
+        Par rates of spot-starting swaps by tenor, as decimals: 3.4% is 0.034.
+    fixings
+        SOFR by date, as decimals. Those dated on or after `date` are dropped, since a day's rate is
+        published the next morning.
     option_quotes
-        The caps, caplets, listed options and swaptions.
+        The quotes that `calibrate` fits: caps, caplets, listed options, swaptions and convexities.
     skipped
-        Rows of the inputs that held no usable value.
+        The rows and columns of the inputs that were not used, each with its `quote` and `reason`.
     sources
-        Where each input came from.
+        The file that each input came from.
 
     Examples
     --------
@@ -132,7 +138,10 @@ class Market:
         )
 
     def with_quotes(self, changes: Mapping[Any, float]) -> "Market":
-        """A market with these quotes changed or added: prices by symbol, rates by tenor or date."""
+        """A market with these quotes changed or added. This market stays as it is.
+
+        Give futures prices by symbol, decimal OIS rates by tenor, and decimal fixings by date.
+        """
         tables = {name: dict(getattr(self, name)) for name in ("futures", "ois", "fixings")}
         for given, value in changes.items():
             name = _table_for(given)

@@ -53,11 +53,33 @@ def read_history(
     product: str | None = None,
     carry_fixing: bool = False,
 ) -> Markets:
-    """A market for each day that has futures, from `start` to `end` inclusive.
+    """Read a market for each day that has futures, or else each that has OIS or convexities.
 
-    The folder holds the inputs of `read_market` with a column of dates, or one dated folder a day.
-    A day that cannot be read goes to the result's `failed`, with a warning. Each market keeps a
-    year of fixings. The other arguments are those of `read_market`.
+    Parameters
+    ----------
+    folder
+        Holds the files of `read_market`, each with a column of dates; or a folder for each day,
+        named by its date.
+    start, end
+        The first and last dates to read, inclusive. By default every day is read.
+    futures, ois, fixings, caps, options, swaptions, convexities
+        Each replaces the folder's file. The forms and units are those of `read_market`.
+    day_first, product, carry_fixing
+        As in `read_market`.
+
+    Returns
+    -------
+    list of Market
+        The markets in order of date, each with a year of fixings. The list also has `failed`, with
+        the `date` and `reason` of each day that could not be read, and one warning counts them. A
+        day fails if any dated input lacks it, so that every day is fitted to the same kinds of
+        quote.
+
+    Examples
+    --------
+    >>> prices = {"date": ["2025-01-02", "2025-01-03"], "SFRH5 Comdty": [95.8, 95.79]}
+    >>> [(market.date.ISO(), market.futures) for market in read_history(futures=prices)]
+    [('2025-01-02', {'SR3H25': 95.8}), ('2025-01-03', {'SR3H25': 95.79})]
     """
     sources = futures, ois, fixings, caps, options, swaptions, convexities
     given = dict(zip(LAYOUTS, sources, strict=True))

@@ -38,30 +38,49 @@ def read_market(
 ) -> Market:
     """Read one day's quotes. With no folder and no inputs, it reads the made-up sample.
 
-    Rows that hold no value are listed in the result's `skipped`, with a warning. Nothing in
-    QuantLib changes.
+    Rows with no usable value, and columns that are not used, are listed in the result's `skipped`,
+    with one warning. A column that could change what a row means, such as a forward start, stops
+    the read. Nothing in QuantLib changes.
 
     Parameters
     ----------
     folder
-        Holds futures.csv or ois.csv, and any fixings, caps, options and swaptions files.
+        Holds a file for each input, named as in futures.csv. It needs at least one of futures, ois
+        and convexities.
     date
-        By default from the folder's name or the files; never from the clock.
-    futures, ois, fixings, caps, options, swaptions
-        Each replaces the folder's file: a path, a mapping, a list of rows or a pandas object. Rates
-        in a mapping are decimals. The last three also take lists of quote objects.
+        The market's date. By default it comes from the folder's name or the files, and never from
+        the clock.
+    futures, ois, fixings
+        Each replaces the folder's file, and may be a path, a mapping, a list of rows or a pandas
+        object. Futures are prices, such as 95.8. Rates in a mapping are decimals; a table states
+        its unit in the heading, as in rate_pct.
+    caps, options, swaptions, convexities
+        The same, or a list of quote objects. Listed options are priced in points, so 12.5 bp is
+        0.125. Convexities in a mapping are decimals, so 5.1 bp is 0.00051.
     day_first
-        Settles dates such as 03/04/2024 where the file itself does not.
+        True reads 03/04/2024 as 3 April and False as 4 March, where the file does not show which.
     product
         "SR1" or "SR3", for futures that are named only by their month.
     carry_fixing
-        Before the morning's fixing is out, repeat the last one for that day, with a warning.
+        If yesterday's fixing is not yet out, repeat the one before it, with a warning.
+
+    Returns
+    -------
+    Market
+        The quotes, with every rate, volatility and convexity as a decimal.
 
     Examples
     --------
-    >>> market = read_market(date="2025-01-02", futures={"SFRH5 Comdty": 95.8}, ois={"24m": 0.041})
+    >>> market = read_market(
+    ...     date="2025-01-02",
+    ...     futures={"SFRH5 Comdty": 95.8},
+    ...     ois={"24m": 0.041},
+    ...     convexities={"contract": ["SR3H8"], "convexity_bp": [5.1]},
+    ... )
     >>> market.futures, market.ois
     ({'SR3H25': 95.8}, {'2Y': 0.041})
+    >>> [(quote.contract, quote.convexity) for quote in market.option_quotes]
+    [('SR3H28', 0.00051)]
     """
     sources = futures, ois, fixings, caps, options, swaptions, convexities
     given = dict(zip(LAYOUTS, sources, strict=True))
