@@ -46,10 +46,8 @@ def check_from_spot(sheet: Sheet, line: int, date: ql.Date, tenors: Sequence[str
     if line not in sheet.dates:
         return
     start, slack = SWAP.spot(date), 0
-    stated = [cell for _, cell in sheet.dates[line]]
-    if len(tenors) > 1 and start not in (
-        read_dates([c], f)[c] for c in stated for f in (True, False)
-    ):
+    stated = [read_dates([c], first)[c] for _, c in sheet.dates[line] for first in (True, False)]
+    if len(tenors) > 1 and start not in stated:  # a swaption may give spot, or its swap's start
         start, slack = start + period(tenors[0]), _SLACK_DAYS
     check_dates(sheet, line, "start", start, slack)
     check_dates(sheet, line, "end", start + period(tenors[-1]), _SLACK_DAYS)
