@@ -193,6 +193,7 @@ OIS = Layout(
     terms=terms.OIS,
     foreign=re.compile(
         r"(?i)cash|mm|money market|depo(sit)?s?|fixing|fut(ures?)?|fra|basis( swap)?"
+        r"|(forward.?)?start [1-9]\d* ?[wmy]\w*"
     ),
 )
 FIXINGS = Layout(

@@ -13,7 +13,7 @@ from ..market.market import Market
 from . import layouts
 from .curve_inputs import read_fixings
 from .inputs import LAYOUTS, Inputs, carried
-from .market_date import days_of, settle_date
+from .market_date import days_of, find_date
 from .tables.cells import read_dates
 from .tables.sheet import report_skipped
 from .tables.table import read_table
@@ -101,7 +101,7 @@ def read_day(
 ) -> Market:
     """`read_market` without its warning of what was skipped, which a history gives only once."""
     inputs = Inputs(folder, given, day_first, product)
-    day = settle_date(date, folder, list(inputs.tables.values()), day_first)
+    day = find_date(date, folder, list(inputs.tables.values()), day_first)
     days = {name: days_of(table, day_first, day) for name, table in inputs.tables.items()}
     skipped = list(inputs.unread)
     for name, table in inputs.tables.items():

@@ -17,7 +17,7 @@ Days = dict[ql.Date, list[str]]
 """A table's dates, each with the ways in which it is written."""
 
 
-def settle_date(
+def find_date(
     date: DateLike | None, folder: PathLike | None, tables: Sequence[Table], day_first: bool | None
 ) -> ql.Date:
     """The date of a single day's inputs."""
@@ -48,7 +48,7 @@ def _only(stated: dict[ql.Date, str]) -> ql.Date:
 
 
 def days_of(table: Table, day_first: bool | None, expected: ql.Date | None = None) -> Days:
-    """The table's dates. If it has only one, the `expected` day can settle how that is written."""
+    """The table's dates. If it has only one, the `expected` day can decide how that is written."""
     cells, days = table.date_cells(), defaultdict(list)
     if day_first is None and expected and len(cells) == 1:
         day_first = read_dates(cells, True)[cells[0]] == expected

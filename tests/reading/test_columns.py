@@ -60,7 +60,6 @@ def test_in_every_input_an_unknown_column_is_named_and_another_market_stops_the_
                 ("SW_EFF_DT", "2025-01-22"),
                 ("settlement", "2025-03-19"),
                 ("IMM", "H25"),
-                ("forward_start", "5Y"),
                 ("forward_start", "#REF!"),
                 ("fwd_years", "0.5"),
                 ("forward", "1Y"),
@@ -72,6 +71,8 @@ def test_in_every_input_an_unknown_column_is_named_and_another_market_stops_the_
                 ("spread_bp", "26.161"),
             ]
         ],
+        ("caps", "forward_start", "5Y"),
+        ("swaptions", "forward_start", "5Y"),
         ("ois", "maturity", "2030-03-20"),
         ("ois", "from", "2025-03-19"),
         ("ois", "payments", "Quarterly"),
@@ -321,3 +322,9 @@ def test_the_real_cube_with_impossible_quotes():
     with pytest.warns(doubted, match="30Yx1Y ATM-200bp: an impossible volatility"):
         market = qs.read_market(date=day, ois={"1Y": 0.04}, swaptions=shared(name))
     assert len(market.option_quotes) == sum(vol >= 1 for vol in vols) < len(vols)
+
+
+def test_a_swap_that_starts_a_tenor_ahead_is_skipped_as_another_instrument(write):
+    path = write("ois.csv", "start,tenor,rate_pct / 0D,5Y,4.0 / 1Y,5Y,3.9")
+    with pytest.warns(qs.SofrSmileWarning, match="marked 'start 1Y'"):
+        assert qs.read_market(date="2025-01-02", ois=path).ois == {"5Y": 0.04}

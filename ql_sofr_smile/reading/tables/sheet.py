@@ -147,8 +147,10 @@ def _check_titles(sheet: Sheet, layout: Layout) -> None:
 
 
 def _mark(foreign: re.Pattern[str], texts: list[str], header: Header) -> str | None:
-    pairs = zip(texts, header.texts, strict=False)
-    return next((t for t, h in pairs if foreign.fullmatch(t) and "settle" not in h.lower()), None)
+    """The cell, alone or after its heading, that marks the row as another instrument."""
+    pairs = [(t, h) for t, h in zip(texts, header.texts, strict=False) if "settle" not in h.lower()]
+    marks = (mark for text, heading in pairs for mark in (text, f"{heading} {text}"))
+    return next(filter(foreign.fullmatch, marks), None)
 
 
 def _is_remark(row: list[Cell], key: Cell, values: list[int], header: Header) -> bool:
