@@ -1,7 +1,5 @@
 """The `ql-sofr-smile` command. Results go to standard output, and messages to standard error."""
 
-import atexit
-import gc
 import os
 import sys
 import warnings
@@ -15,7 +13,6 @@ from .commands import Run, tell
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status. A failure prints no result at all."""
     arguments = parser().parse_args(argv)
-    atexit.register(gc.freeze)  # the last garbage collection would take a tenth of a run
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a Windows console may lack ε or a position's name
             stream.reconfigure(errors="backslashreplace")
