@@ -1,9 +1,9 @@
-"""How an instrument meets its engine: it names a kind of `Pricer`, and takes any of that type."""
+"""What futures and rate helpers ask of a model or a futures engine."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import ClassVar, NamedTuple, TypeVar
+from typing import NamedTuple
 
 from ..errors import SofrSmileError
 from ..numerics.dynamics import Array
@@ -11,26 +11,11 @@ from .live import Signal
 from .period import Period
 
 
-class Pricer(ABC):
-    """What one kind of instrument asks of its engine. `_advice` tells a user how to make one."""
-
-    __slots__ = ()
-    _advice: ClassVar[str]
-
-
-_Kind = TypeVar("_Kind", bound=Pricer)
-
-
-def matched(engine: object, kind: type[_Kind], subject: object) -> _Kind:
-    """The engine, if it is of the kind that prices `subject`."""
-    if not isinstance(engine, kind):
-        advice = kind._advice
-        if engine is None:
-            raise SofrSmileError(
-                f"{subject} has no pricing engine. Call setPricingEngine({advice})."
-            )
-        raise SofrSmileError(f"A {type(engine).__name__} cannot price {subject}. Give {advice}.")
-    return engine
+def wrong_engine(engine: object, subject: object, advice: str) -> SofrSmileError:
+    """The error for an engine that is missing, or that cannot price `subject`."""
+    if engine is None:
+        return SofrSmileError(f"{subject} has no pricing engine. Call setPricingEngine({advice}).")
+    return SofrSmileError(f"A {type(engine).__name__} cannot price {subject}. Give {advice}.")
 
 
 class Adjustment(NamedTuple):
@@ -46,11 +31,10 @@ class Adjustment(NamedTuple):
         return convexity(self.number) - convexity(self.number - self.error)
 
 
-class FuturesPricer(Pricer):
+class FuturesPricer(ABC):
     """A futures engine, or a model, which stands for its exact engine."""
 
     __slots__ = ()
-    _advice = "SpectralFuturesEngine(model), or the SmileHullWhite model itself"
 
     @abstractmethod
     def _source(self) -> "AdjustmentSource": ...
@@ -79,4 +63,7 @@ class AdjustmentSource(FuturesPricer):
 
 def source_of(engine: object, subject: object = "futures") -> AdjustmentSource:
     """The adjustments behind a model or a futures engine."""
-    return matched(engine, FuturesPricer, subject)._source()
+    if not isinstance(engine, FuturesPricer):
+        advice = "SpectralFuturesEngine(model), or the SmileHullWhite model itself"
+        raise wrong_engine(engine, subject, advice)
+    return engine._source()

@@ -10,7 +10,7 @@ from ..core import fixings
 from ..core.dates import today_serial
 from ..core.discounting import discounts
 from ..instruments.bachelier import Strip
-from ..instruments.cap import CapPricer, Periods, SofrCap, periods_of
+from ..instruments.cap import Periods, SofrCap, periods_of
 from ..instruments.option import Valuation
 from ..numerics import caplets
 from ..numerics.dynamics import Array, Dynamics
@@ -82,8 +82,10 @@ def _accrued(start: int, end: int, now: int) -> tuple[float, int]:
     return fixings.growth(rates), first
 
 
-class CapEngine(OptionEngine, CapPricer):
+class CapEngine(OptionEngine):
     """Prices a `SofrCap` in currency. The model needs a curve."""
+
+    _kind = SofrCap
 
     def _value(self, options: Sequence[SofrCap], **terms: Any) -> list[Valuation]:
         book = CapBook([(periods_of(c), c.strike) for c in options], self.model.curve, **terms)

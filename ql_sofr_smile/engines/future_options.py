@@ -11,7 +11,7 @@ from ..core.discounting import discounts
 from ..core.pricing import source_of
 from ..instruments.bachelier import Strip
 from ..instruments.contract import check_price, period_of
-from ..instruments.future_option import FutureOptionPricer, Series, SofrFutureOption
+from ..instruments.future_option import Series, SofrFutureOption
 from ..instruments.option import Valuation
 from ..numerics import future_options
 from ..numerics.dynamics import Array, Dynamics
@@ -75,11 +75,13 @@ class FutureOptionBook:
         return premiums * self._points
 
 
-class FutureOptionEngine(OptionEngine, FutureOptionPricer):
+class FutureOptionEngine(OptionEngine):
     """Prices a `SofrFutureOption` in price points. The model needs a curve.
 
     `prices(options)` takes all the strikes of an expiry in one pass.
     """
+
+    _kind = SofrFutureOption
 
     def _value(self, options: Sequence[SofrFutureOption], **terms: Any) -> list[Valuation]:
         book = FutureOptionBook(

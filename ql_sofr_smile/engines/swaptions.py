@@ -10,7 +10,7 @@ from ..core.dates import today_serial
 from ..core.discounting import discounts
 from ..instruments.bachelier import Strip
 from ..instruments.option import Valuation
-from ..instruments.swaption import SofrSwaption, SwaptionPricer, coupons_of
+from ..instruments.swaption import SofrSwaption, coupons_of
 from ..numerics import swaptions
 from ..numerics.dynamics import Array, Dynamics
 from .base import OptionEngine
@@ -63,8 +63,10 @@ def _swap(option: SofrSwaption, curve: ql.YieldTermStructureHandle) -> swaptions
     )
 
 
-class SwaptionEngine(OptionEngine, SwaptionPricer):
+class SwaptionEngine(OptionEngine):
     """Prices a `SofrSwaption` in currency. The model needs a curve."""
+
+    _kind = SofrSwaption
 
     def _value(self, options: Sequence[SofrSwaption], **terms: Any) -> list[Valuation]:
         book = SwaptionBook(options, self.model.curve, [False] * len(options))

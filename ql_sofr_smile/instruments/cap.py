@@ -6,7 +6,7 @@ from ..core.dates import DateLike, TenorLike, to_date, today
 from ..core.fixings import to_rate
 from ..errors import SofrSmileError, finite
 from .conventions import CAP
-from .option import Option, OptionPricer
+from .option import Option
 
 Periods = tuple[tuple[int, int], ...]
 """Accrual periods as pairs of serial numbers."""
@@ -24,12 +24,6 @@ def check_variance_time(variance_time: str) -> None:
             f"variance_time is {variance_time!r}. Give 'decay' for T1 + (T2 - T1)/3, or 'end' "
             "for T2."
         )
-
-
-class CapPricer(OptionPricer):
-    """What prices a cap."""
-
-    _advice = "CapEngine(model)"
 
 
 class SofrCap(Option):
@@ -51,7 +45,7 @@ class SofrCap(Option):
         False leaves out the first period, as some vendors do.
     """
 
-    _pricer_kind = CapPricer
+    _engine_name = "CapEngine"
 
     def __init__(
         self,

@@ -12,7 +12,7 @@ from ..core.dates import CALENDAR, DateLike, to_date, today_serial
 from ..core.period import Period
 from ..errors import SofrSmileError
 from .contract import MONTH_AND_YEAR, MONTH_CODES, SofrContract, check_price, period_of
-from .option import Option, OptionPricer, engine_of, valuations
+from .option import Option, engine_of, valuations
 
 # Years from the standard option's future to the mid-curve's, by CME's and Bloomberg's roots.
 _YEARS_OUT = {"SR3": 0, "SFR": 0, "S0": 1, "0Q": 1} | {
@@ -82,12 +82,6 @@ def check_option_type(option_type: object, code: str) -> None:
         )
 
 
-class FutureOptionPricer(OptionPricer):
-    """What prices an option on a future."""
-
-    _advice = "FutureOptionEngine(model)"
-
-
 class SofrFutureOption(Option):
     """An option on an SR3 future, with the premium paid up front. Values are in price points.
 
@@ -116,7 +110,7 @@ class SofrFutureOption(Option):
     ('2026-03-13', 'SR3H28')
     """
 
-    _pricer_kind = FutureOptionPricer
+    _engine_name = "FutureOptionEngine"
 
     def __init__(
         self,

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import QuantLib as ql
 
 from ..core.dates import today
-from ..core.pricing import Pricer, matched
+from ..core.pricing import wrong_engine
 from ..errors import SofrSmileError
 from .bachelier import Strip
 
@@ -26,8 +26,10 @@ class Valuation(NamedTuple):
         return self.strip.intrinsic(self.side) + self.time_value + self.early_exercise
 
 
-class OptionPricer(Pricer):
-    """What an option asks of its engine. Each kind of option has its own subclass."""
+class OptionPricer(ABC):
+    """What an option asks of its engine."""
+
+    _kind: ClassVar[type["Option"]]  # of the options that it prices
 
     @abstractmethod
     def _value(self, options: Sequence[Any], **terms: Any) -> list[Valuation]:
@@ -37,13 +39,13 @@ class OptionPricer(Pricer):
 class Option(ABC):
     """An option priced on its engine's model and curve. Nothing is cached, so nothing is stale."""
 
-    _pricer_kind: ClassVar[type[OptionPricer]]
+    _engine_name: ClassVar[str]
     _engine: OptionPricer | None = None
     notional = 1.0
 
     def setPricingEngine(self, engine: OptionPricer) -> None:
         """Price with this engine."""
-        self._engine = matched(engine, self._pricer_kind, self)
+        self._engine = _matched(engine, self)
 
     def NPV(self) -> float:
         """The value today."""
@@ -76,7 +78,13 @@ class Option(ABC):
 
 def engine_of(option: Option) -> Any:
     """The option's engine."""
-    return matched(option._engine, option._pricer_kind, option)
+    return _matched(option._engine, option)
+
+
+def _matched(engine: object, option: Option) -> OptionPricer:
+    if not (isinstance(engine, OptionPricer) and isinstance(option, engine._kind)):
+        raise wrong_engine(engine, option, f"{option._engine_name}(model)")
+    return engine
 
 
 def valuations(engine: OptionPricer, options: Sequence[Option], **terms: Any) -> list[Valuation]:
@@ -88,7 +96,7 @@ def valuations(engine: OptionPricer, options: Sequence[Option], **terms: Any) ->
                 "library's SofrCap with CapEngine, SofrSwaption with SwaptionEngine, or "
                 "SofrFutureOption with FutureOptionEngine."
             )
-        matched(engine, option._pricer_kind, option)
+        _matched(engine, option)
         check_not_expired(option)
     return engine._value(options, **terms) if options else []
 

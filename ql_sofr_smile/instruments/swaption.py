@@ -15,13 +15,7 @@ from ..core.dates import (
 from ..core.fixings import to_rate
 from ..errors import finite
 from .conventions import SWAP, Coupons
-from .option import Option, OptionPricer
-
-
-class SwaptionPricer(OptionPricer):
-    """What prices a swaption."""
-
-    _advice = "SwaptionEngine(model)"
+from .option import Option
 
 
 class SofrSwaption(Option):
@@ -39,7 +33,7 @@ class SofrSwaption(Option):
         True for the right to receive the fixed rate.
     """
 
-    _pricer_kind = SwaptionPricer
+    _engine_name = "SwaptionEngine"
 
     def __init__(
         self,
