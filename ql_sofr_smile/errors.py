@@ -1,10 +1,11 @@
-"""The one error and the one warning that the library gives."""
+"""The one error and the one warning that the library gives, and how they reach the user."""
 
+import logging
 import math
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ContextDecorator, contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
@@ -18,15 +19,49 @@ class SofrSmileWarning(UserWarning):
 
 
 _COLLECTOR: ContextVar[list[str] | None] = ContextVar("collector", default=None)
+_CAUSE: ContextVar[str] = ContextVar("cause", default="")
+
+
+def report(cause: str, logged: set[str]) -> None:
+    """Say why a live quote failed: to `explained`, and to the log unless it is there already."""
+    _CAUSE.set(cause)
+    if cause not in logged:
+        logged.add(cause)
+        logging.getLogger("ql_sofr_smile").error("A live quote has failed: %s", cause)
+
+
+class explained(ContextDecorator):
+    """Turns QuantLib's RuntimeError into our own error, with the cause if a live quote failed.
+
+    QuantLib's own faults are worded as `problem` and `remedy`, or without those left as they are.
+    It is not a generator, whose finalizer could swallow a Ctrl-C that a live quote is passing on.
+    """
+
+    def __init__(self, problem: str = "", remedy: str = "") -> None:
+        self._prefix, self._remedy = problem and f"{problem}: ", remedy
+
+    def __enter__(self) -> None:
+        _CAUSE.set("")
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, RuntimeError):
+            if _CAUSE.get() and "Python function" in str(error):
+                raise SofrSmileError(self._prefix + _CAUSE.get()) from None
+            if self._prefix:
+                raise SofrSmileError(f"{self._prefix}{error}. {self._remedy}") from None
 
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """Hold back this thread's warnings, in a list. Python's own filters are shared by threads."""
+    """Hold back this thread's warnings, in a list. Python's own filters are shared by threads.
+
+    The block is one of our own calls, so if a live quote fails in it, the cause is raised.
+    """
     messages: list[str] = []
     token = _COLLECTOR.set(messages)
     try:
-        yield messages
+        with explained():
+            yield messages
     finally:
         _COLLECTOR.reset(token)
 
@@ -46,6 +81,8 @@ def warn(message: str) -> None:
 
 def finite(value: object, what: str) -> float:
     """`value` as a float, or an error that names it as `what`."""
+    if isinstance(value, float) and math.isfinite(value):  # the usual case, and the quickest
+        return float(value)
     try:
         number = math.nan if isinstance(value, (str, bool)) else float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError):

@@ -6,7 +6,7 @@ import numpy as np
 import QuantLib as ql
 from numpy.typing import ArrayLike
 
-from ..errors import SofrSmileError, warn
+from ..errors import SofrSmileError, explained, warn
 from ..numerics.dynamics import Array
 from .dates import today, today_serial
 
@@ -49,7 +49,8 @@ def discounts(curve: ql.YieldTermStructureHandle, times: ArrayLike, what: str) -
     now = today_serial()
     serials = now + np.round(np.asarray(times, float) * 365, 6)
     days = np.unique([np.floor(serials), np.ceil(serials)])
-    try:
+    remedy = "Check the evaluation date, and extend the curve or enable its extrapolation."
+    with explained(f"{what} cannot be read from the curve", remedy):
         first = check_curve_date(curve)
         if first > now + 5:
             raise RuntimeError(f"it starts on {curve.referenceDate().ISO()}, not {today().ISO()}")
@@ -57,11 +58,6 @@ def discounts(curve: ql.YieldTermStructureHandle, times: ArrayLike, what: str) -
         logs = np.log([curve.discount(ql.Date(max(int(day), first))) for day in nights])
         if first > now:
             logs += np.minimum(nights - first, 0) * np.log(curve.discount(ql.Date(first + 1)))
-    except RuntimeError as error:
-        raise SofrSmileError(
-            f"{what} cannot be read from the curve: {error}. "
-            "Check the evaluation date, and extend the curve or enable its extrapolation."
-        ) from None
     return np.exp(np.interp(serials, days, logs[1:]) - logs[0])
 
 
@@ -76,16 +72,12 @@ class CurveValues(NamedTuple):
     @classmethod
     def read(cls, curve: ql.YieldTermStructureHandle, most_days: int = 60 * 366) -> "CurveValues":
         """The curve as it stands now, less the days that its neighbours imply."""
-        try:
+        remedy = "Activate its market, or set model.curve to None."
+        with explained("The curve cannot be read, so it cannot be pickled", remedy):
             first, extrapolates = curve.referenceDate().serialNumber(), curve.allowsExtrapolation()
             own = min(curve.maxDate().serialNumber() - first, most_days)
             days = first + np.arange((most_days if extrapolates else own) + 1)
             factors = np.array([curve.discount(ql.Date(day)) for day in days.tolist()])
-        except RuntimeError as error:
-            raise SofrSmileError(
-                f"The curve cannot be read, so it cannot be pickled: {error}. Activate its market, "
-                "or set model.curve to None."
-            ) from None
         bends = 1 + np.flatnonzero(np.abs(np.diff(np.log(factors), 2)) > 1e-14)
         kept = np.unique([0, *bends, len(days) - 1 if (bends >= own).any() else own])
         return cls(days[kept], factors[kept], extrapolates, curve.dayCounter() == ql.Actual360())

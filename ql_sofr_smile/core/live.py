@@ -3,30 +3,28 @@
 QuantLib holds callbacks from C++, where the garbage collector cannot see them. So that nothing
 leaks, no callback here refers strongly to anything that holds it; so that nothing goes stale, the
 callbacks hold the observers.
+
+QuantLib replaces any exception from a callback with a RuntimeError that says only "failed to call
+Python function". So the cause of a failure goes to the log. Ctrl-C is sent again, and arrives just
+after that RuntimeError, in or after whatever handles it.
 """
 
 import math
-import weakref
+from _thread import interrupt_main
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack, suppress
-from functools import cache, partial
+from functools import partial
 from itertools import count, repeat
-from operator import sub
-from typing import Any
+from operator import attrgetter
+from types import MethodType
 
 import QuantLib as ql
-from QuantLib._QuantLib import (
-    Quote_value,
-    SimpleQuote_setValue,
-    new_CompositeQuote,
-    new_QuoteHandle,
-)
+from QuantLib._QuantLib import SimpleQuote_setValue, new_CompositeQuote, new_QuoteHandle
 
-from ..errors import SofrSmileError
+from ..errors import report
 
-_ZERO = ql.SimpleQuote(0.0)
-_NO_VALUE = ql.nullDouble()  # the one result that QuantLib does not cache
-_CAN_HUSH = hasattr(ql, "ObservableSettings")
+HandleMaker = Callable[[ql.Quote], ql.QuoteHandle]
+bare_handle: HandleMaker = new_QuoteHandle
+"""A handle with no Python methods, for passing straight to QuantLib. It costs half as much."""
 
 
 class Signal:
@@ -35,12 +33,12 @@ class Signal:
     def __init__(self, watched: Iterable[object] = ()) -> None:
         counter = ql.SimpleQuote(0.0)
         self.handle = ql.QuoteHandle(counter)
-        # No Python bytecode runs in a step. If any did, another thread could take over while
-        # QuantLib was going through its list of observers, and change that list.
+        # No Python bytecode runs in a step, as it would in counter.setValue. If any did, another
+        # thread could take over while QuantLib was going through its list of observers.
         self.step = partial(next, map(SimpleQuote_setValue, repeat(counter), count(1.0)))
-        self.state: Callable[[], float] = partial(Quote_value, counter)
+        self.state: Callable[[], float] = counter.value
+        self.logged: set[str] = set()  # the failures of its quotes that have not cleared yet
         self._observer, self._watched = ql.Observer(self.step), list[object]()
-        self.relay = _Relay()
         self.watch(watched)
 
     def watch(self, watched: Iterable[object]) -> None:
@@ -56,91 +54,76 @@ class Signal:
 
 
 def lazy_quote(
-    source: ql.QuoteHandle, signal: Signal, function: Callable[[float], float]
+    source: ql.QuoteHandle,
+    signal: Signal,
+    function: Callable[[float], float],
+    handle: HandleMaker = ql.QuoteHandle,
 ) -> ql.QuoteHandle:
     """A quote worth `function(source's value)`, recomputed on demand after either input changes."""
-    # Where relinking cannot be hushed it wakes every quote on the gate, so each needs its own.
-    relay = signal.relay if _CAN_HUSH else _Relay()
-    inputs, value = (math.nan, math.nan), math.nan
-
-    def compute(given: float, step: float) -> float:
-        nonlocal inputs, value
-        if inputs != (given, step):  # older QuantLib asks again on every read
-            try:
-                value = function(given)
-            except Exception as error:
-                return relay.fail(error)
-            inputs = given, step
-        return value
-
-    # QuantLib's own constructors skip the cost of a Python proxy, which these quotes never need.
-    computed = new_QuoteHandle(new_CompositeQuote(source, signal.handle, compute))
-    operands = (computed, relay.gate) if _reads_left_first() else (relay.gate, computed)
-    return ql.QuoteHandle(new_CompositeQuote(*operands, partial(_sum, signal)))
+    return handle(new_CompositeQuote(source, signal.handle, _Callback(signal, function)))
 
 
-def _sum(_: Signal, first: float, second: float) -> float:
-    """The outer quote's callback. It holds the signal so that the signal goes on watching."""
-    if first + second >= _NO_VALUE:
-        raise SofrSmileError("A failed quote got past its gate.")
-    return first + second
+class _Answer:
+    """A call from QuantLib that has ended, with a number or with an ordinary error."""
+
+    __slots__ = ("__float__",)
 
 
-class _Relay:
-    """Carries a function's error message into C++.
+class _Call(_Answer):
+    """A call from QuantLib in progress. If it is thrown away unfinished, it sends Ctrl-C again.
 
-    QuantLib replaces any exception from a callback with "failed to call Python function". To get
-    the real message out, the outer quote adds a `gate` that is normally 0, and reads it after the
-    function. On failure the function points the gate at an alarm, which resets the gate and then
-    makes QuantLib itself throw the message. Each failing read thus leaves things as it found them.
+    A `try` block cannot do this. Ctrl-C that comes while C++ runs is raised on entry to the next
+    Python function, before its first line; and any Python code that sent it again would be the
+    first to receive it. So this object exists before any of our code runs, and its finalizer is a
+    built-in, which runs when QuantLib discards the KeyboardInterrupt and its traceback.
     """
 
-    _relinking = False  # shared, since an observer that a relink wakes may read any quote
+    __slots__ = ()
+    __del__ = staticmethod(interrupt_main)
 
-    def __init__(self) -> None:
-        self.gate = ql.RelinkableQuoteHandle(_ZERO)
-
-    def fail(self, error: Exception) -> float:
-        """Make the next read of the gate throw this error's message."""
-        if _Relay._relinking:
-            raise error
-        self._arm(str(error))
-        return _NO_VALUE
-
-    def _arm(self, message: str) -> None:
-        # The alarm reads its fuse twice: the first read trips it, and the second throws. The quotes
-        # stay on `self`, since C++ is still inside them when they are unlinked.
-        trip = partial(_Relay._trip, weakref.ref(self), message)
-        self._trigger = ql.DerivedQuote(ql.QuoteHandle(_ZERO), trip)
-        self._fuse = ql.RelinkableQuoteHandle(self._trigger)
-        self._alarm = ql.CompositeQuote(self._fuse, self._fuse, max)
-        self._relink(self._alarm)
-
-    @staticmethod
-    def _trip(reference: Callable[[], Any], message: str, _: float) -> float:
-        relay = reference()
-        relay._relink(_ZERO)
-        # This quote throws "<index name> has no fixing"; the NUL ends the text after the name.
-        index = ql.EquityIndex(message + "\0", ql.NullCalendar(), ql.USDCurrency())
-        relay._fuse.linkTo(ql.LastFixingQuote(index))
-        return math.nan
-
-    def _relink(self, quote: ql.Quote) -> None:
-        # Relinking is no news, so hush it where QuantLib can; elsewhere observers wake and read.
-        settings = ql.ObservableSettings.instance() if _CAN_HUSH else None
-        with ExitStack() as stack:
-            if settings and settings.updatesEnabled():
-                settings.disableUpdates(False)
-                stack.callback(settings.enableUpdates)
-            _Relay._relinking = True
-            stack.callback(setattr, _Relay, "_relinking", False)
-            with suppress(RuntimeError):  # from a woken observer that met the same failure
-                self.gate.linkTo(quote)
+    def __init__(self, callback: "_Callback", given: float, step: float) -> None:
+        try:
+            # QuantLib takes float() of what it gets back, which is this object.
+            self.__float__ = callback.value(given, step).__float__
+        except Exception:
+            self.__class__ = _Answer  # type: ignore[assignment]
+            raise
+        self.__class__ = _Answer  # type: ignore[assignment]
 
 
-@cache
-def _reads_left_first() -> bool:
-    """The order in which a CompositeQuote reads its operands, which C++ leaves to the compiler."""
-    reads = count()
-    left, right = (ql.DerivedQuote(ql.QuoteHandle(_ZERO), lambda _: next(reads)) for _ in range(2))
-    return ql.CompositeQuote(ql.QuoteHandle(left), ql.QuoteHandle(right), sub).value() < 0
+class _Callback:
+    """What QuantLib calls. Each call becomes `_Call(self, given, step)`, through built-ins alone.
+
+    A bootstrap that fails tries again while our exception is still pending. Python would then
+    throw a new `_Call` away, which would send a false Ctrl-C. So each call first goes through
+    `next(empty, self)`, which gives `self`, unless there is a pending exception to raise.
+    """
+
+    __slots__ = ("_failure", "_function", "_inputs", "_signal", "_value")
+
+    unless_failing = property(partial(next, iter(())))
+    start = property(partial(MethodType, _Call))
+    __call__ = property(attrgetter("unless_failing.start"))
+
+    def __init__(self, signal: Signal, function: Callable[[float], float]) -> None:
+        self._signal, self._function = signal, function
+        self._inputs, self._value, self._failure = (math.nan, math.nan), math.nan, ""
+
+    def value(self, given: float, step: float) -> float:
+        """The function's value, which is kept because older QuantLib asks again on every read."""
+        if self._failure or self._inputs != (given, step):
+            try:
+                self._value, self._inputs = self._function(given), (given, step)
+            except Exception as error:
+                self._become(str(error))
+                report(self._failure, self._signal.logged)
+                raise
+            if self._failure:
+                self._become("")
+        return self._value
+
+    def _become(self, failure: str) -> None:
+        """The last failure is over unless this is the same one, so it is news if it comes back."""
+        if failure != self._failure:
+            self._signal.logged.discard(self._failure)
+            self._failure = failure

@@ -2,17 +2,20 @@
 
 from collections.abc import Iterable
 from functools import lru_cache, partial
+from itertools import repeat
 
 import QuantLib as ql
 
 from ..core import fixings
 from ..core.dates import CALENDAR, today_serial
-from ..core.live import lazy_quote
+from ..core.live import HandleMaker, bare_handle, lazy_quote
 from ..core.period import Period
 from ..core.pricing import AdjustmentSource, source_of
 from ..engines.futures import FuturesEngine
 from ..errors import SofrSmileError, warn
 from ..instruments.contract import (
+    HIGHEST_PRICE,
+    LOWEST_PRICE,
     ByContract,
     ContractLike,
     SofrContract,
@@ -78,11 +81,12 @@ def futures_helpers(
     for period in periods:
         if not period.is_ahead(now):
             period.check()
-    handles = list(map(price_handle, periods, quotes.values()))
+    handles = list(map(price_handle, periods, quotes.values(), repeat(bare_handle)))
     source.of(periods)  # so that any refusal comes now, not inside a bootstrap
     check_not_fixed(periods)
     _warn_of_weekend_ends(quotes)
-    return list(map(rate_helper, periods, handles, _convexities(periods, handles, source)))
+    convexities = _convexities(periods, handles, source, bare_handle)
+    return list(map(rate_helper, periods, handles, convexities))
 
 
 def _warn_of_weekend_ends(contracts: Iterable[SofrContract]) -> None:
@@ -117,28 +121,35 @@ def check_not_fixed(periods: Iterable[Period]) -> None:
             )
 
 
-def price_handle(period: Period, price: Value) -> ql.QuoteHandle:
+def price_handle(
+    period: Period, price: Value, handle: HandleMaker = ql.QuoteHandle
+) -> ql.QuoteHandle:
     """A handle on a price, checked if it has a value yet."""
     what = f"The price of {period.name}"
     if not isinstance(price, QUOTES):
-        return ql.QuoteHandle(ql.SimpleQuote(check_price(price, what)))
+        return handle(ql.SimpleQuote(check_price(price, what)))
     try:  # noqa: SIM105 (suppress costs more than the check)
         check_price(price.value(), what)
     except RuntimeError:
         pass  # an empty quote may be waiting for its first tick
-    return price if isinstance(price, ql.QuoteHandle) else ql.QuoteHandle(price)
+    return price if isinstance(price, ql.QuoteHandle) else handle(price)
 
 
 def _convexities(
-    periods: list[Period], prices: list[ql.QuoteHandle], source: AdjustmentSource
+    periods: list[Period],
+    prices: list[ql.QuoteHandle],
+    source: AdjustmentSource,
+    handle: HandleMaker = ql.QuoteHandle,
 ) -> list[ql.QuoteHandle]:
     """A live convexity quote for each period."""
     adjustment = source.follow(periods)
 
-    def convexity(period: Period, what: str, price: float) -> float:
-        return period.convexity_from_price(adjustment(period).number, check_price(price, what))
+    def convexity(period: Period, price: float) -> float:
+        if not LOWEST_PRICE <= price <= HIGHEST_PRICE:  # only then is the message worth wording
+            check_price(price, f"The price of {period.name}")
+        return period.convexity_from_price(adjustment(period).number, price)
 
     return [
-        lazy_quote(price, source.signal, partial(convexity, period, f"The price of {period.name}"))
+        lazy_quote(price, source.signal, partial(convexity, period), handle)
         for period, price in zip(periods, prices, strict=True)
     ]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from ..errors import SofrSmileError, finite
+from ..errors import SofrSmileError, explained, finite
 from ..instruments.contract import check_price
 from ..instruments.future import SofrFuture
 from ..instruments.future_option import SofrFutureOption
@@ -68,17 +68,13 @@ def dollars_per_unit(position: Position) -> float:
 def npvs(positions: Sequence[Position]) -> Array:
     """Each instrument's NPV, with the options of one engine priced together."""
     values, groups = np.zeros(len(positions)), defaultdict(list)
+    remedy = "Check its engine and fixings, and that the curve's quotes reach its last payment."
     for i, position in enumerate(positions):
         if isinstance(position.instrument, Option):
             groups[engine_of(position.instrument)].append(i)
             continue
-        try:
+        with explained(f"QuantLib cannot price {position.name}", remedy):
             values[i] = finite(position.instrument.NPV(), f"The value of {position.name}")
-        except RuntimeError as error:
-            raise SofrSmileError(
-                f"QuantLib cannot price {position.name}: {error}. Check its engine and fixings, "
-                "and that the curve's quotes reach its last payment."
-            ) from None
     for engine, members in groups.items():
         values[members] = engine.prices(positions[i].instrument for i in members)
     return values

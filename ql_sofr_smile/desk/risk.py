@@ -12,7 +12,7 @@ from ..calibration.judging.result import Calibration, refitted
 from ..core.rows import Rows
 from ..core.threads import one_thread
 from ..curves.build import BuiltCurve
-from ..errors import SofrSmileError, warn
+from ..errors import SofrSmileError, explained, warn
 from ..instruments.future import SofrFuture, TermRateFuture, source_behind
 from ..instruments.option import Option, engine_of
 from ..model.adjustments import adjustments_of
@@ -118,7 +118,7 @@ def risk(
             f"risk got a {type(given).__name__}{' and a model' * bool(model)}. Give what "
             "build_curve returns; or for your own curve, its quotes by name and model=model."
         )
-    with curve.scope(), one_thread(), ExitStack() as restore:
+    with curve.scope(), one_thread(), explained(), ExitStack() as restore:
         book = to_book(positions, curve)
         models = _models(book, curve, calibration)
         for linked in {engine_of(p.instrument).model for p in book if _is_option(p)}:

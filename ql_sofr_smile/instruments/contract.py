@@ -26,6 +26,7 @@ _ROOT = rf"(?:CME\w*:|/)?({'|'.join(PRODUCTS)})"
 _SYMBOL = re.compile(rf"{_ROOT}{MONTH_AND_YEAR}(?:[.:]X?CME)?")
 _GENERIC = re.compile(rf"{_ROOT} ?(C?\d{{1,2}}!?|A|=F)( +COMDTY)?")
 _LISTED_MONTHLY, _LISTED_QUARTERLY, _LISTED_SERIAL = 13, 39, 6
+LOWEST_PRICE, HIGHEST_PRICE = 70.0, 130.0
 
 
 @dataclass(frozen=True)
@@ -147,25 +148,26 @@ def by_contract(
     date: ql.Date | None = None,
 ) -> dict[SofrContract, _Value]:
     """Quotes keyed by contract, refusing two spellings of one."""
-    rows: dict[str, tuple[SofrContract, ContractLike, _Value]] = {}
-    now = _serial(date)
+    symbols: dict[str, ContractLike] = {}  # as they were written, by our own spelling
+    found, now = {}, _serial(date)
     for pair in quotes.items() if hasattr(quotes, "items") else quotes:
-        if isinstance(pair, str | SofrContract):
+        if isinstance(pair, (str, SofrContract)):
             raise SofrSmileError(f"{pair!r} has no price. Give a mapping of symbols to prices.")
         symbol, value = pair
         contract = _parse(symbol, now) if isinstance(symbol, str) else SofrContract.parse(symbol)
-        if (earlier := rows.get(name := contract._period.name)) is not None:
-            raise SofrSmileError(f"{name} is repeated, as {earlier[1]!r} and {symbol!r}. Keep one.")
-        rows[name] = contract, symbol, value
-    _warn_of_far_strip([row[:2] for row in rows.values()], now)
-    return {contract: value for contract, _, value in rows.values()}
+        if (name := contract._period.name) in symbols:
+            raise SofrSmileError(
+                f"{name} is repeated, as {symbols[name]!r} and {symbol!r}. Keep one."
+            )
+        symbols[name], found[contract] = symbol, value
+    if len(found) > 1 and all(contract._period.start >= now + 2 * 365 for contract in found):
+        first = min(found, key=lambda contract: contract.start)
+        _warn_of_far_strip(first, symbols[first.symbol], now)
+    return found
 
 
-def _warn_of_far_strip(strip: list[tuple[SofrContract, ContractLike]], now: int) -> None:
+def _warn_of_far_strip(first: SofrContract, text: ContractLike, now: int) -> None:
     """An old strip with one-digit years reads as ten years later, and so starts years ahead."""
-    if len(strip) < 2 or any(contract._period.start < now + 2 * 365 for contract, _ in strip):
-        return
-    first, text = min(strip, key=lambda pair: pair[0].start)
     if isinstance(text, str) and re.search(r"[A-Za-z] ?\d\b", text):
         warn(
             f"The strip only starts years ahead: {text!r} is read as {first.symbol}, since the "
@@ -176,10 +178,10 @@ def _warn_of_far_strip(strip: list[tuple[SofrContract, ContractLike]], now: int)
 
 def check_price(value: object, what: str) -> float:
     """A futures price as a float. Prices above 100 are valid; rates are not."""
-    if type(value) is float and 70 <= value <= 130:  # the usual case, on every tick
+    if type(value) is float and LOWEST_PRICE <= value <= HIGHEST_PRICE:  # the usual case
         return value
     price = finite(value, what)
-    if not 70 <= price <= 130:
+    if not LOWEST_PRICE <= price <= HIGHEST_PRICE:
         raise SofrSmileError(
             f"{what} is {price:g}, outside 70 to 130. Give a price, not a rate: 4.25% is 95.75."
         )

@@ -13,7 +13,7 @@ from ..core.discounting import CurveLike, check_curve_date, to_handle
 from ..core.live import Signal, lazy_quote
 from ..core.period import Period
 from ..core.pricing import Adjustment, AdjustmentSource, source_of
-from ..errors import SofrSmileError, finite
+from ..errors import SofrSmileError, explained, finite
 from ..numerics.dynamics import Array
 from ..numerics.futures import Payoff
 from .contract import ContractLike, SofrContract, period_of
@@ -114,7 +114,8 @@ def forward_reader(period: Period, index: ql.Sofr) -> Callable[[], float]:
 
 def _forward_rate(period: Period, index: ql.Sofr, unadjusted: ql.OvernightIndexFuture) -> float:
     period.check()
-    try:
+    remedy = "Give it a curve that covers the period, or enable the curve's extrapolation."
+    with explained(f"{period.name} cannot be read from its curve", remedy):
         dated = check_curve_date(index.forwardingTermStructure())
         if dated > max(period.start, today_serial()):
             raise SofrSmileError(
@@ -123,11 +124,6 @@ def _forward_rate(period: Period, index: ql.Sofr, unadjusted: ql.OvernightIndexF
                 "settlement days."
             )
         rate = 1 - unadjusted.NPV() / 100
-    except RuntimeError as error:
-        raise SofrSmileError(
-            f"{period.name} cannot be read from its curve: {error}. Give it a curve that covers "
-            "the period, or enable the curve's extrapolation."
-        ) from None
     finite(rate, f"The curve's forward rate for {period.name}")
     end = ql.Date(period.end)
     if period.payoff == Payoff.COMPOUNDED and fixings.is_fixed(end):

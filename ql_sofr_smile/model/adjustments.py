@@ -10,7 +10,6 @@ import numpy as np
 from ..core.dates import today_serial
 from ..core.period import Period
 from ..core.pricing import Adjustment, AdjustmentSource, source_of
-from ..core.threads import one_thread
 from ..numerics import futures
 from ..numerics.dynamics import Array, Dynamics
 from . import tails
@@ -35,7 +34,7 @@ class Adjustments(AdjustmentSource):
         self._dynamics: Dynamics | None = None
         self._state = math.nan
         self._results: dict[Period, Adjustment] = {}
-        self._doubtful: dict[Period, list[float]] = {}  # tail dependence and convexity, as rates
+        self._doubtful: dict[Period, Array] = {}  # tail dependence and convexity, as rates
         self._ready: dict[Period, Adjustment] = {}  # those with nothing left to check
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -77,36 +76,40 @@ class Adjustments(AdjustmentSource):
 
     def _compute(self, dynamics: Dynamics, periods: list[Period], now: int) -> None:
         terms = terms_of(periods, now)
-        with one_thread():
-            exact, moved = futures.exact(dynamics, *terms)
+        exact, moved = futures.exact(dynamics, *terms)
         numbers, errors = self._numbers(dynamics, terms, exact, moved)
-        accruals = np.array([period.accrual for period in periods])
-        tail, convexity = moved / accruals, exact / accruals
-        sound = tails.is_sound(tail, convexity) & np.isfinite(numbers)
-        columns = numbers, errors, tail, convexity, sound
-        for period, number, error, *rates, good in zip(
-            periods, *(column.tolist() for column in columns), strict=True
-        ):
-            self._results[period] = adjustment = Adjustment(number, error)
-            if not good:
-                self._doubtful[period] = rates
-            elif period.is_ahead(now):
+        rates = np.array([np.where(np.isfinite(numbers), moved, np.inf), exact])
+        rates /= [period.accrual for period in periods]
+        for i in np.flatnonzero(~tails.is_sound(*rates)):
+            self._doubtful[periods[i]] = rates[:, i]
+        results = zip(periods, map(Adjustment, numbers.tolist(), errors.tolist()), strict=True)
+        for period, adjustment in results:
+            self._results[period] = adjustment
+            if period.is_ahead(now) and period not in self._doubtful:
                 self._ready[period] = adjustment
 
     def _guard(self, dynamics: Dynamics, periods: list[Period], now: int) -> None:
-        """Warn of these periods' tails, once, or refuse them."""
-        broken = [period for period in periods if not math.isfinite(self._results[period].number)]
-        named = broken or periods
-        moved, convexity = np.array([self._doubtful[period] for period in named]).T
-        tails.check(
-            [period.name for period in named],
-            moved + (math.inf if broken else 0),
-            convexity,
-            dynamics,
-            end=(max(period.end for period in named) - now) / 365,
-            refuse=self._refuses_tails or bool(broken),
+        """Warn of these periods' tails, once, or refuse them.
+
+        Followed periods in the same plight are named too, so that one cause gives one message.
+        """
+
+        def is_refused(period: Period) -> bool:
+            if self._refuses_tails:
+                return not tails.has_price(*self._doubtful[period])
+            return not math.isfinite(self._results[period].number)
+
+        refuse, wanted = (
+            any(map(is_refused, periods)),
+            set(periods).union(*self._followers.values()),
         )
-        for period in periods:
+        named = sorted(
+            (period for period in wanted & self._doubtful.keys() if is_refused(period) == refuse),
+            key=lambda period: (period.end, period.start),
+        )
+        moved, end = max(self._doubtful[p][0] for p in named), (named[-1].end - now) / 365
+        tails.tell([period.name for period in named], moved, dynamics, end, refuse)
+        for period in named:
             self._doubtful.pop(period, None)
 
     def in_states(self, period: Period, t: float, y: Array) -> Array:

@@ -28,26 +28,21 @@ def _within(limits: tuple[float, float], moved: Array, convexity: Array) -> Arra
     return np.isfinite(moved) & (moved <= np.maximum(limits[0], limits[1] * np.abs(convexity)))
 
 
-def check(
-    names: Sequence[str],
-    moved: Array,
-    convexity: Array,
-    dynamics: Dynamics,
-    end: float,
-    *,
-    refuse: bool = True,
-) -> None:
-    """One message for all the named rates, up to time `end`, that depend on the tails."""
-    refused = refuse & ~_within(_REFUSAL, moved, convexity)
-    named = refused if refused.any() else ~is_sound(moved, convexity)
-    if not named.any():
-        return
-    what, worst = ", ".join(dict.fromkeys(np.array(names)[named])), moved[named].max()
-    size = f"{worst * 1e4:.2f} bp" if worst < 0.1 else "over 1,000 bp"
-    found = f"{what}: {FINDING}, by {size} if their bound is halved"
-    if refused.any():
+def has_price(moved: Array, convexity: Array) -> Array:
+    """Whether each rate moves little enough to be given, if only with a warning."""
+    return _within(_REFUSAL, moved, convexity)
+
+
+def tell(names: Sequence[str], moved: float, dynamics: Dynamics, end: float, refuse: bool) -> None:
+    """One warning or refusal for these rates, in order up to time `end`, which move by `moved`."""
+    what = ", ".join(names)
+    if len(names) > 3:
+        what = f"{names[0]} to {names[-1]} ({len(names)} contracts)"
+    size = f"up to {moved * 1e4:.2f} bp" if moved < 0.1 else "over 1,000 bp"
+    found = f"{what}: convexity is uncertain by {size}, because {FINDING} (extreme rate moves)"
+    if refuse:
         raise SofrSmileError(f"{found}, so it gives no price. {_remedy(dynamics, end)}")
-    warn(f"{found}. {_remedy(dynamics, end)}")
+    warn(f"{found}.")
 
 
 def _remedy(dynamics: Dynamics, end: float) -> str:
@@ -63,7 +58,7 @@ def _remedy(dynamics: Dynamics, end: float) -> str:
 
 
 def check_up_to(what: str, dynamics: Dynamics, end: float, *, refuse: bool = True) -> None:
-    """The same check for something that depends on all rates up to `end`.
+    """Warn of the tails, or refuse, for something that depends on all rates up to `end`.
 
     Within a piece ε grows with time, so the quarters that end on a break matter most.
     """
@@ -74,7 +69,9 @@ def check_up_to(what: str, dynamics: Dynamics, end: float, *, refuse: bool = Tru
             dynamics, t1, t2, np.full(len(t2), futures.Payoff.COMPOUNDED)
         )
         rates = moved / (t2 - t1), numbers / (t2 - t1)
-        check([what] * len(t2), *rates, dynamics, end, refuse=refuse)
+        if not is_sound(*rates).all():
+            worst = rates[0][~is_sound(*rates)].max()
+            tell([what], worst, dynamics, end, refuse and not has_price(*rates).all())
 
 
 def check_states(what: str, y: Array, values: Array, moved: Array) -> None:

@@ -12,7 +12,7 @@ from ..calibration.choosing.volatility_baskets import Caps
 from ..core.dates import CALENDAR, TenorLike, period, to_tenor, today
 from ..core.discounting import CurveLike, to_handle
 from ..engines.swaptions import SwaptionBook
-from ..errors import SofrSmileError, finite, warn
+from ..errors import SofrSmileError, explained, finite, warn
 from ..instruments.bachelier import Strip
 from ..instruments.cap import check_variance_time
 from ..instruments.swaption import SofrSwaption
@@ -27,6 +27,7 @@ _SWAPTIONS = ql.SwaptionVolatilityStructure, ql.SwaptionVolatilityStructureHandl
 _MOST_NORMAL = 0.03  # no lognormal volatility is this low, and no normal one higher
 
 
+@explained()
 def quotes_from(
     structure: Any,
     curve: CurveLike,
@@ -166,13 +167,9 @@ class _Source(NamedTuple):
 
     def read(self, what: str, value: Callable[[], float]) -> float:
         """A value from the structure."""
-        try:
+        remedy = "Give shorter tenors or smaller offsets_bp, or enable its extrapolation."
+        with explained(f"The structure has no volatility for {what}", remedy):
             return value()
-        except RuntimeError as error:
-            raise SofrSmileError(
-                f"The structure has no volatility for {what}: {error}. Give shorter tenors or "
-                "smaller offsets_bp, or enable its extrapolation."
-            ) from None
 
     def lognormal_shift(self, sample: float, *where: object) -> float | None:
         """The shift, or None if volatilities such as `sample` are normal."""

@@ -113,12 +113,13 @@ def test_observers_hear_of_every_change():
     assert set(heard) == {10, 20}
 
 
-def test_no_engine_is_an_error_in_python_and_in_cpp():
+def test_no_engine_is_an_error_in_python_and_in_cpp(caplog):
     future = qs.SofrFuture("SR3Z27", flat())
     with pytest.raises(refused, match=r"SR3Z27 has no pricing engine.*setPricingEngine"):
         future.NPV()
-    with pytest.raises(RuntimeError, match="SR3Z27 has no pricing engine"):
+    with pytest.raises(RuntimeError):
         ql.Instrument.NPV(future)
+    assert "SR3Z27 has no pricing engine" in caplog.text
     with pytest.raises(refused, match="CapEngine cannot price futures"):
         future.setPricingEngine(qs.CapEngine(model()))
 
