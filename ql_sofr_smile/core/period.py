@@ -8,7 +8,7 @@ import QuantLib as ql
 from ..errors import SofrSmileError, warn
 from ..numerics.futures import Payoff
 from . import fixings
-from .dates import today, today_serial
+from .dates import CALENDAR, today, today_serial
 
 
 class Period(NamedTuple):
@@ -41,8 +41,10 @@ class Period(NamedTuple):
         return now <= self.start if self.payoff == Payoff.TERM else now < self.end
 
     def is_ahead(self, now: int) -> bool:
-        """Whether the period needs no fixing yet. No holiday puts the first five days back."""
-        return now < self.start - 4
+        """Whether the period needs no fixing yet."""
+        if now < self.start - 4:  # no run of holidays is longer, and this is much the quickest
+            return True
+        return now <= CALENDAR.adjust(ql.Date(self.start), ql.Preceding).serialNumber()
 
     def has_fixings(self) -> bool:
         """Whether every fixing that the period needs so far is stored."""

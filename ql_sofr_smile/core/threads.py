@@ -5,21 +5,26 @@ core they made a fit to a whole chain eight times as slow.
 """
 
 import sys
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, ExitStack
 from functools import cache
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 
 @cache
-def _libraries(with_scipy: bool) -> ThreadpoolController:
+def _libraries(with_scipy: bool) -> list[Any]:
     """The BLAS libraries that are loaded. Looking is slow, and SciPy's own arrives with SciPy."""
-    return ThreadpoolController().select(user_api="blas")
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 def one_thread() -> AbstractContextManager[object]:
     """For a `with` block, after which the counts are put back. Import SciPy first to cover it."""
-    libraries = _libraries("scipy.linalg" in sys.modules)
-    # A count of 1 may be another thread's limit, which that thread must be the one to undo.
-    busy = [library["filepath"] for library in libraries.info() if library["num_threads"] > 1]
-    return libraries.select(filepath=busy).limit(limits=1) if busy else nullcontext()
+    restore = ExitStack()
+    # The controller's own `limit` gathers every detail of each library, which is too slow here.
+    for library in _libraries("scipy.linalg" in sys.modules):
+        # A count of 1 may be another thread's limit, which that thread must be the one to undo.
+        if (count := library.get_num_threads() or 1) > 1:
+            library.set_num_threads(1)
+            restore.callback(library.set_num_threads, count)
+    return restore

@@ -1,10 +1,11 @@
 """The model's four parameters as users give them, kept current as quotes and dates move."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -56,11 +57,13 @@ class Piecewise:
             raise SofrSmileError(
                 f"Piecewise got breaks {breaks!r} and values {values!r}. Give a list of each."
             )
-        given = list(breaks)
-        dated = any(not isinstance(b, float) and isinstance(b, DateLike) for b in given)
-        cuts = tuple(
-            to_date(b, "A break among dates") if dated else finite(b, "A break") for b in given
+        # An array gives its elements much faster as a list.
+        given, values = (
+            x.tolist() if isinstance(x, np.ndarray) else list(x) for x in (breaks, values)
         )
+        dated = any(issubclass(kind, DateLike) for kind in set(map(type, given)))
+        read, what = (to_date, "A break among dates") if dated else (finite, "A break")
+        cuts = tuple(map(read, given, repeat(what)))
         for before, after in pairwise(cuts if dated else (0.0, *cuts)):
             if not before < after:
                 raise SofrSmileError(
@@ -95,8 +98,9 @@ def current_values(name: str, parameter: Parameter) -> list[float]:
     """The parameter's values as they stand now, checked."""
     low, high, remedy = _RANGES[name]
     _, values = pieces(parameter)
-    if all(isinstance(value, float) and low <= value < high for value in values):
-        return list(map(float, values))  # the usual case, and much the quickest
+    plain = [value for value in values if type(value) is float and low <= value < high]
+    if len(plain) == len(values):  # the usual case, and much the quickest
+        return plain
     numbers = []
     for i, value in enumerate(values):
         what = f"{name} (piece {i + 1})" if len(values) > 1 else name
@@ -131,11 +135,10 @@ def scaled(parameters: Mapping[str, Parameter], factor: float) -> dict[str, Para
 
 def steps(name: str, parameter: Parameter, now: int) -> tuple[Array, Array]:
     """The parameter's breaks in model time and its values, less the pieces that are past."""
-    times = [
-        (b.serialNumber() - now) / 365 if isinstance(b, ql.Date) else b
-        for b in pieces(parameter)[0]
-    ]
-    past = sum(t <= 0 for t in times)
+    times = pieces(parameter)[0]
+    if times and isinstance(times[0], ql.Date):
+        times = tuple((date.serialNumber() - now) / 365 for date in times)  # type: ignore[union-attr]
+    past = bisect_right(times, 0)
     return np.array(times[past:]), np.array(current_values(name, parameter)[past:])
 
 
@@ -174,7 +177,7 @@ class LiveParameters:
             current_values(name, parameter)
         self.given.update(changed)
         values = [v for parameter in self.given.values() for v in pieces(parameter)[1]]
-        quotes = [v for v in values if isinstance(v, QUOTES)]
+        quotes = [v for v in values if not isinstance(v, float) and isinstance(v, QUOTES)]
         self.signal.watch([_SOFR, *quotes])
         self.signal.step()
 

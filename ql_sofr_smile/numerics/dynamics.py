@@ -66,7 +66,9 @@ class Dynamics:
     @cached_property
     def _at_starts(self) -> tuple[Array, Array, Array]:
         starts = np.concatenate([[0.0], self.breaks])
-        dt, alpha = np.diff(starts), self.alpha[..., :-1]
+        if not len(self.breaks):
+            return starts, np.zeros(self.alpha.shape), np.zeros(self.alpha.shape)
+        dt, alpha = self.breaks - starts[:-1], self.alpha[..., :-1]
         decays = running_sum(alpha * dt)
         clocks = running_sum(_clock_step(alpha, self.sigma[..., :-1], decays[..., :-1], dt))
         return starts, decays, clocks
@@ -130,10 +132,13 @@ def time_grid(dynamics: Dynamics, start: float, dates: ArrayLike, max_step: floa
     Steps shrink where mean reversion or the smile acts faster than about once a year.
     """
     ends = np.ravel(dates)
-    breaks = dynamics.breaks[(dynamics.breaks > start) & (dynamics.breaks < ends.max())]
-    cuts = np.array(sorted({start, *ends.tolist(), *breaks.tolist()}))
+    last = ends.max()
+    breaks = [t for t in dynamics.breaks.tolist() if start < t < last]
+    cuts = np.array(sorted({start, *ends.tolist(), *breaks}))
     speed = np.maximum(np.abs(dynamics.alpha), (dynamics.gamma * dynamics.sigma) ** 2 / 2)
     speed = np.minimum(speed.reshape(-1, speed.shape[-1]).max(0, initial=1), 16)
     steps = (cuts[1:] - cuts[:-1]) * speed[dynamics.piece(cuts[1:])] / max_step
+    if steps.max(initial=0) <= 1:
+        return cuts
     position = running_sum(np.ceil(steps))
     return np.asarray(np.interp(np.arange(position[-1] + 1), position, cuts))

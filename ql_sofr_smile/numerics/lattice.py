@@ -22,8 +22,7 @@ def hermite_basis(u: Array) -> Array:
 NODES, WEIGHTS = hermite_e.hermegauss(_ORDER)
 WEIGHTS = WEIGHTS / WEIGHTS.sum()
 _TO_NODES = hermite_basis(NODES)
-_TO_SERIES = (_TO_NODES * WEIGHTS).T
-_MODES = np.einsum("in,nj->nij", _TO_SERIES, _TO_NODES).reshape(_ORDER, -1)  # a matrix a degree
+_TO_SERIES = np.ascontiguousarray((_TO_NODES * WEIGHTS).T)
 
 
 def series(values: Array, rho: ArrayLike = 1.0) -> Array:
@@ -78,7 +77,7 @@ class Lattice:
 
     def state_prices(self, t: ArrayLike) -> Array:
         """E[exp(-X(start, t)) | u(t)]."""
-        return self._swept[..., self._index(t), :]
+        return self._swept.take(self._index(t), -2)
 
     def z(self, t: ArrayLike) -> Array:
         """Z(t) = E[exp(-X(start, t))]."""
@@ -92,7 +91,7 @@ class Lattice:
 
     def growth(self, t1: Array, t2: Array) -> Array:
         """E[exp(X(t1, t2)) | u(t1)]."""
-        return self._roll_back(self._factors(+1), t1, t2)
+        return self._roll_back(self._factors(self._x_dt.copy()), t1, t2)
 
     def discount(self, t1: Array, t2: Array) -> Array:
         """E[exp(-X(t1, t2)) | u(t1)]."""
@@ -101,14 +100,14 @@ class Lattice:
     def _index(self, t: ArrayLike) -> Array:
         return np.asarray(self._times.searchsorted(np.asarray(t)))
 
-    def _factors(self, sign: int) -> Array:
-        exponent = sign * self._x_dt
+    def _factors(self, exponent: Array) -> Array:
+        """What each of a step's three points contributes to exp(±X), from ±x dt, in its place."""
         exponent[..., 1, :] -= self._excess
-        return np.exp(exponent)
+        return np.exp(exponent, out=exponent)
 
     @cached_property
     def _discounts(self) -> Array:
-        return self._factors(-1)
+        return self._factors(-self._x_dt)
 
     @cached_property
     def _swept(self) -> Array:
@@ -117,27 +116,25 @@ class Lattice:
         before = factors[:, :2].copy()  # what multiplies the state before each half step
         before[1:, 0] *= factors[:-1, 2]
         before, state = before.reshape(-1, *factors.shape[2:]), np.ones(factors.shape[2:])
-        states = [state]
-        if self._decay.ndim == 3:  # one set of transitions, which is quicker as whole matrices
-            matrices = (self._decay.reshape(-1, _ORDER) @ _MODES).reshape(-1, _ORDER, _ORDER)
-            for factor, matrix in zip(before, matrices, strict=True):
-                states.append(state := (state * factor).dot(matrix))
-        else:
-            decays = _by_step(np.broadcast_to(self._decay, self.shape + self._decay.shape[-3:]))
-            for factor, decay in zip(before, decays.reshape(before.shape), strict=True):
-                states.append(state := ((state * factor).dot(_TO_SERIES) * decay).dot(_TO_NODES))
+        decays = _by_step(np.broadcast_to(self._decay, self.shape + self._decay.shape[-3:]))
+        states, modes = [state], np.empty_like(state)
+        for factor, decay in zip(before, decays.reshape(before.shape), strict=True):
+            # This is `_diffuse` in place. Making an array costs more than the arithmetic on it.
+            factor *= state
+            decay *= factor.dot(_TO_SERIES, modes)
+            states.append(state := decay.dot(_TO_NODES, factor))
         swept = np.array(states[::2])
         swept[1:] *= factors[:, 2]
         return swept.swapaxes(0, 1).reshape(*self.shape, len(swept), _ORDER)
 
     def _roll_back(self, factors: Array, t1: Array, t2: Array) -> Array:
         first, last = self._index(t1), self._index(t2)
-        values = np.ones((*factors.shape[:-3], len(first), _ORDER))
-        for back in range(1, np.max(last - first, initial=0) + 1):
-            live = np.flatnonzero(last - back >= first)
-            factor = factors[..., last[live] - back, :, :]
-            decay = self._decay[..., last[live] - back, :, :]
-            middle = _diffuse(values[..., live, :] * factor[..., 2, :], decay[..., 1, :])
+        values, steps = np.ones((*factors.shape[:-3], len(first), _ORDER)), last - first
+        for back in range(1, steps.max(initial=0) + 1):
+            live = (steps >= back).nonzero()[0]
+            step = last[live] - back
+            factor, decay = factors.take(step, -3), self._decay.take(step, -3)
+            middle = _diffuse(values.take(live, -2) * factor[..., 2, :], decay[..., 1, :])
             early = _diffuse(middle * factor[..., 1, :], decay[..., 0, :])
             values[..., live, :] = early * factor[..., 0, :]
         return values
