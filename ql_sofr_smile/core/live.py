@@ -9,13 +9,13 @@ Python function". So the cause of a failure goes to the log. Ctrl-C is sent agai
 after that RuntimeError, in or after whatever handles it.
 """
 
-import math
+import weakref
 from _thread import interrupt_main
 from collections.abc import Callable, Iterable
-from functools import partial
+from functools import cache, lru_cache, partial
 from itertools import count, repeat
 from operator import attrgetter
-from types import MethodType
+from typing import Any
 
 import QuantLib as ql
 from QuantLib._QuantLib import SimpleQuote_setValue, new_CompositeQuote, new_QuoteHandle
@@ -60,7 +60,47 @@ def lazy_quote(
     handle: HandleMaker = ql.QuoteHandle,
 ) -> ql.QuoteHandle:
     """A quote worth `function(source's value)`, recomputed on demand after either input changes."""
-    return handle(new_CompositeQuote(source, signal.handle, _Callback(signal, function)))
+    reader = _Reader(signal, function)
+    start: Any = partial(_Call, reader)
+    if not _quantlib_caches():
+        start = lru_cache(maxsize=1)(start)
+        reader.cache = weakref.proxy(start)
+    return handle(new_CompositeQuote(source, signal.handle, _Callback(start)))
+
+
+@cache
+def _quantlib_caches() -> bool:
+    """Whether a composite quote keeps its value. In QuantLib 1.40 it asks again on every read."""
+    zero, reads = ql.makeQuoteHandle(0.0), count()
+    quote = ql.CompositeQuote(zero, zero, lambda *_: next(reads))
+    return quote.value() == quote.value()
+
+
+class _Reader:
+    """A quote's function, with the failure that it last had."""
+
+    __slots__ = ("_failure", "_function", "_signal", "cache")
+
+    def __init__(self, signal: Signal, function: Callable[[float], float]) -> None:
+        self._signal, self._function, self._failure = signal, function, ""
+        self.cache: Any = None
+
+    def read(self, given: float) -> float:
+        """The function's value. A failure is reported, and is news again once it has cleared."""
+        try:
+            value = self._function(given)
+        except Exception as error:
+            if str(error) != self._failure:
+                self._signal.logged.discard(self._failure)
+            self._failure = str(error)
+            report(self._failure, self._signal.logged)
+            if self.cache:  # or a return to the last good input would go unseen
+                self.cache.cache_clear()
+            raise
+        if self._failure:
+            self._signal.logged.discard(self._failure)
+            self._failure = ""
+        return value
 
 
 class _Answer:
@@ -81,10 +121,10 @@ class _Call(_Answer):
     __slots__ = ()
     __del__ = staticmethod(interrupt_main)
 
-    def __init__(self, callback: "_Callback", given: float, step: float) -> None:
+    def __init__(self, reader: _Reader, given: float, _step: float) -> None:
         try:
             # QuantLib takes float() of what it gets back, which is this object.
-            self.__float__ = callback.value(given, step).__float__
+            self.__float__ = reader.read(given).__float__
         except Exception:
             self.__class__ = _Answer  # type: ignore[assignment]
             raise
@@ -92,38 +132,17 @@ class _Call(_Answer):
 
 
 class _Callback:
-    """What QuantLib calls. Each call becomes `_Call(self, given, step)`, through built-ins alone.
+    """What QuantLib calls. It calls `start`, through built-ins alone.
 
     A bootstrap that fails tries again while our exception is still pending. Python would then
     throw a new `_Call` away, which would send a false Ctrl-C. So each call first goes through
     `next(empty, self)`, which gives `self`, unless there is a pending exception to raise.
     """
 
-    __slots__ = ("_failure", "_function", "_inputs", "_signal", "_value")
+    __slots__ = ("start",)
 
     unless_failing = property(partial(next, iter(())))
-    start = property(partial(MethodType, _Call))
     __call__ = property(attrgetter("unless_failing.start"))
 
-    def __init__(self, signal: Signal, function: Callable[[float], float]) -> None:
-        self._signal, self._function = signal, function
-        self._inputs, self._value, self._failure = (math.nan, math.nan), math.nan, ""
-
-    def value(self, given: float, step: float) -> float:
-        """The function's value, which is kept because older QuantLib asks again on every read."""
-        if self._failure or self._inputs != (given, step):
-            try:
-                self._value, self._inputs = self._function(given), (given, step)
-            except Exception as error:
-                self._become(str(error))
-                report(self._failure, self._signal.logged)
-                raise
-            if self._failure:
-                self._become("")
-        return self._value
-
-    def _become(self, failure: str) -> None:
-        """The last failure is over unless this is the same one, so it is news if it comes back."""
-        if failure != self._failure:
-            self._signal.logged.discard(self._failure)
-            self._failure = failure
+    def __init__(self, start: Callable[[float, float], _Answer]) -> None:
+        self.start = start
