@@ -1,30 +1,23 @@
 """Quotes from QuantLib's volatility structures."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any
 
-import numpy as np
 import QuantLib as ql
 
-from ..calibration.choosing.basket import Terms
-from ..calibration.choosing.volatility_baskets import Caps
-from ..core.dates import CALENDAR, TenorLike, period, to_tenor, today
+from ..core.dates import TenorLike, today
 from ..core.discounting import CurveLike, to_handle
-from ..engines.swaptions import SwaptionBook
 from ..errors import SofrSmileError, explained, finite, warn
-from ..instruments.bachelier import Strip
 from ..instruments.cap import check_variance_time
-from ..instruments.swaption import SofrSwaption
-from ..market.quotes import CapQuote, Quote, SwaptionQuote
-from ..numerics.dynamics import Array
+from ..market.quotes import CapQuote, Quote
+from .caps import flat_caps, optionlet_caps
+from .source import OFFSETS_BP, Source
+from .swaptions import swaptions
 
 _YEARLY = tuple(f"{n}Y" for n in range(1, 11))
-_OFFSETS_BP = (-200, -100, -50, 0, 50, 100, 200)
 _OPTIONLETS = ql.OptionletVolatilityStructure, ql.OptionletVolatilityStructureHandle
 _FLAT_CAPS = ql.CapFloorTermVolatilityStructure, ql.CapFloorTermVolatilityStructureHandle
 _SWAPTIONS = ql.SwaptionVolatilityStructure, ql.SwaptionVolatilityStructureHandle
-_MOST_NORMAL = 0.03  # no lognormal volatility is this low, and no normal one higher
 
 
 @explained()
@@ -68,16 +61,18 @@ def quotes_from(
         what = "structure" if handle else "curve"
         raise SofrSmileError(f"The {what} is an empty handle. Link it to a {what}.")
     _check_date(structure.referenceDate())
-    source = _Source(structure, handle, _offsets(offsets_bp), volatility_type, shift)
+    source = Source(structure, handle, _offsets(offsets_bp), volatility_type, shift)
     quotes: list[Quote] = []
     if isinstance(structure, _SWAPTIONS):
         for expiry in source.tenors(expiries, "optionTenors", ("1Y", "2Y", "3Y", "5Y")):
             for tenor in source.tenors(tenors, "swapTenors", ("1Y", "2Y", "5Y"), after=expiry):
-                quotes += _swaptions(source, expiry, tenor)
+                quotes += swaptions(source, expiry, tenor)
     else:
         for tenor in source.tenors(tenors, "optionTenors", _YEARLY):
             flat = isinstance(structure, _FLAT_CAPS)
-            quotes += _flat_caps(source, tenor) if flat else _caps(source, tenor, variance_time)
+            quotes += (
+                flat_caps(source, tenor) if flat else optionlet_caps(source, tenor, variance_time)
+            )
     if not quotes:
         raise SofrSmileError("The structure and the curve have no tenor in common. Extend them.")
     return quotes
@@ -88,7 +83,7 @@ def quotes_from_optionlets(
     curve: CurveLike,
     *,
     tenors: Iterable[TenorLike] = _YEARLY,
-    offsets_bp: Iterable[float] = _OFFSETS_BP,
+    offsets_bp: Iterable[float] = OFFSETS_BP,
     variance_time: str = "decay",
     volatility_type: int | None = None,
     shift: float = 0.0,
@@ -132,151 +127,3 @@ def _offsets(given: Iterable[float] | float | None) -> list[float] | None:
     if not (offsets := [finite(bp, "An offset in offsets_bp") / 1e4 for bp in values]):
         raise SofrSmileError("offsets_bp is empty. Give distances from the money, such as [0].")
     return offsets
-
-
-class _Source(NamedTuple):
-    """A structure, with what the user says of it."""
-
-    structure: Any
-    curve: ql.YieldTermStructureHandle
-    offsets: Sequence[float] | None
-    volatility_type: int | None
-    shift: float
-
-    def tenors(self, given: Any, own: str, usual: Sequence[str], after: str = "") -> list[str]:
-        """Those given; or else the structure's own, or the usual, as far as it and the curve go."""
-        if given is not None:
-            return [
-                to_tenor(tenor) for tenor in ([given] if isinstance(given, TenorLike) else given)
-            ]
-        tenors, start = map(to_tenor, getattr(self.structure, own, lambda: usual)()), today()
-        last = self.curve.maxDate() - start - 2  # in days; caps and swaps start at spot
-        if after:
-            last -= (start + period(after) - start) + 3
-        else:
-            last = min(last, self.structure.maxDate() - start + 7)
-        return [tenor for tenor in tenors if start + period(tenor) - start <= last]
-
-    def strikes(self, forward: float, smile: Any, slack: float = 0.0) -> list[float]:
-        """The strikes asked for; or else the usual, as far as `smile` is quoted."""
-        if self.offsets is not None:
-            return [forward + offset for offset in self.offsets]
-        usual = forward + np.array(_OFFSETS_BP) / 1e4
-        inside = (smile.minStrike() - slack <= usual) & (usual <= smile.maxStrike() + slack)
-        return usual[inside].tolist()
-
-    def read(self, what: str, value: Callable[[], float]) -> float:
-        """A value from the structure."""
-        remedy = "Give shorter tenors or smaller offsets_bp, or enable its extrapolation."
-        with explained(f"The structure has no volatility for {what}", remedy):
-            return value()
-
-    def lognormal_shift(self, sample: float, *where: object) -> float | None:
-        """The shift, or None if volatilities such as `sample` are normal."""
-        kind, shift = self.volatility_type, self.shift
-        if hasattr(self.structure, "volatilityType"):
-            kind = self.structure.volatilityType()
-        if kind is None and sample < _MOST_NORMAL:
-            kind = ql.Normal
-        if kind not in (ql.Normal, ql.ShiftedLognormal):
-            raise SofrSmileError(
-                f"QuantLib {ql.__version__} does not say whether this structure's volatility of "
-                f"{sample:g} is normal or lognormal. Give volatility_type=ql.Normal, or "
-                "ql.ShiftedLognormal with its shift."
-            )
-        if kind == ql.Normal:
-            return None
-        if where:
-            return self.structure.shift(*where)
-        return self.structure.displacement() if hasattr(self.structure, "displacement") else shift
-
-
-def _cap(tenor: str, curve: ql.YieldTermStructureHandle) -> Strip:
-    """The cap at the money, under the default conventions."""
-    return Caps([CapQuote(tenor, normal_vol=0.01)], curve, Terms()).book.strips[0]
-
-
-def _flat_caps(source: _Source, tenor: str) -> Iterator[Quote]:
-    structure, money = source.structure, _cap(tenor, source.curve).strike
-    strikes: list[Any] = source.strikes(money, structure)
-    if structure.minStrike() < -1:  # a curve, with no strikes of its own
-        strikes = ["ATM"]
-    elif source.offsets is None and hasattr(structure, "strikes"):
-        strikes = list(structure.strikes())
-    for strike in strikes:
-        rate = money if strike == "ATM" else strike
-        vol = source.read(
-            f"{tenor} at {rate:.3%}", partial(structure.volatility, period(tenor), rate)
-        )
-        if (shift := source.lognormal_shift(vol)) is None:
-            yield CapQuote(tenor, strike, normal_vol=vol)
-        elif rate + shift > 0:
-            yield CapQuote(tenor, strike, black_vol=vol, shift=shift)
-
-
-def _caps(source: _Source, tenor: str, variance_time: str) -> Iterator[Quote]:
-    """QuantLib's pricer stops at the last fixing date, and keeps the structure's own clock."""
-    structure, cap = source.structure, _cap(tenor, source.curve)
-    dates, times = [], []
-    for start, end in Caps.periods(CapQuote(tenor, normal_vol=0.01), Terms()):
-        first, last = ql.Date(start), CALENDAR.advance(ql.Date(end), -1, ql.Days)
-        t1, t2 = structure.timeFromReference(first), structure.timeFromReference(last)
-        begun = max(t1, 0)
-        times.append(
-            t2 if variance_time == "end" else begun + (t2 - begun) ** 3 / (t2 - t1) ** 2 / 3
-        )
-        dates.append(last if variance_time == "end" else max(first, structure.referenceDate() + 1))
-
-    def volatility(date: ql.Date, strike: float) -> float:
-        return source.read(
-            f"{date.ISO()} at {strike:.3%}", lambda: structure.volatility(date, strike)
-        )
-
-    shift = source.lognormal_shift(volatility(dates[-1], cap.strike))
-    for strike in source.strikes(cap.strike, structure):
-        if shift is None or strike + shift > 0:
-            variances = np.array([volatility(date, strike) ** 2 for date in dates]) * times
-            quoted = cap._replace(strike=strike)
-            yield CapQuote(
-                tenor, strike, normal_vol=_normal(f"{tenor} cap", quoted, variances, shift)
-            )
-
-
-def _swaptions(source: _Source, expiry: str, tenor: str) -> list[Quote]:
-    structure, option = source.structure, SofrSwaption(expiry, tenor, 0.0)
-    (swap,) = SwaptionBook([option], source.curve, [True]).strips
-    name, where = f"{expiry}x{tenor} swaption", (option.expiry, period(tenor))
-
-    def variance(strike: float) -> float:
-        return source.read(f"the {name}", lambda: structure.blackVariance(*where, strike))
-
-    shift = source.lognormal_shift((variance(swap.strike) / swap.times[0]) ** 0.5, *where)
-    # The slack is for a cube whose own forward is not quite ours.
-    strikes = source.strikes(swap.strike, structure.smileSection(*where), slack=0.002)
-    strikes = [k for k in strikes if shift is None or k + shift > 0]
-    if len({variance(strike) for strike in [*strikes, swap.strike + 1e-3]}) == 1:
-        strikes = [swap.strike]  # a matrix says nothing of the smile, not that it is flat
-    return [
-        SwaptionQuote(
-            expiry,
-            tenor,
-            offset=round(strike - swap.strike, 12),
-            normal_vol=_normal(
-                name, swap._replace(strike=strike), np.array([variance(strike)]), shift
-            ),
-        )
-        for strike in strikes
-    ]
-
-
-def _normal(name: str, strip: Strip, variances: Array, shift: float | None) -> float:
-    """The strip's flat normal volatility, if its options have these variances."""
-    priced = strip._replace(times=variances)  # at a volatility of 1
-    if shift is not None and strip.forwards.min() + shift <= 0:
-        raise SofrSmileError(f"The {name} has a forward below the shift. Use normal volatilities.")
-    value = priced.time_value(1.0) if shift is None else priced.black_time_value(1.0, shift)
-    if (flat := strip.implied(value)) is None:
-        raise SofrSmileError(
-            f"The {name} at {strip.strike:.3%} has no time value. Give smaller offsets_bp."
-        )
-    return flat
