@@ -1,5 +1,6 @@
 """Cap quotes from flat cap volatilities, or from optionlets."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -9,7 +10,7 @@ import QuantLib as ql
 
 from ..calibration.choosing.basket import Terms
 from ..calibration.choosing.volatility_baskets import Caps
-from ..core.dates import CALENDAR, period
+from ..core.dates import CALENDAR, period, today, years
 from ..instruments.bachelier import Strip
 from ..market.quotes import CapQuote, Quote
 from .source import Source, flat_normal
@@ -21,35 +22,78 @@ def _cap(tenor: str, curve: ql.YieldTermStructureHandle) -> Strip:
 
 
 def flat_caps(source: Source, tenor: str) -> Iterator[Quote]:
+    """One tenor's flat volatilities, as the structure quotes them."""
     structure, money = source.structure, _cap(tenor, source.curve).strike
-    strikes: list[Any] = source.strikes(money, structure)
+    strikes: list[Any] = source.strikes(money, structure.minStrike(), structure.maxStrike())
     if structure.minStrike() < -1:  # a curve, with no strikes of its own
         strikes = ["ATM"]
     elif source.offsets is None and hasattr(structure, "strikes"):
         strikes = list(structure.strikes())
+    # A volatility on Act/360 accrues more variance in a year than the same one on our Act/365.
+    end = today() + period(tenor)
+    scale = math.sqrt(structure.dayCounter().yearFraction(today(), end) / years(end))
     for strike in strikes:
         rate = money if strike == "ATM" else strike
         vol = source.read(
             f"{tenor} at {rate:.3%}", partial(structure.volatility, period(tenor), rate)
         )
         if (shift := source.lognormal_shift(vol)) is None:
-            yield CapQuote(tenor, strike, normal_vol=vol)
+            yield CapQuote(tenor, strike, normal_vol=vol * scale)
         elif rate + shift > 0:
-            yield CapQuote(tenor, strike, black_vol=vol, shift=shift)
+            yield CapQuote(tenor, strike, black_vol=vol * scale, shift=shift)
 
 
-def optionlet_caps(source: Source, tenor: str, variance_time: str) -> Iterator[Quote]:
-    """QuantLib's pricer stops at the last fixing date, and keeps the structure's own clock."""
+def is_stripped_on_sofr(source: Source) -> bool:
+    """Whether optionlets are dated as `OptionletStripper1` dates those of an overnight index.
+
+    Its adapter does not say so. But it then ends on the last fixing of a whole number of months,
+    and between one such fixing and the next its volatility is a straight line in time.
+    """
+    structure = source.structure
+    last = structure.maxDate()
+    months = round((last - structure.referenceDate()) * 12 / 365.25)
+    if not 1 < months <= 1200 or last != _last_fixing(structure, months):
+        return False
+    knots = [structure.timeFromReference(_last_fixing(structure, n + 1)) for n in range(months)]
+    strike = (structure.minStrike() + structure.maxStrike()) / 2
+    times = np.interp(np.arange(2 * months - 1) / 2, range(months), knots).tolist()
+    vols = [
+        source.read("its caplets", partial(structure.volatility, t, strike, True)) for t in times
+    ]
+    # Stripped on a three-month term rate, a flat surface passes by chance on some days, but it
+    # ends a quarter before its longest cap.
+    is_term_rate = months % 12 == 9 and np.ptp(vols) < 1e-6
+    return bool(np.abs(np.diff(vols, 2)[::2]).max() < 1e-12 and not is_term_rate)
+
+
+def _last_fixing(structure: Any, months: int) -> ql.Date:
+    """The last fixing of a stripped cap, which starts on the structure's own date."""
+    rule = getattr(structure, "businessDayConvention", lambda: ql.Following)()
+    end = structure.calendar().advance(structure.referenceDate(), months, ql.Months, rule)
+    return CALENDAR.advance(end, -1, ql.Days)
+
+
+def optionlet_caps(
+    source: Source, tenor: str, variance_time: str, stripped: bool
+) -> Iterator[Quote]:
+    """One tenor's caps, priced caplet by caplet and quoted at a flat normal volatility.
+
+    As in QuantLib's pricer, variance stops at the last fixing, and follows the structure's clock.
+    If the optionlets were `stripped` on SOFR, each caplet takes the variance of the stripper's own.
+    """
     structure, cap = source.structure, _cap(tenor, source.curve)
     dates, times = [], []
-    for start, end in Caps.periods(CapQuote(tenor, normal_vol=0.01), Terms()):
+    for i, (start, end) in enumerate(Caps.periods(CapQuote(tenor, normal_vol=0.01), Terms()), 1):
         first, last = ql.Date(start), CALENDAR.advance(ql.Date(end), -1, ql.Days)
+        if stripped and end - start > 80:  # a whole quarter, as the stripper's are
+            last = _last_fixing(structure, 3 * i)
         t1, t2 = structure.timeFromReference(first), structure.timeFromReference(last)
-        begun = max(t1, 0)
-        times.append(
-            t2 if variance_time == "end" else begun + (t2 - begun) ** 3 / (t2 - t1) ** 2 / 3
-        )
-        dates.append(last if variance_time == "end" else max(first, structure.referenceDate() + 1))
+        if stripped or variance_time == "end":
+            dates.append(last)
+            times.append(t2)
+        else:
+            dates.append(max(first, structure.referenceDate() + 1))
+            times.append(max(t1, 0) + (t2 - max(t1, 0)) ** 3 / (t2 - t1) ** 2 / 3)
 
     def volatility(date: ql.Date, strike: float) -> float:
         return source.read(
@@ -57,7 +101,7 @@ def optionlet_caps(source: Source, tenor: str, variance_time: str) -> Iterator[Q
         )
 
     shift = source.lognormal_shift(volatility(dates[-1], cap.strike))
-    for strike in source.strikes(cap.strike, structure):
+    for strike in source.strikes(cap.strike, structure.minStrike(), structure.maxStrike()):
         if shift is None or strike + shift > 0:
             variances = np.array([volatility(date, strike) ** 2 for date in dates]) * times
             quoted = cap._replace(strike=strike)

@@ -1,6 +1,7 @@
 """Quotes from QuantLib's volatility structures."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import QuantLib as ql
@@ -10,14 +11,21 @@ from ..core.discounting import CurveLike, to_handle
 from ..errors import SofrSmileError, explained, finite, warn
 from ..instruments.cap import check_variance_time
 from ..market.quotes import CapQuote, Quote
-from .caps import flat_caps, optionlet_caps
+from .caps import flat_caps, is_stripped_on_sofr, optionlet_caps
 from .source import OFFSETS_BP, Source
-from .swaptions import swaptions
+from .swaptions import swaption_quotes
 
 _YEARLY = tuple(f"{n}Y" for n in range(1, 11))
 _OPTIONLETS = ql.OptionletVolatilityStructure, ql.OptionletVolatilityStructureHandle
 _FLAT_CAPS = ql.CapFloorTermVolatilityStructure, ql.CapFloorTermVolatilityStructureHandle
 _SWAPTIONS = ql.SwaptionVolatilityStructure, ql.SwaptionVolatilityStructureHandle
+
+
+class _Default(str):
+    """An argument's default, which can be told from the same word given by the user."""
+
+
+_UNSAID = _Default("decay")
 
 
 @explained()
@@ -28,7 +36,7 @@ def quotes_from(
     tenors: Iterable[TenorLike] | None = None,
     expiries: Iterable[TenorLike] | None = None,
     offsets_bp: Iterable[float] | None = None,
-    variance_time: str = "decay",
+    variance_time: str = _UNSAID,
     volatility_type: int | None = None,
     shift: float = 0.0,
 ) -> list[Quote]:
@@ -51,10 +59,12 @@ def quotes_from(
         own. Volatilities under 3% are taken as normal.
     """
     check_variance_time(variance_time)
+    if isinstance(structure, ql.StrippedOptionletBase):
+        structure = ql.StrippedOptionletAdapter(structure)
     if not isinstance(structure, (*_OPTIONLETS, *_FLAT_CAPS, *_SWAPTIONS)):
         raise SofrSmileError(
             f"Cannot make quotes from a {type(structure).__name__}. Give a QuantLib cap, optionlet "
-            "or swaption volatility structure; for a stripper, its StrippedOptionletAdapter."
+            "or swaption volatility structure, or an optionlet stripper."
         )
     handle = to_handle(curve)
     if not handle or (hasattr(structure, "currentLink") and not structure):
@@ -62,29 +72,28 @@ def quotes_from(
         raise SofrSmileError(f"The {what} is an empty handle. Link it to a {what}.")
     _check_date(structure.referenceDate())
     source = Source(structure, handle, _offsets(offsets_bp), volatility_type, shift)
-    quotes: list[Quote] = []
     if isinstance(structure, _SWAPTIONS):
-        for expiry in source.tenors(expiries, "optionTenors", ("1Y", "2Y", "3Y", "5Y")):
-            for tenor in source.tenors(tenors, "swapTenors", ("1Y", "2Y", "5Y"), after=expiry):
-                quotes += swaptions(source, expiry, tenor)
+        quotes = swaption_quotes(source, expiries, tenors)
     else:
-        for tenor in source.tenors(tenors, "optionTenors", _YEARLY):
-            flat = isinstance(structure, _FLAT_CAPS)
-            quotes += (
-                flat_caps(source, tenor) if flat else optionlet_caps(source, tenor, variance_time)
-            )
+        read = partial(flat_caps, source)
+        if isinstance(structure, _OPTIONLETS):
+            stripped = variance_time is _UNSAID and is_stripped_on_sofr(source)
+            read = partial(optionlet_caps, source, variance_time=variance_time, stripped=stripped)
+        quotes = [
+            q for tenor in source.tenors(tenors, "optionTenors", _YEARLY) for q in read(tenor)
+        ]
     if not quotes:
         raise SofrSmileError("The structure and the curve have no tenor in common. Extend them.")
     return quotes
 
 
 def quotes_from_optionlets(
-    structure: ql.OptionletVolatilityStructure | ql.OptionletVolatilityStructureHandle,
+    structure: Any,
     curve: CurveLike,
     *,
     tenors: Iterable[TenorLike] = _YEARLY,
     offsets_bp: Iterable[float] = OFFSETS_BP,
-    variance_time: str = "decay",
+    variance_time: str = _UNSAID,
     volatility_type: int | None = None,
     shift: float = 0.0,
 ) -> list[CapQuote]:
@@ -100,7 +109,7 @@ def quotes_from_optionlets(
         way to the last. "end" reads it at the last and accrues it to there: QuantLib's effective
         volatility input.
     """
-    if not isinstance(structure, _OPTIONLETS):
+    if not isinstance(structure, (*_OPTIONLETS, ql.StrippedOptionletBase)):
         raise SofrSmileError(
             f"A {type(structure).__name__} does not hold caplet volatilities. Give it to "
             "quotes_from, which reads flat cap and swaption volatilities too."

@@ -2,7 +2,7 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from tests.support import BP, CALENDAR, TODAY, flat, refused
+from tests.support import BP, CALENDAR, TODAY, doubted, flat, refused, set_date
 
 DAY_COUNT = ql.Actual365Fixed()
 TENORS = [ql.Period(text) for text in ("1Y", "2Y", "5Y")]
@@ -97,14 +97,30 @@ def matrix(level, kind, shift=0.0):
     return ql.SwaptionVolatilityMatrix(CALENDAR, ql.ModifiedFollowing, TENORS, TENORS, *terms)
 
 
-def cube():
+def swap_index(overnight=ql.Sofr, rate=0.04):
+    terms = ql.Period("2Y"), 2, ql.USDCurrency(), overnight(flat(rate))
+    return ql.OvernightIndexedSwapIndex("Swap", *terms)
+
+
+def cube(reach_bp=200, index=None, kind="Interpolated", money=None):
+    index, is_formula = index or swap_index(), kind != "Interpolated"
+    if not money:
+        black = matrix(0.2, ql.ShiftedLognormal, 0.01 * (kind == "Sabr"))  # ZABR takes no shift
+        money = black if is_formula else matrix(0.01, ql.Normal)
     spreads = [[ql.makeQuoteHandle(bp * BP) for bp in (8, 0, 12)]] * 9
-    index = ql.OvernightIndexedSwapIndex(
-        "SOFR", ql.Period("2Y"), 2, ql.USDCurrency(), ql.Sofr(flat())
+    terms = [TENORS, TENORS, [-reach_bp * BP, 0, reach_bp * BP], spreads, index, index, False]
+    if is_formula:
+        guess = [0.2, 1.0, 0.3, 0.0, 1.0][: 4 + (kind == "Zabr")]
+        terms += [[list(map(ql.makeQuoteHandle, guess))] * 9]
+        terms += [[False, True, False, False, True][: len(guess)], False]
+    make = getattr(ql, f"{kind}SwaptionVolatilityCube", None) or pytest.skip(
+        "needs a newer QuantLib"
     )
-    money = ql.SwaptionVolatilityStructureHandle(matrix(0.01, ql.Normal))
-    terms = TENORS, TENORS, [-0.02, 0, 0.02], spreads, index, index, False
-    return ql.InterpolatedSwaptionVolatilityCube(money, *terms)
+    return make(ql.SwaptionVolatilityStructureHandle(money), *terms)
+
+
+def offsets(quotes):
+    return sorted({round(quote.offset / BP) for quote in quotes})
 
 
 @pytest.mark.parametrize(
@@ -113,11 +129,17 @@ def cube():
         (lambda: matrix(0.01, ql.Normal), ql.BachelierSwaptionEngine, 9),
         (lambda: matrix(0.2, ql.ShiftedLognormal, 0.01), ql.BlackSwaptionEngine, 9),
         (cube, ql.BachelierSwaptionEngine, 63),
+        (lambda: cube(25), ql.BachelierSwaptionEngine, 27),
+        (lambda: cube(50, kind="Sabr"), ql.BlackSwaptionEngine, 27),
+        (lambda: cube(50, kind="Zabr"), ql.BlackSwaptionEngine, 27),
     ],
 )
+@pytest.mark.filterwarnings("ignore:This cube does not say")  # on QuantLib 1.40
 def test_swaptions_carry_quantlibs_prices(make, engine, count):
     structure, curve = make(), flat()
-    quotes = qs.quotes_from(structure, curve)
+    kind = ql.Normal if engine is ql.BachelierSwaptionEngine else ql.ShiftedLognormal
+    own = hasattr(structure, "volatilityType")
+    quotes = qs.quotes_from(structure, curve, volatility_type=None if own else kind)
     assert len(quotes) == count
     for quote in quotes:
         expiry = qs.SofrSwaption(quote.expiry, quote.tenor, 0).expiry
@@ -125,6 +147,7 @@ def test_swaptions_carry_quantlibs_prices(make, engine, count):
         strike = (
             ql.MakeOIS(ql.Period(quote.tenor), ql.Sofr(curve), 0.0, **terms).fairRate()
             + quote.offset
+            + 1e-9  # at its very forward, the ZABR formula is noisy
         )
         swap = ql.MakeOIS(ql.Period(quote.tenor), ql.Sofr(curve), strike, **terms)
         option, prices = ql.Swaption(swap, ql.EuropeanExercise(expiry)), []
@@ -172,3 +195,181 @@ def test_a_structure_of_another_day_and_other_mistakes_are_named():
         with pytest.raises(refused, match=message):
             qs.quotes_from(*arguments, **options)
     assert qs.quotes_from(dated(0), flat(), offsets_bp=0) == qs.quotes_from(dated(0), flat())
+
+
+HELD = {
+    "bare": lambda structure: structure,
+    "in a handle": ql.SwaptionVolatilityStructureHandle,
+    "with a spread": lambda structure: ql.SpreadedSwaptionVolatility(
+        ql.SwaptionVolatilityStructureHandle(structure), ql.makeQuoteHandle(0.0)
+    ),
+}
+
+
+@pytest.mark.parametrize("held", HELD)
+@pytest.mark.parametrize(
+    ("reach_bp", "expected"), [(25, [-25, 0, 25]), (75, [-75, -50, 0, 50, 75])]
+)
+def test_a_cube_is_read_as_far_as_it_is_quoted(held, reach_bp, expected):
+    assert offsets(qs.quotes_from(HELD[held](cube(reach_bp)), flat(), tenors="1Y")) == expected
+
+
+@pytest.mark.parametrize("held", HELD)
+@pytest.mark.parametrize("kind", ["Sabr", "Zabr"])
+def test_a_cube_of_formulas_is_not_read_far_beyond_its_quotes(held, kind):
+    def read(**options):
+        structure = HELD[held](cube(100, kind=kind))
+        return offsets(
+            qs.quotes_from(structure, flat(), volatility_type=ql.ShiftedLognormal, **options)
+        )
+
+    assert read(offsets_bp=[-100, 0, 100]) == [-100, 0, 100]
+    if held == "bare" and hasattr(ql.SwaptionVolatilityCube, "strikeSpreads"):
+        assert read() == [-100, -50, 0, 50, 100]
+    else:
+        with pytest.warns(doubted, match="out to 50 bp.*offsets_bp") as caught:
+            assert read() == [-50, 0, 50]
+        assert len(caught) == 1
+
+
+@pytest.mark.parametrize("held", HELD)
+@pytest.mark.parametrize(
+    "index",
+    [
+        lambda: ql.UsdLiborSwapIsdaFixAm(ql.Period("2Y"), flat()),
+        lambda: ql.EuriborSwapIsdaFixA(ql.Period("2Y"), flat()),
+        lambda: swap_index(rate=0.041),
+    ],
+    ids=["Libor", "Euribor", "another curve"],
+)
+def test_a_cube_that_is_off_centre_is_doubted(held, index):
+    with pytest.warns(doubted, match="its smiles are off centre"):
+        qs.quotes_from(HELD[held](cube(index=index())), flat(), tenors="1Y")
+
+
+@pytest.mark.skipif(not hasattr(ql.SwaptionVolatilityCube, "swapIndexBase"), reason="too old")
+def test_a_fed_funds_cube_is_named_even_on_the_same_curve():
+    with pytest.warns(doubted, match="is on FedFunds"):
+        qs.quotes_from(cube(index=swap_index(ql.FedFunds)), flat())
+
+
+@pytest.mark.parametrize("held", HELD)
+@pytest.mark.parametrize("make", [lambda money: money, lambda money: cube(money=money)])
+def test_the_users_type_and_shift_stand_where_quantlibs_defaults_were_left(held, make):
+    def vols(money, **options):
+        quotes = qs.quotes_from(HELD[held](make(money)), flat(), tenors="1Y", **options)
+        return [quote.normal_vol for quote in quotes]
+
+    default = matrix(0.01, ql.ShiftedLognormal)
+    assert vols(default, volatility_type=ql.Normal) == vols(matrix(0.01, ql.Normal))
+    black = {"volatility_type": ql.ShiftedLognormal}
+    shifted = matrix(0.2, ql.ShiftedLognormal, 0.02)
+    assert vols(matrix(0.2, ql.ShiftedLognormal), shift=0.02, **black) == pytest.approx(
+        vols(shifted, **black)
+    )
+    with pytest.raises(refused, match=r"shift is 0.01, but the structure's own is 0.02"):
+        vols(shifted, shift=0.01, **black)
+    with pytest.raises(refused, match="cannot be a normal one"):
+        vols(shifted, volatility_type=ql.Normal)
+
+
+def test_a_type_that_the_size_belies_is_refused():
+    for structure, kind in [
+        (matrix(0.01, ql.ShiftedLognormal), None),
+        (matrix(0.01, ql.Normal), ql.ShiftedLognormal),
+    ]:
+        with pytest.raises(refused, match=r"normal or lognormal.*volatility_type=ql.Normal"):
+            qs.quotes_from(structure, flat(), volatility_type=kind)
+
+
+@pytest.mark.parametrize("held", HELD)
+@pytest.mark.parametrize("make", [lambda: matrix(0.01, ql.Normal), cube])
+def test_a_structure_keeps_its_last_expiry_after_the_date_moves(held, make):
+    structure = HELD[held](make())
+    qs.quotes_from(structure, flat(), tenors="1Y")
+    set_date("2025-03-03")
+    quotes = qs.quotes_from(structure, flat(), tenors="1Y")
+    assert quotes[-1].expiry == "5Y"
+    assert quotes == qs.quotes_from(HELD[held](make()), flat(), tenors="1Y")
+
+
+DAY_COUNTS = [ql.Actual360(), ql.Thirty360(ql.Thirty360.USA), ql.ActualActual(ql.ActualActual.ISDA)]
+
+
+@pytest.mark.parametrize("day_count", DAY_COUNTS, ids=str)
+def test_a_flat_surface_keeps_its_variance_on_any_day_count(day_count):
+    terms = TENORS, [0.03, 0.05], ql.Matrix(3, 2, 0.01), day_count
+    quote = qs.quotes_from(ql.CapFloorTermVolSurface(0, CALENDAR, ql.Following, *terms), flat())[-1]
+    end = TODAY + ql.Period("5Y")
+    constant = ql.ConstantOptionletVolatility(0, CALENDAR, ql.Following, 0.01, day_count, ql.Normal)
+    assert quote.normal_vol**2 * (end - TODAY) / 365 == pytest.approx(
+        constant.blackVariance(end, 0.04), rel=1e-9
+    )
+
+
+STRIKES = [0.03, 0.04, 0.05]
+
+
+def stripper(index, level=0.01, slope=0.1, days=0, day_count=DAY_COUNT, calendar=CALENDAR, **terms):
+    vols = ql.Matrix([[level * (1 + slope * (i + j / 5)) for j in range(3)] for i in range(3)])
+    caps = ql.CapFloorTermVolSurface(
+        days, calendar, ql.ModifiedFollowing, TENORS, STRIKES, vols, day_count
+    )
+    terms = {"type": ql.Normal, "optionletFrequency": ql.Period("3M")} | terms
+    return ql.OptionletStripper1(caps, index, **terms)
+
+
+STRIPPERS = {
+    "bare": lambda stripped: stripped,
+    "adapter": ql.StrippedOptionletAdapter,
+    "handle": lambda s: ql.OptionletVolatilityStructureHandle(ql.StrippedOptionletAdapter(s)),
+}
+
+
+@pytest.mark.skipif(ql.__version__ == "1.40", reason="its stripper fails on an overnight index")
+@pytest.mark.parametrize("held", STRIPPERS)
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {},
+        {"slope": 0},
+        {"days": 2},
+        {"days": 2, "calendar": ql.TARGET()},
+        {"day_count": ql.Actual360(), "calendar": ql.NullCalendar()},
+        {"days": 2, "level": 0.2, "type": ql.ShiftedLognormal, "displacement": 0.01},
+    ],
+    ids=["sloped", "flat", "from spot", "on another calendar", "Act/360", "lognormal"],
+)
+def test_optionlets_stripped_on_sofr_reprice_the_stripped_caps(held, terms):
+    stripped = stripper(ql.Sofr(flat()), **terms)
+    # Unless the stripper's caps start at spot as ours do, they accrue up to two days more or less.
+    tolerance = 1e-5 if terms.get("days") and "calendar" not in terms else 0.008
+    structure = STRIPPERS[held](stripped)
+    for years in (1, 2, 5):
+        (money,) = qs.quotes_from(structure, flat(), tenors=f"{years}Y", offsets_bp=0)
+        offset = (0.05 - money.strike) / BP
+        (quote,) = qs.quotes_from(structure, flat(), tenors=f"{years}Y", offsets_bp=offset)
+        expected = stripped.capFloorPrices()[4 * years - 1][2]
+        assert cap_price(quote) == pytest.approx(expected, rel=tolerance)
+    assert qs.quotes_from(STRIPPERS[held](stripped), flat())[-1].tenor == "5Y"
+
+
+@pytest.mark.skipif(ql.__version__ != "1.40", reason="a fault of that release")
+@pytest.mark.parametrize("held", STRIPPERS)
+def test_the_nonsense_that_quantlib_1_40_strips_on_sofr_is_refused(held):
+    with pytest.raises(refused, match="give quotes_from the flat surface"):
+        qs.quotes_from(
+            STRIPPERS[held](stripper(ql.Sofr(flat()))), flat(), volatility_type=ql.Normal
+        )
+
+
+@pytest.mark.parametrize("slope", [0, 0.1])
+def test_optionlets_stripped_on_a_term_rate_are_read_at_their_start(slope):
+    for day in CALENDAR.businessDayList(TODAY, TODAY + 30):
+        set_date(day.ISO())
+        terms = ql.Period("3M"), 2, ql.USDCurrency(), CALENDAR, ql.ModifiedFollowing, False
+        stripped = stripper(ql.IborIndex("Term", *terms, ql.Actual360(), flat()), slope=slope)
+        options = {"tenors": "1Y", "offsets_bp": 0}
+        assert qs.quotes_from(stripped, flat(), **options) == qs.quotes_from(
+            stripped, flat(), variance_time="decay", **options
+        )
