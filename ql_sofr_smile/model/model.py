@@ -7,7 +7,7 @@ import numpy as np
 import QuantLib as ql
 from numpy.typing import ArrayLike
 
-from ..core.dates import DateLike, to_time
+from ..core.dates import DateLike, to_time, today
 from ..core.discounting import CurveLike, CurveValues, discounts, to_handle
 from ..core.files import PathLike
 from ..core.pricing import FuturesPricer
@@ -113,13 +113,21 @@ class SmileHullWhite(FuturesPricer):
     def from_hull_white(
         cls, ql_model: ql.HullWhite, curve: CurveLike | None = None
     ) -> "SmileHullWhite":
-        """The same model, with no smile, at the current parameters of a `ql.HullWhite`."""
+        """The same model, with no smile, at the current parameters of a `ql.HullWhite`.
+
+        QuantLib's model measures time and rates by its curve's day count, so the parameters are
+        converted to Act/365. If a year of ours is k of its years (365/360 on Act/360), mean
+        reversion becomes a k, and volatility σ k √k: k for the rate's unit, and √k for the time's.
+        """
         if not isinstance(ql_model, ql.HullWhite):
             raise SofrSmileError(
                 f"from_hull_white got a {type(ql_model).__name__}. Give a ql.HullWhite."
             )
         mean_reversion, volatility = ql_model.params()
-        return cls(curve, mean_reversion=mean_reversion, volatility=volatility)
+        days = 8 * 365 + 2  # two whole cycles of leap years, over which every day count is even
+        day_count = ql_model.termStructure().dayCounter()
+        k = day_count.yearFraction(today(), today() + days) / (days / 365)
+        return cls(curve, mean_reversion=mean_reversion * k, volatility=volatility * k**1.5)
 
     def scaled(self, factor: float) -> "SmileHullWhite":
         """A new model whose every rate move is `factor` times as large: σ k, γ / k and y* k.

@@ -270,3 +270,37 @@ def test_a_model_is_not_saved_under_another_formats_name(tmp_path):
     with pytest.raises(refused, match=r"is JSON.*Name it b.json"):
         hull_white().save(tmp_path / "b.xlsx")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("day_count", "tolerance"),
+    [
+        (ql.Actual365Fixed(), 1e-4),
+        (ql.Actual360(), 1e-4),
+        # These two count unequal years as equal, which no constant parameters can follow exactly.
+        (ql.Thirty360(ql.Thirty360.BondBasis), 6e-4),
+        (ql.ActualActual(ql.ActualActual.ISDA), 6e-4),
+    ],
+    ids=str,
+)
+def test_from_hull_white_keeps_quantlibs_prices_on_any_day_count(day_count, tolerance):
+    today = ql.Settings.instance().evaluationDate
+    curve = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.04, day_count))
+    theirs, start, end = ql.HullWhite(curve, 0.1, 0.012), today + 1826, today + 2191
+    ours = qs.SmileHullWhite.from_hull_white(theirs, curve)
+    # A term rate's convexity and an option on a bond, both by QuantLib's closed forms.
+    t1, t2 = map(curve.timeFromReference, (start, end))
+    future = qs.TermRateFuture(start, end, curve)
+    future.setPricingEngine(ours)
+    k = 365 / 360 / (t2 - t1)
+    bias = ql.HullWhite.convexityBias(100 * (1 - k * future.futures_rate()), t1, t2, 0.012, 0.1)
+    assert k * future.convexityAdjustment() == pytest.approx(bias, rel=4 * tolerance)
+    strike = curve.discount(end) / curve.discount(start)
+    deviation = ours.kernel.sigma_rr(0, 1826 / 365) ** 0.5 * ours.kernel.b_star(
+        1826 / 365, 2191 / 365
+    )
+    assert ql.blackFormula(
+        ql.Option.Put, strike, strike, float(deviation), curve.discount(start)
+    ) == (
+        pytest.approx(theirs.discountBondOption(ql.Option.Put, strike, t1, t2), rel=3 * tolerance)
+    )
