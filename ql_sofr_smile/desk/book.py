@@ -1,13 +1,15 @@
 """Positions from whatever the user holds: instruments, pairs, or the rows of a table."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import QuantLib as ql
 
 from ..core import fixings
 from ..engines.future_options import FutureOptionEngine
-from ..errors import SofrSmileError
+from ..errors import SofrSmileError, finite
 from ..instruments.conventions import SWAP
 from ..instruments.future import SofrFuture
 from ..instruments.future_option import SofrFutureOption
@@ -31,12 +33,24 @@ def to_book(positions: Any, curve: QuotedCurve) -> list[Position]:
     elif isinstance(positions, Iterator):
         positions = list(positions)
     if isinstance(positions, list | tuple) and positions:
+        if len(positions) == 2 and is_held(positions[0]) and isinstance(positions[1], Real):
+            positions = [positions]
         if all(isinstance(item, PositionRow) for item in positions):
             return _from_rows(list(positions), curve)
         items = [item if isinstance(item, list | tuple) else [item] for item in positions]
         if any(is_held(item[0]) for item in items if item):
-            return [item[0] if isinstance(item[0], Position) else Position(*item) for item in items]
+            return [_position(*item) for item in items]
     return _from_rows(read_positions(positions), curve)
+
+
+def _position(held: Any = None, *terms: Any) -> Position:
+    """An instrument with its quantity and so on; or a position with a multiplier of its own."""
+    if not isinstance(held, Position):
+        return Position(held, *terms)
+    if len(terms) > 1:
+        raise SofrSmileError(f"{held.name} is a Position, so give at most a multiplier beside it.")
+    multiplier = finite(terms[0], f"The multiplier of {held.name}") if terms else 1
+    return replace(held, quantity=held.quantity * multiplier)
 
 
 def _from_rows(rows: list[PositionRow], curve: QuotedCurve) -> list[Position]:

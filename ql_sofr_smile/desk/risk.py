@@ -20,6 +20,7 @@ from ..model.model import SmileHullWhite, parameters_of
 from ..model.parameters import LiveParameters, Parameter, Piecewise, current_values, pieces, scaled
 from ..numerics.dynamics import Array
 from .book import to_book
+from .marks import Marks
 from .position import Position, dollars_per_unit, npvs
 from .quoted_curve import QuotedCurve, from_built, from_quotes
 
@@ -125,25 +126,17 @@ def risk(
             restore.callback(setattr, linked, "curve", linked.curve)
             linked.curve = curve.handle or linked.curve
         dollars, base = np.array([dollars_per_unit(position) for position in book]), npvs(book)
+        marks = Marks(book, curve)
 
         def revalue() -> Array:
             curve.refresh()
-            return dollars * _marked(book, curve)
+            return dollars * marks.now()
 
         restore.callback(curve.refresh)
         by_quote = {name: _quote_risk(*bump, revalue) for name, bump in curve.quotes.items()}
         by_factor = list(_model_risks(models, calibration, revalue))
     _warn_of_blind_spots(book, curve, base, by_quote, by_factor)
     return _tabulate(book, curve, base, by_quote, by_factor)
-
-
-def _marked(book: Sequence[Position], curve: QuotedCurve) -> Array:
-    """Each NPV; but a future is marked at its own quote, which a best fit only comes close to."""
-    values, names = npvs(book), {contract: name for name, contract in curve.contracts.items()}
-    for i, position in enumerate(book):
-        if isinstance(position.instrument, SofrFuture) and position.instrument.contract in names:
-            values[i] = curve.quotes[names[position.instrument.contract]][0].value()
-    return values
 
 
 def _tabulate(

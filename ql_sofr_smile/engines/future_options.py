@@ -1,6 +1,6 @@
 """Options on SR3 futures."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,11 +8,13 @@ import QuantLib as ql
 
 from ..core.dates import today_serial
 from ..core.discounting import discounts
+from ..core.period import Period
 from ..core.pricing import source_of
 from ..instruments.bachelier import Strip
 from ..instruments.contract import check_price, period_of
 from ..instruments.future_option import Series, SofrFutureOption
 from ..instruments.option import Valuation
+from ..model.model import SmileHullWhite
 from ..numerics import future_options
 from ..numerics.dynamics import Array, Dynamics
 from .base import OptionEngine
@@ -109,19 +111,25 @@ class FutureOptionEngine(OptionEngine):
 
     def _future_prices(self, options: Sequence[SofrFutureOption]) -> list[float]:
         """Each option's own futures price, or else the model's."""
-        now, modelled = today_serial(), {}
-        periods = sorted({period_of(o.underlying) for o in options if o.future_price is None})
-        for period, (number, _) in zip(periods, source_of(self.model).of(periods), strict=True):
-            times = (period.start - now) / 365, (period.end - now) / 365
-            start, end = discounts(self.model.curve, times, period.name)
-            forward = (start / end - 1) / period.accrual
-            modelled[period] = 100 * (1 - forward - period.convexity_from_forward(number, forward))
+        modelled = model_prices(self.model, (o for o in options if o.future_price is None))
         return [
             modelled[period_of(option.underlying)]
             if option.future_price is None
             else check_price(option.future_price, f"The future_price of {option}")
             for option in options
         ]
+
+
+def model_prices(model: SmileHullWhite, options: Iterable[SofrFutureOption]) -> dict[Period, float]:
+    """The price of each option's future, from the model and its curve."""
+    now, prices = today_serial(), {}
+    periods = sorted({period_of(option.underlying) for option in options})
+    for period, (number, _) in zip(periods, source_of(model).of(periods), strict=True):
+        times = (period.start - now) / 365, (period.end - now) / 365
+        start, end = discounts(model.curve, times, period.name)
+        forward = (start / end - 1) / period.accrual
+        prices[period] = 100 * (1 - forward - period.convexity_from_forward(number, forward))
+    return prices
 
 
 def _series(option: SofrFutureOption) -> Series:

@@ -103,6 +103,71 @@ def test_the_figures_agree_with_full_rebuilds(market):
         )
 
 
+def listed(model, code="SR3Z27", kind=ql.Option.Call, **terms):
+    return priced(qs.SofrFutureOption(code, kind, 96.5, **terms), qs.FutureOptionEngine(model))
+
+
+@pytest.mark.parametrize("own_curve", [False, True])
+@pytest.mark.parametrize("left_out", [False, True], ids=["quoted", "not in the curve"])
+def test_a_given_future_price_moves_with_its_future(market, own_curve, left_out):
+    model = smile()
+    if left_out:
+        market = replace(
+            market, futures={c: p for c, p in market.futures.items() if c.symbol != "SR3Z27"}
+        )
+    if own_curve:
+        quotes, model.curve = own_build(market, model)
+        curve = {"quotes": quotes, "model": model}
+    else:
+        curve = {"built": qs.build_curve(market, model)}
+        model.curve = curve["built"].curve
+    price = priced(qs.SofrFuture("SR3Z27", model.curve), model).NPV()
+    option = listed(model, future_price=price)
+    given, modelled = (qs.risk([(one, 1000)], **curve) for one in (option, listed(model)))
+    assert given.dollars_per_bp == pytest.approx(-1000 * 25 * option.delta(), rel=0.02)
+    for table in ("buckets", "model"):
+        expected = [pytest.approx(row, abs=0.1) for row in getattr(modelled, table).records()]
+        assert getattr(given, table).records() == expected
+    assert option.future_price == price
+    option.future_price = price + 0.5  # the delta is then that of the price given
+    assert qs.risk([(option, 1000)], **curve).dollars_per_bp == pytest.approx(
+        -1000 * 25 * option.delta(), rel=0.02
+    )
+
+
+@pytest.mark.parametrize("kind", [ql.Option.Call, ql.Option.Put])
+def test_a_long_listed_option_gains_bacheliers_vega_when_quoted_volatilities_rise(market, kind):
+    def quote(code, strike):
+        option = qs.SofrFutureOption(code, kind, strike)
+        time = (option.expiry - market.date) / 365
+        future, weight = market.futures[option.underlying], curve.discount(option.expiry)
+        price = ql.bachelierBlackFormula(kind, strike, future, 0.9 * time**0.5, weight)
+        vega = ql.bachelierBlackFormula(kind, strike, future, 0.91 * time**0.5, weight) - price
+        return qs.FutureOptionQuote(code, kind, strike, price), vega
+
+    curve = qs.build_curve(market, smile()).curve
+    (near, _), (far, vega) = quote("SR3M27", 96.5), quote("SR3Z27", 96.5)
+    fit = qs.calibrate(replace(market, option_quotes=[near, far]), smile=0, skew=0)
+    built = qs.build_curve(market, fit.model)
+    rows = qs.risk([(listed(fit.model, kind=kind), 100)], built, fit).model
+    assert rows[-1].on_options == pytest.approx(100 * 2500 * vega, rel=0.012)
+    assert rows[0].on_options > 0
+
+
+def test_a_multiplier_beside_a_position_scales_it(market):
+    model = smile()
+    built = qs.build_curve(market, model)
+    future = priced(qs.SofrFuture("SR3Z27", built.curve), model)
+    held = qs.Position(future, 10, "mine", price=market.futures["SR3Z27"] - 0.01)
+    for book in ([(held, -5)], [[held, -5]], {held: -5}, (held, -5), iter([(held, -5)])):
+        (row,) = qs.risk(book, built).positions
+        assert (row.name, row.quantity) == ("mine", -50)
+        assert (row.value, row.dollars_per_bp) == pytest.approx((-50 * 25, 50 * 25))
+    for terms, message in [((-5, "other"), "at most a multiplier"), (("5",), "multiplier of mine")]:
+        with pytest.raises(refused, match=message):
+            qs.risk([(held, *terms)], built)
+
+
 def test_the_quoted_volatility_figure_agrees_with_fresh_calibrations(market):
     def value(shift):
         quotes = [replace(q, normal_vol=q.normal_vol + shift) for q in market.option_quotes]
@@ -169,8 +234,13 @@ def test_a_positions_table(market, tmp_path):
     assert (future.quantity, future.value) == (-1000, pytest.approx(-1000 * 2500 * (price - 96.5)))
     assert option.quantity == -10
     assert swap.value == pytest.approx(payer(built).NPV())
-    # SR3U26 is quoted over its whole period, fixed days too, so the swap's whole year moves.
-    assert seasoned.dollars_per_bp == pytest.approx(-500, rel=0.03)
+    # SR3U26 is quoted over its whole period, fixed days too, so the swap's whole year moves. The
+    # floating leg is then worth its growth so far, which is held, less the last discount factor;
+    # by hand, each bp on a quarter's simple rate takes accrual / (1 + rate × accrual) from its log.
+    rates = [market.futures[s] for s in ("SR3U26", "SR3Z26", "SR3H27", "SR3M27")]
+    per_bp = sum(BP * 91 / 360 / (1 + (1 - price / 100) * 91 / 360) for price in rates)
+    final = 5e6 * (1 + 0.035 * 365 / 360) * built.curve.discount(ql.Date(17, 9, 2027))
+    assert seasoned.dollars_per_bp == pytest.approx(-final * per_bp, rel=0.002)
 
 
 def test_a_side_column_signs_futures_and_options(market):
