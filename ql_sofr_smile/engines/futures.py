@@ -55,6 +55,14 @@ class FuturesEngine(FuturesPricer):
     def __init__(self, method: type[Adjustments], model: SmileHullWhite, *settings: object) -> None:
         self._adjustments = method(parameters_of(model, type(self).__name__), *settings)
 
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in ("model", "paths", "seed"):
+            raise SofrSmileError(
+                f"Setting {name} on a {type(self).__name__} would do nothing. Change the "
+                "parameters of its model, or make a new engine and call setPricingEngine again."
+            )
+        super().__setattr__(name, value)
+
     def _source(self) -> Adjustments:
         return self._adjustments
 

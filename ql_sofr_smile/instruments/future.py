@@ -149,8 +149,13 @@ class SofrFuture(_Future):
     """
 
     def __init__(self, symbol: ContractLike, curve: CurveLike | None = None) -> None:
-        self.contract = SofrContract.parse(symbol)
-        super().__init__(period_of(self.contract), curve)
+        self._contract = SofrContract.parse(symbol)
+        super().__init__(period_of(self._contract), curve)
+
+    @property
+    def contract(self) -> SofrContract:
+        """The contract's terms. For another contract, make another future."""
+        return self._contract
 
     def final_settlement(self) -> float:
         """The final price from the stored fixings, with CME's rounding."""

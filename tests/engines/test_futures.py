@@ -110,3 +110,11 @@ def test_a_refused_contract_does_not_spoil_its_neighbours():
 def test_bad_simulation_settings(settings):
     with pytest.raises(refused, match=next(iter(settings))):
         qs.MonteCarloFuturesEngine(model(), **settings)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_change_that_a_future_would_not_follow_is_refused(engine):
+    with pytest.raises(refused, match=r"Setting model.*would do nothing.*new engine"):
+        engine(hull_white()).model = model()
+    with pytest.raises(AttributeError):
+        qs.SofrFuture("SR3Z27").contract = qs.SofrContract.parse("SR3H28")

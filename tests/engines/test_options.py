@@ -3,6 +3,7 @@ import math
 
 import pytest
 import QuantLib as ql
+from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import ql_sofr_smile as qs
@@ -89,6 +90,19 @@ def test_a_caps_implied_volatility_reprices_it(convention, share):
             * ql.bachelierBlackFormula(CALL, 0.05, forward, deviation, curve.discount(b))
         )
     assert price == pytest.approx(cap.NPV(), rel=1e-9)
+
+
+def test_a_running_caplets_variance_fades_with_the_days_that_are_left():
+    """A shock at time t moves the rate by the share (T2 - t) / (T2 - T1) of itself."""
+    start, end = ql.Date(2, 12, 2024), ql.Date(3, 3, 2025)
+    support.store_flat("2024-12-02", 0.04)
+    caplet = priced(qs.SofrCap.caplet(start, end, 0.04), qs.CapEngine(hull_white(flat(), 0.0)))
+    time, _ = quad(lambda t: ((years(end) - t) * 365 / (end - start)) ** 2, 0, years(end))
+    vol, weight = caplet.implied_volatility(), (end - start) / 360 * flat().discount(end)
+    assert caplet.NPV() == pytest.approx(
+        ql.bachelierBlackFormula(CALL, 0.04, caplet.forward_rate(), vol * time**0.5, weight)
+    )
+    assert vol == pytest.approx(0.01 * 1.01 * 360 / 365, abs=0.1 * BP)
 
 
 def test_zero_volatility_leaves_intrinsic_value_and_no_implied_volatility():
@@ -186,6 +200,21 @@ def test_a_european_option_at_smile_zero_is_blacks_on_the_futures_growth():
     assert option.NPV() == pytest.approx(100 / accrual * expected, abs=1e-5)
 
 
+@pytest.mark.parametrize("strike", [94.5, 96.0, 97.5])
+def test_a_european_call_less_a_put_is_the_discounted_future_less_the_strike(strike):
+    """Paying up front makes it the future's forward price, known in closed form at smile 0."""
+    engine = qs.FutureOptionEngine(hull_white(flat(), 0.0))
+    options = [
+        qs.SofrFutureOption("SR3Z26", kind, strike, american=False, future_price=96.0)
+        for kind in (CALL, PUT)
+    ]
+    call, put = engine.prices(options)
+    t, accrual = years(options[0].expiry), 91 / 360
+    growth = (1 + 0.04 * accrual) * math.exp(-91 / 365 * (0.01 * t) ** 2 / 2)
+    forward = 100 * (1 - (growth - 1) / accrual)
+    assert call - put == pytest.approx(math.exp(-0.04 * t) * (forward - strike), abs=1e-6)
+
+
 def test_american_options_dominate_and_one_pass_gives_the_same_prices():
     smile = model("fitted_2024", flat())
     engine, price = (
@@ -276,3 +305,28 @@ def test_quantlibs_own_options_are_told_what_to_use():
     for given in (ql.Cap(leg, [0.04]), [ql.Cap(leg, [0.04])]):
         with pytest.raises(refused, match=r"cannot price a Cap.*SofrCap"):
             qs.CapEngine(model()).prices(given)
+
+
+OPTIONS = {
+    qs.CapEngine: lambda: qs.SofrCap("3Y", 0.04),
+    qs.SwaptionEngine: lambda: qs.SofrSwaption("1Y", "2Y", 0.04),
+    qs.FutureOptionEngine: lambda: qs.SofrFutureOption("SR3Z26", ql.Option.Put, 96),
+}
+
+
+@pytest.mark.parametrize("kind", OPTIONS)
+def test_an_engine_given_another_model_takes_its_curve_and_its_parameters(kind):
+    engine, other = kind(hull_white(flat(0.04))), hull_white(flat(0.03), volatility=0.015)
+    option = priced(OPTIONS[kind](), engine)
+    option.NPV()
+    engine.model = other
+    assert option.NPV() == priced(OPTIONS[kind](), kind(other)).NPV()
+    with pytest.raises(refused, match="Give a SmileHullWhite"):
+        engine.model = flat()
+
+
+@pytest.mark.parametrize("kind", OPTIONS)
+def test_a_strips_vega_is_the_slope_of_bacheliers_price(kind):
+    strip = priced(OPTIONS[kind](), kind(hull_white(flat())))._valuation().strip
+    slope = (strip.time_value(0.010001) - strip.time_value(0.009999)) / 2e-6
+    assert strip.vega(0.01) == pytest.approx(slope, rel=1e-6)
