@@ -40,36 +40,31 @@ class AsOf(NamedTuple):
     def activate(self) -> None:
         """Set the date and store the fixings, for good."""
         with TURN:
-            self._store(self._unstored())
+            self._store()
 
     @contextmanager
     def activated(self) -> Iterator[None]:
         """The same inside a `with` block, while other threads wait; all is put back after it."""
         with TURN:
             settings, date, followed_clock = ql.Settings.instance(), today(), _follows_clock()
-            missing, stored = self._unstored(), None
-            # A stored fixing for the date itself is hidden, unless it was known.
-            early = stored_rate(self.date) is not None and self.date not in self.fixings
+            stored = stored_fixings()
             try:
-                if early or missing:
-                    history = ql.Sofr().timeSeries()  # a view of QuantLib's own store, so copy it
-                    stored = dict(zip(history.dates(), history.values(), strict=True))
-                    if early:
-                        _replace_fixings({d: rate for d, rate in stored.items() if d < self.date})
-                self._store(missing)
+                # A stored fixing for the date itself is hidden, unless it was known.
+                if stored_rate(self.date) is not None and self.date not in self.fixings:
+                    now = self.date.serialNumber()
+                    replace_fixings({day: rate for day, rate in stored.items() if day < now})
+                self._store()
                 yield
             finally:
-                if stored is not None:
-                    _replace_fixings(stored)
+                if stored_fixings() != stored:  # or else no curve need hear of it
+                    replace_fixings(stored)
                 if followed_clock:
                     settings.resetEvaluationDate()
                 elif today() != date:
                     settings.evaluationDate = date
 
-    def _unstored(self) -> dict[ql.Date, float]:
-        return {day: rate for day, rate in self.fixings.items() if stored_rate(day) != rate}
-
-    def _store(self, fixings: Mapping[ql.Date, float]) -> None:
+    def _store(self) -> None:
+        fixings = {day: rate for day, rate in self.fixings.items() if stored_rate(day) != rate}
         ql.Settings.instance().evaluationDate = self.date  # silent if it is unchanged
         if fixings:
             ql.Sofr().addFixings(list(fixings), list(fixings.values()), True)
@@ -86,7 +81,14 @@ def _follows_clock() -> bool:
     return bool(heard)
 
 
-def _replace_fixings(fixings: Mapping[ql.Date, float]) -> None:
+def stored_fixings() -> dict[int, float]:
+    """A copy of every SOFR fixing that QuantLib holds, by serial number."""
+    history = ql.Sofr().timeSeries()
+    return dict(zip(map(ql.Date.serialNumber, history.dates()), history.values(), strict=True))
+
+
+def replace_fixings(fixings: Mapping[int, float]) -> None:
+    """Store these fixings, by serial number, and no others."""
     index = ql.Sofr()
     index.clearFixings()
-    index.addFixings(list(fixings), list(fixings.values()))
+    index.addFixings(list(map(ql.Date, fixings)), list(fixings.values()))

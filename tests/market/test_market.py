@@ -3,6 +3,7 @@ import datetime
 import pickle
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 import QuantLib as ql
@@ -95,3 +96,36 @@ assert not ql.Sofr().timeSeries().dates()
 def test_threads_take_turns_and_give_the_serial_result():
     done = subprocess.run([sys.executable, "-c", THREADS], capture_output=True, timeout=120)
     assert done.returncode == 0, done.stderr
+
+
+OLD, NEW = ql.Date(3, 1, 2023), ql.Date(4, 1, 2023)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda market: ql.Sofr().addFixing(NEW, 0.05),
+        lambda market: ql.Sofr().addFixing(OLD, 0.05, True),
+        lambda market: ql.Sofr().clearFixings(),
+        lambda market: ql.IndexManager.instance().clearHistories(),
+        lambda market: replace(market, fixings={NEW: 0.05}).activate(),
+    ],
+    ids=["added", "overwritten", "cleared", "all cleared", "activated for good"],
+)
+def test_no_change_to_the_fixings_outlives_an_activated_block(change):
+    market = qs.Market("2025-01-02", ois={"1Y": 0.04})  # with no fixings of its own to store
+    ql.Sofr().addFixing(OLD, 0.043)
+    with market.activated():
+        change(market)
+    history = ql.Sofr().timeSeries()
+    assert (history.dates(), history.values()) == ((OLD,), (0.043,))
+
+
+def test_a_block_that_changes_nothing_disturbs_no_curve():
+    index, heard = ql.Sofr(), []
+    index.addFixing(OLD, 0.043)
+    observer = ql.Observer(lambda: heard.append(1))
+    observer.registerWith(index)
+    with qs.Market("2025-01-02", ois={"1Y": 0.04}).activated():
+        pass
+    assert heard == []
