@@ -8,14 +8,19 @@ from functools import partial
 from numbers import Integral
 from typing import Any
 
-from ..core.dates import DateLike
+import QuantLib as ql
+
+from ..core.dates import CALENDAR, DateLike, today
 from ..core.rows import Rows
 from ..curves.bootstrap import CurveOptions
 from ..errors import SofrSmileError, collected_warnings, warn
+from ..market.activation import TURN, replace_fixings, stored_fixings
 from ..market.market import Market, check_market
 from ..model.model import SmileHullWhite, model_on, parameters_of
 from ..reading.history import FailedDay
 from .day import Day, Recipe
+
+_MOST_JOBS = 61  # Windows allows no more in a pool
 
 
 @dataclass(frozen=True)
@@ -92,7 +97,7 @@ def run_days(
     work = partial(_run_day, replace(recipe, model=_without_curve(recipe.model), fit=fit))
     ordered = sorted(map(check_market, markets), key=lambda market: market.date)
     days, failed = [], list(getattr(markets, "failed", ()))
-    for done, outcome in enumerate(_mapped(work, ordered, min(jobs, len(ordered))), 1):
+    for done, outcome in enumerate(_mapped(work, ordered, min(jobs, len(ordered), _MOST_JOBS)), 1):
         if isinstance(outcome, Day):
             days.append(outcome)
         else:
@@ -111,7 +116,7 @@ def _mapped(work: Callable[[Market], Any], markets: list[Market], jobs: int) -> 
     if jobs <= 1:
         yield from map(work, markets)
         return
-    from concurrent.futures import ProcessPoolExecutor
+    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 
     try:
         pickle.dumps(work)
@@ -120,11 +125,30 @@ def _mapped(work: Callable[[Market], Any], markets: list[Market], jobs: int) -> 
             f"The options cannot be sent to other processes ({error}). Give a function that is "
             "defined at the top of a module, or jobs=1."
         ) from None
-    pool = ProcessPoolExecutor(jobs)
+    with TURN:
+        state = today(), stored_fixings(), _holidays()
+    pool = ProcessPoolExecutor(jobs, initializer=_start_worker, initargs=state)
     try:
         yield from pool.map(work, markets)
+    except BrokenExecutor:
+        raise SofrSmileError(
+            "A worker process died. In a script, call history under "
+            '`if __name__ == "__main__":`. If memory ran out, lower jobs.'
+        ) from None
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _holidays() -> set[ql.Date]:
+    return set(CALENDAR.holidayList(ql.Date(1, 1, 2018), ql.Date(1, 1, 2100)))
+
+
+def _start_worker(date: ql.Date, fixings: dict[int, float], holidays: set[ql.Date]) -> None:
+    """Give a worker its parent's QuantLib state, which it lacks on Windows and macOS."""
+    for day in holidays ^ _holidays():
+        (CALENDAR.addHoliday if day in holidays else CALENDAR.removeHoliday)(day)
+    ql.Settings.instance().evaluationDate = date
+    replace_fixings(fixings)
 
 
 def _run_day(recipe: Recipe, market: Market) -> Day | FailedDay:
