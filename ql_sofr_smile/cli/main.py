@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 
 from ..errors import SofrSmileError, SofrSmileWarning
 from .arguments import parser
@@ -12,7 +13,12 @@ from .commands import Run, tell
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status. A failure prints no result at all."""
-    arguments = parser().parse_args(argv)
+    try:
+        arguments = parser().parse_args(argv)
+    except SystemExit:  # after --help, whose text may still be in the buffer
+        if failure := _print(""):
+            sys.exit(f"error: {failure}")
+        raise
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a Windows console may lack ε or a position's name
             stream.reconfigure(errors="backslashreplace")
@@ -30,13 +36,23 @@ def main(argv: Sequence[str] | None = None) -> int:
             output, failure = "", f"QuantLib could not use these inputs: {error}"
         except KeyboardInterrupt:
             return 130
-    try:
-        sys.stdout.write(output)
-        sys.stdout.flush()
-    except BrokenPipeError:  # the reader, such as head, has all that it wants
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    failure = _print(output) or failure
     for message in messages():
         tell(f"warning: {message}")
     if failure:
         tell(f"error: {failure}")
     return 1 if failure else 0
+
+
+def _print(output: str) -> str | None:
+    """Write to standard output, and say what went wrong, if anything."""
+    try:
+        # Under python -u, a write that is cut short raises nothing, but the next one does.
+        for part in output[:-1], output[-1:]:
+            print(part, end="", flush=True)
+    except OSError as error:
+        with suppress(OSError), open(os.devnull, "w") as nowhere:  # or Python tries again at exit
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):  # a reader such as head has all that it wants
+            return f"The output is incomplete: {error.strerror}. Free some space, and run again."
+    return None

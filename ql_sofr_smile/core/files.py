@@ -44,5 +44,6 @@ def write_whole(path: PathLike, text: str) -> None:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise SofrSmileError(
-            f"Cannot write {path}: {error.strerror}. Name a file in a folder that you can write to."
+            f"Cannot write {path}: {error.strerror}. Name a file in a folder that you can write "
+            "to, on a disk with room."
         ) from None
