@@ -7,6 +7,7 @@ import QuantLib as ql
 
 import ql_sofr_smile as qs
 from ql_sofr_smile.numerics import futures
+from tests.instruments.made_up import made_up_fixings
 from tests.support import (
     BP,
     CALENDAR,
@@ -14,7 +15,6 @@ from tests.support import (
     hull_white,
     model,
     priced,
-    real_fixings,
     refused,
     set_date,
     store,
@@ -155,7 +155,7 @@ def test_prices_above_100_bootstrap():
 
 def test_a_bootstrap_just_after_a_start_on_juneteenth():
     set_date("2024-06-27")
-    store(real_fixings(before="2024-06-27"))
+    store(made_up_fixings(before="2024-06-27"))
     prices = {"SR3M24": 94.645, "SR3U24": 94.84, "SR3Z24": 95.12}
     helpers = qs.futures_helpers(prices, model())
     assert helpers[0].earliestDate().ISO() == "2024-06-19"

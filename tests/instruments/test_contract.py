@@ -96,6 +96,21 @@ def test_all_published_final_settlements_exactly():
     assert {symbol: qs.SofrFuture(symbol).final_settlement() for symbol in published} == published
 
 
+def test_an_sr3_settles_at_its_compounded_rate():
+    """SR3U25 runs for 91 nights from 2025-09-17: 13 weeks, with three holidays.
+
+    Columbus Day makes one weekend 4 nights. Veterans Day and Thanksgiving make two weekdays 2. That
+    leaves 12 weekends of 3 nights and 47 single nights. All are at 4%, except Thanksgiving's.
+    """
+    set_date("2025-12-18")
+    store_flat("2025-09-17", 0.04)
+    ql.Sofr().addFixing(ql.Date(26, 11, 2025), 0.05, True)
+    night = 0.04 / 360
+    growth = (1 + night) ** 47 * (1 + 3 * night) ** 12 * (1 + 4 * night) * (1 + 2 * night)
+    growth *= 1 + 2 * 0.05 / 360
+    assert parse("SR3U25").final_settlement() == round(100 - 100 * (growth - 1) * 360 / 91, 4)
+
+
 def test_a_tie_rounds_the_rate_up():
     set_date("2025-03-03")
     store_flat("2025-01-31", 0.0430)

@@ -5,6 +5,7 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
+from tests.instruments.made_up import made_up_fixings
 from tests.support import (
     BP,
     doubted,
@@ -12,7 +13,6 @@ from tests.support import (
     hull_white,
     model,
     priced,
-    real_fixings,
     refused,
     set_date,
     store,
@@ -45,12 +45,12 @@ def by_hand(contract, fixings):
     ],
 )
 def test_holidays(symbol, date, nights):
-    fixings, contract = real_fixings(), qs.SofrContract.parse(symbol)
+    fixings, contract = made_up_fixings(), qs.SofrContract.parse(symbol)
     rate, covered = by_hand(contract, fixings)
     assert covered[date] == nights
     # On the last trading day the curve supplies only the last rate, here equal to its fixing.
     last = set_date(contract.last_trading_day.ISO())
-    store(real_fixings(before=last.ISO()))
+    store(made_up_fixings(before=last.ISO()))
     curve = ql.FlatForward(last, fixings[last.ISO()], ql.Actual360(), ql.Simple)
     assert qs.SofrFuture(symbol, curve).forward_rate() == pytest.approx(rate, abs=1e-12)
     store(fixings)
@@ -66,7 +66,7 @@ def test_a_valuation_on_a_holiday_start_is_doubted():
 
 def test_a_fully_fixed_contract_that_ends_on_a_holiday_is_right_or_refused():
     set_date("2024-06-18")
-    store(fixings := real_fixings(before="2024-06-19"))
+    store(fixings := made_up_fixings(before="2024-06-19"))
     future = qs.SofrFuture("SR3H24", flat())
     if ql.__version__ == "1.40":
         with pytest.raises(refused, match="final_settlement"):
@@ -162,7 +162,8 @@ def test_a_curve_dated_at_spot_or_earlier_is_named():
     from_spot = ql.FlatForward(2, ql.Sofr().fixingCalendar(), 0.04, ql.Actual365Fixed())
     with pytest.raises(refused, match=r"before 2025-01-06.*0 settlement days"):
         qs.SofrFuture("SR3Z24", from_spot).forward_rate()
-    assert qs.SofrFuture("SR3H25", from_spot).forward_rate() == pytest.approx(0.04, rel=0.02)
+    expected = math.expm1(0.04 * 91 / 365) * 360 / 91
+    assert qs.SofrFuture("SR3H25", from_spot).forward_rate() == pytest.approx(expected)
     with pytest.warns(doubted, match="dated 2023-08-01, before the evaluation date 2025-01-02"):
         qs.SofrFuture(
             "SR3H25", ql.FlatForward(ql.Date(1, 8, 2023), 0.04, ql.Actual360())
