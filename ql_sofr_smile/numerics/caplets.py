@@ -1,4 +1,28 @@
-"""Caplets and floorlets on a compounded rate."""
+"""Caplets and floorlets on a compounded rate.
+
+A caplet pays on its period's growth, which is a constant times exp X, with X = ∫ x dt over the
+period. X depends on the whole path of y, but it is nearly a function of one Gaussian variable: its
+own linear part, ∫ E[x'] y dt, where x' = ∂x/∂y. Let g be that part, scaled to variance 1. We price
+the option as an integral over g, as is often done for Asian options. At γ = 0 this is exact.
+
+Given g, each y(t) is Gaussian, with mean β(t) g for β = cov(y, g), and variance Σrr - β². The
+mean of a sinh of a Gaussian has a closed form, so
+
+    m(g) = E[X | g] = ∫ ψ x(β g) dt,    ψ = exp(½ γ² (Σrr - β²))
+
+What g leaves unexplained is small. Taking x as linear about y = β g, its variance is
+
+    v(g) = var(∫ ψ x'(β g) y dt) - m'(g)²
+
+Such noise changes the density p of m by ½ ∂²(v p)/∂m². To first order, that moves the quantile
+at g by -½ ∂(v p)/∂m / p = ½ (g k - k'), with k = v / m'. So we take X = m + ½ (g k - k'), which is
+again a function of g alone.
+
+The payoff is discounted to the period's end. The lattice gives the discounting up to its start, as
+a function of y there and so of g, and exp(-X) gives the rest. The constant in the growth is then
+set so that its mean is the curve's forward, which makes put-call parity exact. `ladder` does the
+last integral, over g.
+"""
 
 from collections.abc import Callable
 
@@ -17,11 +41,6 @@ def time_values(
 
     `growth` holds the forward of each period [t1, t2]. Option i is on period `rows[i]`, and its
     strike is a growth too.
-
-    The method conditions on g, the standardised Gaussian ∫ E[x'] y dt over the period, which is the
-    linear part of X = ∫ x dt. Given g, each y(t) is Gaussian, so the mean m(g) of X is a sum of
-    sinh terms, and its small variance v(g) follows from the slopes. The lattice supplies the
-    discounting before the period.
     """
     cuts = time_grid(dynamics, 0.0, t2.max(), 1.0) if (t2 - t1).max() > 0.5 else dynamics.breaks
     period = Panels(t1, t2, cuts, order=3)

@@ -1,4 +1,30 @@
-"""The exact model on Gauss-Hermite nodes."""
+"""The exact model, on Gauss-Hermite nodes.
+
+Every price needs expectations of exp(±X), where X = ∫ x(y, t) dt and y is Gaussian. The lattice
+takes them one time step at a time: it multiplies by the step's share of exp(±X) at each node, and
+then carries the result across the step.
+
+The state is u = (y - its mean) / its standard deviation, which is standard normal at every time.
+So one set of 24 nodes serves throughout. If u and u' have correlation ρ, Mehler's formula gives
+
+    E[Heₙ(u') | u] = ρⁿ Heₙ(u)
+
+for the Hermite polynomials Heₙ. To carry a function across a step, we therefore expand it in those
+polynomials, multiply term n by ρⁿ, and sum the series at the nodes again. That is exact for a step
+of any length. The formula is symmetric in u and u', so it serves both forwards and backwards.
+
+Within a step of length dt, X is taken by Simpson's rule from the start, the middle and the end.
+If x moves like a Brownian motion with volatility s = σ ∂x/∂y, then given its start,
+
+    the true integral has variance   s² dt³ / 3
+    Simpson's sum has variance       s² dt³ (5² + 1²) / (2 × 6²) = s² dt³ (1/3 + 1/36)
+
+since the two half steps' moves enter the sum with weights 5/6 and 1/6. Half of that excess, or
+s² dt³ / 72, comes off the exponent. The error left is of order dt⁴, so a quarter can be one step.
+
+Sweeping forwards from today gives the state prices, and from them Z(t) = E[exp(-X(0, t))], which
+fixes the drift that reprices the curve. Rolling back over a period gives its growth or discount.
+"""
 
 from functools import cached_property
 
@@ -36,11 +62,6 @@ def _powers(rho: ArrayLike) -> Array:
 
 class Lattice:
     """Expectations of exp(±X), X = ∫ x dt, given y(start) = y.
-
-    The state is u = (y(t) - its mean) / its standard deviation. In the Hermite basis its transition
-    is exactly diag(ρⁿ), ρ being the correlation across the step. Each step takes X by Simpson's
-    rule, which overstates its variance by σ² x'² dt³ / 36; half of that comes off the exponent.
-    That leaves an error of order dt⁴.
 
     Results have the leading axes of `dynamics`, `y` and `bound` broadcast together, then one axis
     for the times asked for (which must be among `dates`), then one for the nodes.
