@@ -11,11 +11,34 @@ from types import FrameType
 
 
 class SofrSmileError(ValueError):
-    """An input that cannot be priced. The message names the value, the place and the remedy."""
+    """An input that cannot be priced. The message names the value, the place and the remedy.
+
+    Examples
+    --------
+    >>> import ql_sofr_smile as qs
+    >>> try:
+    ...     qs.SmileHullWhite(mean_reversion=0.03, volatility=100)
+    ... except qs.SofrSmileError as error:
+    ...     print(error)
+    volatility is 100, outside 0 to 0.1. Give a normal volatility as a decimal: 100 bp is 0.01.
+    """
 
 
 class SofrSmileWarning(UserWarning):
-    """A result that was returned but deserves a look."""
+    """A result that was returned but deserves a look.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> import warnings
+    >>> ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
+    >>> model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01, smile=38)
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", qs.SofrSmileWarning)  # stop at any doubt
+    ...     qs.convexity_table(model)  # doctest: +ELLIPSIS
+    Traceback (most recent call last):
+    ql_sofr_smile.errors.SofrSmileWarning: ...convexity is uncertain by up to ... bp...
+    """
 
 
 _COLLECTOR: ContextVar[list[str] | None] = ContextVar("collector", default=None)

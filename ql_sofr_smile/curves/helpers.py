@@ -47,6 +47,24 @@ def convexity_quote(
         A number, a QuantLib quote or a quote handle.
     model
         A model, or a futures engine.
+
+    Returns
+    -------
+    ql.QuoteHandle
+        The futures rate less the forward rate: 0.0001 is 1 bp. If a later input is bad, reading it
+        raises QuantLib's RuntimeError, and the cause is logged once.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
+    >>> model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01, smile=20)
+    >>> convexity = qs.convexity_quote("SR3Z29", 96.0, model)
+    >>> print(f"{1e4 * convexity.value():.1f} bp")
+    13.6 bp
+    >>> model.smile = 0
+    >>> print(f"{1e4 * convexity.value():.1f} bp")
+    11.6 bp
     """
     contract = SofrContract.parse(symbol)
     period = period_of(contract)
@@ -71,10 +89,30 @@ def futures_helpers(
     model
         A model, or a futures engine.
 
+    Returns
+    -------
+    list of ql.RateHelper
+        One for each price. If a later input is bad, reading their curve raises QuantLib's
+        RuntimeError until the input is mended, and the cause is logged once.
+
     Warns
     -----
     SofrSmileWarning
         For an SR1 that ends on a non-business day, which QuantLib's one-pass bootstrap misprices.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
+    >>> model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01, smile=20)
+    >>> price = ql.SimpleQuote(95.9)
+    >>> helpers = qs.futures_helpers({"SR3H25": 95.8, "SR3M25": price}, model)
+    >>> curve = ql.PiecewiseLogLinearDiscount(0, ql.NullCalendar(), helpers, ql.Actual365Fixed())
+    >>> print(f"{curve.discount(ql.Date(17, 9, 2025)):.5f}")
+    0.97076
+    >>> price.setValue(96.0)
+    >>> print(f"{curve.discount(ql.Date(17, 9, 2025)):.5f}")
+    0.97100
     """
     source, quotes, now = source_of(model), by_contract(prices), today_serial()
     periods = [period_of(contract) for contract in quotes]

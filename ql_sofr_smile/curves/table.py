@@ -37,8 +37,23 @@ def convexity_table(
     model
         A model, or a futures engine.
     rate
-        The futures rate assumed. Each 1% more raises an SR3's convexity by 0.25% of itself, and
-        leaves an SR1's as it is.
+        The futures rate assumed, as a decimal. Each 1% more raises an SR3's convexity by 0.25% of
+        itself, and leaves an SR1's as it is.
+
+    Returns
+    -------
+    Rows
+        A row for each contract, by end date, with `symbol`, `start`, `end`, `convexity_bp` and
+        `assumed_rate`. `to_frame()` gives a pandas DataFrame.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
+    >>> model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01, smile=20)
+    >>> last = qs.convexity_table(model)[-1]
+    >>> print(f"{last.symbol}: {last.convexity_bp:.1f} bp")
+    SR3M34: 46.2 bp
     """
     price = 100 * (1 - to_rate(rate, "The assumed rate"))
     with TURN:

@@ -25,9 +25,25 @@ _MOST_JOBS = 61  # Windows allows no more in a pool
 
 @dataclass(frozen=True)
 class History:
-    """The `days` that gave a result, in order of date, and the `failed` ones with their reasons.
+    """What `history` found on each day.
 
-    Each day has `date`, `model`, `fit`, `warnings` and the tables of a `BuiltCurve`.
+    Attributes
+    ----------
+    days
+        The days that gave a result, in order of date. Each has `date`, `model`, `fit`, `warnings`
+        and the tables of a `BuiltCurve`.
+    failed
+        The other days, each with its `date` and `reason`.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> dates = "2025-01-02", "2025-07-02"
+    >>> markets = [qs.Market(date, futures={"SR3Z29": 96.0}) for date in dates]
+    >>> model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01, smile=20)
+    >>> result = qs.history(markets, model)
+    >>> [round(row["convexity_bp"], 1) for row in result.records()], len(result.failed)
+    ([13.6, 11.1], 0)
     """
 
     days: Sequence[Day] = field(repr=False)
@@ -65,13 +81,31 @@ def history(
     model
         Use this on every day, and do not calibrate.
     jobs
-        The number of processes.
+        The number of processes, of which at most 61 are used. Each is given the fixings and
+        holidays that QuantLib holds. With more than 1, a script on Windows or macOS must make
+        this call under `if __name__ == "__main__":`.
     progress
         Called with the fraction done.
     interpolation, include, exclude, meetings
         As in `build_curve`.
     fit_options
         The arguments of `calibrate`, such as `shape`.
+
+    Returns
+    -------
+    History
+        The days' models and tables, and the reason for each day that failed.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> dates = "2025-01-02", "2025-07-02"
+    >>> markets = [qs.Market(date, futures={"SR3Z29": 96.0}) for date in dates]
+    >>> model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01, smile=20)
+    >>> for day in qs.history(markets, model).days:
+    ...     print(f"{day.date.ISO()}: {day.contracts[0].convexity_bp:.1f} bp")
+    2025-01-02: 13.6 bp
+    2025-07-02: 11.1 bp
     """
     options = CurveOptions(interpolation, include, exclude, meetings)
     result = run_days(markets, Recipe(model, options, fit_options), jobs, progress)

@@ -20,9 +20,29 @@ from ..numerics.dynamics import Array
 class Position:
     """An instrument held `quantity` times; negative is short.
 
-    Futures and listed options count in contracts, and anything else is worth its `NPV()` in
-    dollars. `price` is a trade price, against which the value is measured. Without one, a future
-    is taken as settled today and is worth 0.
+    Parameters
+    ----------
+    instrument
+        One of this library's, or anything with an `NPV()` in dollars, such as a QuantLib swap.
+    quantity
+        The number of contracts for futures and listed options; otherwise a multiple of the NPV.
+    name
+        For the tables of `risk`. By default it is made from the instrument.
+    price
+        A trade price in the units of `NPV()`, against which the value is measured. Without one, a
+        future is taken as settled today and is worth 0.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> market = qs.Market("2025-01-02", futures={"SR3H25": 95.8, "SR3M25": 95.9})
+    >>> model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01, smile=20)
+    >>> built = qs.build_curve(market, model)
+    >>> future = qs.SofrFuture("SR3M25", built.curve)
+    >>> future.setPricingEngine(model)
+    >>> bought = qs.Position(future, 10, price=95.85)
+    >>> round(qs.risk([bought], built).value)  # 10 contracts × 5 bp × $25
+    1250
     """
 
     instrument: Any

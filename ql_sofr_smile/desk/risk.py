@@ -71,7 +71,34 @@ class ModelRisk:
 
 @dataclass(frozen=True)
 class Risk:
-    """A book's value and sensitivities, in dollars. Each table has `to_frame()`."""
+    """A book's value and sensitivities, in dollars. Each table has `to_frame()`.
+
+    Attributes
+    ----------
+    date, value
+        The curve's date, and the book's value on it.
+    dollars_per_bp
+        The gain if every curve quote rises 1 bp in rate.
+    positions
+        Each position's `name`, `quantity`, `value` and `dollars_per_bp`.
+    buckets
+        For each curve `quote`, the `dollars_per_bp` if it alone rises; and for a future, the
+        `hedge_contracts` to buy to cancel that.
+    model
+        For each `factor` of the model, the gain from its `move` with the curve's quotes held still:
+        `through_convexity`, `on_options` and their `total`.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> market = qs.Market("2025-01-02", futures={"SR3H25": 95.8, "SR3M25": 95.9})
+    >>> model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01, smile=20)
+    >>> built = qs.build_curve(market, model)
+    >>> future = qs.SofrFuture("SR3M25", built.curve)
+    >>> future.setPricingEngine(model)
+    >>> round(qs.risk([(future, 10)], built).dollars_per_bp)
+    -250
+    """
 
     date: ql.Date
     value: float
@@ -98,7 +125,8 @@ def risk(
     ----------
     positions
         A list of `Position` objects, instruments or (instrument, quantity) pairs, priced off
-        the curve; or a positions table, as a path, a mapping or a pandas object.
+        the curve; or a positions table, as a path, a mapping or a pandas object. A number beside
+        a `Position` multiplies its quantity.
     built
         From `build_curve`. This library's options are priced on its curve.
     quotes, model
@@ -108,6 +136,24 @@ def risk(
     calibration
         The fit that gave the model. With it, the result includes a 1 bp rise in every quoted
         normal volatility, with recalibration.
+
+    Returns
+    -------
+    Risk
+        The book's value, and its gain from each move, in dollars.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> market = qs.Market("2025-01-02", futures={"SR3H25": 95.8, "SR3M25": 95.9})
+    >>> model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01, smile=20)
+    >>> built = qs.build_curve(market, model)
+    >>> future = qs.SofrFuture("SR3M25", built.curve)
+    >>> future.setPricingEngine(model)
+    >>> for bucket in qs.risk([(future, 10)], built).buckets:
+    ...     print(bucket.quote, round(bucket.dollars_per_bp), round(bucket.hedge_contracts))
+    SR3H25 0 0
+    SR3M25 -250 -10
     """
     given = quotes if built is None else built
     if isinstance(given, Mapping):

@@ -83,7 +83,23 @@ def _accrued(start: int, end: int, now: int) -> tuple[float, int]:
 
 
 class CapEngine(OptionEngine):
-    """Prices a `SofrCap` in currency. The model needs a curve."""
+    """Prices a `SofrCap` in currency. The model needs a curve.
+
+    Parameters
+    ----------
+    model
+        A `SmileHullWhite` with a curve, which both forecasts and discounts.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
+    >>> curve = ql.FlatForward(0, ql.NullCalendar(), 0.04, ql.Actual365Fixed())
+    >>> model = qs.SmileHullWhite(curve, mean_reversion=0.03, volatility=0.01, smile=20)
+    >>> caps = [qs.SofrCap("5Y", strike, notional=1e6) for strike in (0.04, 0.05)]
+    >>> qs.CapEngine(model).prices(caps).round(-2).tolist()  # dollars
+    [25400.0, 10100.0]
+    """
 
     _kind = SofrCap
 

@@ -81,6 +81,21 @@ class FutureOptionEngine(OptionEngine):
     """Prices a `SofrFutureOption` in price points. The model needs a curve.
 
     `prices(options)` takes all the strikes of an expiry in one pass.
+
+    Parameters
+    ----------
+    model
+        A `SmileHullWhite` with a curve, which both forecasts and discounts.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
+    >>> curve = ql.FlatForward(0, ql.NullCalendar(), 0.04, ql.Actual365Fixed())
+    >>> model = qs.SmileHullWhite(curve, mean_reversion=0.03, volatility=0.01, smile=20)
+    >>> puts = [qs.SofrFutureOption("SR3Z25", ql.Option.Put, strike) for strike in (95.5, 96)]
+    >>> qs.FutureOptionEngine(model).prices(puts).round(3).tolist()  # points, of $2,500 each
+    [0.171, 0.359]
     """
 
     _kind = SofrFutureOption

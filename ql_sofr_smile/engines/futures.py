@@ -72,6 +72,22 @@ class SpectralFuturesEngine(FuturesEngine):
 
     It warns where halving the bound on the smile moves a rate by over both 0.1 bp and 1% of its
     convexity, and refuses over both 1 bp and 25%.
+
+    Parameters
+    ----------
+    model
+        A `SmileHullWhite`. It needs no curve, since each future has its own.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
+    >>> curve = ql.FlatForward(0, ql.NullCalendar(), 0.04, ql.Actual365Fixed())
+    >>> model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01, smile=20)
+    >>> future = qs.SofrFuture("SR3Z29", curve)
+    >>> future.setPricingEngine(qs.SpectralFuturesEngine(model))
+    >>> print(f"{1e4 * future.convexityAdjustment():.2f} bp")
+    13.56 bp
     """
 
     def __init__(self, model: SmileHullWhite) -> None:
@@ -83,6 +99,24 @@ class PerturbativeFuturesEngine(FuturesEngine):
 
     The future's `errorEstimate()` is its distance from the exact price. Where the exact model
     depends on its tails this engine only warns, since its own formula does not.
+
+    Parameters
+    ----------
+    model
+        A `SmileHullWhite`. It needs no curve, since each future has its own.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
+    >>> curve = ql.FlatForward(0, ql.NullCalendar(), 0.04, ql.Actual365Fixed())
+    >>> model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01, smile=20)
+    >>> future = qs.SofrFuture("SR3Z29", curve)
+    >>> future.setPricingEngine(qs.PerturbativeFuturesEngine(model))
+    >>> print(f"{1e4 * future.convexityAdjustment():.2f} bp")
+    13.52 bp
+    >>> print(f"{100 * future.errorEstimate():.2f} bp from the exact price")
+    0.04 bp from the exact price
     """
 
     def __init__(self, model: SmileHullWhite) -> None:
@@ -97,12 +131,25 @@ class MonteCarloFuturesEngine(FuturesEngine):
 
     Parameters
     ----------
+    model
+        A `SmileHullWhite`. It needs no curve, since each future has its own.
     paths
         Rounded up to a power of two, as Sobol points need, and to at least 1,024.
     seed
         The same seed and contracts give the same numbers.
     progress
         Called with the fraction done.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
+    >>> curve = ql.FlatForward(0, ql.NullCalendar(), 0.04, ql.Actual365Fixed())
+    >>> model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01, smile=20)
+    >>> future = qs.SofrFuture("SR3Z29", curve)
+    >>> future.setPricingEngine(qs.MonteCarloFuturesEngine(model, paths=4096))
+    >>> print(f"{1e4 * future.convexityAdjustment():.0f} bp")
+    14 bp
     """
 
     def __init__(

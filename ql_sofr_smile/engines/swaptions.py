@@ -64,7 +64,23 @@ def _swap(option: SofrSwaption, curve: ql.YieldTermStructureHandle) -> swaptions
 
 
 class SwaptionEngine(OptionEngine):
-    """Prices a `SofrSwaption` in currency. The model needs a curve."""
+    """Prices a `SofrSwaption` in currency. The model needs a curve.
+
+    Parameters
+    ----------
+    model
+        A `SmileHullWhite` with a curve, which both forecasts and discounts.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
+    >>> curve = ql.FlatForward(0, ql.NullCalendar(), 0.04, ql.Actual365Fixed())
+    >>> model = qs.SmileHullWhite(curve, mean_reversion=0.03, volatility=0.01, smile=20)
+    >>> payers = [qs.SofrSwaption("1Y", "5Y", strike, notional=1e6) for strike in (0.04, 0.05)]
+    >>> qs.SwaptionEngine(model).prices(payers).round(-2).tolist()  # dollars
+    [17700.0, 3800.0]
+    """
 
     _kind = SofrSwaption
 

@@ -36,13 +36,26 @@ class SofrCap(Option):
     maturity
         A tenor such as "5Y", or an end date.
     strike
-        A decimal rate.
+        A decimal rate: 4% is 0.04.
     start
         By default the spot date, two business days after the evaluation date.
     floor
         True for a floor.
+    notional
+        In currency, as `NPV()` is.
     first_caplet
         False leaves out the first period, as some vendors do.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
+    >>> curve = ql.FlatForward(0, ql.NullCalendar(), 0.04, ql.Actual365Fixed())
+    >>> model = qs.SmileHullWhite(curve, mean_reversion=0.03, volatility=0.01, smile=20)
+    >>> cap = qs.SofrCap("5Y", 0.04, notional=1e6)
+    >>> cap.setPricingEngine(qs.CapEngine(model))
+    >>> print(f"${cap.NPV():,.0f} at {1e4 * cap.implied_volatility():.1f} bp")
+    $25,354 at 98.8 bp
     """
 
     _engine_name = "CapEngine"

@@ -36,6 +36,13 @@ class SofrContract:
     SR1 averages SOFR over a calendar month. SR3 compounds it from a third Wednesday to the third
     Wednesday three months on. Neither date moves for a holiday.
 
+    Parameters
+    ----------
+    product
+        "SR1" or "SR3". To start from a symbol, use `SofrContract.parse`.
+    month, year
+        When the period starts: a month from 1 to 12, and a year of four digits.
+
     Examples
     --------
     >>> contract = SofrContract.parse("sfrm24 Comdty")

@@ -146,6 +146,17 @@ class SofrFuture(_Future):
         A symbol such as "SR3Z27" or "SERF6 Comdty", a `SofrContract`, or a (product, month, year).
     curve
         A yield curve, a handle or a SOFR index. The final settlement needs none.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
+    >>> curve = ql.FlatForward(0, ql.NullCalendar(), 0.04, ql.Actual365Fixed())
+    >>> model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01, smile=20)
+    >>> future = qs.SofrFuture("SR3Z29", curve)
+    >>> future.setPricingEngine(model)
+    >>> print(f"{future.NPV():.3f} points, with {1e4 * future.convexityAdjustment():.1f} bp")
+    95.899 points, with 13.6 bp
     """
 
     def __init__(self, symbol: ContractLike, curve: CurveLike | None = None) -> None:
@@ -169,6 +180,24 @@ class TermRateFuture(_Future):
     """A future on the simple Act/360 rate from `start` to `end`, fixed at `start`.
 
     This is the paper's Eurodollar case.
+
+    Parameters
+    ----------
+    start, end
+        The rate's period, as QuantLib dates, Python dates or ISO text.
+    curve
+        A yield curve, a handle or a SOFR index.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
+    >>> curve = ql.FlatForward(0, ql.NullCalendar(), 0.04, ql.Actual365Fixed())
+    >>> model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01, smile=20)
+    >>> future = qs.TermRateFuture("2029-12-19", "2030-03-20", curve)
+    >>> future.setPricingEngine(model)
+    >>> print(f"{future.NPV():.3f} points, with {1e4 * future.convexityAdjustment():.1f} bp")
+    95.900 points, with 13.5 bp
     """
 
     def __init__(self, start: DateLike, end: DateLike, curve: CurveLike) -> None:

@@ -101,13 +101,21 @@ class SofrFutureOption(Option):
     american
         False for European exercise.
     future_price
-        The underlying's price. By default the model's, from its curve.
+        The underlying's price. By default the model's, from its curve. `risk` moves a given
+        price by as much as it moves the future's.
 
     Examples
     --------
-    >>> option = SofrFutureOption("S2H26", ql.Option.Call, 96.5)
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
+    >>> curve = ql.FlatForward(0, ql.NullCalendar(), 0.04, ql.Actual365Fixed())
+    >>> model = qs.SmileHullWhite(curve, mean_reversion=0.03, volatility=0.01, smile=20)
+    >>> option = qs.SofrFutureOption("S2H26", ql.Option.Call, 96.5)
     >>> option.expiry.ISO(), option.underlying.symbol
     ('2026-03-13', 'SR3H28')
+    >>> option.setPricingEngine(qs.FutureOptionEngine(model))
+    >>> print(f"{option.NPV():.3f} points, delta {option.delta():.2f}")
+    0.203 points, delta 0.30
     """
 
     _engine_name = "FutureOptionEngine"

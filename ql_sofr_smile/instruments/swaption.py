@@ -28,9 +28,22 @@ class SofrSwaption(Option):
     tenor
         The length of the swap.
     strike
-        The fixed rate, as a decimal.
+        The fixed rate, as a decimal: 4% is 0.04.
     receiver
         True for the right to receive the fixed rate.
+    notional
+        In currency, as `NPV()` is.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
+    >>> curve = ql.FlatForward(0, ql.NullCalendar(), 0.04, ql.Actual365Fixed())
+    >>> model = qs.SmileHullWhite(curve, mean_reversion=0.03, volatility=0.01, smile=20)
+    >>> payer = qs.SofrSwaption("1Y", "5Y", 0.04, notional=1e6)
+    >>> payer.setPricingEngine(qs.SwaptionEngine(model))
+    >>> print(f"${payer.NPV():,.0f} at {1e4 * payer.implied_volatility():.1f} bp")
+    $17,707 at 99.4 bp
     """
 
     _engine_name = "SwaptionEngine"

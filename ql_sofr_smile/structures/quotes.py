@@ -47,16 +47,39 @@ def quotes_from(
 
     Parameters
     ----------
+    structure
+        A cap, optionlet or swaption volatility structure, a handle on one, or a stripper.
+    curve
+        The SOFR curve, a handle on it, or a SOFR index.
     tenors, expiries
         The caps, or the swaptions' swaps and expiries. By default the structure's own, or yearly.
     offsets_bp
-        Strikes, as distances from the money. By default the structure's own strikes, or up to 200
-        bp each way where it has quotes. Those that a lognormal one cannot have are passed over.
+        Strikes, as distances from the money in bp. By default a flat surface's own strikes; for
+        other structures 0, ±50, ±100 and ±200, cut short where their quotes end. Strikes that a
+        lognormal volatility cannot price are passed over.
     variance_time
         For optionlets, as in `quotes_from_optionlets`.
     volatility_type, shift
-        `ql.Normal` or `ql.ShiftedLognormal`, and the shift, for a structure that does not know its
-        own. Volatilities under 3% are taken as normal.
+        `ql.Normal` or `ql.ShiftedLognormal`, and the shift as a decimal rate. Give them if the
+        structure does not know its own, or was left at QuantLib's default of unshifted lognormal.
+        If nothing says which type it is, a volatility under 3% is taken as normal.
+
+    Returns
+    -------
+    list of CapQuote or SwaptionQuote
+        With strikes and volatilities as decimals.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
+    >>> curve = ql.FlatForward(0, ql.NullCalendar(), 0.04, ql.Actual365Fixed())
+    >>> structure = ql.ConstantSwaptionVolatility(
+    ...     0, ql.NullCalendar(), ql.Following, 0.009, ql.Actual365Fixed(), ql.Normal
+    ... )
+    >>> (quote,) = qs.quotes_from(structure, curve, expiries=["1Y"], tenors=["5Y"])
+    >>> quote.expiry, quote.tenor, round(quote.normal_vol, 6)
+    ('1Y', '5Y', 0.009)
     """
     check_variance_time(variance_time)
     if isinstance(structure, ql.StrippedOptionletBase):
@@ -104,10 +127,30 @@ def quotes_from_optionlets(
 
     Parameters
     ----------
+    structure, curve, tenors, offsets_bp, volatility_type, shift
+        As in `quotes_from`.
     variance_time
         "decay" reads each volatility at the period's first fixing and accrues it to a third of the
         way to the last. "end" reads it at the last and accrues it to there: QuantLib's effective
-        volatility input.
+        volatility input. If you give neither, optionlets that `ql.OptionletStripper1` made on an
+        overnight index are read so as to reprice its caps, and all others under "decay".
+
+    Returns
+    -------
+    list of CapQuote
+        One for each tenor and strike, with strikes and normal volatilities as decimals.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
+    >>> curve = ql.FlatForward(0, ql.NullCalendar(), 0.04, ql.Actual365Fixed())
+    >>> structure = ql.ConstantOptionletVolatility(
+    ...     0, ql.NullCalendar(), ql.Following, 0.009, ql.Actual365Fixed(), ql.Normal
+    ... )
+    >>> (quote,) = qs.quotes_from_optionlets(structure, curve, tenors=["5Y"], offsets_bp=[0])
+    >>> print(f"{quote.tenor} at {quote.strike:.2%}: {1e4 * quote.normal_vol:.0f} bp")
+    5Y at 3.97%: 90 bp
     """
     if not isinstance(structure, (*_OPTIONLETS, ql.StrippedOptionletBase)):
         raise SofrSmileError(
