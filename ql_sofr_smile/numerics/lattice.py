@@ -48,7 +48,7 @@ def hermite_basis(u: Array) -> Array:
 NODES, WEIGHTS = hermite_e.hermegauss(_ORDER)
 WEIGHTS = WEIGHTS / WEIGHTS.sum()
 _TO_NODES = hermite_basis(NODES)
-_TO_SERIES = np.ascontiguousarray((_TO_NODES * WEIGHTS).T)
+_TO_SERIES = (_TO_NODES * WEIGHTS).T
 
 
 def series(values: Array, rho: ArrayLike = 1.0) -> Array:
