@@ -5,22 +5,20 @@ leaks, no callback here refers strongly to anything that holds it; so that nothi
 callbacks hold the observers.
 
 QuantLib replaces any exception from a callback with a RuntimeError that says only "failed to call
-Python function". So the cause of a failure goes to the log. Ctrl-C is sent again, and arrives just
-after that RuntimeError, in or after whatever handles it.
+Python function". So the cause of a failure goes to the log.
 """
 
 import weakref
-from _thread import interrupt_main
 from collections.abc import Callable, Iterable
 from functools import cache, lru_cache, partial
 from itertools import count, repeat
-from operator import attrgetter
 from typing import Any
 
 import QuantLib as ql
 from QuantLib._QuantLib import SimpleQuote_setValue, new_CompositeQuote, new_QuoteHandle
 
 from ..errors import report
+from .interrupts import Call, Callback
 
 HandleMaker = Callable[[ql.Quote], ql.QuoteHandle]
 bare_handle: HandleMaker = new_QuoteHandle
@@ -61,11 +59,11 @@ def lazy_quote(
 ) -> ql.QuoteHandle:
     """A quote worth `function(source's value)`, recomputed on demand after either input changes."""
     reader = _Reader(signal, function)
-    start: Any = partial(_Call, reader)
+    start: Any = partial(Call, reader.read)
     if not _quantlib_caches():
         start = lru_cache(maxsize=1)(start)
         reader.cache = weakref.proxy(start)
-    return handle(new_CompositeQuote(source, signal.handle, _Callback(start)))
+    return handle(new_CompositeQuote(source, signal.handle, Callback(start)))
 
 
 @cache
@@ -101,48 +99,3 @@ class _Reader:
             self._signal.logged.discard(self._failure)
             self._failure = ""
         return value
-
-
-class _Answer:
-    """A call from QuantLib that has ended, with a number or with an ordinary error."""
-
-    __slots__ = ("__float__",)
-
-
-class _Call(_Answer):
-    """A call from QuantLib in progress. If it is thrown away unfinished, it sends Ctrl-C again.
-
-    A `try` block cannot do this. Ctrl-C that comes while C++ runs is raised on entry to the next
-    Python function, before its first line; and any Python code that sent it again would be the
-    first to receive it. So this object exists before any of our code runs, and its finalizer is a
-    built-in, which runs when QuantLib discards the KeyboardInterrupt and its traceback.
-    """
-
-    __slots__ = ()
-    __del__ = staticmethod(interrupt_main)
-
-    def __init__(self, reader: _Reader, given: float, _step: float) -> None:
-        try:
-            # QuantLib takes float() of what it gets back, which is this object.
-            self.__float__ = reader.read(given).__float__
-        except Exception:
-            self.__class__ = _Answer  # type: ignore[assignment]
-            raise
-        self.__class__ = _Answer  # type: ignore[assignment]
-
-
-class _Callback:
-    """What QuantLib calls. It calls `start`, through built-ins alone.
-
-    A bootstrap that fails tries again while our exception is still pending. Python would then
-    throw a new `_Call` away, which would send a false Ctrl-C. So each call first goes through
-    `next(empty, self)`, which gives `self`, unless there is a pending exception to raise.
-    """
-
-    __slots__ = ("start",)
-
-    unless_failing = property(partial(next, iter(())))
-    __call__ = property(attrgetter("unless_failing.start"))
-
-    def __init__(self, start: Callable[[float, float], _Answer]) -> None:
-        self.start = start
