@@ -14,8 +14,9 @@ from ..core.period import Period
 from ..instruments.conventions import Coupons
 from ..market.meetings import effective, fomc_meetings
 from ..numerics.dynamics import Array
-from ..numerics.flat_forwards import Formula, Rates, StepFit, Term
+from ..numerics.flat_forwards import Rates, StepFit
 from ..numerics.futures import Payoff
+from .formulas import future_formula, swap_formula, time_to
 
 HORIZON_DAYS = 2 * 366  # meetings further off are too many for quarterly contracts to tell apart
 _BAD_FIT_BP = 2.0
@@ -103,9 +104,9 @@ class Fitter:
         anchor: float | None,
     ) -> None:
         now, self.steps = today_serial(), steps
-        ends = np.array([_time(step.end) for step in steps])
-        self._step_rates = Rates([_future(step) for step in steps], ends)
-        rates = Rates([*map(_future, futures), *map(_swap, swaps)], ends)
+        ends = np.array([time_to(step.end) for step in steps])
+        self._step_rates = Rates([future_formula(step) for step in steps], ends)
+        rates = Rates([*map(future_formula, futures), *map(swap_formula, swaps)], ends)
         # A contract counts for the share of it that is still to come.
         weights = [(p.end - max(p.start, now)) / (p.end - p.start) for p in futures]
         weights += [1.0] * len(swaps)
@@ -147,33 +148,3 @@ def _recent_level(since: ql.Date | None) -> float | None:
         r for d in days if not (since and d < since) and (r := fixings.stored_rate(d)) is not None
     ]
     return median(known[-5:]) if known else None
-
-
-def _time(serial: int) -> float:
-    """Act/360, so that a level is close to the rate as quoted."""
-    return (serial - today_serial()) / 360
-
-
-def _future(period: Period) -> Formula:
-    """A contract's forward rate, as QuantLib has it: the fixings so far, then the curve."""
-    known, first = fixings.known_so_far(period.name, period.start, period.end)
-    bottom = [Term(period.accrual)]
-    if period.payoff == Payoff.COMPOUNDED:
-        growth = Term(fixings.growth(known), _time(first), _time(period.end))
-        return Formula([growth, Term(-1.0)], bottom)
-    # Each fixing runs from one business day to the next, and counts for its nights in the month.
-    edges = CALENDAR.adjust(ql.Date(first), ql.Preceding), CALENDAR.adjust(ql.Date(period.end))
-    days, now = [day.serialNumber() for day in CALENDAR.businessDayList(*edges)], today_serial()
-    top = [
-        Term((min(b, period.end) - max(a, first)) / (b - a), (a - now) / 360, (b - now) / 360)
-        for a, b in pairwise(days)
-    ]
-    accrued = sum(rate * nights / 360 for rate, nights in known)
-    return Formula([*top, Term(accrued - sum(term.amount for term in top))], bottom)
-
-
-def _swap(coupons: Coupons) -> Formula:
-    """A swap's par rate."""
-    times = [[_time(day) for day in coupon] for coupon in coupons]
-    top = [t for a, b, paid in times for t in (Term(1.0, a, b, paid), Term(-1.0, paid=paid))]
-    return Formula(top, [Term(b - a, paid=paid) for a, b, paid in times])
