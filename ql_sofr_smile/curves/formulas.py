@@ -19,12 +19,18 @@ def time_to(serial: int) -> float:
 
 def future_formula(period: Period) -> Formula:
     """A contract's forward rate, as QuantLib has it: the fixings so far, then the curve."""
-    known, first = fixings.known_so_far(period.name, period.start, period.end)
     bottom = [Term(period.accrual)]
     if period.payoff == Payoff.COMPOUNDED:
+        known, first = fixings.known_so_far(period.name, period.start, period.end)
         growth = Term(fixings.growth(known), time_to(first), time_to(period.end))
         return Formula([growth, Term(-1.0)], bottom)
     # Each fixing runs from one business day to the next, and counts for its nights in the month.
+    # So a month that opens on a weekend or a holiday has its first fixing before it starts.
+    opening = CALENDAR.adjust(ql.Date(period.start), ql.Preceding).serialNumber()
+    known, first = fixings.known_so_far(period.name, opening, period.end)
+    if known:
+        known[0] = known[0][0], known[0][1] - (period.start - opening)
+    first = max(first, period.start)
     edges = CALENDAR.adjust(ql.Date(first), ql.Preceding), CALENDAR.adjust(ql.Date(period.end))
     days, now = [day.serialNumber() for day in CALENDAR.businessDayList(*edges)], today_serial()
     top = [

@@ -60,6 +60,7 @@ def stepped(market, **options):
         pytest.param("2024-09-19", "2024-11-07 2024-11-08", id="the day after, and a Thursday"),
         pytest.param("2025-06-17", "2025-06-18 2025-06-20", id="before a holiday; SR3's last day"),
         pytest.param("2024-05-31", "2024-06-12 2024-06-13", id="SR1's last day"),
+        pytest.param("2025-09-01", "2025-09-17 2025-09-18", id="an SR1 opens on a holiday"),
         pytest.param("2024-10-14", "2024-11-07 2024-11-08", id="a holiday"),
     ],
 )
