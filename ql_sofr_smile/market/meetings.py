@@ -27,7 +27,19 @@ _SCHEDULED = [to_date(f"{y}-{day}") for y, days in _DECISIONS.items() for day in
 
 
 def fomc_meetings() -> list[ql.Date]:
-    """The scheduled decision dates from 2018, as far as the Fed had published them at release."""
+    """The FOMC's scheduled decision dates, from 2018 to the last that the Fed had published.
+
+    Returns
+    -------
+    list of ql.Date
+        The last day of each meeting, in order. SOFR moves on the next business day. The list is a
+        copy, so you can add an unscheduled meeting and pass it as `meetings`.
+
+    Examples
+    --------
+    >>> [day.ISO() for day in fomc_meetings() if day.year() == 2025][:3]
+    ['2025-01-29', '2025-03-19', '2025-05-07']
+    """
     return list(_SCHEDULED)
 
 
