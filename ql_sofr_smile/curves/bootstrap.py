@@ -1,8 +1,8 @@
 """One QuantLib curve from futures and OIS, checked against every helper that it is given."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import QuantLib as ql
 
@@ -15,7 +15,7 @@ from ..market.market import Market
 from ..market.meetings import to_meetings
 from .helpers import check_not_fixed, rate_helper, reads_past_its_end
 from .meeting_steps import Steps
-from .selection import Candidate, choose
+from .selection import EXCLUDED, Candidate, choose
 
 INTERPOLATIONS = {
     "log-linear": "PiecewiseLogLinearDiscount",
@@ -62,15 +62,17 @@ class Bootstrap:
     The curve moves only in `solve`, so no later change of evaluation date or fixings can quietly
     turn it into something else. Each quote that is `used` is a pillar; another kind of curve
     overrides `_seat` and `_update`.
+
+    `given` is the user's market, and `market` is the same without the quotes that they exclude.
     """
 
     steps: Steps | None = None
-    misfits: Mapping[str, float] = {}  # of a best fit, in bp
+    is_best_fit = False
 
     def __init__(self, market: Market, options: CurveOptions) -> None:
         if not (market.futures or market.ois):
             raise SofrSmileError("The market has no futures and no OIS. Give at least one quote.")
-        self.market, self.options = market, options
+        self.given, self.options = market, options
         self.contracts = {c.symbol: c for c in sorted(market.futures, key=lambda c: c.end)}
         self.quotes = {c.symbol: ql.SimpleQuote(price) for c, price in market.futures.items()}
         self.quotes |= {tenor: ql.SimpleQuote(rate) for tenor, rate in market.ois.items()}
@@ -78,11 +80,16 @@ class Bootstrap:
         self.spot = SWAP.spot(market.date)
 
         candidates = [*map(_future, self.contracts.values()), *map(self._swap, market.ois)]
-        self.left_out = self._choose(candidates)
+        choice = choose(candidates, options.include, options.exclude, self.is_best_fit)
+        self.left_out, self.added = choice
+        self.market = without(market, [n for n, why in self.left_out.items() if why == EXCLUDED])
+        self._priced = [period_of(c) for c in self.contracts.values() if c in self.market.futures]
+        for period in self._priced:
+            period.check_live()
         candidates.sort(key=lambda candidate: candidate.pillar)
         self.swaps = [c for c in candidates if c.family == "OIS"]
         self.used = [c.name for c in candidates if c.name not in self.left_out]
-        periods = [period_of(c) for name, c in self.contracts.items() if name in self.used]
+        periods = [period for period in self._priced if period.name in self.used]
         for period in periods:
             period.check()
         check_not_fixed(periods)
@@ -101,12 +108,8 @@ class Bootstrap:
             self.curve.enableExtrapolation()
 
     def _swap(self, tenor: str) -> Candidate:
-        coupons = SWAP.from_spot(self.market.date.serialNumber(), tenor)
+        coupons = SWAP.from_spot(self.given.date.serialNumber(), tenor)
         return Candidate(tenor, "OIS", coupons[0][0], *coupons[-1][1:])
-
-    def _choose(self, candidates: list[Candidate]) -> dict[str, str]:
-        """The reason for each quote that is left out."""
-        return choose(candidates, self.options.include, self.options.exclude)
 
     def _seat(self) -> dict[str, ql.RateHelper]:
         """The curve's helpers, by name."""
@@ -123,11 +126,13 @@ class Bootstrap:
         return rate_helper(period_of(self.contracts[name]), quote, convexity)
 
     def convexities_from(self, source: AdjustmentSource) -> dict[str, float]:
-        """Each quoted contract's convexity at its current price."""
-        periods = [period_of(contract) for contract in self.contracts.values()]
-        return {
+        """Each contract's convexity at its current price.
+
+        An excluded contract keeps the value that it has, so that the model need not price it.
+        """
+        return {symbol: quote.value() for symbol, quote in self.convexities.items()} | {
             period.name: period.convexity_from_price(number, self.quotes[period.name].value())
-            for period, (number, _) in zip(periods, source.of(periods), strict=True)
+            for period, (number, _) in zip(self._priced, source.of(self._priced), strict=True)
         }
 
     def solve(self, convexities: Mapping[str, float]) -> None:
@@ -181,9 +186,17 @@ class Bootstrap:
         return SWAP.swap(SWAP.schedule(self.spot, tenor), 0.0, curve, pays=True).fairRate()
 
 
+def without(market: Market, names: Collection[str]) -> Market:
+    """The market less the futures and swaps with these symbols and tenors."""
+    if not names:
+        return market
+    futures = {c: price for c, price in market.futures.items() if c.symbol not in names}
+    ois = {tenor: rate for tenor, rate in market.ois.items() if tenor not in names}
+    return replace(market, futures=futures, ois=ois)
+
+
 def _future(contract: SofrContract) -> Candidate:
     period = period_of(contract)
-    period.check_live()
     serial = contract.product == "SR3" and not contract.is_quarterly
     family = "SERIAL" if serial else contract.product
     return Candidate(period.name, family, period.start, period.end, period.end)

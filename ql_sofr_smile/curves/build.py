@@ -1,10 +1,10 @@
 """`build_curve` and its result."""
 
+import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import QuantLib as ql
@@ -13,20 +13,20 @@ from ..core.dates import DateLike
 from ..core.period import Period
 from ..core.rows import Rows
 from ..engines.futures import FuturesEngine
-from ..errors import warn
+from ..errors import SofrSmileError, warn
 from ..instruments.contract import period_of
 from ..instruments.future import forward_reader
 from ..market.activation import AsOf
 from ..market.market import Market, check_market
 from ..model.adjustments import Adjustments, adjustments_of
 from ..model.model import SmileHullWhite
-from .bootstrap import Bootstrap, CurveOptions
+from .bootstrap import Bootstrap, CurveOptions, without
 from .meeting_bootstrap import SteppedBootstrap
-from .meeting_steps import MeetingRow, bad_fit_warning
+from .meeting_steps import MeetingRow
+from .packs import Pack, packs_of, priced_quietly
+from .suspects import Suspect, check_quotes
 
-_FAR_OFF_BP = 40.0
-_JUMP = 0.02
-_CHECK = "Check the values, units and dates of the futures, swaps and fixings."
+_MISS_BP = 5.0  # ten ticks; meeting steps miss real futures by under 1 bp
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,8 @@ class ContractRow:
     """A quoted future. Rates are decimals, and `forward_rate` is the quote's own, less convexity.
 
     `engine_error_bp` is the engine's estimate of its error, as in `SofrFuture.errorEstimate`.
-    `market_convexity_bp` is the futures rate less the forward from OIS alone, where they reach.
+    `market_convexity_bp` is the futures rate less the forward from OIS alone, where they reach; a
+    suspect or an excluded contract has none.
     `error_bp` is the curve's rate less the quoted one, and `reason` says why it is not `used`.
     A contract that is not used and lacks a fixing has no error.
     """
@@ -84,17 +85,40 @@ class Workings(NamedTuple):
 
 @dataclass(frozen=True)
 class BuiltCurve:
-    """A day's curve and how each quote fared.
+    """A day's curve and how each quote fared, as `build_curve` returns it.
+
+    Rates are decimals, except in fields whose names end in `_bp`. Each table has `to_frame()`.
 
     Attributes
     ----------
     curve
         A QuantLib curve, frozen: it ignores later changes to the model, the evaluation date and the
         fixings. For a live curve use `futures_helpers`.
-    contracts, swaps, nodes, meetings
-        Tables; each has `to_frame()`. Only the "fomc" curve has meetings.
+    contracts, swaps
+        A row for each quote. `used` says whether it shapes the curve, `reason` why not, and
+        `error_bp` is the curve's rate less the quoted one.
+    nodes
+        The pillars, with their discount factors and zero rates.
+    meetings
+        The move priced for each FOMC meeting. Only the "fomc" curve has any.
+    suspects
+        The futures and swaps that the other quotes contradict, worst first. Each row has `quote`,
+        `reason` and `error_bp`, which is the rate that the others imply less the quoted one.
+    packs
+        The mean convexity of each four quarterly SR3, by the model and by the market.
     notes
-        Where the steps fall, as sentences.
+        What to know when reading the tables, as sentences.
+
+    Examples
+    --------
+    >>> from ql_sofr_smile import read_market
+    >>> model = SmileHullWhite(mean_reversion=0.03, volatility=0.01)
+    >>> built = build_curve(read_market(), model)
+    >>> gold = built.packs[4]
+    >>> gold.name, gold.first, gold.last, round(gold.convexity_bp, 1)
+    ('Gold', 'SR3Z30', 'SR3U31', 10.0)
+    >>> len(built.suspects)
+    0
     """
 
     date: ql.Date
@@ -105,6 +129,8 @@ class BuiltCurve:
     nodes: Rows[Node] = field(repr=False)
     meetings: Rows[MeetingRow] = field(repr=False)
     notes: tuple[str, ...]
+    suspects: Rows[Suspect] = field(repr=False)
+    packs: Rows[Pack] = field(repr=False)
     _workings: Workings = field(repr=False)
 
     @property
@@ -117,7 +143,7 @@ class BuiltCurve:
         bootstrap, *rest = self._workings
         convexities = {row.symbol: row.convexity_bp / 1e4 for row in self.contracts}
         tables = {k: v for k, v in vars(self).items() if k not in ("curve", "_workings")}
-        return _rebuilt, (tables, bootstrap.market, bootstrap.options, convexities, *rest)
+        return _rebuilt, (tables, bootstrap.given, bootstrap.options, convexities, *rest)
 
 
 def _rebuilt(
@@ -157,8 +183,7 @@ def build_curve(
     """Bootstrap a market's futures, with the model's convexity, and its OIS into one curve.
 
     Every quote used reprices within 0.001 bp, or this raises; but "fomc" is a best fit to the
-    futures, and warns of any that it misses by over 2 bp. The evaluation date and the stored
-    fixings are left as they were.
+    futures. The evaluation date and the stored fixings are left as they were.
 
     Parameters
     ----------
@@ -171,9 +196,31 @@ def build_curve(
         that step on meeting dates.
     include, exclude
         Overrides of the rule in docs/curves.md that chooses among overlapping quotes: symbols, OIS
-        tenors, or the families "SR1", "SR3", "serial" and "OIS".
+        tenors, or the families "SR1", "SR3", "serial" and "OIS". An included quote displaces at
+        most one other. An excluded quote affects nothing but its own row.
     meetings
         For "fomc", decision dates in place of `fomc_meetings()`.
+
+    Returns
+    -------
+    BuiltCurve
+        The QuantLib curve, with tables of the quotes, the suspects and the packs.
+
+    Warns
+    -----
+    SofrSmileWarning
+        If the other quotes contradict a future or a swap, if the whole strip is out of step with
+        the swaps, or if `include` or a best fit leaves a miss of over 5 bp. The curve is built from
+        the quotes as given.
+
+    Examples
+    --------
+    >>> market = Market("2026-10-13", {"SR3Z26": 96.5, "SR3H27": 96.6}, {"2Y": 0.034})
+    >>> built = build_curve(market, SmileHullWhite(mean_reversion=0.03, volatility=0.01))
+    >>> [(row.symbol, round(row.convexity_bp, 2)) for row in built.contracts]
+    [('SR3Z26', 0.08), ('SR3H27', 0.21)]
+    >>> round(built.curve.discount(1.0), 4)
+    0.9662
     """
     return build(
         check_market(market), model, CurveOptions(interpolation, include, exclude, meetings)
@@ -185,52 +232,75 @@ def build(market: Market, engine: object, options: CurveOptions) -> BuiltCurve:
     adjustments = adjustments_of(engine)
     with market.activated():
         bootstrap = bootstrap_for(market, options)
-        bootstrap.handle_for(adjustments)
+        convexities = bootstrap.convexities_from(adjustments)
+        suspects, doubts = check_quotes(bootstrap.market, convexities, options.meetings or ())
+        try:
+            bootstrap.solve(convexities)
+        except SofrSmileError as error:  # a gross typo, most likely, so name it
+            raise SofrSmileError(" ".join([*doubts, str(error)])) from None
         curve, day_count = bootstrap.curve, ql.Actual365Fixed()
         nodes = Rows(
             Node(d, curve.discount(d), curve.zeroRate(d, day_count, ql.Continuous).rate())
             for d in curve.dates()
         )
+        trusted = without(bootstrap.market, [suspect.quote for suspect in suspects])
         with bootstrap.extrapolating():
-            contracts, swaps = Rows(_contracts(bootstrap, adjustments)), Rows(_swaps(bootstrap))
+            contracts = Rows(
+                _contracts(bootstrap, adjustments, _market_convexities(trusted, options))
+            )
+            swaps = Rows(_swaps(bootstrap))
+        figures = {
+            c.symbol: (c.convexity_bp, c.market_convexity_bp)
+            for c in contracts
+            if c.symbol in trusted.futures
+        }
+        packs, pack_notes = packs_of(adjustments, figures)
         workings, steps = Workings(bootstrap, adjustments, AsOf.now()), bootstrap.steps
-        meetings, notes = Rows(steps.rows(curve) if steps else ()), steps.notes() if steps else ()
-    if bootstrap.misfits:
-        warn(bad_fit_warning(bootstrap.misfits))
-    _check_consistency(contracts, swaps, nodes)
-    tables = contracts, swaps, nodes, meetings
-    return BuiltCurve(market.date, curve, options.interpolation, *tables, tuple(notes), workings)
+        meetings, notes = Rows(steps.rows(curve) if steps else ()), steps.notes() if steps else []
+    if rowless := [s for s in bootstrap.contracts if all(s != row.symbol for row in contracts)]:
+        notes.append(f"Excluded, and not shown as the model gives no price: {', '.join(rowless)}.")
+    errors = {c.symbol: c.error_bp or 0.0 for c in contracts} | {s.tenor: s.error_bp for s in swaps}
+    for message in (*doubts, *_misses(bootstrap, errors, trusted, explained=bool(doubts))):
+        warn(message)
+    tables = contracts, swaps, nodes, meetings, (*notes, *pack_notes), suspects, packs
+    return BuiltCurve(market.date, curve, options.interpolation, *tables, workings)
 
 
-def _check_consistency(
-    contracts: Rows[ContractRow], swaps: Rows[SwapRow], nodes: Rows[Node]
-) -> None:
-    """A curve reprices a mistyped quote as well as a good one; the damage shows around it."""
-    rows: dict[str, ContractRow | SwapRow] = {c.symbol: c for c in contracts}
-    rows |= {s.tenor: s for s in swaps}
-    unused = {name: row.error_bp or 0 for name, row in rows.items() if not row.used}
-    if far := [f"{name} ({bp:+.0f} bp)" for name, bp in unused.items() if abs(bp) > _FAR_OFF_BP]:
-        warn(f"The curve is far from quotes that it leaves out: {', '.join(far)}. {_CHECK}")
-    forwards = [
-        math.log(a.discount / b.discount) * 365 / (b.date - a.date) for a, b in pairwise(nodes)
-    ]
-    steps = zip(nodes[1:], pairwise(forwards), strict=False)
-    if jumps := [
-        f"from {a:.2%} to {b:.2%} on {node.date.ISO()}"
-        for node, (a, b) in steps
-        if abs(b - a) > _JUMP
-    ]:
-        warn(f"The forward rate jumps {', and '.join(jumps)}. {_CHECK}")
+def _misses(
+    bootstrap: Bootstrap, errors_bp: Mapping[str, float], trusted: Market, explained: bool
+) -> Iterator[str]:
+    """A warning of sound quotes that `include` or a best fit leaves far from the curve."""
+    far = {
+        name: f"{name} ({bp:+.1f} bp)"
+        for name, bp in errors_bp.items()
+        if abs(bp) > _MISS_BP and (name in trusted.futures or name in trusted.ois)
+    }
+    if bootstrap.added and far:
+        yield (
+            f"With {', '.join(bootstrap.added)} included, the curve misses "
+            f"{', '.join(far.values())}. Quotes that overlap magnify any small disagreement "
+            "between them, so include fewer, or check the forward rates."
+        )
+    elif not explained and (fitted := [far[name] for name in far if name in bootstrap.used]):
+        yield f"The meeting steps miss {', '.join(fitted)}. Check the meeting dates."
 
 
-def _contracts(bootstrap: Bootstrap, adjustments: Adjustments) -> Iterable[ContractRow]:
+def _contracts(
+    bootstrap: Bootstrap, adjustments: Adjustments, by_market: Mapping[str, float]
+) -> Iterable[ContractRow]:
+    """A row for each contract, but for any excluded one that the model cannot price."""
     periods = [period_of(contract) for contract in bootstrap.contracts.values()]
-    forwards, from_swaps = _forwards(periods, bootstrap.curve), _from_swaps(periods, bootstrap)
-    for period, adjustment in zip(periods, adjustments.of(periods), strict=True):
-        symbol = period.name
-        price, convexity = bootstrap.quotes[symbol].value(), bootstrap.convexities[symbol].value()
-        rate = 1 - price / 100
-        error = adjustment.error_as_rate(partial(period.convexity_from_price, price=price))
+    kept = [period for period in periods if period.name in bootstrap.market.futures]
+    priced = dict(zip(kept, adjustments.of(kept), strict=True))
+    if excluded := [period for period in periods if period not in priced]:
+        priced |= priced_quietly(copy.copy(adjustments), excluded)[0]
+    forwards = _forwards(priced, bootstrap.curve)
+    for period in (period for period in periods if period in priced):
+        symbol, price = period.name, bootstrap.quotes[period.name].value()
+        rate, convexity_of = 1 - price / 100, partial(period.convexity_from_price, price=price)
+        convexity = convexity_of(priced[period].number)
+        bootstrap.convexities[symbol].setValue(convexity)  # news only for an excluded contract
+        error = priced[period].error_as_rate(convexity_of)
         yield ContractRow(
             symbol,
             ql.Date(period.start),
@@ -240,7 +310,7 @@ def _contracts(bootstrap: Bootstrap, adjustments: Adjustments) -> Iterable[Contr
             rate - convexity,
             convexity_bp=1e4 * convexity,
             engine_error_bp=1e4 * error if math.isfinite(error) else None,
-            market_convexity_bp=1e4 * (rate - from_swaps[symbol]) if symbol in from_swaps else None,
+            market_convexity_bp=by_market.get(symbol),
             used=symbol not in bootstrap.left_out,
             error_bp=1e4 * (forwards[symbol] + convexity - rate) if symbol in forwards else None,
             reason=bootstrap.left_out.get(symbol),
@@ -253,21 +323,21 @@ def _forwards(periods: Iterable[Period], curve: ql.YieldTermStructure) -> dict[s
     return {p.name: forward_reader(p, index)() for p in periods if p.has_fixings()}
 
 
-def _from_swaps(periods: list[Period], bootstrap: Bootstrap) -> dict[str, float]:
-    """The same on a curve of the market's OIS alone, as far as they reach."""
-    market = bootstrap.market
-    if not (market.ois and periods):
+def _market_convexities(market: Market, options: CurveOptions) -> dict[str, float]:
+    """Each futures rate less the forward from OIS alone, in bp, as far as the swaps reach."""
+    if not (market.ois and market.futures):
         return {}
-    options = replace(bootstrap.options, include=(), exclude=())
+    options = replace(options, include=(), exclude=())
     swaps = bootstrap_for(Market(market.date, ois=market.ois), options)
     swaps.solve({})
-    last = swaps.curve.maxDate().serialNumber()
+    periods = [period_of(c) for c in market.futures if c.end <= swaps.curve.maxDate()]
     with swaps.extrapolating():
-        return _forwards((period for period in periods if period.end <= last), swaps.curve)
+        forwards = _forwards(periods, swaps.curve)
+    return {s: 1e4 * (1 - market.futures[s] / 100 - forward) for s, forward in forwards.items()}
 
 
 def _swaps(bootstrap: Bootstrap) -> Iterable[SwapRow]:
     for swap in bootstrap.swaps:
-        rate, reason = bootstrap.market.ois[swap.name], bootstrap.left_out.get(swap.name)
+        rate, reason = bootstrap.given.ois[swap.name], bootstrap.left_out.get(swap.name)
         error = 1e4 * (bootstrap.par_rate(swap.name) - rate)
         yield SwapRow(swap.name, ql.Date(swap.end), rate, not reason, error, reason)

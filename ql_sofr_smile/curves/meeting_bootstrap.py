@@ -8,9 +8,7 @@ from ..instruments.contract import period_of
 from ..instruments.conventions import SWAP
 from ..market.meetings import to_meetings
 from .bootstrap import Bootstrap
-from .helpers import rate_helper
-from .meeting_steps import HORIZON_DAYS, Steps
-from .selection import Candidate, choose
+from .meeting_steps import HORIZON_DAYS, Steps, step_helper
 
 
 class SteppedBootstrap(Bootstrap):
@@ -19,13 +17,14 @@ class SteppedBootstrap(Bootstrap):
     Each step is a helper of its own, whose quote comes from the fit.
     """
 
-    def _choose(self, candidates: list[Candidate]) -> dict[str, str]:
-        return choose(candidates, self.options.include, self.options.exclude, all_futures=True)
+    is_best_fit = True
 
     def _seat(self) -> dict[str, ql.RateHelper]:
         futures = [period_of(self.contracts[name]) for name in self.used if name in self.contracts]
         swaps = [swap for swap in self.swaps if swap.name in self.used]
-        reach = max((period.end for period in futures), default=today_serial() + HORIZON_DAYS + 10)
+        # An included swap overlaps the futures, so it joins their fit.
+        ends = [period.end for period in futures] or [today_serial() + HORIZON_DAYS + 10]
+        reach = max(ends + [swap.pillar for swap in swaps if swap.name in self.added])
         fitted = [swap for swap in swaps if swap.pillar <= reach + 4] or swaps[: not futures]
         self._fitted = [period.name for period in futures] + [swap.name for swap in fitted]
         last = max([*(period.end for period in futures), *(swap.pillar for swap in fitted)])
@@ -36,7 +35,7 @@ class SteppedBootstrap(Bootstrap):
         )
         self._prices = [ql.SimpleQuote(100.0) for _ in self.steps.periods]
         helpers = {
-            period.name: rate_helper(period, ql.QuoteHandle(price), ql.QuoteHandle())
+            period.name: step_helper(period, ql.QuoteHandle(price))
             for period, price in zip(self.steps.periods, self._prices, strict=True)
         }
         return helpers | {s.name: self._helper(s.name) for s in swaps if s not in fitted}
@@ -48,7 +47,6 @@ class SteppedBootstrap(Bootstrap):
             else self.quotes[name].value()
             for name in self._fitted
         ]
-        prices, misfits = self._fitter.solve(np.array(forwards))
-        self.misfits = {self._fitted[i]: bp for i, bp in misfits.items()}
+        prices, _ = self._fitter.solve(np.array(forwards))
         for quote, price in zip(self._prices, prices, strict=True):
             quote.setValue(price)

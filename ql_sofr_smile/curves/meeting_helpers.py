@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 import QuantLib as ql
 
-from ..core.dates import DateLike, today, today_serial
+from ..core import fixings
+from ..core.dates import DateLike, today
 from ..core.live import Signal, lazy_quote
 from ..core.period import Period
 from ..core.pricing import AdjustmentSource, source_of
@@ -17,8 +18,8 @@ from ..instruments.contract import ByContract, by_contract, check_price, period_
 from ..market.meetings import to_meetings
 from ..model.model import SmileHullWhite
 from ..model.parameters import Value
-from .helpers import check_not_fixed, price_handle, rate_helper
-from .meeting_steps import Steps, bad_fit_warning
+from .helpers import check_not_fixed, price_handle
+from .meeting_steps import Steps, step_helper
 
 
 def meeting_helpers(
@@ -30,8 +31,9 @@ def meeting_helpers(
 
     They are a best fit to all the prices, with the model's convexity, and there is one for each
     step. Use them in place of your futures helpers, with swaps that end after the last contract.
-    They follow the prices, the parameters, the fixings and the evaluation date. Steps and
-    contracts drop out once past; call this again to add later ones.
+    They follow the prices, the parameters, the fixings and the evaluation date. A step drops
+    out once it is past, and a contract once it has all its fixings; call this again to add later
+    ones.
 
     Parameters
     ----------
@@ -42,10 +44,29 @@ def meeting_helpers(
     meetings
         Decision dates, in place of `fomc_meetings()`.
 
+    Returns
+    -------
+    list of ql.RateHelper
+        One for each step, in order of date. Each fixes the discount factor at its step's end.
+
     Warns
     -----
     SofrSmileWarning
-        When the steps miss a price by over 2 bp.
+        When the steps miss a price by over 2 bp. The helpers see no swaps, so for the full check
+        on the quotes use `build_curve`.
+
+    Examples
+    --------
+    The move priced for the meeting of 2026-12-09, in bp:
+
+    >>> ql.Settings.instance().evaluationDate = ql.Date(30, 10, 2026)
+    >>> model = SmileHullWhite(mean_reversion=0.03, volatility=0.01)
+    >>> helpers = meeting_helpers({"SR3Z26": 96.5, "SR1Z26": 96.45}, model)
+    >>> curve = ql.PiecewiseLogLinearDiscount(0, ql.NullCalendar(), helpers, ql.Actual360())
+    >>> def overnight(day):
+    ...     return curve.forwardRate(day, day + 1, ql.Actual360(), ql.Simple).rate()
+    >>> round(1e4 * (overnight(ql.Date(10, 12, 2026)) - overnight(ql.Date(9, 12, 2026))))
+    -8
     """
     source, quotes, dates = source_of(model), by_contract(prices), to_meetings(meetings)
     if not quotes:
@@ -61,7 +82,7 @@ def meeting_helpers(
     live, helpers = _LiveSteps(steps, handles, source), []
     for period in steps.periods:
         price = lazy_quote(live.signal.handle, live.signal, partial(live.price, period))
-        helpers.append(rate_helper(period, price, ql.QuoteHandle()))
+        helpers.append(step_helper(period, price))
     if all(handle and handle.isValid() for handle in handles.values()):
         live.price(steps.periods[0], live.signal.state())  # and any warning too
     return helpers
@@ -80,7 +101,7 @@ class _LiveSteps:
         self._bad: set[str] = set()
 
     def price(self, step: Period, state: float) -> float:
-        """The price of a future on this step, when the signal stands at `state`."""
+        """The price of this step's helper, when the signal stands at `state`."""
         if state != self._fitted_at:
             if (model_state := self._source.signal.state()) != self._set_up_at:
                 self._set_up()
@@ -91,10 +112,11 @@ class _LiveSteps:
 
     def _set_up(self) -> None:
         """Whatever depends on the date, the fixings and the model, but not on the prices."""
-        live = [period for period in self._quotes if period.is_live(today_serial())]
+        live = [period for period in self._quotes if not fixings.is_fixed(ql.Date(period.end))]
         if not live:
             raise SofrSmileError(
-                "Every contract has expired. Call meeting_helpers with later ones."
+                "Every contract has expired or has all its fixings. Call meeting_helpers with "
+                "later ones."
             )
         self._fitter = self._steps.fitter(live)
         self._live = [
@@ -119,5 +141,9 @@ class _LiveSteps:
         self._prices = dict(zip(self._fitter.steps, prices, strict=True))
         bad = {self._live[i][0].name: bp for i, bp in misfits.items()}
         if bad.keys() - self._bad:  # each quote is named when it goes bad, and not on every tick
-            warn(bad_fit_warning(bad))
+            names = ", ".join(f"{name} ({bp:+.1f} bp)" for name, bp in bad.items())
+            warn(
+                f"The meeting steps fit badly: {names}. One bad quote pulls its neighbours too, "
+                "and the first is the likeliest. Check them, and the meeting dates."
+            )
         self._bad = set(bad)

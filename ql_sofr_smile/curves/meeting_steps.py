@@ -1,6 +1,6 @@
 """Where the overnight forward steps, and the fit of its levels to futures and short swaps."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from statistics import median
@@ -46,7 +46,7 @@ class Steps:
         days = {effective(date).serialNumber(): date for date in meetings}
         self.meetings = {d: m for d, m in days.items() if now < d < min(last, now + HORIZON_DAYS)}
         after = max(self.meetings, default=now) + _LEAST_STEP_DAYS
-        self.quarters = [day for day in _sr3_dates(after, last) if day + _LEAST_STEP_DAYS < last]
+        self.quarters = [day for day in sr3_dates(after, last) if day + _LEAST_STEP_DAYS < last]
         self.periods = [
             Period(f"The step to {ql.Date(end).ISO()}", start, end, Payoff.COMPOUNDED)
             for start, end in pairwise([now, *self.meetings, *self.quarters, last])
@@ -94,7 +94,7 @@ class Steps:
 
 
 class Fitter:
-    """From quoted forward rates to the price of a future on each step."""
+    """From quoted forward rates to the price of each step's `step_helper`."""
 
     def __init__(
         self,
@@ -105,7 +105,7 @@ class Fitter:
     ) -> None:
         now, self.steps = today_serial(), steps
         ends = np.array([time_to(step.end) for step in steps])
-        self._step_rates = Rates([future_formula(step) for step in steps], ends)
+        self._lengths = np.diff(ends, prepend=0)
         rates = Rates([*map(future_formula, futures), *map(swap_formula, swaps)], ends)
         # A contract counts for the share of it that is still to come.
         weights = [(p.end - max(p.start, now)) / (p.end - p.start) for p in futures]
@@ -122,19 +122,21 @@ class Fitter:
         if (bad := np.abs(errors) > _BAD_FIT_BP).any():
             ranked = np.argsort(-np.abs(errors) * self._fit.studentising).tolist()
             misfits = {i: float(errors[i]) for i in ranked if bad[i] or i == ranked[0]}
-        return (100 * (1 - self._step_rates.at(levels))).tolist(), misfits
+        return (100 * np.exp(-np.cumsum(levels * self._lengths))).tolist(), misfits
 
 
-def bad_fit_warning(errors_bp: Mapping[str, float]) -> str:
-    """The message that names these quotes."""
-    names = ", ".join(f"{name} ({bp:+.1f} bp)" for name, bp in errors_bp.items())
-    return (
-        f"The meeting steps fit badly: {names}. One bad quote pulls its neighbours too, and the "
-        "first is the likeliest. Check them, and the meeting dates."
-    )
+def step_helper(step: Period, price: ql.QuoteHandle) -> ql.RateHelper:
+    """A zero-coupon bond that pays 100 when the step ends, and so fixes that discount factor.
+
+    A future on the step would not do: once it has all its fixings it says nothing of the curve,
+    and QuantLib would put an arbitrary number at its pillar.
+    """
+    bond = ql.ZeroCouponBond(0, ql.NullCalendar(), 100.0, ql.Date(step.end), ql.Unadjusted)
+    return ql.BondHelper(price, bond)
 
 
-def _sr3_dates(after: int, last: int) -> list[int]:
+def sr3_dates(after: int, last: int) -> list[int]:
+    """The quarterly SR3 dates after one serial number, up to the first on or past `last`."""
     days = [ql.IMM.nextDate(ql.Date(after))]
     while days[-1].serialNumber() < last:
         days.append(ql.IMM.nextDate(days[-1]))

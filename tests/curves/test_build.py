@@ -10,13 +10,13 @@ import ql_sofr_smile as qs
 from ql_sofr_smile.curves import bootstrap
 from tests.support import (
     BP,
+    CALENDAR,
     TODAY,
     doubted,
     flat,
     hull_white,
     model,
     priced,
-    real_fixings,
     refused,
     set_date,
     shared,
@@ -63,13 +63,16 @@ def test_the_rule_on_a_real_strip_leaves_no_zigzag():
 
 def test_a_bootstrap_on_2024_06_27():
     futures = {"SR1M24": 94.67, "SR1N24": 94.665, "SR3M24": 94.645, "SR3U24": 94.84}
-    market = qs.Market("2024-06-27", futures, fixings=real_fixings())
+    fixings = dict.fromkeys(
+        CALENDAR.businessDayList(ql.Date(31, 5, 2024), ql.Date(26, 6, 2024)), 0.0533
+    )
+    market = qs.Market("2024-06-27", futures, fixings=fixings)
     assert_reprices(market, qs.build_curve(market, model()), model())
 
 
 @pytest.mark.parametrize("months", [3, 2], ids=["in the middle", "last"])
 def test_an_sr1_that_ends_on_a_weekend_reprices(months):
-    market = qs.Market(TODAY, dict([("SR1J25", 96), ("SR1K25", 96), ("SR1M25", 95)][:months]))
+    market = qs.Market(TODAY, dict([("SR1J25", 96), ("SR1K25", 96), ("SR1M25", 95.9)][:months]))
     built = qs.build_curve(market, model())
     assert len(used(built)) == months
     assert_reprices(market, built, model())
@@ -121,7 +124,7 @@ def test_left_out_errors_and_market_convexity_against_a_known_curve():
 
 
 def test_quotes_in_other_units_than_the_rest_are_doubted():
-    with pytest.warns(doubted, match=r"far from quotes.*1Y \(\+\d+ bp\)"):
+    with pytest.warns(doubted, match=r"^1Y looks 40\d bp off"):
         qs.build_curve(
             qs.Market(
                 TODAY,
@@ -141,7 +144,7 @@ def test_a_stored_fixing_for_the_markets_own_date_is_not_used():
 
 
 def test_a_mistyped_pillar_is_doubted():
-    with pytest.warns(doubted, match=r"forward rate jumps from 3.\d\d% to -3"):
+    with pytest.warns(doubted, match=r"\dY looks 39\d bp off.*or else \dY is wrong"):
         qs.build_curve(qs.Market(TODAY, ois={"1Y": 0.04, "2Y": 0.0004}), model())
 
 
@@ -178,7 +181,7 @@ def test_bad_markets_are_refused(terms, message):
 def test_a_copy_has_the_same_curve_and_risk(duplicate, interpolation):
     built = qs.build_curve(qs.read_market(), model(), interpolation=interpolation)
     other, book = duplicate(built), {"contract": ["SR3Z27"], "lots": [10]}
-    assert other.contracts == built.contracts
+    assert (other.contracts, other.packs) == (built.contracts, built.packs)
     assert other.curve.discount(4.321) == pytest.approx(built.curve.discount(4.321), abs=1e-14)
     result = qs.risk(book, other)
     assert result.dollars_per_bp == pytest.approx(-250)

@@ -23,10 +23,11 @@ from tests.support import (
 )
 
 
-def known_market(day, products=("SR1", "SR3"), move=-0.0010):
+def known_market(day, products=("SR1", "SR3"), move=-0.0010, meetings=None):
     """Prices off a curve that moves by the same amount at each meeting, and that curve."""
     date = set_date(day)
     steps = [CALENDAR.advance(d, 1, ql.Days) for d in qs.fomc_meetings() if date <= d < date + 560]
+    steps = steps[:meetings]
     dates = [date, *steps, date + 9000]
     curve = ql.ForwardCurve(
         dates, [0.05, *(0.05 + move * np.arange(len(dates) - 1))], ql.Actual360()
@@ -98,8 +99,15 @@ def test_the_real_history():
 @pytest.mark.parametrize("symbol", ["SR1X24", "SR1Z24", "SR1F25", "SR1G25", "SR1H25", "SR3Z24"])
 def test_a_bad_price_is_named_first(symbol):
     market, _ = known_market("2024-09-17")
-    with pytest.warns(doubted, match=rf"fit badly: {symbol} \(\+\d"):
+    with pytest.warns(doubted, match=f"^{symbol} looks 25 bp off") as caught:
         stepped(market.with_quotes({symbol: market.futures[symbol] + 0.25}))
+    assert len(caught) == 1
+
+
+def test_steps_on_the_wrong_dates_are_doubted_and_no_quote_is_blamed():
+    market, _ = known_market("2024-09-17", move=-0.0025)
+    with pytest.warns(doubted, match="meeting steps miss SR1.*meeting dates"):
+        assert not stepped(market, meetings=[]).suspects
 
 
 def test_other_dates_replace_the_scheduled_ones_and_the_notes_say_so():

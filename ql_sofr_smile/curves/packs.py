@@ -1,0 +1,97 @@
+"""Convexity by pack of four quarterly SR3, as dealers quote it."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from statistics import fmean
+
+from ..core.dates import today
+from ..core.period import Period
+from ..core.pricing import Adjustment
+from ..core.rows import Rows
+from ..errors import SofrSmileError, collected_warnings
+from ..instruments.contract import SofrContract, period_of
+from ..model.adjustments import Adjustments
+from .table import DEFAULT_RATE
+
+_NAMES = ("White", "Red", "Green", "Blue", "Gold", "Purple", "Orange", "Pink", "Silver", "Copper")
+_LARGE_GAP_BP = 2.0  # as much as the whole convexity of the second pack
+
+
+@dataclass(frozen=True)
+class Pack:
+    """The mean convexity of the four quarterlies from `first` to `last`, by the model.
+
+    `market_convexity_bp` is the mean of the futures rate less the forward from OIS alone, if all
+    four have one. `net_of_front_bp` is the same less the front gap, which is the first pack's
+    market figure less its model figure.
+    """
+
+    name: str
+    first: str
+    last: str
+    convexity_bp: float
+    market_convexity_bp: float | None
+    net_of_front_bp: float | None
+
+
+def packs_of(
+    adjustments: Adjustments, quoted: Mapping[str, tuple[float, float | None]]
+) -> tuple[Rows[Pack], list[str]]:
+    """The listed packs that the model can price, from the first contract yet to start; and notes.
+
+    `quoted` has the model's and the market's convexity in bp, by symbol. Other contracts are priced
+    as in `convexity_table`.
+    """
+    strip = [period_of(c) for c in SofrContract.listed() if c.is_quarterly and c.start > today()]
+    strip = strip[: len(strip) // 4 * 4]
+    unquoted = [period for period in strip if period.name not in quoted]
+    priced, doubted = priced_quietly(Adjustments(adjustments.parameters), unquoted)
+    figures = dict(quoted)
+    for period, (number, _) in priced.items():
+        convexity = period.convexity_from_price(number, 100 * (1 - DEFAULT_RATE))
+        figures[period.name] = 1e4 * convexity, None
+
+    packs, notes = [], []
+    for name, first in zip(_NAMES, range(0, len(strip), 4), strict=False):
+        symbols = [period.name for period in strip[first : first + 4]]
+        if not all(symbol in figures for symbol in symbols):
+            break
+        model, market = zip(*(figures[symbol] for symbol in symbols), strict=True)
+        by_market = None if None in market else fmean(market)
+        packs.append(Pack(name, symbols[0], symbols[-1], fmean(model), by_market, None))
+    if doubted:
+        notes.append(
+            f"From {doubted[0]} on, the model's convexity depends on its tails, so the far packs "
+            "are rough, or left out."
+        )
+    if packs and packs[0].market_convexity_bp is not None:
+        gap = packs[0].market_convexity_bp - packs[0].convexity_bp
+        for i, pack in enumerate(packs):
+            if pack.market_convexity_bp is not None:
+                packs[i] = replace(pack, net_of_front_bp=pack.market_convexity_bp - gap)
+        if abs(gap) > _LARGE_GAP_BP:
+            notes.append(
+                f"The market's convexity reads {abs(gap):.1f} bp {'above' if gap > 0 else 'below'} "
+                "the model's in the front pack, where there is almost none. Most likely the "
+                "futures and the swaps were quoted at different times. That shifts every market "
+                "figure, so read the packs net of this gap."
+            )
+    return Rows(packs), notes
+
+
+def priced_quietly(
+    spare: Adjustments, periods: Sequence[Period]
+) -> tuple[dict[Period, Adjustment], list[str]]:
+    """Those of the periods that have a price; and the names of all that are doubted or refused.
+
+    An engine warns of a period only once, so `spare` must not be the user's own.
+    """
+    _follower = spare.follow(periods)  # while it lives, they are all priced in one pass
+    priced, doubted = {}, []
+    for period in periods:
+        with collected_warnings() as doubts, suppress(SofrSmileError):
+            (priced[period],) = spare.of([period])
+        if doubts or period not in priced:
+            doubted.append(period.name)
+    return priced, doubted
