@@ -60,6 +60,7 @@ def test_splitting_a_piece_changes_nothing(date, pick, engine, values, cut):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*(bp off|out of step)")  # random prices are rightly suspects
 @given(
     dates,
     parameters,

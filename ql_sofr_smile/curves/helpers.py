@@ -185,7 +185,9 @@ def _convexities(
     def convexity(period: Period, price: float) -> float:
         if not LOWEST_PRICE <= price <= HIGHEST_PRICE:  # only then is the message worth wording
             check_price(price, f"The price of {period.name}")
-        return period.convexity_from_price(adjustment(period).number, price)
+        number = adjustment(period).number
+        check_not_fixed([period])  # QuantLib would put an arbitrary number at its pillar
+        return period.convexity_from_price(number, price)
 
     return [
         lazy_quote(price, source.signal, partial(convexity, period), handle)

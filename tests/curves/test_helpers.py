@@ -191,3 +191,13 @@ def test_a_fixing_is_called_late_only_if_the_one_before_it_is_stored():
     ql.Sofr().addFixing(ql.Date(19, 3, 2024), 0.0531)
     with pytest.raises(refused, match="comes out at about 8:00"):
         qs.futures_helpers({"SR3H24": 94.7}, hull_white())
+
+
+def test_a_live_contract_with_all_its_fixings_raises():
+    set_date("2025-06-17")
+    store_flat("2025-03-19")
+    convexity = qs.convexity_quote("SR3H25", 95.68, hull_white())
+    assert convexity.value() > 0
+    store({"2025-06-17": 0.043})
+    with pytest.raises(RuntimeError):
+        convexity.value()

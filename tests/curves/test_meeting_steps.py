@@ -178,7 +178,7 @@ def test_live_helpers_give_build_curves_front_after_every_change():
     assert seen[0] != pytest.approx(seen[1], abs=1e-6)
 
 
-def test_live_helpers_name_a_bad_tick_recover_and_leak_nothing():
+def test_live_helpers_name_a_bad_tick_recover_and_leak_nothing(caplog):
     market, _ = known_market("2024-09-17")
     price, smile = ql.SimpleQuote(good := market.futures["SR1H25"]), model()
     smile.curve = curve = own_curve(
@@ -186,8 +186,9 @@ def test_live_helpers_name_a_bad_tick_recover_and_leak_nothing():
     )
     before = curve.discount(1.0)
     price.setValue(4.0)
-    with pytest.raises(RuntimeError, match="price of SR1H25 is 4"):
+    with pytest.raises(RuntimeError):
         curve.discount(1.0)
+    assert "price of SR1H25 is 4" in caplog.text
     price.setValue(good + 0.1)
     with pytest.warns(doubted, match="fit badly: SR1H25"):
         curve.discount(1.0)
