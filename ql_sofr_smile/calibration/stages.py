@@ -6,9 +6,11 @@ from typing import Literal
 
 from ..core.dates import TenorLike, to_tenor
 from ..core.threads import one_thread
+from ..curves.bootstrap import CurveOptions
 from ..curves.sources import Curves, CurveSource, curve_source, quotes_in
 from ..errors import SofrSmileError, collected_warnings, finite, warn
 from ..instruments.cap import check_variance_time
+from ..instruments.contract import SofrContract
 from ..market.activation import TURN
 from ..market.limits import Limits
 from ..market.market import Market
@@ -115,7 +117,7 @@ def calibrate(
         )
 
     with market.activated() if isinstance(market, Market) else TURN, one_thread():
-        quotes = _quotes(market, weights)
+        quotes = _quotes(market, weights, curve)
         has_options = not all(isinstance(quote, ConvexityQuote) for quote in quotes)
         curves = Curves(curve_source(market, curve, is_needed=has_options))
         freedom, terms = Freedom.asked(given, shape), Terms(first_caplet, variance_time)
@@ -166,13 +168,17 @@ def _fit(
 
 
 def _quotes(
-    market: Market | Iterable[Quote], weights: Callable[[Quote], float] | None
+    market: Market | Iterable[Quote], weights: Callable[[Quote], float] | None, curve: object
 ) -> list[Quote]:
     """The option quotes with their full weights, and each listed one with its future's price."""
     if not (weights is None or callable(weights)):
         raise SofrSmileError(f"weights is {weights!r}. Give a function from a quote to its weight.")
     futures = market.futures if isinstance(market, Market) else {}
     prices, quotes = {contract.symbol: price for contract, price in futures.items()}, []
+    # A future that is excluded by name may be mistyped, so no option is read against its price.
+    for name in curve.exclude if isinstance(curve, CurveOptions) else ():
+        if name in futures:
+            prices.pop(SofrContract.parse(name).symbol, None)
     for quote in quotes_in(market):
         if isinstance(quote, FutureOptionQuote) and quote.future_price is None:
             quote = quote_on(quote, prices.get(ListedOptions.series(quote).period.name))

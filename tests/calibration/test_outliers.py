@@ -5,7 +5,7 @@ import pytest
 
 import ql_sofr_smile as qs
 from tests.calibration.support import CHAINS, PUT, caps, chain, known, quarterlies, real
-from tests.support import BP, doubted, flat
+from tests.support import BP, TODAY, doubted, flat
 
 
 def times(quote, factor):
@@ -149,3 +149,12 @@ def test_a_volatility_too_small_to_read_is_still_named():
     quotes[0] = times(quotes[0], 0.1)
     with pytest.warns(doubted, match=r"Outlying.*1Y 2%.*a fraction"):
         qs.calibrate(quotes, flat())
+
+
+def test_no_option_is_read_against_a_future_that_is_excluded_by_name():
+    quotes = chain()
+    futures = {q.code: q.future_price for q in quotes} | {"SR3Z26": 95.0}  # which is mistyped
+    options = [replace(quote, future_price=None) for quote in quotes]
+    market = qs.Market(TODAY, futures, {"10Y": 0.0402}, option_quotes=options)
+    (day,) = qs.history([market], exclude="SFRZ6").days
+    assert {row.section for row in day.fit.quotes} == futures.keys() - {"SR3Z26"}
