@@ -27,7 +27,6 @@ from .choosing.screening import Selection, screen
 from .fitting.fit import Fit
 from .fitting.freedom import Freedom, Profile
 from .fitting.passes import rough_fit, rough_fit_without_outliers
-from .fitting.solver import Solver
 from .judging.result import Calibration
 from .judging.summary import summarise
 
@@ -155,12 +154,12 @@ def _fit(
     selection: Selection, freedom: Freedom, curves: Curves, start: Profile | None, keep: bool
 ) -> tuple[Fit, str | None]:
     """The fit, once bad quotes are found and left out or kept; and the warning about them."""
-    rough = rough_fit_without_outliers(selection, freedom, curves, start)
-    keep, warning = outliers.verdict(selection, rough.selection, keep)
+    solver = rough_fit_without_outliers(selection, freedom, curves, start)
+    keep, warning = outliers.verdict(selection, solver.fit.selection, keep)
     try:
         if keep:
-            rough = rough_fit(replace(selection, trims=False), freedom, curves, start)
-        return Solver(rough, curves).converge(), warning
+            solver = rough_fit(replace(selection, trims=False), freedom, curves, start)
+        return solver.converge(), warning
     except SofrSmileError as error:
         if keep and warning:  # the cause, of which the error is only a symptom
             raise SofrSmileError(f"No sound model fits these quotes. {warning}") from error

@@ -15,18 +15,21 @@ from .solver import Solver
 from .unknowns import Unknowns
 
 
-def rough_fit(selection: Selection, freedom: Freedom, curves: Curves, start: Profile | None) -> Fit:
+def rough_fit(
+    selection: Selection, freedom: Freedom, curves: Curves, start: Profile | None
+) -> Solver:
     """A quick fit that bad quotes cannot pull far, from a flat guess or from `start`."""
     unknowns = Unknowns(selection, freedom)
     guesses = [unknowns.flat(median(item.market_vol for item in selection.chosen))]
     guesses += [unknowns.nearest(start)] if start else []
-    fit = Fit(AsOf.now(), curves.source, selection, unknowns, guesses[0])
-    return Solver(fit, curves).rough(guesses)
+    solver = Solver(Fit(AsOf.now(), curves.source, selection, unknowns, guesses[0]), curves)
+    solver.rough(guesses)
+    return solver
 
 
 def rough_fit_without_outliers(
     selection: Selection, freedom: Freedom, curves: Curves, start: Profile | None
-) -> Fit:
+) -> Solver:
     """The same, with the bad quotes dropped from its selection.
 
     Each pass starts afresh, so the last is just the fit to a market that never had them.
@@ -34,9 +37,9 @@ def rough_fit_without_outliers(
     while True:
         found = outliers.before_fitting(selection)
         if not found:
-            fit = rough_fit(selection, freedom, curves, start)
-            if not (found := outliers.after_fitting(selection, fit.errors)):
-                return fit
+            solver = rough_fit(selection, freedom, curves, start)
+            if not (found := outliers.after_fitting(selection, solver.fit.errors)):
+                return solver
         selection = selection.without(outliers.as_dropped(found))
 
 
@@ -47,10 +50,9 @@ def refit(fit: Fit, selection: Selection, freedom: Freedom, curves: Curves) -> F
     """
     start, seen = Profile.of(fit.dynamics), {id(item.quote) for item in fit.selection.in_range}
     if selection.trims and any(id(item.quote) not in seen for item in selection.in_range):
-        other = rough_fit_without_outliers(selection, freedom, curves, start)
-    else:
-        unknowns = Unknowns(selection, freedom)
-        other = replace(fit, selection=selection, unknowns=unknowns, x=unknowns.nearest(start))
+        return rough_fit_without_outliers(selection, freedom, curves, start).nudge()
+    unknowns = Unknowns(selection, freedom)
+    other = replace(fit, selection=selection, unknowns=unknowns, x=unknowns.nearest(start))
     return Solver(other, curves).nudge()
 
 

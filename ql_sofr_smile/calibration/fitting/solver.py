@@ -19,7 +19,7 @@ from ...core.threads import one_thread
 from ...curves.sources import Curves
 from ...errors import SofrSmileError
 from ...numerics.dynamics import Array
-from ..choosing.basket import baskets
+from ..choosing.basket import Basket, baskets
 from .fit import Fit
 from .unknowns import Unknowns
 
@@ -47,22 +47,25 @@ class _Precision(NamedTuple):
 
 
 # Each is the loosest, by timing on the real markets, that serves its pass.
-_ROUGH, _NEARBY, _FINE = _Precision(3e-2, 0.1), _Precision(2e-4, 0.02), _Precision(1e-5, 0.003)
+_ROUGH, _NEARBY, _FINE = _Precision(3e-2, 0.1), _Precision(2e-4, 0.02), _Precision(3e-6, 0.003)
+_LEVELS = _Precision(1e-5, 0.1)  # with no smile to fit, the errors are nearly linear
+_PINNED = _Precision(2e-3, 0.05)  # a cube pins the convexity; more steps only trade parameters off
 
 
 class Solver:
-    """One pass from a fit's `x`. `rough`, `converge` and `nudge` each give the fit at its end."""
+    """Moves its `fit` on, by a `rough` pass and then `converge`, or by a `nudge` alone."""
 
     def __init__(self, fit: Fit, curves: Curves) -> None:
-        self._fit, self._curves, self._unknowns = fit, curves, fit.unknowns
+        self.fit, self._curves, self._unknowns = fit, curves, fit.unknowns
         weights = np.array([item.weight for item in fit.selection.chosen], float)
         if "mean_reversion" not in fit.unknowns.free:
             weights *= [1 if item.is_option else _CONVEXITY_FIRST for item in fit.selection.chosen]
         self._scale = np.sqrt(weights / weights.mean())
         self._last: tuple[bytes, Array] | None = None
         self._slopes: tuple[Array, Array] | None = None
+        self._baskets: list[Basket] = []
 
-    def rough(self, guesses: Sequence[Array]) -> Fit:
+    def rough(self, guesses: Sequence[Array]) -> None:
         """From the best of these guesses, a quick fit that bad quotes cannot pull far."""
         self._read(self._curves.plain)
         misses = [np.fmin(np.abs(self._errors(x)).mean(), np.inf) for x in guesses]
@@ -73,14 +76,16 @@ class Solver:
             )
         x, _ = self._minimise(guesses[int(np.argmin(misses))], _MOST_NOISE_BP, _ROUGH)
         self._start_round(x)
-        return replace(self._fit, x=x, errors=self._quote_errors(x))
+        self.fit = replace(self.fit, x=x, errors=self._quote_errors(x))
 
     def converge(self, given_noise: float = 0.0) -> Fit:
         """Rounds until the curve, the model and the noise are still. The noise may be given."""
-        x, converged, rounds = self._fit.x, False, 0
-        self._start_round(x)
-        # A cube pins the convexity, and further steps would only trade parameters off.
-        precision = _NEARBY if self._fit.selection.fitted_cube and not given_noise else _FINE
+        x, converged, rounds = self.fit.x, False, 0
+        if not self._baskets:  # a rough pass ends with the first round started
+            self._start_round(x)
+        precision = _LEVELS if self._unknowns.free == ["volatility"] else _FINE
+        if self.fit.selection.fitted_cube and not given_noise:
+            precision = _PINNED
         noise = given_noise or self._noise(x, precision)
         while not converged and rounds < _MAX_ROUNDS:
             x, finished = self._minimise(x, noise, precision)
@@ -91,7 +96,7 @@ class Solver:
             converged = finished and curve_is_still and abs(noise / used - 1) < 0.03
         errors, slopes = self._errors(x), self._slopes_at(x, np.inf)
         return replace(
-            self._fit,
+            self.fit,
             x=x,
             errors=self._quote_errors(x),
             slopes=slopes,
@@ -103,16 +108,16 @@ class Solver:
 
     def nudge(self) -> Fit:
         """Two looser rounds from a nearby fit: enough to size a move, at a fraction of the cost."""
-        x = self._fit.x
+        x = self.fit.x
         for _ in range(2):
             self._start_round(x)
             x, finished = self._minimise(x, self._noise(x, _NEARBY), _NEARBY)
         if not finished:
             raise SofrSmileError("It did not converge. Check the quotes.")
-        return replace(self._fit, x=x)
+        return replace(self.fit, x=x)
 
     def _read(self, curve: ql.YieldTermStructureHandle) -> None:
-        selection = self._fit.selection
+        selection = self.fit.selection
         self._last, self._baskets = None, baskets(selection.chosen, curve, selection.terms)
 
     def _start_round(self, x: Array) -> None:
@@ -131,14 +136,14 @@ class Solver:
     def _price(self, x: Array) -> Array:
         """The same, for one model or for one model a row."""
         errors = self._quote_errors(x)
-        for positions, shares in self._fit.selection.pools:
+        for positions, shares in self.fit.selection.pools:
             errors[..., positions] = (errors[..., positions] @ shares)[..., None]
         return self._scale * errors
 
     def _quote_errors(self, x: Array) -> Array:
         dynamics = self._unknowns.dynamics(x)
         errors = np.concatenate([basket.errors(dynamics) for basket in self._baskets], axis=-1)
-        return errors + self._fit.selection.unevenness_bp
+        return errors + self.fit.selection.unevenness_bp
 
     def _slopes_at(self, x: Array, reuse: float) -> Array:
         """The errors' Jacobian. It is the bulk of the cost, so it is kept while x stays close."""
@@ -149,7 +154,7 @@ class Solver:
     def _noise(self, x: Array, precision: _Precision) -> float:
         if len(self._scale) <= len(x):
             return _UNMEASURED_NOISE_BP
-        least = _UNMEASURED_NOISE_BP if self._fit.selection.at_the_money else _LEAST_NOISE_BP
+        least = _UNMEASURED_NOISE_BP if self.fit.selection.at_the_money else _LEAST_NOISE_BP
         noise = _standard_error(self._errors(x), self._slopes_at(x, precision.reuse))
         return min(max(noise, least), _MOST_NOISE_BP)
 

@@ -213,4 +213,5 @@ def _quoted_spans(selection: Selection, needed: int) -> tuple[Array, Array]:
     options = [item.reach.volatility for item in levels if item.is_option]
     first, last = min(options, default=0) - 45, max(options, default=0) + 45
     others = [i.reach.volatility for i in levels if not first < i.reach.volatility < last]
-    return spans(options + others), spans(item.reach.smile for item in shaped)
+    sparse = bool(selection.fitted_cube)  # which is quicker, and fits real cubes as well
+    return spans(options + others), spans((item.reach.smile for item in shaped), sparse)
