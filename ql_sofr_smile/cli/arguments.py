@@ -21,6 +21,8 @@ FIT_FLAGS = (
     "strike_range_bp",
     "first_caplet",
     "variance_time",
+    "fit_to",
+    "decorrelation",
 )
 
 _COMMANDS = {
@@ -30,14 +32,14 @@ _COMMANDS = {
         "convexity 2024-03-19 --range --format csv",
     ),
     "strip": (
-        "print each contract's convexity and forward rate, and the curve",
+        "build the curve, and print each contract's convexity and forward rate",
         "strip                                   # the made-up sample",
         "strip 2024-03-19 --interpolation fomc",
-        "strip 2024-03-19 --model model.json --format json",
+        "strip 2024-03-19 --model model.json --table curve",
         "strip --futures settlements.csv --fixings SOFR.csv --caps vols.xlsx",
     ),
     "calibrate": (
-        "fit the model to caps, listed options and swaptions",
+        "fit the model to caps, listed options, swaptions or convexities",
         "calibrate 2024-03-19 --output model.json",
         "calibrate 2024-03-20 --start model.json --mean-reversion 0.05",
     ),
@@ -54,6 +56,14 @@ _COMMANDS = {
         "history quotes --shape model.json --output history.html",
         "history quotes --from 2024-06-01 --format csv",
     ),
+}
+_DAY_TABLES = "contracts", "swaps", "curve", "meetings", "suspects", "packs"
+_TABLES = {
+    "convexity": ("contracts",),
+    "strip": (*_DAY_TABLES, "listed"),
+    "calibrate": ("quotes", "pieces", "left_out", "unfitted", "replicated"),
+    "risk": ("positions", "buckets", "model"),
+    "history": (*_DAY_TABLES, "failed"),
 }
 _SWITCH: dict[str, Any] = {"action": "store_const", "const": True}
 
@@ -79,6 +89,7 @@ def parser() -> argparse.ArgumentParser:
             allow_abbrev=False,
         )
         command.set_defaults(model=None, engine="spectral", paths=None, seed=None)
+        command.set_defaults(format=None, table=None)
         _add_own(command, name)
         _add_shared(command, name)
     return top
@@ -98,7 +109,10 @@ def _add_own(command: argparse.ArgumentParser, name: str) -> None:
         + " (default: a made-up sample)" * (name != "history"),
     )
     if name != "report":
-        add("--format", choices=("table", "csv", "json"), default="table")
+        add("--format", choices=("table", "csv", "json"), help="default: table")
+        tables = _TABLES[name]
+        add("--table", choices=tables, metavar="NAME", help=f"as CSV, one of {', '.join(tables)}")
+    add("--verbose", action="store_true", help="add the long tables, every digit and every warning")
     if name != "calibrate":
         add("--model", metavar="FILE", help="use this saved model and do not calibrate")
     if name == "strip":
@@ -167,15 +181,31 @@ def _add_shared(command: argparse.ArgumentParser, name: str) -> None:
         "--mean-reversion",
         type=_number_or_piecewise,
         metavar="X",
-        help="hold it at X, or fit it by piece if X is piecewise (default: fit one value to "
-        "swaptions or mid-curves, else 0.03)",
+        help="fix it at X, or let it vary in time if X is piecewise (default: fitted if there are "
+        "swaptions or mid-curves, and otherwise 0.03)",
     )
     for parameter, example in (
         ("volatility", "0.01 is 100 bp; with no option quotes, this is the model"),
         ("smile", "0 is Hull-White"),
         ("skew", "0.005 is 50 bp"),
     ):
-        add(f"--{parameter}", type=float, metavar="X", help=f"hold it at X ({example})")
+        add(
+            f"--{parameter}",
+            type=float,
+            metavar="X",
+            help=f"fix it at X and fit the rest ({example})",
+        )
+    add(
+        "--fit-to",
+        choices=("convexity", "options"),
+        help="convexity (the default) is for curves; options fits every swaption and mid-curve",
+    )
+    add(
+        "--decorrelation",
+        type=float,
+        metavar="X",
+        help="for a swaption cube; with 0, all rates move as one (default: 0.12)",
+    )
     add("--start", metavar="FILE", help="start from this saved model")
     add("--shape", metavar="FILE", help="hold this saved model's smile, and fit only the level")
     add("--keep-outliers", **_SWITCH, help="name bad quotes, but leave them in the fit")

@@ -10,16 +10,18 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+import QuantLib as ql
+
 from ..core.dates import to_date
 from ..core.files import check_suffix, write_whole
 from ..core.pricing import FuturesPricer
 from ..curves.bootstrap import CurveOptions
-from ..curves.table import convexity_table
+from ..desk.comparison import Comparison, listed_strip
 from ..desk.day import Recipe
 from ..desk.history import run_days
 from ..desk.risk import risk
 from ..engines import futures
-from ..errors import SofrSmileError, warn
+from ..errors import SofrSmileError, collected_warnings, warn
 from ..market.activation import AsOf
 from ..market.market import Market
 from ..model.model import SmileHullWhite
@@ -34,7 +36,7 @@ from .report import report
 from .tables import wrap
 
 _SAMPLE_NOTICE = "This is the packaged sample: a made-up market, not real quotes."
-_BAR = 30
+_BAR, _MOST_DAYS = 30, 3
 
 
 def tell(message: str) -> None:
@@ -49,16 +51,28 @@ class Run:
     arguments: argparse.Namespace
     warnings: Callable[[], list[str]]
 
+    def __post_init__(self) -> None:
+        if self.arguments.table and self.arguments.format not in (None, "csv"):
+            raise SofrSmileError("--table chooses what CSV holds. Drop --format, or give csv.")
+        self.arguments.format = self.arguments.format or (
+            "csv" if self.arguments.table else "table"
+        )
+
     def strip(self) -> str:
-        day, _ = self._recipe.run(self._market)
-        return self._shown(views.strip_view(day, self.arguments.engine))
+        with self._market.activated():
+            day, _ = self._recipe.run(self._market)
+            listed = _listed_quietly(day.model, day.comparison)
+            return self._shown(views.strip_view(day, listed, self.arguments.engine, self._verbose))
 
     def calibrate(self) -> str:
         path = self._output("A model file", ".json")
-        fit = self._recipe.calibrate(self._market)
+        with self._market.activated():
+            fit = self._recipe.calibrate(self._market)
+            listed = _listed_quietly(fit.model, Comparison(fit, None))
+            view = views.calibration_view(fit, listed, self._verbose)
         if path:
             self._save(fit.model.save)
-        return self._shown(views.calibration_view(fit))
+        return self._shown(view)
 
     def convexity(self) -> str:
         arguments, recipe = self.arguments, self._recipe
@@ -70,11 +84,11 @@ class Run:
             (model, fit), date = recipe.model_for(self._market), self._market.date
         if arguments.range and fit is None:
             raise SofrSmileError("--range refits option quotes. Give some, and no --model.")
+        comparison = recipe.compare(self._market, fit) if fit else None
         with AsOf(to_date(date, "--date"), {}).activated():
-            tabulate = (
-                fit.convexity_range if fit and arguments.range else partial(convexity_table, model)
-            )
-            return self._shown(views.convexity_view(tabulate(**self._given(["rate"])), model, fit))
+            listed = listed_strip(model, comparison, arguments.range, **self._given(["rate"]))
+            notes = comparison.notes if comparison else ()
+            return self._shown(views.convexity_view(listed, model, fit, notes, self._verbose))
 
     def risk(self) -> str:
         market, folder = self._market, SAMPLE if self._has_no_inputs else self.arguments.folder
@@ -85,7 +99,8 @@ class Run:
             )
         book = read_positions(source, self.arguments.day_first)
         model, fit = self._recipe.model_for(market)
-        return self._shown(views.risk_view(risk(book, self._recipe.build(market, model), fit), fit))
+        result = risk(book, self._recipe.build(market, model), fit)
+        return self._shown(views.risk_view(result, fit, self._verbose))
 
     def report(self) -> str:
         market, is_sample = self._market, self._has_no_inputs
@@ -98,7 +113,11 @@ class Run:
         with market.activated():
             day, built = self._recipe.run(market)
             page = report(
-                day, built, inputs, lambda: [_SAMPLE_NOTICE] * is_sample + self.warnings()
+                day,
+                built,
+                inputs,
+                self._verbose,
+                lambda: [_SAMPLE_NOTICE] * is_sample + self.warnings(),
             )
         self._save(partial(write_whole, text=page))
         return ""
@@ -112,28 +131,39 @@ class Run:
             raise SofrSmileError("There is no history to run. Give a folder of dated quotes.")
         options = self._given([*LAYOUTS, *READER_FLAGS])
         if self._recipe.model:  # no option quote is used, so a gap in them must not fail a day
-            options |= {name: [] for name in ("caps", "options", "swaptions")}
+            options |= {name: [] for name in ("caps", "options", "swaptions", "convexities")}
         markets = read_history(
             arguments.folder, start=arguments.first, end=arguments.last, **options
         )
         jobs = _cores() if arguments.jobs is None else arguments.jobs
         result = run_days(markets, self._recipe, jobs, _progress("Running"))
-        for date, message in [
-            *((day.date, f"failed: {day.reason}") for day in result.failed),
-            *((day.date, message) for day in result.days for message in day.warnings),
-        ]:
-            warn(f"{date.ISO()}: {message}")
+        # The reader has already given one warning for the days that it could not read.
+        failed = [day for day in result.failed if self._verbose or day not in markets.failed]
+        self._warn_of("failed", [(d.date, f"failed: {d.reason}") for d in failed])
+        self._warn_of("have warnings", [(d.date, w) for d in result.days for w in d.warnings])
         if not result.days:
             raise SofrSmileError("Every day failed. Mend the inputs, as the reasons above say.")
-        view = views.history_view(result)
+        view = views.history_view(result, self._verbose)
         if suffix.startswith(".htm"):
             page = history_page(result, self._provenance(markets[0].sources), self.warnings())
             self._save(partial(write_whole, text=page))
         elif arguments.output:
             form = suffix[1:] if suffix in (".csv", ".json") else arguments.format
-            self._save(partial(write_whole, text=view.as_format(form)))
+            self._save(partial(write_whole, text=view.as_format(form, arguments.table)))
             return ""
         return self._shown(view)
+
+    def _warn_of(self, what: str, messages: list[tuple[ql.Date, str]]) -> None:
+        """Give the first few of a history's dated messages, and count the rest."""
+        shown = len(messages) if self._verbose else _MOST_DAYS
+        for date, message in messages[:shown]:
+            warn(f"{date.ISO()}: {message}")
+        if others := {date for date, _ in messages[shown:]}:
+            warn(f"{len(others)} more days {what}. To see them all, give --verbose.")
+
+    @property
+    def _verbose(self) -> bool:
+        return self.arguments.verbose
 
     def _given(self, names: Iterable[str]) -> dict[str, Any]:
         return {
@@ -174,11 +204,10 @@ class Run:
         return {**sources, **self._given(("model", *READER_FLAGS, *CURVE_FLAGS, *FIT_FLAGS))}
 
     def _shown(self, view: views.View) -> str:
-        for note in (
-            view.notes if self.arguments.format == "csv" else ()
-        ):  # CSV has no room for them
+        is_csv = self.arguments.format == "csv"  # which has no room for notes
+        for note in view.notes if is_csv else ():
             tell(note)
-        return view.as_format(self.arguments.format)
+        return view.as_format(self.arguments.format, self.arguments.table)
 
     def _output(self, what: str, *suffixes: str) -> str | None:
         """The path of --output, checked before any work is done."""
@@ -197,6 +226,13 @@ class Run:
     def _save(self, write: Callable[[str], None]) -> None:
         write(self.arguments.output)
         tell(f"Wrote {self.arguments.output}")
+
+
+def _listed_quietly(model: SmileHullWhite, comparison: Comparison | None) -> list[dict[str, Any]]:
+    """The whole strip, as context. Far contracts that were not asked for must not fail a run."""
+    with collected_warnings(), contextlib.suppress(SofrSmileError):
+        return listed_strip(model, comparison)
+    return []
 
 
 def _cores() -> int:

@@ -2,58 +2,50 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
 from ..desk.day import Day
 from ..desk.history import History
-from ..instruments.contract import SofrContract
-from . import sections
+from . import sections, sentences
 from .charts import LARGE, Series, chart
-from .page import page, paragraphs, table
+from .page import folded, page, paragraphs, table
 
 _MATURITIES = (1, 2, 3, 5, 7, 9)
 _KEY = (
-    "Each line is interpolated between the quarterly contracts that end around that time. The "
+    "Each line is interpolated between the quarterly contracts that start around that time. The "
     "market's convexity is the futures rate less the forward from OIS alone, so it also carries "
     "any move between the two closing times."
 )
 
 
 def history_page(result: History, inputs: Mapping[str, object], warnings: Sequence[str]) -> str:
-    """A chart for each fixed maturity that the futures reach."""
-    title, charts = sections.history_headline(result), []
-    for maturity in _MATURITIES:
+    """A chart for each fixed maturity that the futures reach, longest first."""
+    (title, *answer), charts = sentences.history_headline(result), []
+    longest = sentences.longest_maturity(result)
+    for years in [longest, *(n for n in reversed(_MATURITIES) if n < longest - 0.25)]:
         series = [
-            Series(name, style, _through_time(result.days, field, maturity), mark)
+            Series(name, style, _through_time(result.days, field, years), mark)
             for name, style, field, mark in (
                 ("Market-implied", "market faint", "market_convexity_bp", "circle"),
                 ("Hull-White", "plain", "hull_white_convexity_bp", "polyline"),
+                ("Replicated", "replicated", "replicated_convexity_bp", "polyline"),
                 ("Model", "model", "convexity_bp", "polyline"),
             )
         ]
-        heading = f"Convexity at {maturity} year{'s' * (maturity > 1)}"
-        charts.append(chart(heading, series, "", "bp", LARGE, dated=True))
+        if series[1].points == series[-1].points:  # with no smile, the two are one model
+            series[1:] = [series[-1]._replace(name="Model (Hull-White)"), series[2]]
+        far = any(value for _, value in _through_time(result.days, "extrapolated", years))
+        heading = f"Starting in {years:g} year{'s' * (years != 1)}{', extrapolated' * far}"
+        charts.append(chart(heading, series, "", "convexity, bp", LARGE, dated=True))
     body = [
-        f"<h1>{title}</h1>",
-        paragraphs([_KEY], "small"),
+        f"<h1>{' '.join(answer) or title}</h1>",
+        paragraphs([title] * bool(answer)),
+        paragraphs(warnings, "warnings") or paragraphs(["There are no warnings."], "small"),
         f'<div class="wide">{"".join(charts)}</div>',
-        table(sections.failed_table(result)),
-        paragraphs(warnings, "warnings"),
+        paragraphs([_KEY], "small"),
+        folded("Days that failed", [table(sections.failed_table(result)._replace(title=""))]),
     ]
     return page(title, body, inputs)
 
 
-def _through_time(days: Sequence[Day], field: str, maturity: int) -> list[tuple[float, float]]:
-    points = []
-    for day in days:
-        known = [
-            ((row.end - day.date) / 365, value)
-            for row in day.contracts
-            if SofrContract.parse(row.symbol).is_quarterly
-            and (value := getattr(row, field, None)) is not None
-        ]
-        if known and known[0][0] <= maturity <= known[-1][0] + 0.05:
-            points.append(
-                (day.date.serialNumber(), float(np.interp(maturity, *np.transpose(known))))
-            )
-    return points
+def _through_time(days: Sequence[Day], field: str, years: float) -> list[tuple[float, float]]:
+    values = ((day.date.serialNumber(), sentences.at_maturity(day, field, years)) for day in days)
+    return [(date, value) for date, value in values if value is not None]

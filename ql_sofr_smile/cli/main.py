@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from ..errors import SofrSmileError, SofrSmileWarning
+from ..model.tails import said_once
 from .arguments import parser
 from .commands import Run, tell
 
@@ -26,7 +27,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("always", SofrSmileWarning)
 
         def messages() -> list[str]:
-            return list(dict.fromkeys(str(warning.message) for warning in caught))
+            texts = [str(warning.message) for warning in caught]
+            return (
+                texts if arguments.command == "history" else said_once(texts)
+            )  # each day has its own
 
         try:
             output, failure = getattr(Run(arguments, messages), arguments.command)(), None

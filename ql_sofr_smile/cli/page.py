@@ -37,6 +37,12 @@ def paragraphs(lines: Sequence[str], style: str = "") -> str:
     return f'<div class="{style}">{inner}</div>' if lines else ""
 
 
+def folded(title: str, parts: Sequence[str], is_open: bool = False) -> str:
+    """Detail that a click unfolds."""
+    summary = f"<details{' open' * is_open}><summary>{escape(title)}</summary>"
+    return f"{summary}{''.join(parts)}</details>" if any(parts) else ""
+
+
 def table(source: Table) -> str:
     """A table under its title, which scrolls sideways if it must."""
     cells = source.cells()
@@ -46,6 +52,9 @@ def table(source: Table) -> str:
     for column, texts in cells:
         align = ' class="number"' if column.style else ""
         head = f"<th{align}>{escape(column.heading)}<small>{escape(column.unit)}</small></th>"
+        if column.style:  # a figure space keeps the padding that lines up the decimal points
+            texts = [text.replace(" ", "\u2007") for text in texts]
         columns.append([head, *(f"<td{align}>{escape(text)}</td>" for text in texts)])
     rows = "\n".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
-    return f'<h2>{escape(source.title)}</h2><div class="scroll"><table>{rows}</table></div>'
+    title = source.title and f"<h2>{escape(source.title)}</h2>"
+    return f'{title}<div class="scroll"><table>{rows}</table></div>'

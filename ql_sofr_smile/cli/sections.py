@@ -1,129 +1,92 @@
-"""The sentences and tables that the terminal and the report share."""
+"""The tables that the terminal and the pages share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
+from statistics import fmean
+from typing import Any
 
-from ..calibration.judging.envelope import RangeRow
-from ..calibration.judging.result import Calibration
+import numpy as np
+
+from ..calibration.judging.result import Calibration, QuoteFit
 from ..core.rows import Rows
 from ..desk.day import Day
 from ..desk.history import History
-from ..model.model import SmileHullWhite
-from ..model.parameters import NAMES, Piecewise
-from .tables import Column, Records, Table
+from ..instruments.contract import SofrContract
+from ..market.findings import OUTLIER
+from .tables import ROUNDED, Column, Records, Table
 
-CAUSE_NAMES = {
-    "mean_reversion": "mean reversion",
-    "cap_convention": "the cap convention",
-    "strike_range": "the range of strikes",
-    "quote_kind": "the kind of quote",
-    "noise": "noise in the quotes",
-    "extrapolation": "extrapolation past the quotes",
+MARKET = Column("market_convexity_bp", "Market", "bp", ".1f")
+_FIGURES = {
+    "convexity_bp": "Convexity",
+    "low_bp": "Low",
+    "high_bp": "High",
+    "replicated_convexity_bp": "Replicated",
+    "hull_white_convexity_bp": "Hull-White",
 }
-CONVEXITY = Column("convexity_bp", "Convexity", "bp", ".3f")
-MARKET = Column("market_convexity_bp", "Market", "bp", ".2f")
-RANGE = Column("low_bp", "Low", "bp", ".3f"), Column("high_bp", "High", "bp", ".3f")
 _ENGINE_ERRORS = {
     "perturbative": [Column("engine_error_bp", "vs exact", "bp", "+.3f")],
     "monte-carlo": [Column("engine_error_bp", "Std err", "bp", ".3f")],
 }
-_SR1_MISS_BP = 2.0
 
 
-def headline(day: Day) -> list[str]:
-    """The answer, and where the model came from."""
-    source = verdict(day.fit) if day.fit else given(day.model)
-    if not day.contracts:
-        return [f"SOFR curve on {day.date.ISO()}, from OIS alone.", source]
-    last = day.contracts.records()[-1]
-    plain = last.get("hull_white_convexity_bp")
+def figures(rounded: bool) -> list[Column]:
+    """The convexity, its range and its comparisons. A fitted one is best shown `rounded`."""
+    return [Column(f, name, "bp", ROUNDED if rounded else ".3f") for f, name in _FIGURES.items()]
+
+
+def labelled(records: Records, name: str = "symbol") -> Records:
+    """Each record with its `label`: its name, marked * if unused and ^ if extrapolated."""
     return [
-        f"SOFR futures on {day.date.ISO()}: convexity is {last['convexity_bp']:.2f} bp at "
-        f"{last['symbol']}{'' if plain is None else f' (Hull-White: {plain:.2f} bp)'}.",
-        source,
+        {**r, "label": r[name] + "*" * (not r.get("used", True)) + "^" * r.get("extrapolated", 0)}
+        for r in records
     ]
 
 
-def given(model: SmileHullWhite) -> str:
-    """What is known of a model that was not fitted here."""
-    values = [getattr(model, name) for name in NAMES]
-    if not any(isinstance(value, Piecewise) for value in values):
-        shown = (f"{name.replace('_', ' ')} {v:g}" for name, v in zip(NAMES, values, strict=True))
-        return f"The model is given, not fitted: {', '.join(shown)}."
-    return f"The model is a saved one{f', fitted on {model.date.ISO()}' if model.date else ''}."
+def quarterlies(records: Records) -> Records:
+    """The records of the quarterly SR3."""
+    return [row for row in records if SofrContract.parse(row["symbol"]).is_quarterly]
 
 
-def verdict(fit: Calibration) -> str:
-    """The fit's error in each kind's own unit, with listed options first."""
-    parts = []
-    for kind in sorted(fit.kinds, key=lambda kind: kind.unit != "price"):
-        parts.append(f"{kind.quotes} {kind.kind}s has {kind.rms_bp:.2f} bp rms in {kind.unit}")
-        if kind.inside_spread is not None:
-            parts[-1] += f", with {kind.inside_spread:.0%} of prices inside bid and ask"
-    doubt = " See the warnings." * bool(fit.warnings) if fit.converged else " It DID NOT CONVERGE."
-    return f"The fit to {'; that to '.join(parts)}.{doubt}"
-
-
-def range_sentences(rows: Sequence[RangeRow]) -> list[str]:
-    """These contracts' ranges and main causes, and what a range is."""
-    lines = [
-        f"Other sound choices put {row.symbol} between {row.low_bp:.1f} and {row.high_bp:.1f} bp, "
-        f"mainly through {CAUSE_NAMES[row.main_cause]}."
-        for row in rows
-    ]
-    return lines and [
-        *lines,
-        "A range is an envelope of stated alternatives, not a confidence interval.",
-    ]
-
-
-def curve_notes(day: Day) -> list[str]:
-    """Where the curve steps; or, if it misses an SR1 that it leaves out, that it could."""
-    left_out = [row for row in day.contracts if row.symbol.startswith("SR1") and not row.used]
-    worst = max(left_out, key=lambda row: abs(row.error_bp or 0), default=None)
-    if worst and abs(worst.error_bp or 0) > _SR1_MISS_BP and day.interpolation != "fomc":
-        return [
-            f"The curve misses {worst.symbol} by {worst.error_bp:+.1f} bp. To fit every SR1, with "
-            "forwards that step on meeting dates, give --interpolation fomc."
-        ]
-    return list(day.notes)
-
-
-def strip_table(day: Day, engine: str = "") -> Table:
+def strip_table(day: Day, engine: str | None = None, verbose: bool = False) -> Table:
     """One row a contract, with the convexity first so that it shows on a narrow screen."""
+    errors = _ENGINE_ERRORS.get(engine or "", [])
+    convexity, *others = figures(rounded=bool(day.fit) and not (verbose or errors))
     columns = [
         Column("label", "Contract"),
-        CONVEXITY,
-        *_ENGINE_ERRORS.get(engine, ()),
-        Column("hull_white_convexity_bp", "Hull-White", "bp", ".3f"),
+        convexity,
+        *errors,
+        *others,
         MARKET,
         Column("price", "Price", "points", ".4f"),
         Column("futures_rate", "Futures", "%", ".4f", 100),
         Column("forward_rate", "Forward", "%", ".4f", 100),
         *[Column("error_bp", "Error", "bp", "+.2f")] * (day.interpolation == "fomc"),
         Column("start", "Start"),
-        *[Column("end", "End")] * (day.interpolation != "fomc" or engine not in _ENGINE_ERRORS),
     ]
-    labelled = [
-        {**c, "label": c["symbol"] + "*" * (not c["used"]) + "^" * c.get("extrapolated", False)}
-        for c in day.contracts.records()
-    ]
-    return Table("", columns, labelled)
+    return Table("", columns, labelled(day.contracts.records()))
 
 
-def strip_key(day: Day) -> list[str]:
-    """What the strip's marks and comparison columns mean."""
-    contracts, lines = day.contracts.records(), []
-    if not all(c["used"] for c in contracts):
-        lines.append("* Not used in the curve.")
-    if any(c.get("extrapolated") for c in contracts):
-        lines.append("^ Rests on parameters extrapolated past the last option quote.")
-    if any(c.get("hull_white_convexity_bp") is not None for c in contracts):
-        lines.append("Hull-White: the convexity with no smile, fitted at the money.")
-    if any(c["market_convexity_bp"] is not None for c in contracts):
-        lines.append("Market: the futures rate less the forward from OIS alone, as interpolated.")
-    if contracts and day.interpolation == "fomc":
-        lines.append("Error: the curve, which is a best fit, less the quote.")
-    return lines
+def pack_table(day: Day, listed: Records, verbose: bool = False) -> Table:
+    """Each pack, with the means of whatever other figures its contracts have in `listed`."""
+    strip = quarterlies(listed)
+    symbols, packs = [row["symbol"] for row in strip], []
+    for pack in day.packs.records():
+        first = symbols.index(pack["first"]) if pack["first"] in symbols else len(strip)
+        rows = strip[first : first + 4]
+        means = {
+            field: fmean(row[field] for row in rows)
+            for field in _FIGURES
+            if rows and all(row.get(field) is not None for row in rows)
+        }
+        marks = {"extrapolated": any(row.get("extrapolated") for row in rows)}
+        packs.append(means | pack | marks | {"name": f"{pack['name']} {pack['first'][3:]}"})
+    columns = [
+        Column("label", "Pack", "from"),
+        *figures(rounded=bool(day.fit) and not verbose),
+        MARKET,
+        Column("net_of_front_bp", "Net of front", "bp", ".1f"),
+    ]
+    return Table("Convexity by pack of four", columns, labelled(packs, "name"))
 
 
 def meeting_table(day: Day) -> Table:
@@ -146,7 +109,7 @@ def left_out_table(day: Day) -> Table:
         Column("reason", "Reason"),
     ]
     rows = [row for row in (*day.contracts.records(), *day.swaps.records()) if not row["used"]]
-    records = [{**row, "quote": row.get("symbol") or f"OIS {row['tenor']}"} for row in rows]
+    records = [{**row, "quote": row.get("symbol") or row["tenor"]} for row in rows]
     return Table("Left out of the curve", columns, records)
 
 
@@ -164,14 +127,65 @@ def fit_table(fit: Calibration) -> Table:
     return Table("Fit (errors are model less market)", columns, fit.kinds.records())
 
 
+def error_bp(row: QuoteFit) -> float:
+    """The quote's error in the unit in which it is fitted."""
+    return (row.error_bp if row.price_error_bp is None else row.price_error_bp) or 0.0
+
+
+def expiry_table(smiles: Iterable[Sequence[QuoteFit]]) -> Table:
+    """The errors of each expiry, given its smiles in order."""
+    records = []
+    for (kind, expiry), group in groupby(smiles, lambda s: (s[0].kind, s[0].section.split("x")[0])):
+        rows = [row for smile in group for row in smile if row.market_convexity_bp is None]
+        if not rows:
+            continue
+        errors, money = [*map(error_bp, rows)], min(rows, key=lambda r: abs(r.moneyness_bp or 0))
+        records.append(
+            {
+                "expiry": f"{expiry} {kind}",
+                "quotes": len(rows),
+                "vol": money.market_vol_bp,
+                "rms": float(np.sqrt(np.mean(np.square(errors)))),
+                "worst": max(errors, key=abs),
+            }
+        )
+    columns = [
+        Column("expiry", "Expiry"),
+        Column("quotes", "Quotes", "", ".0f"),
+        Column("vol", "Vol nearest the money", "bp", ".1f"),
+        Column("rms", "Rms error", "bp", ".2f"),
+        Column("worst", "Worst", "bp", "+.2f"),
+    ]
+    title = (
+        "Errors by expiry (model less market, in price for listed options and else in volatility)"
+    )
+    return Table(title, columns, records)
+
+
+def quote_table(title: str, rows: Iterable[QuoteFit]) -> Table:
+    """Each quote beside the model."""
+    columns = [
+        Column("quote", "Quote"),
+        Column("market_vol_bp", "Market vol", "bp", ".1f"),
+        Column("model_vol_bp", "Model vol", "bp", ".1f"),
+        Column("market_convexity_bp", "Quoted", "bp", ".2f"),
+        Column("model_convexity_bp", "Model", "bp", ".2f"),
+        Column("error_bp", "Error", "bp", "+.2f"),
+        Column("market_price", "Market price", "points", ".4f"),
+        Column("model_price", "Model price", "points", ".4f"),
+        Column("price_error_bp", "Error", "bp", "+.2f"),
+    ]
+    return Table(title, columns, Rows(rows).records())
+
+
 def outlier_table(fit: Calibration) -> Table:
     """The bad quotes that the fit leaves out."""
-    rows = Rows(row for row in fit.left_out if row.reason.startswith("outlier"))
+    rows = Rows(row for row in fit.left_out if row.reason.startswith(OUTLIER))
     columns = [Column("quote", "Quote"), Column("reason", "Reason")]
     return Table("Bad quotes, left out of the fit", columns, rows.records())
 
 
-def parameter_table(records: Records) -> Table:
+def parameter_table(records: Sequence[Mapping[str, Any]]) -> Table:
     """The parameters and ε at each knot."""
     columns = [
         Column("knot", "Knot"),
@@ -183,13 +197,6 @@ def parameter_table(records: Records) -> Table:
         Column("epsilon", "Epsilon", "", ".2f"),
     ]
     return Table("Parameters", columns, records)
-
-
-def history_headline(result: History) -> str:
-    """How many days there are."""
-    span = f"from {result.days[0].date.ISO()} to {result.days[-1].date.ISO()}"
-    failed = f"; {len(result.failed)} failed" * bool(result.failed)
-    return f"SOFR convexity on {len(result.days)} days {span}{failed}."
 
 
 def failed_table(result: History) -> Table:

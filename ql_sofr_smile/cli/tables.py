@@ -7,8 +7,17 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 WIDTH = 100
+ROUNDED = "rounded"  # the style of a fitted convexity
 
 Records = Sequence[Mapping[str, Any]]
+
+
+def rounded(bp: float, extrapolated: bool = False) -> str:
+    """A fitted convexity to the digits that its range supports.
+
+    That range is about a tenth of the value each way, and four tenths past the quotes.
+    """
+    return f"{bp:.{2 if bp < 0.995 else 0 if extrapolated and bp >= 9.95 else 1}f}"
 
 
 class Column(NamedTuple):
@@ -27,6 +36,11 @@ class Column(NamedTuple):
             return ""
         if not self.style:
             return "".join(c if c.isprintable() else " " for c in str(value))
+        if self.style == ROUNDED:  # padded, so that the decimal points line up
+            whole, point, decimals = rounded(value, record.get("extrapolated", False)).partition(
+                "."
+            )
+            return whole + (point + decimals).ljust(3)
         text = format(value * self.scale, self.style)
         return text if text.strip("-+0.,") else format(0.0, self.style.lstrip("+"))  # never "-0.00"
 
@@ -83,6 +97,8 @@ def _lay_out(table: Table) -> str:
 
 def as_csv(records: Records) -> str:
     """CSV at full precision. Text that a spreadsheet would run as a formula gets a leading '."""
+    if not records:
+        return ""
     out = io.StringIO()
     writer = csv.DictWriter(
         out, list({name: None for record in records for name in record}), lineterminator="\n"

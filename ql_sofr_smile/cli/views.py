@@ -1,34 +1,47 @@
-"""What each command shows: as prose and tables, as one CSV table, and as JSON."""
+"""What each command shows: as prose and tables, as CSV, and as JSON.
+
+The text gives the answer and what to doubt, and the long tables only if `verbose`. CSV and JSON
+always have every field.
+"""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..calibration.judging.result import Calibration
-from ..core.dates import today
-from ..core.rows import Rows
+from ..core.dates import to_date, today
 from ..desk.day import Day
 from ..desk.history import History
 from ..desk.risk import Risk
 from ..model import model_file
 from ..model.model import SmileHullWhite, parameters_of
-from . import sections
+from . import sections, sentences
+from .smiles import smiles_of
 from .tables import Column, Records, Table, as_csv, as_text
+
+_MORE = "For more, give --verbose."
+_MOST_ROWS, _WORST_QUOTES = 30, 8  # so that a calibration of any size fits in 80 lines
 
 
 class View(NamedTuple):
-    """One result in the three output formats, with the notes that CSV has no room for."""
+    """One result in the three output formats, with the notes that CSV has no room for.
+
+    CSV holds `csv`, unless one of the lists in `tables` is asked for.
+    """
 
     text: list[str | Table]
     csv: Records
     json: dict[str, Any]
     notes: Sequence[str]
+    tables: Mapping[str, Any]
 
-    def as_format(self, name: str) -> str:
+    def as_format(self, name: str, table: str | None = None) -> str:
         """The text of "table", "csv" or "json"."""
         if name == "json":
             return json.dumps(self.json, indent=2, default=str, allow_nan=False) + "\n"
-        return as_csv(self.csv) if name == "csv" else as_text(self.text)
+        if name == "csv":
+            return as_csv(self.tables[table] if table else self.csv)
+        return as_text(self.text)
 
 
 def _strip_document(day: Day) -> dict[str, Any]:
@@ -39,70 +52,95 @@ def _strip_document(day: Day) -> dict[str, Any]:
         "curve": day.nodes.records(),
         "interpolation": day.interpolation,
         "meetings": day.meetings.records(),
-        "notes": sections.curve_notes(day),
+        "suspects": day.suspects.records(),
+        "packs": day.packs.records(),
+        "notes": sentences.curve_notes(day),
         **_fit_summary(day.fit),
     }
 
 
-def strip_view(day: Day, engine: str = "") -> View:
-    """The strip, the meetings, the quotes left out, and the curve."""
+def strip_view(day: Day, listed: Records, engine: str | None, verbose: bool) -> View:
+    """The quoted contracts, the packs of the whole listed strip, and any meetings."""
     document = _strip_document(day)
-    contracts, curve, notes = document["contracts"], document["curve"], document["notes"]
-    nodes = [
-        Column("date", "Date"),
-        Column("discount", "Discount", "factor", ".8f"),
-        Column("zero_rate", "Zero rate", "%", ".4f", 100),
-    ]
+    strip, packs = (
+        sections.strip_table(day, engine, verbose),
+        sections.pack_table(day, listed, verbose),
+    )
+    key = sentences.key(strip.records, packs.records)
+    key += ["Error: the curve, which is a best fit, less the quote."] * (
+        day.interpolation == "fomc"
+    )
+    notes = [*document["notes"], *_notes(day.fit)]
     text: list[str | Table] = [
-        "\n".join(sections.headline(day)),
-        sections.strip_table(day, engine),
-        "\n".join(sections.strip_key(day)),
+        "\n".join(sentences.headline(day, listed)),
+        strip,
+        packs,
+        "\n".join(key),
         sections.meeting_table(day),
-        "\n".join(notes),
-        sections.left_out_table(day),
-        Table(f"Curve ({day.interpolation}; zero rates continuous, Act/365)", nodes, curve),
     ]
-    if day.fit:
-        text += [sections.fit_table(day.fit), "\n".join(day.fit.notes)]
-    return View(text, contracts or document["swaps"], document, [*notes, *_notes(day.fit)])
+    if verbose:
+        nodes = [
+            Column("date", "Date"),
+            Column("discount", "Discount", "factor", ".8f"),
+            Column("zero_rate", "Zero rate", "%", ".4f", 100),
+        ]
+        title = f"Curve ({day.interpolation}; zero rates continuous, Act/365)"
+        text += [_listed_table(listed, rounded=False)._replace(title="Every listed contract")]
+        text += [sections.left_out_table(day), Table(title, nodes, document["curve"])]
+        text += [sections.fit_table(day.fit) if day.fit else "", "\n".join(notes)]
+    else:
+        text.append(
+            "\n".join([*sentences.left_out(day), *notes, f"{_MORE[:-1]}, or --table curve."])
+        )
+    csv = document["contracts"] or document["swaps"]
+    return View(text, csv, document, notes, document | {"listed": listed})
 
 
-def convexity_view(rows: Rows[Any], model: SmileHullWhite, fit: Calibration | None) -> View:
+def _listed_table(listed: Records, rounded: bool) -> Table:
+    columns = [Column("label", "Contract"), Column("start", "Start"), Column("end", "End")]
+    columns += [*sections.figures(rounded), Column("cause", "Main cause")]
+    causes = [{**r, "cause": sentences.CAUSE_NAMES.get(r.get("main_cause", ""))} for r in listed]
+    return Table("", columns, sections.labelled(causes))
+
+
+def convexity_view(
+    listed: Records,
+    model: SmileHullWhite,
+    fit: Calibration | None,
+    notes: Sequence[str],
+    verbose: bool,
+) -> View:
     """The listed strip, with its range if the rows have one."""
-    rate, records = rows[0].assumed_rate, rows.records()
     notes = [
-        sections.verdict(fit) if fit else sections.given(model),
-        f"A futures rate of {rate:.2%} is assumed; each 1% more adds 0.25% to an SR3's convexity.",
-        *sections.range_sentences(rows[-1:] if "low_bp" in records[0] else ()),
+        sentences.verdict(fit) if fit else sentences.given(model),
+        f"A futures rate of {listed[0]['assumed_rate']:.2%} is assumed; each 1% more adds 0.25% to "
+        "an SR3's convexity.",
+        *sentences.ranges(listed[-1:]),
+        *notes,
         *_notes(fit),
     ]
-    columns = [Column("symbol", "Contract"), Column("start", "Start"), Column("end", "End")]
-    columns += [sections.CONVEXITY, *sections.RANGE, Column("cause", "Main cause")]
-    shown = [
-        row | {"cause": sections.CAUSE_NAMES.get(row.get("main_cause", ""))} for row in records
-    ]
     text: list[str | Table] = [
-        "\n".join([f"Convexity of the listed SOFR futures on {today().ISO()}.", *notes]),
-        Table("", columns, shown),
+        f"Convexity of the listed SOFR futures on {today().ISO()}.\n{notes[0]}",
+        _listed_table(listed, rounded=bool(fit) and not verbose),
+        "\n".join([*sentences.key(listed), *notes[1:]]),
     ]
-    document = {"date": today().ISO(), "contracts": records, "notes": notes, **_fit_summary(fit)}
-    return View(text, records, document, notes)
+    document = {"date": today().ISO(), "contracts": listed, "notes": notes, **_fit_summary(fit)}
+    return View(text, listed, document, notes, document)
 
 
-def history_view(result: History) -> View:
+def history_view(result: History, verbose: bool) -> View:
     """A line for each day; CSV has one for each day and contract."""
     columns = [
         Column("date", "Date"),
-        Column("symbol", "Last contract"),
-        sections.CONVEXITY,
-        Column("hull_white_convexity_bp", "Hull-White", "bp", ".3f"),
+        Column("label", "Last contract"),
+        *sections.figures(rounded=bool(result.days[0].fit) and not verbose),
         sections.MARKET,
         Column("rms_bp", "Fit rms", "bp", ".2f"),
         Column("warnings", "Warnings"),
     ]
     lines = [
         {
-            **(day.contracts[-1:].records() or [{}])[0],
+            **(sections.labelled(day.contracts[-1:].records()) or [{}])[0],
             "date": day.date.ISO(),
             "rms_bp": day.fit and (day.fit.price_rms_bp or day.fit.rms_bp),
             "warnings": len(day.warnings) or None,
@@ -110,42 +148,53 @@ def history_view(result: History) -> View:
         for day in result.days
     ]
     text: list[str | Table] = [
-        sections.history_headline(result),
+        "\n".join(sentences.history_headline(result)),
         Table("", columns, lines),
-        sections.failed_table(result),
+        "\n".join(sentences.key(lines)),
+        sections.failed_table(result) if verbose else "",
     ]
-    days = [_strip_document(day) for day in result.days]
-    return View(text, result.records(), {"days": days, "failed": result.failed.records()}, ())
+    days, failed = [_strip_document(day) for day in result.days], result.failed.records()
+    tables = {
+        name: [{"market_date": day["date"], **row} for day in days for row in day[name]]
+        for name in ("swaps", "curve", "meetings", "suspects", "packs")
+    }
+    contracts = result.records()
+    tables |= {"contracts": contracts, "failed": failed}
+    return View(text, contracts, {"days": days, "failed": failed}, (), tables)
 
 
-def calibration_view(fit: Calibration) -> View:
-    """The fit, the parameters and each quote."""
-    columns = [
-        Column("quote", "Quote"),
-        Column("market_vol_bp", "Market vol", "bp", ".1f"),
-        Column("model_vol_bp", "Model vol", "bp", ".1f"),
-        Column("error_bp", "Error", "bp", "+.2f"),
-        Column("market_price", "Market price", "points", ".4f"),
-        Column("model_price", "Model price", "points", ".4f"),
-        Column("price_error_bp", "Error", "bp", "+.2f"),
-    ]
-    quotes, pieces = fit.quotes.records(), fit.pieces.records()
+def calibration_view(fit: Calibration, listed: Records, verbose: bool) -> View:
+    """The convexity at a few dates, the errors by expiry and the worst quotes."""
+    starts = {to_date(row["start"]) - fit.date: row for row in sections.quarterlies(listed)}
+    shown = [starts[min(starts, key=lambda days: abs(days - 365 * n))] for n in (2, 5, 9) if starts]
+    answers = [f"The convexity is {sentences.convexity_at(row, fit.date)}." for row in shown]
+    pieces, expiries = fit.pieces.records(), sections.expiry_table(smiles_of(fit))
     text: list[str | Table] = [
-        "\n".join([f"Calibration on {fit.date.ISO()}.", sections.verdict(fit), *fit.notes]),
-        sections.fit_table(fit),
-        sections.outlier_table(fit),
-        sections.parameter_table(pieces),
-        Table("Quotes (normal volatilities)", columns, quotes),
+        "\n".join([f"Calibration on {fit.date.ISO()}.", sentences.verdict(fit), *answers]),
+        "\n".join(fit.notes),
     ]
+    if verbose:
+        text += [sections.fit_table(fit), expiries, sections.outlier_table(fit)]
+        text += [sections.parameter_table(pieces), sections.quote_table("Quotes", fit.quotes)]
+        text += [sections.quote_table("Quotes that are priced, but not fitted", fit.unfitted)]
+    else:
+        worst = sorted(fit.quotes, key=lambda row: -abs(sections.error_bp(row)))[:_WORST_QUOTES]
+        hidden = len(expiries.records) - _MOST_ROWS
+        text += [expiries._replace(records=expiries.records[:_MOST_ROWS])]
+        text += [f"There are {hidden} more expiries." * (hidden > 0)]
+        text += [sections.quote_table("The worst quotes", worst)]
+        text += ["For the parameters and every quote, give --verbose."]
     document = {
         "date": fit.date.ISO(),
         **_fit_summary(fit),
         "model": model_file.to_document(parameters_of(fit.model)),
         "pieces": pieces,
-        "quotes": quotes,
+        "quotes": fit.quotes.records(),
         "left_out": fit.left_out.records(),
+        "unfitted": fit.unfitted.records(),
+        "replicated": fit.replicated.records(),
     }
-    return View(text, quotes, document, fit.notes)
+    return View(text, fit.quotes.records(), document, fit.notes, document)
 
 
 def _notes(fit: Calibration | None) -> Sequence[str]:
@@ -172,7 +221,7 @@ def _fit_summary(fit: Calibration | None) -> dict[str, Any]:
     return {"calibration": summary}
 
 
-def risk_view(risk: Risk, fit: Calibration | None) -> View:
+def risk_view(risk: Risk, fit: Calibration | None, verbose: bool) -> View:
     """The book's value, buckets, hedges and model risk."""
     positions, buckets, model = (t.records() for t in (risk.positions, risk.buckets, risk.model))
     per_bp = Column("dollars_per_bp", "Rates +1 bp", "$", "+,.2f")
@@ -194,13 +243,18 @@ def risk_view(risk: Risk, fit: Calibration | None) -> View:
         Column("on_options", "On options", "$", "+,.2f"),
         Column("total", "Total", "$", "+,.2f"),
     ]
+    at_risk = [row for row in buckets if verbose or abs(row["dollars_per_bp"]) >= 0.5]
+    hidden = len(buckets) - len(at_risk)
+    if not (verbose or any(row["on_options"] for row in model)):
+        del factors[3:]  # the total is all through convexity
     verb = "gains" if risk.dollars_per_bp >= 0 else "loses"
     text: list[str | Table] = [
         f"On {risk.date.ISO()} the book is worth "
         f"{'-' * (round(risk.value) < 0)}${abs(risk.value):,.0f}, and {verb} "
         f"${abs(risk.dollars_per_bp):,.0f} if every curve quote rises 1 bp in rate.",
         Table("Positions", held, positions),
-        Table("Curve quotes (futures do not hedge the risk on OIS quotes)", quoted, buckets),
+        Table("Curve quotes (futures do not hedge the risk on OIS quotes)", quoted, at_risk),
+        f"The other {hidden} quotes carry under $0.50 a bp each. {_MORE}" * bool(hidden),
         Table("Model, with the curve's quotes held still", factors, model),
     ]
     document = {
@@ -219,4 +273,4 @@ def risk_view(risk: Risk, fit: Calibration | None) -> View:
         for measure, value in record.items()
         if isinstance(value, float)
     ]
-    return View(text, measures, document, _notes(fit))
+    return View(text, measures, document, _notes(fit), document)

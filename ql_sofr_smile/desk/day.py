@@ -9,25 +9,28 @@ import QuantLib as ql
 from ..calibration.fitting.freedom import DEFAULT_MEAN_REVERSION
 from ..calibration.judging.result import Calibration
 from ..calibration.stages import calibrate
-from ..core.pricing import FuturesPricer, source_of
+from ..core.pricing import FuturesPricer
 from ..core.rows import Rows
 from ..curves.bootstrap import CurveOptions
 from ..curves.build import BuiltCurve, ContractRow, Node, SwapRow, build
 from ..curves.meeting_steps import MeetingRow
+from ..curves.packs import Pack
+from ..curves.suspects import Suspect
 from ..engines.futures import SpectralFuturesEngine
-from ..errors import SofrSmileError, collected_warnings, warn
-from ..instruments.contract import SofrContract, period_of
+from ..errors import SofrSmileError
 from ..market.market import Market
 from ..model.model import SmileHullWhite
 from ..model.parameters import NAMES
+from .comparison import Comparison, compare
 
 
 @dataclass(frozen=True)
 class ComparedRow(ContractRow):
-    """A quoted future after a calibration, beside Hull-White fitted at the money."""
+    """A quoted future after a calibration, beside Hull-White and any replicated figure."""
 
     hull_white_convexity_bp: float | None
     extrapolated: bool
+    replicated_convexity_bp: float | None
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,9 @@ class Day:
     nodes: Rows[Node] = field(repr=False)
     meetings: Rows[MeetingRow] = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
+    suspects: Rows[Suspect] = field(repr=False)
+    packs: Rows[Pack] = field(repr=False)
+    comparison: Comparison | None = field(repr=False)
     warnings: tuple[str, ...] = ()  # kept only by history, which does not issue them
 
 
@@ -90,55 +96,22 @@ class Recipe:
         """The curve."""
         return build(market, self.engine(model), self.curve)
 
+    def compare(self, market: Market, fit: Calibration | None) -> Comparison | None:
+        """Hull-White beside the fit, if there was one."""
+        return compare(market, fit, self.curve, self.fit) if fit else None
+
     def run(self, market: Market) -> tuple[Day, BuiltCurve]:
         """The whole day, and its curve."""
         with market.activated():
             model, fit = self.model_for(market)
-            built = self.build(market, model)
-            contracts = self._compared(market, built, fit) if fit else built.contracts
-        tables = contracts, built.swaps, built.nodes, built.meetings, built.notes
-        return Day(market.date, built.interpolation, model, fit, *tables), built
-
-    def _compared(self, market: Market, built: BuiltCurve, fit: Calibration) -> Rows[ContractRow]:
-        plain = self._hull_white(market, fit) if built.contracts else None
-        theirs = convexities_bp(built.contracts, plain) if plain else {}
-        return Rows(
-            ComparedRow(
-                **vars(row),
-                hull_white_convexity_bp=theirs.get(row.symbol),
-                extrapolated=fit.is_extrapolated(row.symbol),
-            )
-            for row in built.contracts
-        )
-
-    def _hull_white(self, market: Market, fit: Calibration) -> SmileHullWhite | None:
-        """Hull-White fitted at the money to the same quotes, with the same mean reversion."""
-        if (
-            fit.model.smile == 0
-            and "volatility" in fit.fitted
-            and not any(q.moneyness_bp for q in fit.quotes)
-        ):
-            return fit.model
-        free = dict.fromkeys(("volatility", "smile", "skew", "start", "shape"))
-        options: dict[str, Any] = {**self.fit, **free, "at_the_money": True}
-        options["mean_reversion"] = fit.model.mean_reversion
-        try:
-            with collected_warnings() as doubts:  # they would read as the main fit's
-                plain = calibrate(market, self.curve, **options)
-        except SofrSmileError as error:  # the comparison is no reason to withhold the curve
-            warn(f"There is no Hull-White comparison. {error}")
-            return None
-        if doubts:
-            lost = f", and leaves out {len(plain.left_out)} quotes" * bool(plain.left_out)
-            warn(
-                f"The Hull-White comparison is rough: it has {plain.rms_bp:.1f} bp rms on "
-                f"{len(plain.quotes)} at-the-money levels{lost}."
-            )
-        return plain.model
-
-
-def convexities_bp(contracts: Rows[ContractRow], engine: FuturesPricer) -> dict[str, float]:
-    """The same contracts' convexities under another model or engine."""
-    periods = [period_of(SofrContract.parse(row.symbol)) for row in contracts]
-    rows = zip(contracts, periods, source_of(engine).of(periods), strict=True)
-    return {r.symbol: 1e4 * p.convexity_from_price(a.number, r.price) for r, p, a in rows}
+            built, comparison = self.build(market, model), self.compare(market, fit)
+            contracts, notes = built.contracts, built.notes
+            if comparison:
+                others = comparison.fields({row.symbol: row.futures_rate for row in contracts})
+                contracts = Rows(
+                    ComparedRow(**vars(row), **others[row.symbol]) for row in contracts
+                )
+                notes += comparison.notes
+        tables = contracts, built.swaps, built.nodes, built.meetings, notes
+        checks = built.suspects, built.packs, comparison
+        return Day(market.date, built.interpolation, model, fit, *tables, *checks), built

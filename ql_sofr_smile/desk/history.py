@@ -17,6 +17,7 @@ from ..errors import SofrSmileError, collected_warnings, warn
 from ..market.activation import TURN, replace_fixings, stored_fixings
 from ..market.market import Market, check_market
 from ..model.model import SmileHullWhite, model_on, parameters_of
+from ..model.tails import said_once
 from ..reading.history import FailedDay
 from .day import Day, Recipe
 
@@ -192,4 +193,4 @@ def _run_day(recipe: Recipe, market: Market) -> Day | FailedDay:
         except (ValueError, RuntimeError, ArithmeticError) as error:
             return FailedDay(market.date, str(error))
     day.model.curve = None
-    return replace(day, warnings=tuple(warnings))
+    return replace(day, warnings=tuple(said_once(warnings)))

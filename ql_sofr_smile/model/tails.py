@@ -4,7 +4,7 @@ With any smile, E[exp(±∫ x dt)] is infinite, so the model is defined with the
 number means something only if halving that bound leaves it nearly the same.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -43,6 +43,14 @@ def tell(names: Sequence[str], moved: float, dynamics: Dynamics, end: float, ref
     if refuse:
         raise SofrSmileError(f"{found}, so it gives no price. {_remedy(dynamics, end)}")
     warn(f"{found}.")
+
+
+def said_once(messages: Iterable[str]) -> list[str]:
+    """The distinct warnings. The fit, the curve and the table may each find the same tails."""
+    first: dict[str, str] = {}
+    for message in messages:
+        first.setdefault(FINDING if FINDING in message else message, message)
+    return list(first.values())
 
 
 def _remedy(dynamics: Dynamics, end: float) -> str:

@@ -12,7 +12,7 @@ from ..core.rows import LeftOut, Rows
 from ..core.threads import one_thread
 from ..curves.sources import Curves, CurveSource, curve_source, quotes_in
 from ..curves.table import DEFAULT_RATE, ConvexityRow
-from ..errors import SofrSmileError, finite, warn
+from ..errors import SofrSmileError, explained, finite, warn
 from ..instruments.contract import SofrContract, period_of
 from ..market.activation import TURN
 from ..market.limits import SLACK_DAYS, Limits
@@ -90,7 +90,7 @@ def replicated_convexity(
     [14]
     """
     check_decorrelation(decorrelation)
-    with market.activated() if isinstance(market, Market) else TURN, one_thread():
+    with market.activated() if isinstance(market, Market) else TURN, one_thread(), explained():
         quotes, plain = quotes_in(market), Curves(curve_source(market, curve)).plain
         cube = read_cube(quotes, plain, Limits(), decorrelation).within(Limits()).trimmed()
         if not cube.is_enough:

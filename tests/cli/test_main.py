@@ -11,7 +11,8 @@ import pytest
 import ql_sofr_smile as qs
 from ql_sofr_smile.cli.main import main
 from ql_sofr_smile.reading.market import SAMPLE
-from tests.support import model, shared
+from tests.calibration.support import CALL, chain
+from tests.support import ROOT, model, shared, truth
 
 
 @pytest.fixture
@@ -93,11 +94,90 @@ def test_the_engines_agree_and_simulation_shows_progress_only_on_a_terminal(run,
     assert last(*flags)[2]
 
 
-def test_the_comparisons_doubts_are_not_taken_for_the_main_fits(run):
-    folder, swaptions = shared("market/2024-03-19"), shared("market/swaptions-2024-03-19.csv")
-    out, err = run("strip", folder, "--swaptions", swaptions)
-    assert (err.count("is poor"), err.count("Hull-White comparison is rough")) == (1, 1)
-    assert "See the warnings" in out
+@pytest.fixture
+def cube(tmp_path):
+    """A simulated market as a folder, with futures to three years."""
+    folder = shutil.copytree(ROOT / "tests/reference/worlds/humped", tmp_path / "2024-03-20")
+    for name in ("caps.csv", "truth.csv"):
+        (folder / name).unlink()
+    strip = [c for c in qs.SofrContract.listed("2024-03-20") if c.is_quarterly][:13]
+    rows = "".join(f"{c.symbol},{96.035 - 0.00045 * i**2:.3f}\n" for i, c in enumerate(strip))
+    (folder / "futures.csv").write_text(f"contract,price\n{rows}")
+    return folder
+
+
+def test_a_cube_shows_three_figures_side_by_side_over_the_whole_strip(run, cube, tmp_path):
+    out, err = run("strip", cube)
+    assert (err, "(replication gives 6.9; Hull-White gives" in " ".join(out.split())) == ("", True)
+    assert re.search(r"^Silver M32 +4\d.\d +4\d.\d +4\d.\d$", out, re.M)
+    last = json.loads(run("strip", cube, "--format", "json").out)["contracts"][-1]
+    listed = list(csv.DictReader(io.StringIO(run("convexity", cube, "--format", "csv").out)))
+    row = next(row for row in listed if row["symbol"] == "SR3H27")
+    for field in ("convexity_bp", "replicated_convexity_bp", "hull_white_convexity_bp"):
+        assert last[field] == pytest.approx(float(row[field]), rel=2e-4)
+        assert last[field] == pytest.approx(truth("humped")[4], rel=0.07)
+    one_factor = json.loads(run("convexity", cube, "--decorrelation", 0, "--format", "json").out)
+    assert one_factor["contracts"][-1]["convexity_bp"] > 1.05 * float(listed[-1]["convexity_bp"])
+    run("report", cube, "--output", "cube.html")
+    page = (tmp_path / "cube.html").read_text(encoding="utf-8")
+    assert all(f'<polyline class="{line}"' in page for line in ("replicated", "plain", "far"))
+
+
+def test_our_own_table_calibrates_back_to_itself(run, tmp_path):
+    day = "--date", "2026-10-13"
+    table = run("convexity", "--format", "csv").out
+    (tmp_path / "own.csv").write_text(table)
+    out, err = run("convexity", *day, "--convexities", "own.csv", "--format", "csv")
+    given, fitted = (
+        [float(r["convexity_bp"]) for r in csv.DictReader(io.StringIO(t))] for t in (table, out)
+    )
+    assert fitted == pytest.approx(given, rel=0.01, abs=0.02)
+    assert "warning" not in err
+    assert "This is Hull-White" in err
+
+
+def test_a_suspect_is_named_once_and_every_table_can_be_had_as_csv(run, tmp_path):
+    folder = shutil.copytree(SAMPLE, tmp_path / "day")
+    prices = (folder / "futures.csv").read_text()
+    price = re.search(r"SR3Z27,(.*)", prices)[1]
+    (folder / "futures.csv").write_text(
+        prices.replace(f"SR3Z27,{price}", f"SR3Z27,{float(price) + 0.5}")
+    )
+    flags = "strip", folder, "--model", "model.json", "--exclude", "OIS"
+    out, err = run(*flags)
+    assert (err.count("SR3Z27 looks 50 bp off"), "--exclude SR3Z27" in err) == (1, True)
+    assert out.count("excluded on request") == 1
+    document = json.loads(run(*flags, "--format", "json").out)
+    for name in ("curve", "suspects", "packs", "swaps"):
+        rows = list(csv.DictReader(io.StringIO(run(*flags, "--table", name).out)))
+        assert [list(row) for row in rows] == [list(row) for row in document[name]] != []
+
+
+def test_the_short_outputs_leave_the_long_tables_to_verbose(run, tmp_path):
+    short, long = (run("calibrate", *flags).out.splitlines() for flags in ([], ["--verbose"]))
+    assert len(short) < 40 < 80 < len(long)
+    assert sum(bool(re.match(r"\d+Y cap +\d", line)) for line in short) == 7
+    (tmp_path / "book.csv").write_text("instrument,quantity,type,rate_pct\n1Y,100m,pay,3.4\n")
+    flags = "risk", "--positions", "book.csv", "--model", "model.json"
+    assert ("SR3Z30" in run(*flags).out, "SR3Z30" in run(*flags, "--verbose").out) == (False, True)
+
+
+def test_extrapolated_values_are_marked_and_rounded(run):
+    out = run("convexity", "--max-tenor", "3Y").out
+    assert re.search(
+        r"^SR3Z28 .* \d\.\d +\d\.\d$.*^SR3H36\^ +\S+ +\S+ +\d\d +\d\d$", out, re.M | re.S
+    )
+
+
+def test_heavy_tails_are_warned_of_once_in_a_traders_terms(run):
+    err = run("convexity", "--smile", 60, "--max-tenor", "5Y").err
+    (warning,) = (line for line in err.splitlines() if "tails" in line)
+    assert ("SR3" in warning, "scaled" in warning, len(warning) < 200) == (True, False, True)
+
+
+def test_risk_warns_that_a_fit_to_the_convexity_may_misprice_options(run, cube, tmp_path):
+    (tmp_path / "book.csv").write_text("instrument,quantity,type,strike\nSR3Z24,100,C,96\n")
+    assert "may be mispriced" in run("risk", cube, "--positions", "book.csv").err
 
 
 def test_the_samples_risk(run):
@@ -165,6 +245,8 @@ def test_the_report_is_whole_and_self_contained(run, tmp_path):
         ("calibrate --output b.xlsx", "Name it b.json"),
         ("report --output b.pdf", "Name it b.html"),
         ("history", "Give a folder"),
+        ("strip --table curve --format json", "Drop --format"),
+        ("strip --decorrelation 12", "Give 0 to 1"),
         ("strip --paths 100", "--engine monte-carlo"),
         ("calibrate --max-tenor 1Y --output no/where.json", "Cannot write"),
         ("report --model model.json --output model.json", "one of the inputs"),
@@ -232,27 +314,52 @@ def test_ois_alone(run):
     assert "Wrote" in run("report", *flags).err
 
 
-def test_listed_options_lead_with_the_error_in_price(run):
-    headline = run("calibrate", shared("market/2025-08-12")).out.splitlines()[1]
+def test_listed_options_lead_with_the_error_in_price_and_draw_no_deep_calls(run, tmp_path):
+    quotes = [q for q in chain() if q.option_type == CALL]  # so that those in the money are fitted
+    rows = [f"{q.code},C,{q.strike},{q.bid:.4f},{q.ask:.4f}" for q in quotes]
+    (tmp_path / "options.csv").write_text("\n".join(["contract,type,strike,bid,ask", *rows]))
+    rows = {f"{q.code},{q.future_price}" for q in quotes}
+    (tmp_path / "futures.csv").write_text("\n".join(["contract,price", *rows]))
+    flags = "--date", "2025-01-02", "--futures", "futures.csv", "--options", "options.csv"
+    headline = run("calibrate", *flags).out.splitlines()[1]
     assert re.fullmatch(
-        r"The fit to 143 listed options has 0.\d\d bp rms in price, with 9\d%.*", headline
+        r"The fit to \d+ listed options has 0.\d\d bp rms in price, with.*", headline
     )
+    run("report", *flags, "--output", "chain.html")
+    page = (tmp_path / "chain.html").read_text(encoding="utf-8")
+    fitted = json.loads(run("calibrate", *flags, "--format", "json").out)["quotes"]
+    drawn = [row for row in fitted if row["moneyness_bp"] / 100 <= row["market_price"] / 2]
+    assert (
+        page.split("Fitted smiles")[1].count('<circle class="market"') == len(drawn) < len(fitted)
+    )
+
+
+def test_a_whole_real_chain_prints_under_80_lines(run):
+    assert len(run("calibrate", shared("market/2025-08-20")).out.splitlines()) <= 80
 
 
 def test_a_history_agrees_with_strip_and_draws_its_days(run, tmp_path, monkeypatch):
-    folder = shared("market/history")
-    flags = "history", folder, "--from", "2024-06-17", "--to", "2024-06-21"
+    for day in ("2026-10-08", "2026-10-09", "2026-10-10", "2026-10-13"):  # with one Saturday
+        folder = shutil.copytree(
+            SAMPLE, tmp_path / "days" / day, ignore=shutil.ignore_patterns("pos*")
+        )
+        for path in folder.iterdir():
+            path.write_text(path.read_text().replace("2026-10-13: not", f"{day}: not"))
+    flags = "history", "days", "--max-tenor", "2Y"
     out, err = run(*flags, "--jobs", 2, "--format", "json", "--output", "days.html")
     result = json.loads(out)
-    assert ([day["date"][-2:] for day in result["days"]], result["failed"]) == (
-        ["17", "18", "20", "21"],
-        [],
-    )
-    assert result["days"][2] == json.loads(
-        run("strip", folder, "--date", "2024-06-20", "--format", "json").out
-    )
+    assert [day["date"][-2:] for day in (*result["days"], *result["failed"])] == [
+        "08",
+        "09",
+        "13",
+        "10",
+    ]
+    assert (err.count("falls on a weekend"), "Running" in err) == (1, False)
+    strip = run("strip", "days/2026-10-09", "--max-tenor", "2Y", "--format", "json")
+    assert result["days"][1] == json.loads(strip.out)
     page = (tmp_path / "days.html").read_text(encoding="utf-8")
-    assert (page.count("<svg"), "Market-implied" in page, "Running" in err) == (3, True, False)
+    assert re.search(r"<h1>Convexity 5.75 years out went from \d+ to \d+ bp.*extrapolated", page)
+    assert (page.count("<svg"), "Market-implied" in page) == (5, True)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "Running [###" in run(*flags, "--jobs", 1, "--output", "days.csv").err
-    assert len((tmp_path / "days.csv").read_text().splitlines()) == 1 + 4 * 18
+    assert len((tmp_path / "days.csv").read_text().splitlines()) == 1 + 3 * 32

@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...core.period import Period
 from ...market.activation import AsOf
+from ...market.limits import SLACK_DAYS
 from ...numerics.dynamics import Array, Dynamics
 from ..choosing.screening import Selection
 from .unknowns import Unknowns
@@ -49,10 +51,10 @@ class Fit:
         """The model's parameters at `x`."""
         return self.unknowns.dynamics(self.x)
 
-    @property
-    def horizons(self) -> tuple[float, float]:
-        """In years, the last start and the last end of a contract that the quotes speak of."""
+    def is_extrapolated(self, period: Period) -> bool:
+        """Whether a contract starts after the last expiry, or ends after the last smile does."""
         level, smile = (self.unknowns.knots[name].ends[-1] for name in ("volatility", "smile"))
         if cube := self.selection.fitted_cube:
-            return cube.last_expiry, max(smile.swap.times[-1] for smile in cube.smiles)
-        return level, smile
+            level, smile = cube.last_expiry, max(one.swap.times[-1] for one in cube.smiles)
+        now = self.as_of.date.serialNumber() + SLACK_DAYS
+        return period.start > now + round(365 * level) or period.end > now + round(365 * smile)

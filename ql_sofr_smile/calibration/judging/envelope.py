@@ -71,6 +71,7 @@ class RangeRow(ConvexityRow):
     correlation_bp: float
     wings_bp: float
     strength_limit_bp: float
+    extrapolated: bool
 
 
 def envelope(fit: Fit, rate: float) -> Rows[RangeRow]:
@@ -103,6 +104,7 @@ def envelope(fit: Fit, rate: float) -> Rows[RangeRow]:
             **vars(row),
             low_bp=row.convexity_bp + float(every[:, i].min()),
             high_bp=row.convexity_bp + float(every[:, i].max()),
+            extrapolated=fit.is_extrapolated(periods[i]),
             main_cause=CAUSES[largest[:, i].argmax()],
             **dict(zip((f"{cause}_bp" for cause in CAUSES), largest[:, i].tolist(), strict=True)),
         )

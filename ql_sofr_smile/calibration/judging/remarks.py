@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import QuantLib as ql
 
-from ...core.dates import today_serial, years
-from ...errors import collected_warnings
+from ...core.dates import today_serial
+from ...curves.table import convexity_table
+from ...errors import SofrSmileError, collected_warnings
 from ...instruments.contract import SofrContract, period_of
 from ...market.findings import doubt_low_volatilities
 from ...market.limits import SLACK_DAYS
-from ...model import tails
 from ...model.parameters import current_values
 from ...replication.table import convexities_bp
 from ..choosing.basket import sections, strikes
@@ -89,7 +89,8 @@ def _mean_reversion_note(fit: Fit) -> str:
 def _span(values: Sequence[float]) -> str:
     if len(values) == 1:
         return f" {values[0]:.4g}"
-    return f", which varies in time from {min(values):.2f} to {max(values):.2f},"
+    low, high = (round(value, 2) + 0.0 for value in (min(values), max(values)))
+    return f", which varies in time from {low:g} to {high:g},"
 
 
 def doubts(fit: Fit, kinds: Sequence[KindFit], unfitted: Sequence[KindFit]) -> Iterator[str]:
@@ -113,8 +114,10 @@ def doubts(fit: Fit, kinds: Sequence[KindFit], unfitted: Sequence[KindFit]) -> I
                 "your own value, or add caps or a second underlying at one expiry."
             )
     with collected_warnings() as on_tails:
-        end = years(SofrContract.listed()[-1].end)
-        tails.check_up_to("The listed strip", fit.dynamics, end, refuse=False)
+        try:
+            convexity_table(unknowns.model(fit.x))
+        except SofrSmileError as refusal:  # of far contracts, which the user may not need
+            on_tails.append(str(refusal))
     yield from on_tails
 
 
@@ -200,7 +203,7 @@ def _against_the_cube(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:
     if gaps[i := gaps.argmax()] > _FAR:
         remedy = "Free any parameter that is held, and check any quotes of convexity."
         if not selection.fitted_cube:
-            remedy = 'This fit is for pricing options; for a curve, drop fit_to="options".'
+            remedy = "This fit is for pricing options; for a curve, drop fit_to (--fit-to)."
         yield (
             f"The convexity is far from the one replicated from the swaptions: {periods[i].name} "
             f"has {ours[i]:.1f} bp, against {theirs[i]:.1f}. {remedy}"

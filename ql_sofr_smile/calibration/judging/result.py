@@ -8,7 +8,6 @@ import QuantLib as ql
 from ...core.rows import LeftOut, Rows
 from ...curves.table import DEFAULT_RATE
 from ...instruments.contract import ContractLike, SofrContract, period_of
-from ...market.limits import SLACK_DAYS
 from ...model.model import SmileHullWhite
 from ...replication.table import ReplicatedRow
 from ..fitting.fit import Fit
@@ -127,11 +126,14 @@ class Calibration:
     replicated: Rows[ReplicatedRow] = field(repr=False)
     _fit: Fit = field(repr=False, compare=False)
 
+    @property
+    def follows_convexity(self) -> bool:
+        """Whether the fit is to a replicated or quoted convexity, and not to options alone."""
+        return not all(item.is_option for item in self._fit.selection.chosen)
+
     def is_extrapolated(self, symbol: ContractLike) -> bool:
         """Whether the contract's convexity rests on parameters past the last quote."""
-        _, start, end, _ = period_of(SofrContract.parse(symbol, self.date))
-        level, smile = (self.date.serialNumber() + round(365 * t) for t in self._fit.horizons)
-        return start > level + SLACK_DAYS or end > smile + SLACK_DAYS
+        return self._fit.is_extrapolated(period_of(SofrContract.parse(symbol, self.date)))
 
     def convexity_range(self, *, rate: float = DEFAULT_RATE) -> Rows[RangeRow]:
         """Each listed contract's convexity, with a low, a high and the largest move by cause.

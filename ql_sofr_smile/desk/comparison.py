@@ -1,0 +1,95 @@
+"""Three figures side by side: the model, Hull-White at the money, and the replication."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from ..calibration.judging.result import Calibration
+from ..calibration.stages import calibrate
+from ..core.pricing import FuturesPricer, source_of
+from ..curves.bootstrap import CurveOptions
+from ..curves.table import DEFAULT_RATE, convexity_table
+from ..errors import SofrSmileError, collected_warnings, warn
+from ..instruments.contract import SofrContract, period_of
+from ..market.market import Market
+from ..model.model import SmileHullWhite
+
+
+class Comparison(NamedTuple):
+    """A fit, with Hull-White fitted to the same quotes, and any note on how well that went."""
+
+    fit: Calibration
+    hull_white: SmileHullWhite | None
+    notes: tuple[str, ...] = ()
+
+    def fields(self, rates: Mapping[str, float]) -> dict[str, dict[str, Any]]:
+        """By symbol, the other figures for contracts with these futures rates."""
+        plain = convexities_bp(rates, self.hull_white) if self.hull_white else {}
+        replicated = {}
+        for row in (row for row in self.fit.replicated if row.symbol in rates):
+            accrual = (row.end - row.start) / 360  # an SR3's convexity goes as 1 + rate × accrual
+            ratio = (1 + rates[row.symbol] * accrual) / (1 + row.assumed_rate * accrual)
+            replicated[row.symbol] = row.convexity_bp * (ratio if row.symbol[:3] == "SR3" else 1)
+        return {
+            symbol: {
+                "hull_white_convexity_bp": plain.get(symbol),
+                "extrapolated": self.fit.is_extrapolated(symbol),
+                "replicated_convexity_bp": replicated.get(symbol),
+            }
+            for symbol in rates
+        }
+
+
+def listed_strip(
+    model: SmileHullWhite,
+    comparison: Comparison | None,
+    with_range: bool = False,
+    rate: float = DEFAULT_RATE,
+) -> list[dict[str, Any]]:
+    """The rows of `convexity_table`, with a fit's other figures, and perhaps its range."""
+    if comparison is None:
+        return convexity_table(model, rate=rate).records()
+    rows = (
+        comparison.fit.convexity_range(rate=rate)
+        if with_range
+        else convexity_table(model, rate=rate)
+    )
+    others = comparison.fields({row.symbol: rate for row in rows})
+    return [record | others[record["symbol"]] for record in rows.records()]
+
+
+def compare(
+    market: Market, fit: Calibration, curve: CurveOptions, options: Mapping[str, Any]
+) -> Comparison:
+    """Fit Hull-White at the money, given the `options` with which `fit` was made."""
+    is_plain = fit.model.smile == 0 and not any(row.moneyness_bp for row in fit.quotes)
+    if is_plain and "volatility" in fit.fitted:
+        return Comparison(fit, fit.model)
+    free = dict.fromkeys(("volatility", "smile", "skew", "start", "shape"))
+    options = {**options, **free, "at_the_money": True}
+    # A mean reversion that was fitted to a convexity stands for decorrelation too, and Hull-White
+    # must not borrow that. Otherwise the two share it, so that they differ only by the smile.
+    if not (fit.follows_convexity and "mean_reversion" in fit.fitted):
+        options["mean_reversion"] = fit.model.mean_reversion
+    elif options.get("mean_reversion") == "piecewise":
+        del options["mean_reversion"]
+    try:
+        with collected_warnings() as doubts:  # they would read as the main fit's
+            plain = calibrate(market, curve, **options)
+    except SofrSmileError as error:  # the comparison is no reason to withhold the curve
+        warn(f"There is no Hull-White comparison. {error}")
+        return Comparison(fit, None)
+    plain.model.curve = None
+    note = (
+        f"The Hull-White comparison is rough: it misses {len(plain.quotes)} at-the-money "
+        f"volatilities by {plain.rms_bp:.1f} bp rms."
+    )
+    return Comparison(fit, plain.model, (note,) if doubts else ())
+
+
+def convexities_bp(rates: Mapping[str, float], engine: FuturesPricer) -> dict[str, float]:
+    """By symbol, the convexities of contracts with these futures rates."""
+    periods = [period_of(SofrContract.parse(symbol)) for symbol in rates]
+    return {
+        period.name: 1e4 * period.convexity_from_price(number, 100 * (1 - rates[period.name]))
+        for period, (number, _) in zip(periods, source_of(engine).of(periods), strict=True)
+    }
