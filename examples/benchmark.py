@@ -2,9 +2,10 @@
 
     python examples/benchmark.py [MARKETS] [--quick]
 
-MARKETS holds the folders 2024-03-19 (caps), 2025-08-20 (listed options) and history. Without it
-the packaged sample stands in for the first. The two sides of each ratio run alternately, and each
-figure is a median. --quick runs everything once, to show that the script works.
+MARKETS holds the folders 2024-03-19 (caps), 2025-08-20 (listed options) and history, and the cubes
+of swaptions-history.csv. Without it the packaged sample stands in for the first. The two sides of
+each ratio run alternately, and each figure is a median. --quick runs everything once, to show that
+the script works.
 """
 
 import argparse
@@ -94,8 +95,16 @@ def curves():
         prices = dict(zip(symbols, our_handles, strict=True))
         return bootstrap(qs.futures_helpers(prices, new_model(**options)))
 
+    def simple():
+        model = qs.SmileHullWhite(mean_reversion=0.03, volatility=ql.SimpleQuote(0.01), smile=20)
+        return bootstrap(qs.futures_helpers(dict(zip(symbols, ours, strict=True)), model))
+
     heading("39 SR3 in PiecewiseLogLinearDiscount")
-    show("New model, helpers and bootstrap", *medians(smile, plain, repeats=500))
+    show(
+        "New model with a constant smile, helpers and bootstrap",
+        *medians(simple, plain, repeats=500),
+    )
+    show("The same with ten pieces", *medians(smile, plain, repeats=500))
     show(
         "The same with 40 pieces, as a fit has",
         *medians(lambda: smile(split=4), plain, repeats=300),
@@ -117,14 +126,14 @@ def curves():
     )
 
 
-def calibrations(caps_folder, options_folder):
+def calibrations(caps_folder, options_folder, cube):
     heading("Calibration, curve included (base: one import)")
     market = qs.read_market(caps_folder)
-    for one in [market, *([qs.read_market(options_folder)] if options_folder else [])]:
+    for one in filter(None, [market, options_folder and qs.read_market(options_folder), cube]):
         fit = qs.calibrate(one)
         jobs = partial(qs.calibrate, one), fit.convexity_range, run
         alone, with_range, imported = medians(*jobs, repeats=9)
-        show(f"{len(fit.quotes)} {fit.kinds[0].kind}s", alone, imported)
+        show(f"{len(fit.quotes) + len(fit.unfitted)} {fit.kinds[0].kind}s", alone, imported)
         show("  its convexity_range (base: the calibration)", with_range, alone)
     return market
 
@@ -189,6 +198,19 @@ def scaling(market):
 
         jobs = caps(range(12, 25 if QUICK else 121)), caps(range(12, 121, 12))
     show("Calibration to 109 monthly cap tenors, not 10 yearly", *medians(*jobs, repeats=3))
+
+    def cube(step):
+        quotes = [
+            qs.SwaptionQuote(
+                f"{e}Y", f"{t}Y", offset=k / 1e4, normal_vol=np.hypot(0.01, k / 5e4 / e**0.5)
+            )
+            for e in (1, 2, 3, 5, 7)
+            for t in (1, 2, 3)
+            for k in range(-200, 200 + 1, step)
+        ]
+        return partial(qs.calibrate, replace(market, option_quotes=quotes))
+
+    show("A cube with 81 strikes a smile, not 9", *medians(cube(5), cube(50), repeats=3))
 
     def stepped(days):
         dates = [market.date + n for n in range(3, 730, days)]
@@ -280,7 +302,12 @@ def main():
     )
     ql.Settings.instance().evaluationDate = DATE
     curves()
-    market = calibrations(*folders[:2])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the file's other days are skipped
+        cube = markets and qs.read_market(
+            folders[0], caps=[], swaptions=markets / "swaptions-history.csv"
+        )
+    market = calibrations(*folders[:2], cube)
     against_simulation()
     scaling(market)
     commands(*folders)

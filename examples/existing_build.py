@@ -36,5 +36,9 @@ print(f"{last.symbol} forward: {plain:.4%} with no convexity, {future.forward_ra
 # The curve follows prices and parameters with no refresh call.
 prices[last].setValue(prices[last].value() - 0.01)
 print(f"after the price falls 0.01: {future.forward_rate():.4%}")
-model.smile = 0.0
-print(f"with the smile taken out:   {future.forward_rate():.4%}")
+
+# To see what the smile does, compare with Hull-White fitted at the money. Setting the smile to 0
+# alone would lower the at-the-money volatility too, and so overstate it.
+with_smile = future.forward_rate()
+model.volatility, model.smile = qs.calibrate(market, at_the_money=True).model.volatility, 0.0
+print(f"Hull-White at the money puts it {1e4 * (future.forward_rate() - with_smile):.1f} bp higher")

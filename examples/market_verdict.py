@@ -44,28 +44,42 @@ def daily_models(days, surface, jobs):
             yield label, {day.date: day.model for day in run.days}
 
 
-def over_time(days, surface, jobs=2):
+def cube_models(days, jobs):
+    """The same for the days that have a swaption cube."""
+    none = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.0)
+    yield "None", {market.date: none for market in days}
+    choices = {
+        "Hull-White at the money": {"at_the_money": True},
+        "The model, fitted to the cube's convexity": {},
+        'The model, with `fit_to="options"`': {"fit_to": "options"},
+    }
+    for label, options in choices.items():
+        yield label, {day.date: day.model for day in qs.history(days, jobs=jobs, **options).days}
+
+
+def over_time(days, choices, lags):
     print("| Convexity | Days | Meeting steps, bp | Log-linear, bp |\n|:--|--:|--:|--:|")
-    for label, models in daily_models(days, surface, jobs):
+    for label, models in choices:
         cells = []
         for interpolation in ("fomc", "log-linear"):
             gaps = [gap_bp(m, models[m.date], interpolation) for m in days if m.date in models]
             gaps = [gap for gap in gaps if gap is not None]
-            cells.append(f"{np.mean(gaps):+.2f} ± {standard_error(gaps):.2f}")
+            cells.append(f"{np.mean(gaps):+.2f} ± {standard_error(gaps, lags):.2f}")
         print(f"| {label} | {len(gaps)} | {' | '.join(cells)} |")
+    print()
 
 
 def beside_bloomberg(market, theirs):
-    fit = qs.calibrate(market)
-    plain = qs.calibrate(market, at_the_money=True, mean_reversion=fit.model.mean_reversion)
+    fit, plain = qs.calibrate(market), qs.calibrate(market, at_the_money=True)
     with market.activated():
-        ours = [{r.symbol: r for r in qs.convexity_table(f.model)} for f in (plain, fit)]
-    ranges = {row.symbol: row for row in fit.convexity_range()}
-    print("\n| Contract | Bloomberg | Hull-White | Smile | Its range |\n|:--|--:|--:|--:|--:|")
-    for symbol, value in theirs.items():
-        cells = [f"{x:.2f}" for x in (value, *(rows[symbol].convexity_bp for rows in ours))]
-        span = f"{ranges[symbol].low_bp:.2f} to {ranges[symbol].high_bp:.2f}"
-        print(f"| {symbol} | {' | '.join(cells)} | {span} |")
+        tables = qs.convexity_table(plain.model), fit.replicated, fit.convexity_range()
+    print("| Contract | Bloomberg | Hull-White | Replicated | Model | Its range |")
+    print("|:--|--:|--:|--:|--:|--:|")
+    for rows in zip(*tables, strict=True):
+        if (symbol := rows[0].symbol) in theirs:
+            cells = [f"{x:.1f}" for x in (theirs[symbol], *(row.convexity_bp for row in rows))]
+            span = f"{rows[-1].low_bp:.1f} to {rows[-1].high_bp:.1f}"
+            print(f"| {symbol} | {' | '.join(cells)} | {span} |")
 
 
 def main():
@@ -73,11 +87,15 @@ def main():
     parser.add_argument("markets", type=Path)
     folder = parser.parse_args().markets
     warnings.simplefilter("ignore", qs.SofrSmileWarning)  # a failed day shows in the count of days
-    over_time(qs.read_history(folder / "history"), qs.read_market(folder / "2024-03-19"))
+    days = qs.read_history(folder / "history")
+    over_time(days, daily_models(days, qs.read_market(folder / "2024-03-19"), jobs=2), LAGS)
+    days = qs.read_history(folder / "history", caps=[], swaptions=folder / "swaptions-history.csv")
+    over_time(days, cube_models(days, jobs=2), LAGS // 5)  # these are a week apart
     with (folder / "bloomberg-convexity-2025-03-18.csv").open() as file:
         theirs = {row["contract"]: float(row["convexity_bp"]) for row in csv.DictReader(file)}
     yearly = {symbol: theirs[symbol] for symbol in ("SR3H26", "SR3H27", "SR3H28")}
-    beside_bloomberg(qs.read_market(folder / "2025-03-18"), yearly)
+    cube = folder / "swaptions-2025-03-18.csv"
+    beside_bloomberg(qs.read_market(folder / "2025-03-18", swaptions=cube), yearly)
 
 
 if __name__ == "__main__":

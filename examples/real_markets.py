@@ -2,7 +2,7 @@
 
     python examples/real_markets.py TABLE MARKETS
 
-TABLE is fits, bad-quotes or meetings. The quotes are in the folder MARKETS, which is not shipped.
+TABLE is fits, cubes, bad-quotes or meetings. The quotes are in MARKETS, which is not shipped.
 """
 
 import argparse
@@ -39,13 +39,23 @@ def convexities_bp(market, quotes):
 
 def fits(folder):
     march = qs.read_market(folder / "2024-03-19")
-    both = qs.read_market(folder / "2024-03-19", swaptions=folder / "swaptions-2024-03-19.csv")
+    smiles = folder / "swaptions-2024-03-19.csv"
+    vendor = {"date": march.date, "swaptions": folder / "swaptions-history.csv"}
+    whole = qs.read_market(folder / "2025-03-18", swaptions=folder / "swaptions-2025-03-18.csv")
     cases = {
-        "2024-03-19": (march, {}),
+        "2024-03-19, caps": (march, {}),
         "The same, Hull-White at the money": (march, {"at_the_money": True}),
-        "The same, with swaptions": (both, {}),
-        "The same, mean reversion by piece": (both, {"mean_reversion": "piecewise"}),
-        **{day: (qs.read_market(folder / day), {}) for day in ("2025-03-18", *CHAINS)},
+        "2024-03-19, part of a cube": (
+            qs.read_market(folder / "2024-03-19", caps=[], swaptions=smiles),
+            {},
+        ),
+        "2024-03-19, another vendor's cube": (
+            qs.read_market(folder / "2024-03-19", caps=[], **vendor),
+            {},
+        ),
+        "2025-03-18, cube": (whole, {}),
+        'The same, `fit_to="options"`': (whole, {"fit_to": "options"}),
+        **{f"{day}, chain": (qs.read_market(folder / day), {}) for day in CHAINS},
     }
     rows = []
     for name, (market, options) in cases.items():
@@ -55,16 +65,53 @@ def fits(folder):
         cells = [
             f"{r.convexity_bp:.1f}{'^' * fit.is_extrapolated(r.symbol)} "
             f"({r.low_bp:.1f} to {r.high_bp:.1f})"
-            for r in (strip[8], strip[20], strip[36])
+            for r in (
+                min(strip, key=lambda r: abs(r.start - market.date - 365 * n)) for n in (2, 5, 9)
+            )
         ]
         rows.append([name, errors, *cells])
     table(["Market", "Rms error, bp", "2 years", "5 years", "9 years"], rows)
 
 
+def cubes(folder, draws=2):
+    """Over every whole cube: the model against the replication, its smoothness, and a bad quote."""
+    days = qs.read_history(folder / "history", caps=[], swaptions=folder / "swaptions-history.csv")
+    days.append(
+        qs.read_market(folder / "2025-03-18", swaptions=folder / "swaptions-2025-03-18.csv")
+    )
+    rng, found = np.random.default_rng(0), []
+    for market in days:
+        fit, quotes = qs.calibrate(market), list(market.option_quotes)
+        with market.activated():
+            rows = quarterlies(market, qs.convexity_table(fit.model))
+        ours = np.array([row.convexity_bp for row in rows])
+        theirs = np.array([row.convexity_bp for row in quarterlies(market, fit.replicated)])
+        t = np.array([(row.start - market.date) + (row.end - market.date) for row in rows]) / 730
+        around = np.arange(2, len(t) - 2)[:, None] + [-2, -1, 1, 2]
+        kinks = [np.polyfit(t[i] - t[n], ours[i], 3)[-1] - ours[n] for n, i in enumerate(around, 2)]
+        fitted, moves = {row.quote for row in fit.quotes}, []
+        for i in rng.choice([i for i, q in enumerate(quotes) if str(q) in fitted], draws):
+            dirty = [*quotes[:i], spoiled(quotes[i], rng), *quotes[i + 1 :]]
+            moves.append(np.abs(convexities_bp(market, dirty) - ours)[:21].max())
+        lost = sum(row.reason.startswith("outlier") for row in fit.left_out)
+        gap = 100 * np.abs(ours / theirs - 1)[7:37].max()
+        found.append([gap, np.abs(kinks).max(), max(moves), lost, len(fit.warnings)])
+    names = [
+        "Model against replication from 2 to 9 years, %",
+        "Largest kink, bp",
+        "Move to five years if a fitted quote is multiplied or divided by ten, bp",
+        "Outliers in the cube as it is",
+        "Warnings",
+    ]
+    columns = zip(names, np.median(found, 0), np.max(found, 0), strict=True)
+    rows = [[name, f"{middle:.2g}", f"{worst:.2g}"] for name, middle, worst in columns]
+    table([f"Over {len(days)} cubes", "Median", "Worst"], rows)
+
+
 def spoiled(quote, rng):
     """The quote times or over ten; or, for a listed option, perhaps with the wrong side."""
     factor = rng.choice([10, 0.1])
-    if isinstance(quote, qs.CapQuote):
+    if isinstance(quote, qs.CapQuote | qs.SwaptionQuote):
         return replace(quote, normal_vol=factor * quote.normal_vol)
     if rng.random() < 1 / 3:
         return replace(quote, option_type=-quote.option_type)
@@ -124,7 +171,7 @@ def meetings(folder):
 
 
 def main():
-    tables = {"fits": fits, "bad-quotes": bad_quotes, "meetings": meetings}
+    tables = {"fits": fits, "cubes": cubes, "bad-quotes": bad_quotes, "meetings": meetings}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("table", choices=tables)
     parser.add_argument("markets", type=Path)

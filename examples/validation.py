@@ -1,13 +1,14 @@
-"""Print the tables in docs/validation.md that test the numerics.
+"""Print the tables in docs/validation.md that need no real quotes.
 
     python examples/validation.py TABLE
 
-TABLE is reference, engines, first-order or daily. The reference table works in year fractions, so
-it calls the library's numerics directly; the others use only its public names.
+TABLE is worlds, reference, engines, first-order or daily. The reference table works in year
+fractions, so it calls the library's numerics directly; the others use only its public names.
 """
 
 import argparse
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -207,8 +208,34 @@ def daily():
     table(["Contract", "Continuous, bp", "Daily, bp", "Difference, bp"], rows)
 
 
+def worlds():
+    """Each method's least and greatest error from two to nine years, in each simulated market."""
+    names, cells = ("flat", "humped", "falling"), {}
+    for folder in (REFERENCE / "worlds" / name for name in names):
+        cube = qs.read_market(ois=folder / "ois.csv", swaptions=folder / "swaptions.csv")
+        caps = qs.read_market(ois=folder / "ois.csv", caps=folder / "caps.csv")
+        truth = np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1)[8:37, 1]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the table shows what these would say
+            fits = {
+                "The model, from the cube": qs.calibrate(cube),
+                'The same, with `fit_to="options"`': qs.calibrate(cube, fit_to="options"),
+                "Hull-White at the money, from the cube": qs.calibrate(cube, at_the_money=True),
+                "The model, from the caps": qs.calibrate(caps),
+            }
+            tables = {name: qs.convexity_table(fit.model) for name, fit in fits.items()}
+        for name, rows in {"Replication": qs.replicated_convexity(cube), **tables}.items():
+            strip = [r.convexity_bp for r in rows if qs.SofrContract.parse(r.symbol).is_quarterly]
+            errors = np.array(strip[8:37]) / truth - 1
+            cells.setdefault(name, []).append(f"{errors.min():+.1%} to {errors.max():+.1%}")
+        rms = fits["The model, from the cube"].rms_bp
+        cells.setdefault("Rms error on the fitted smiles, bp", []).append(f"{rms:.1f}")
+    table(["Error in convexity", *map(str.title, names)], [[n, *row] for n, row in cells.items()])
+
+
 def main():
     tables = {
+        "worlds": worlds,
         "reference": reference,
         "engines": engines,
         "first-order": first_order,

@@ -19,6 +19,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SCRIPTS = {
     "benchmark.py": (["--quick"], "Rebuild after one price changes"),
     "existing_build.py": ([], "3.9300% with no convexity"),
+    "turn_and_imm_swap.py": ([], "is 15 bp above the day before"),
     "typed_script.py": ([], "3 helpers"),
     "paper_figures.py": ([], "Term rate against SOFR"),
 }
@@ -65,6 +66,11 @@ def test_the_docstring_examples():
     assert sum(result.failed for result in results) == 0
 
 
+def test_every_public_name_has_an_example():
+    errors = {"SofrSmileError", "SofrSmileWarning"}
+    assert [n for n in set(qs.__all__) - errors if ">>>" not in getattr(qs, n).__doc__] == []
+
+
 def test_every_example_is_run_here():
     found = {path.name for path in (ROOT / "examples").glob("*.py")}
     assert found == {
@@ -73,6 +79,9 @@ def test_every_example_is_run_here():
         "validation.py",
         "real_markets.py",
         "market_verdict.py",
+        "curve_checks.py",
+        "explain_change.py",
+        "convexity_trade.py",
     }
 
 
@@ -80,6 +89,23 @@ def test_every_example_is_run_here():
 def test_examples(run_script, name):
     arguments, expected = SCRIPTS[name]
     assert expected in run_script(name, *arguments)
+
+
+def test_the_parts_of_a_days_change_add_up_and_have_their_sizes(run_script):
+    lines = run_script("explain_change.py").replace(",", "").splitlines()[2:]
+    (time, rates, vol, total) = ([float(x) for x in line.split()[1:]] for line in lines)
+    assert [sum(parts) for parts in zip(time, rates, vol, strict=True)] == pytest.approx(
+        total, abs=2
+    )
+    # Convexity goes as the square of volatility and about so of time: 19.3 bp, 90 bp and 6.2 years.
+    assert vol[1] == pytest.approx(19.3 * 2 * 2 / 90, rel=0.15)
+    assert time[1] == pytest.approx(-19.3 * 2 / (6.2 * 365), rel=0.3)
+
+
+def test_the_convexity_trade_breaks_even_at_about_the_quoted_volatility(run_script):
+    printed = run_script("convexity_trade.py")
+    assert re.search(r"Hedge: -\d+ SR3U31.*Carry: -.*Vega: \+", printed, re.S)
+    assert int(re.search(r"volatility of (\d+) bp", printed)[1]) == pytest.approx(90, abs=10)
 
 
 def test_the_sample_is_what_its_script_writes(run_script, tmp_path):
@@ -102,11 +128,12 @@ def test_the_engines_table_agrees_with_itself(run_script):
         assert simulated == pytest.approx(exact, abs=4 * error + 0.002)
 
 
-def test_the_validation_page_shows_the_fits_to_real_markets(run_script):
+@pytest.mark.parametrize("script", ["validation.py worlds", "real_markets.py fits"])
+def test_the_validation_page_shows_the_fits(run_script, script):
     def figures(table):
-        return [float(x) for x in re.findall(r"\d+\.\d+", table)]
+        return [float(x) for x in re.findall(r"-?\d+\.\d+", table)]
 
-    printed = run_script("real_markets.py", "fits", str(shared("market")))
+    printed = run_script(*script.split(), *([str(shared("market"))] if "real" in script else []))
     page = text(ROOT / "docs" / "validation.md")
     shown = page[page.index(printed.splitlines()[0]) :].split("\n\n")[0]
     assert figures(printed) == pytest.approx(figures(shown), abs=0.101)  # the last digit
