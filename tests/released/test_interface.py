@@ -14,8 +14,13 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
+from ql_sofr_smile.calibration.judging.envelope import RangeRow
+from ql_sofr_smile.calibration.judging.result import QuoteFit
 from ql_sofr_smile.cli.arguments import parser
 from ql_sofr_smile.cli.main import main
+from ql_sofr_smile.curves.packs import Pack
+from ql_sofr_smile.curves.suspects import Suspect
+from ql_sofr_smile.replication.table import ReplicatedRow
 
 HERE = Path(__file__).parent
 RELEASED = json.loads((HERE / "interface.json").read_text())
@@ -67,6 +72,10 @@ def interface():
         with contextlib.redirect_stdout(io.StringIO()) as out:
             main([*name.split(), "--format", "json", "--max-tenor", "2Y"])
         found[f"JSON of {name}"] = set(paths(json.loads(out.getvalue())))
+    rows = Suspect, Pack, QuoteFit, RangeRow, ReplicatedRow
+    found |= {
+        f"fields of {row.__name__}": {f.name for f in dataclasses.fields(row)} for row in rows
+    }
     return found
 
 
@@ -75,6 +84,15 @@ def test_released_names_arguments_flags_and_fields_stay():
     lost = {name: set(items.split()) - now[name] for name, items in RELEASED.items()}
     assert {name: items for name, items in lost.items() if items} == {}
     assert all(getattr(qs, name).__doc__ for name in qs.__all__)
+
+
+def test_a_model_file_that_release_0_2_wrote_opens_whole(tmp_path):
+    model = qs.SmileHullWhite.load(HERE / "model-version-2.json")
+    model.save(again := tmp_path / "again.json")
+    assert json.loads(again.read_text()) == json.loads((HERE / "model-version-2.json").read_text())
+    ql.Settings.instance().evaluationDate = model.date
+    printed_then_bp = 38.866
+    assert qs.convexity_table(model)[-1].convexity_bp == pytest.approx(printed_then_bp, abs=0.001)
 
 
 def test_a_model_file_that_release_0_1_wrote_opens_whole():
