@@ -168,7 +168,8 @@ def calibration_view(fit: Calibration, listed: Records, verbose: bool) -> View:
     starts = {to_date(row["start"]) - fit.date: row for row in sections.quarterlies(listed)}
     shown = [starts[min(starts, key=lambda days: abs(days - 365 * n))] for n in (2, 5, 9) if starts]
     answers = [f"The convexity is {sentences.convexity_at(row, fit.date)}." for row in shown]
-    pieces, expiries = fit.pieces.records(), sections.expiry_table(smiles_of(fit))
+    quotes, pieces = fit.quotes.records(), fit.pieces.records()
+    expiries = sections.expiry_table(smiles_of(fit))
     text: list[str | Table] = [
         "\n".join([f"Calibration on {fit.date.ISO()}.", sentences.verdict(fit), *answers]),
         "\n".join(fit.notes),
@@ -189,12 +190,12 @@ def calibration_view(fit: Calibration, listed: Records, verbose: bool) -> View:
         **_fit_summary(fit),
         "model": model_file.to_document(parameters_of(fit.model)),
         "pieces": pieces,
-        "quotes": fit.quotes.records(),
+        "quotes": quotes,
         "left_out": fit.left_out.records(),
         "unfitted": fit.unfitted.records(),
         "replicated": fit.replicated.records(),
     }
-    return View(text, fit.quotes.records(), document, fit.notes, document)
+    return View(text, quotes, document, fit.notes, document)
 
 
 def _notes(fit: Calibration | None) -> Sequence[str]:

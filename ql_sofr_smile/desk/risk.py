@@ -184,9 +184,8 @@ def risk(
     if calibration and calibration.unfitted and any(map(_is_option, book)):
         warn(
             "The model is fitted for its convexity, and does not match every option's price, so "
-            "the "
-            'book\'s options may be mispriced. To value them, calibrate with fit_to="options" '
-            "(--fit-to options)."
+            "the book's options may be mispriced. To value them, calibrate with "
+            'fit_to="options" (--fit-to options).'
         )
     _warn_of_blind_spots(book, curve, base, by_quote, by_factor)
     return _tabulate(book, curve, base, by_quote, by_factor)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from .quotes import Quote, VolatilityQuote
 
 OUTLIER = "outlier: "  # how the reason for leaving out a bad quote begins
-LARGE_SHARE = 0.2  # of one kind of quote: more than typing errors can explain
+_LARGE_SHARE = 0.2  # of one kind of quote: more than typing errors can explain
 _MOST_NAMED = 12  # in one warning
 
 
@@ -19,8 +19,13 @@ def outlying(bad: Sequence[tuple[Quote, str]], kept: bool) -> str:
     )
 
 
+def is_widespread(bad: int, total: int) -> bool:
+    """Whether so many of one kind's quotes look bad that the fault is not in single ones."""
+    return bad > max(_LARGE_SHARE * total, 3)
+
+
 def widespread(kind: str, bad: Sequence[tuple[Quote, str]], total: int) -> str:
-    """The warning when so many quotes of a kind look bad that the fault is not in single ones."""
+    """The warning for that many bad quotes."""
     return (
         f"{len(bad)} of {total} {kind}s look wrong. So many point to a unit, a convention or a "
         "stale future's price, not to typing errors, so the fit is not to be trusted. Check the "

@@ -70,10 +70,8 @@ def read_ois(sheet: Sheet, date: ql.Date) -> dict[str, float]:
     rate = units.rates(
         sheet, "rate" if "rate" in sheet.headings else "bid", sheet.cells("rate", "bid", "ask")
     )
-    if (
-        len({units.stated_unit(sheet.headings.get(n, "")) for n in ("rate", "bid", "ask")} - {None})
-        > 1
-    ):
+    stated = {units.stated_unit(sheet.headings.get(name, "")) for name in ("rate", "bid", "ask")}
+    if len(stated - {None}) > 1:
         raise SofrSmileError(f"{sheet.name} has rates, bids or asks in two units. Use one unit.")
     unit = records.tenor_unit(sheet, "tenor")
 

@@ -95,16 +95,8 @@ def points(sheet: Sheet, name: str, cell: Cell) -> float:
 def check_listed(sheet: Sheet) -> None:
     """Refuse prices or sizes that a heading or a title gives in a unit that is not read."""
     _check_commas(sheet)
-    if (
-        len(
-            {
-                stated_unit(sheet.headings.get(name, "")) == "bp"
-                for name in ("bid", "ask")
-                if name in sheet.headings
-            }
-        )
-        > 1
-    ):
+    sides = [sheet.headings[name] for name in ("bid", "ask") if name in sheet.headings]
+    if len({stated_unit(heading) == "bp" for heading in sides}) > 1:
         raise SofrSmileError(f"{sheet.name} has only one of its bid and ask in bp. Use one unit.")
     said = [
         h for name in ("quantity", "notional") if stated_unit(h := sheet.headings.get(name, ""))

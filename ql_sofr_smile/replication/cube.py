@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import QuantLib as ql
 
-from ..market.findings import LARGE_SHARE, OUTLIER, doubt_low_volatilities, outlying, widespread
+from ..market.findings import OUTLIER, doubt_low_volatilities, is_widespread, outlying, widespread
 from ..market.limits import Limits
 from ..market.quotes import Quote, SwaptionQuote
 from ..numerics.dynamics import Array
@@ -79,7 +79,7 @@ class Cube:
             "swaption", [(p.quote, p.vol) for p in money], self.last_expiry
         )
         total = len(self.bad) + sum(len(smile.points) for smile in self.smiles)
-        if len(self.bad) + len(self.kept) > max(LARGE_SHARE * total, 3):
+        if is_widespread(len(self.bad) + len(self.kept), total):
             found.append(widespread("swaption", [*self.bad, *self.kept], total))
         elif self.bad or self.kept:
             found.append(outlying([*self.bad, *self.kept], kept=bool(self.kept)))

@@ -89,6 +89,5 @@ def _point(quote: SwaptionQuote, forward: float, time: float) -> Point:
     quote.check_lognormal(forward + min(offset, 0), "strike or forward")
     terms = ql.Option.Call if offset > 0 else ql.Option.Put, forward + offset, forward
     price = ql.blackFormula(*terms, quote.black_vol * time**0.5, 1.0, quote.shift)
-    return Point(
-        offset, price > 1e-14 and ql.bachelierBlackFormulaImpliedVol(*terms, time, price), quote
-    )
+    vol = ql.bachelierBlackFormulaImpliedVol(*terms, time, price) if price > 1e-14 else 0.0
+    return Point(offset, vol, quote)

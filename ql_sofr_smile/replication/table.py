@@ -142,8 +142,8 @@ def replicated_rows(cube: Cube) -> Replication:
     return rows
 
 
-def convexities_bp(model: Gaussian, periods: Sequence[Period], rate: float = DEFAULT_RATE) -> Array:
-    """Each period's convexity, if its futures rate is `rate`.
+def convexities_bp(model: Gaussian, periods: Sequence[Period]) -> Array:
+    """Each period's convexity, if its futures rate is the one that `convexity_table` assumes.
 
     With X(a, b) = ∫ r dt, a period from T1 to T2 with accrual τ has exactly
 
@@ -157,4 +157,5 @@ def convexities_bp(model: Gaussian, periods: Sequence[Period], rate: float = DEF
     variance = c - covariance[first, last] + covariance[first, first]
     tau = np.array([period.accrual for period in periods])
     averaged = [period.payoff == Payoff.AVERAGED for period in periods]
-    return 1e4 * np.where(averaged, (c - variance / 2) / tau, (rate + 1 / tau) * -np.expm1(-c))
+    compounded = (DEFAULT_RATE + 1 / tau) * -np.expm1(-c)
+    return 1e4 * np.where(averaged, (c - variance / 2) / tau, compounded)

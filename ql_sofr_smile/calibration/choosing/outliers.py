@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...market.findings import LARGE_SHARE, OUTLIER, outlying, widespread
+from ...market.findings import OUTLIER, is_widespread, outlying, widespread
 from ...market.quotes import FutureOptionQuote, Quote
 from ...numerics.dynamics import Array
 from .basket import Reading, sections
@@ -233,7 +233,7 @@ def _widespread(bad: Sequence[Finding], sound: Sequence[Reading]) -> str | None:
     for basket in BASKETS:
         count = counts[basket.quote_type]
         total = count + sum(item.basket is basket for item in sound)
-        if count > max(LARGE_SHARE * total, 3):
+        if is_widespread(count, total):
             return widespread(
                 basket.kind, [f for f in bad if type(f.quote) is basket.quote_type], total
             )

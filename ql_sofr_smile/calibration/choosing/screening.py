@@ -151,7 +151,7 @@ class Selection:
         others = [i for i, reason in self._reasons if reason in (THROUGH_VARIANCE, BESIDE_A_CUBE)]
         return others or sorted(self._pooled(), key=lambda item: BASKETS.index(item.basket))
 
-    @property
+    @cached_property
     def left_out(self) -> list[LeftOut]:
         """Every quote that is not among the `fitted`, with its reason."""
         pairs = self._left_out() + [(item.quote, THROUGH_VARIANCE) for item in self._pooled()]

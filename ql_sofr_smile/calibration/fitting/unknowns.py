@@ -22,9 +22,10 @@ from .knots import Knots, middles, piece_ends, spans, to_dates
 # fattens the tail of low rates, which discounting weighs most. Without this, the first year of the
 # chain of 2025-06-24 gives a model whose tails leave the far contracts with no price.
 _FAR_STRENGTH = (-0.5, 0.0), (0.45, 0.8)
-_MEAN_REVERSION_BREAKS = np.array(
-    [1.0, 2.0, 3.0, 5.0, 7.0]
-)  # in years: the usual swaption expiries
+# In years, at the usual swaption expiries: the breaks of a mean reversion by piece, and the knots
+# of one that follows a line.
+_PIECE_BREAKS = np.array([1.0, 2.0, 3.0, 5.0])
+_LINE_KNOTS = np.append(_PIECE_BREAKS, 7.0)
 # The pull of each piece of mean reversion towards their mean. It was chosen on the caps and
 # swaptions of 2024-03-19, to keep every piece off its bounds.
 _PIECE_PRIOR = 8.0
@@ -62,18 +63,15 @@ class Unknowns:
         # So beside one it follows a line through its knots, as the other parameters do.
         convexities = [item for item in chosen if not item.is_option]
         last = spans(item.reach.smile for item in convexities or chosen)[-1]
-        breaks = _MEAN_REVERSION_BREAKS[: None if convexities else 4 * freedom.by_piece]
+        breaks = _LINE_KNOTS if convexities else _PIECE_BREAKS if freedom.by_piece else np.zeros(0)
         self._reversion_ends = np.append(breaks[breaks < last - 0.5], last)
         self._reversion = Knots(self._reversion_ends, self.pieces) if convexities else None
         sizes = [len(self._ends(name)) for name in self.free]
         edges = np.cumsum([0, *sizes])
         self.at = {name: slice(*edges[i : i + 2]) for i, name in enumerate(self.free)}
         limits = _BOUNDS | {"smile": (_BOUNDS["smile"][0], freedom.most_strength)}
-        if len(self._reversion_ends) > 1:
-            limits["mean_reversion"] = (
-                -0.5,
-                1.0,
-            )  # on one piece it may go as low as the model allows
+        if len(self._reversion_ends) > 1:  # one piece of several may go as low as the model allows
+            limits["mean_reversion"] = -0.5, 1.0
         self.bounds = np.repeat(np.reshape([limits[n] for n in self.free], (-1, 2)), sizes, 0).T
 
     def _ends(self, name: str) -> Array:
