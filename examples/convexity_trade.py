@@ -36,7 +36,10 @@ print("Hedge:", ", ".join(f"{lots:+d} {symbol}" for symbol, lots in hedge.items(
 
 def gain(bp):
     """The hedged trade's gain if every quote rises by so many bp in rate."""
-    moved = {contract: price - bp / 100 for contract, price in market.futures.items()}
+    moved = {}
+    for contract, price in market.futures.items():
+        still_to_fix = min((contract.end - market.date) / (contract.end - contract.start), 1)
+        moved[contract] = price - still_to_fix * bp / 100
     moved |= {tenor: rate + bp / 1e4 for tenor, rate in market.ois.items()}
     curve = qs.build_curve(market.with_quotes(moved), fit.model)
     return receiver(curve, strike).NPV() - 25 * bp * sum(hedge.values())
