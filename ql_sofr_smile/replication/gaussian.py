@@ -23,7 +23,8 @@ _KNOTS = np.array([0, 0.5, 1, 2, 3, 5, 7, 10])
 # The cost of a step of 1 in ln a, ln g and ln h between knots, against an error of 100% in one
 # volatility. It is least for g, since volatility depends mostly on the time still to run. They were
 # chosen on simulated markets whose true convexity is known.
-_STIFFNESS = np.array([0.08, 0.03, 0.15])
+_STIFFNESS = np.array([0.08, 0.02, 0.15])
+_LEAST_NOISE = 0.01  # in one volatility: the error of the fits to sound real cubes
 
 
 class Swap(NamedTuple):
@@ -41,36 +42,42 @@ class Swap(NamedTuple):
 class Gaussian(NamedTuple):
     """`logs` holds ln a, ln g and ln h at the knots, one after the other.
 
-    `errors` holds the relative error in each swap rate's volatility.
+    `errors` holds the relative error in each swap rate's volatility. Each row of `doubts` is an
+    independent move of the `logs` by one standard deviation, given how well the swaptions fix them.
     """
 
     logs: Array
     decorrelation: float
     errors: Array
+    doubts: Array
 
     def covariances(self, times: Array) -> Array:
-        """Cov(X(0, a), X(0, b)) for each two `times`, which rise from 0; X is ∫ r dt."""
+        """Cov(X(0, a), X(0, b)) for each two `times`, which rise from 0; X is ∫ r dt.
+
+        If `logs` has several rows, there is one matrix for each.
+        """
         dt, (design, correlation) = np.diff(times), _on_grid(times, self.decorrelation)
-        vols = np.exp(design @ self.logs)
+        vols, same = np.exp(np.inner(self.logs, design)), np.eye(len(dt))
         # Over its own step a rate is fixed day by day, so on average half of it can still move.
-        moves = vols * dt * (np.triu(np.ones_like(vols)) - np.eye(len(dt)) / 2)
-        cells = np.einsum("si,sij,sj->ij", dt[:, None] * moves, correlation, moves)
-        cells += np.diag(np.diag(vols) ** 2 * dt**3 / 12)  # as the mean of t² is 1/3, and not 1/4
-        return np.pad(cells.cumsum(0).cumsum(1), (1, 0))
+        moves = vols * dt * (np.tri(len(dt)).T - same / 2)
+        cells = np.einsum("...si,sij,...sj->...ij", dt[:, None] * moves, correlation, moves)
+        cells += same * vols**2 * dt**3 / 12  # as the mean of t² is 1/3, and not 1/4
+        return np.insert(np.insert(cells, 0, 0, -1), 0, 0, -2).cumsum(-1).cumsum(-2)
 
 
 def fitted(swaps: list[Swap], variances: Array, weights: Array, decorrelation: float) -> Gaussian:
-    """The smoothest model that gives these swap rates about these variances a year."""
+    """The smoothest model that gives these swap rates about these variances a year.
+
+    A variance that is to be fully trusted has a weight of 1.
+    """
     from scipy.optimize import least_squares
 
     times = np.arange(0, max(swap.times[-1] for swap in swaps) + 0.25, 0.25)
     design, correlation = _on_grid(times, decorrelation)
     exposures = np.transpose([swap.exposures @ _overlaps(swap.times, times) for swap in swaps])
     shares = np.transpose([_overlaps(np.array([0, s.expiry]), times)[0] / s.expiry for s in swaps])
-    scale, size = np.sqrt(weights / weights.mean()), len(_KNOTS)
-    # The last two rows set g(0) and h(0) to 1, since only the product of the three matters.
-    steps = np.kron(np.diag(_STIFFNESS), np.diff(np.eye(size), axis=0))
-    penalty = np.vstack([steps, np.eye(3 * size)[[size, 2 * size]]])
+    scale, size = np.sqrt(weights), len(_KNOTS)
+    penalty = _penalty(sorted(swap.times[-1] for swap in swaps)[-2])
 
     def parts(logs: Array) -> Array:
         """What each step and each forward add to each swap rate's variance."""
@@ -88,7 +95,24 @@ def fitted(swaps: list[Swap], variances: Array, weights: Array, decorrelation: f
     result = least_squares(errors, flat, slopes, method="lm", ftol=1e-6)
     if not result.success:
         raise SofrSmileError("No Gaussian model fits the swaptions. Check their volatilities.")
-    return Gaussian(result.x, decorrelation, result.fun[: len(swaps)] / scale)
+    misses = np.log(parts(result.x).sum(0) / variances) / 2
+    _, firmness, directions = np.linalg.svd(result.jac, full_matrices=False)
+    noise = max(float(np.sqrt(np.mean(result.fun[: len(swaps)] ** 2))), _LEAST_NOISE)
+    return Gaussian(result.x, decorrelation, misses, noise * directions / firmness[:, None])
+
+
+def _penalty(reach: float) -> Array:
+    """Rows whose products with the logs measure their roughness.
+
+    The one swaption that ends last must not set the far end. So g and h keep to their slope on the
+    last span that starts within the `reach` of two swaptions, and are flat after that span.
+    """
+    rises, spans = np.diff(np.eye(len(_KNOTS)), axis=0), np.diff(_KNOTS)
+    last = int(np.searchsorted(_KNOTS[:-1] + spans / 4, reach)) - 1
+    bend = (rises[last] / spans[last] - rises[last - 1] / spans[last - 1]) * _KNOTS[last] / 5
+    # Only the product of the three matters, so g(0) and h(0) are set to 1.
+    of_g_and_h = np.vstack([np.eye(len(_KNOTS))[0], bend, rises[last + 1 :]])
+    return np.vstack([np.kron(np.diag(_STIFFNESS), rises), np.kron(np.eye(3)[1:], of_g_and_h)])
 
 
 def _on_grid(times: Array, decorrelation: float) -> tuple[Array, Array]:

@@ -20,7 +20,7 @@ from ..numerics.dynamics import Array
 _Z = np.linspace(-6.0, 6.0, 96)  # an even count, which leaves out the 0 / 0 at the money
 _NORMAL = np.exp(-(_Z**2) / 2) / np.exp(-(_Z**2) / 2).sum()
 MOST_N = 1.5  # the real cubes reach 1, and the variance grows as exp(n²)
-_SPREAD_OF_N = 0.5  # the least pull that steadies the variances of 29 uneven vendor cubes
+_SPREAD_OF_N = 0.3  # the least pull that steadies the variances of 29 uneven vendor cubes
 
 
 class Sabr(NamedTuple):
@@ -61,13 +61,15 @@ def fitted(
 
     A quote counts about as much as its strike does in the variance. The variance is very sensitive
     to n, which uneven quotes fix badly, so n is pulled towards `usual_n` in proportion to `doubt`,
-    the size of the errors that the smile has without that pull.
+    the size of the errors that such a smile has without that pull.
     """
     from scipy.optimize import leastsq
 
     offsets, vols, weights = quotes
     level = float(np.median(vols))
-    scale = np.sqrt(weights / weights.mean() * (np.exp(-((offsets / vols) ** 2) / time / 4) + 0.02))
+    scale = np.sqrt(
+        weights / np.median(weights) * (np.exp(-((offsets / vols) ** 2) / time / 4) + 0.02)
+    )
 
     def curve(x: Array) -> Sabr:
         return Sabr(

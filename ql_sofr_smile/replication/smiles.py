@@ -1,7 +1,10 @@
 """Swaption quotes as smiles: normal volatilities by distance from each swap's forward rate."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +15,14 @@ from ..core.discounting import discounts
 from ..instruments.swaption import SofrSwaption, coupons_of
 from ..market.limits import SLACK_DAYS, Limits
 from ..market.quotes import SwaptionQuote
+from ..numerics.dynamics import Array
+from . import sabr
 from .gaussian import Swap
 
 # An expiry under three months says more about the next few meetings than about any variance that
 # a convexity is made of.
 _LEAST_DAYS = 85
+NEIGHBOURS = 4  # of a smile: the expiry and the tenor on each side
 
 
 class Point(NamedTuple):
@@ -27,20 +33,68 @@ class Point(NamedTuple):
     quote: SwaptionQuote
 
 
-class Smile(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Smile:
     """The quotes of one expiry and tenor, by strike."""
 
     swap: Swap
     points: list[Point]
 
-    @property
+    @cached_property
     def length(self) -> float:
         """The swap's tenor in years, to the nearest month."""
         return round(12 * (self.swap.times[-1] - self.swap.times[0])) / 12
 
-    def columns(self) -> np.ndarray:
+    @cached_property
+    def columns(self) -> Array:
         """The offsets, the volatilities and the weights."""
         return np.array([(offset, vol, quote.weight) for offset, vol, quote in self.points]).T
+
+    def without(self, gone: Collection[int]) -> "Smile":
+        """The same, less the quotes with these ids. If it loses none, it keeps its fit."""
+        points = [point for point in self.points if id(point.quote) not in gone]
+        return self if len(points) == len(self.points) else Smile(self.swap, points)
+
+    def nearest(self, among: Iterable["Smile"]) -> list["Smile"]:
+        """Its neighbours. Smiles change about twice as fast with expiry as with tenor."""
+
+        def distance(other: Smile) -> float:
+            in_expiry = abs(math.log(other.swap.expiry / self.swap.expiry))
+            return 2 * in_expiry + abs(math.log(other.length / self.length))
+
+        return sorted((other for other in among if other is not self), key=distance)[:NEIGHBOURS]
+
+    @cached_property
+    def has_shape(self) -> bool:
+        """Three strikes over a third of a standard deviation: any closer, and rounding decides."""
+        offsets, vols, _ = self.columns
+        deviation = np.median(vols) * self.swap.expiry**0.5
+        return len(set(offsets.round(6))) >= 3 and np.ptp(offsets) > deviation / 3
+
+    @cached_property
+    def trust(self) -> float:
+        """How much it says about the variances that a convexity is made of, from 0 to 1.
+
+        A smile says less if its strikes are all far from the money, or it expires within a year.
+        """
+        offsets, vols, _ = self.columns
+        z = np.abs(offsets / vols).min() / self.swap.expiry**0.5
+        return float(np.exp(-(min(z, 3) ** 2)) * min(self.swap.expiry, 1))
+
+    @property
+    def first_curve(self) -> sabr.Sabr:
+        """The curve through its own quotes, unweighted so that no weight can hide a bad quote."""
+        return self._first_fit[0]
+
+    @cached_property
+    def roughness(self) -> float:
+        """The quotes' relative rms error from that curve."""
+        return float(np.sqrt(np.mean(self._first_fit[1] ** 2)))
+
+    @cached_property
+    def _first_fit(self) -> tuple[sabr.Sabr, Array]:
+        offsets, vols, weights = self.columns
+        return sabr.fitted(self.swap.expiry, np.array([offsets, vols, np.ones_like(weights)]))
 
 
 def read_smiles(

@@ -23,18 +23,23 @@ from ..numerics.futures import Payoff
 from .cube import DEFAULT_DECORRELATION, Cube, read_cube
 from .gaussian import Gaussian
 
+# A noise over both is a warning. Cubes of just three expiries and two tenors stay under them.
+_LOOSE_SHARE, _LOOSE_BP = 0.3, 1.0
+
 
 @dataclass(frozen=True)
 class ReplicatedRow(ConvexityRow):
     """A listed contract's convexity from the cube alone.
 
     `smile_bp` is that less the value from at-the-money volatilities. `correlation_bp` is that less
-    the value with rates that are perfectly correlated. A contract that starts after the cube's last
-    expiry is `extrapolated`.
+    the value with rates that are perfectly correlated. `noise_bp` is two standard deviations of
+    what the swaptions leave open, and grows where they are few or uneven. A contract that starts
+    after the cube's last expiry is `extrapolated`.
     """
 
     smile_bp: float
     correlation_bp: float
+    noise_bp: float
     extrapolated: bool
 
 
@@ -70,8 +75,9 @@ def replicated_convexity(
     -------
     Rows
         The rows of `convexity_table`, in bp, with the part of each that comes from the smile
-        (`smile_bp`) and from decorrelation (`correlation_bp`, which is negative), and whether it is
-        `extrapolated`. The table's `left_out` lists the swaptions that are not used.
+        (`smile_bp`) and from decorrelation (`correlation_bp`, which is negative), how loosely the
+        swaptions fix it (`noise_bp`), and whether it is `extrapolated`. The table's `left_out`
+        lists the swaptions that are not used.
 
     Examples
     --------
@@ -101,7 +107,7 @@ def replicated_convexity(
                 "at least five, on three expiries and two tenors, that end within ten years."
             )
         rows = replicated_rows(cube)
-    for doubt in cube.doubts():
+    for doubt in doubts_on(cube):
         warn(doubt)
     return rows
 
@@ -122,7 +128,7 @@ def replicated_rows(cube: Cube) -> Replication:
         convexities_bp(model, periods).tolist()
         for model in (cube.model, cube.other_model(wings=None), cube.other_model(decorrelation=0.0))
     )
-    last = today_serial() + 365 * cube.last_expiry + SLACK_DAYS
+    noises = noises_bp(cube.model, periods).tolist()
     rows = Replication(
         ReplicatedRow(
             period.name,
@@ -132,14 +138,35 @@ def replicated_rows(cube: Cube) -> Replication:
             DEFAULT_RATE,
             smile_bp=bp - without_smile,
             correlation_bp=bp - correlated,
-            extrapolated=period.start > last,
+            noise_bp=noise,
+            extrapolated=_is_extrapolated(period, cube),
         )
-        for period, bp, without_smile, correlated in zip(
-            periods, full, at_the_money, one_factor, strict=True
+        for period, bp, without_smile, correlated, noise in zip(
+            periods, full, at_the_money, one_factor, noises, strict=True
         )
     )
     rows.left_out = Rows(LeftOut(str(quote), reason) for quote, reason in cube.unused)
     return rows
+
+
+def doubts_on(cube: Cube) -> list[str]:
+    """The warnings about its quotes, and one if they hardly fix a contract that they reach."""
+    periods = [period_of(contract) for contract in SofrContract.listed() if contract.is_quarterly]
+    periods = [period for period in periods if not _is_extrapolated(period, cube)]
+    values, noises = convexities_bp(cube.model, periods), noises_bp(cube.model, periods)
+    excess = noises - np.maximum(_LOOSE_SHARE * values, _LOOSE_BP)
+    if excess[i := excess.argmax()] < 0:
+        return cube.doubts()
+    loose = (
+        f"The swaptions are too few or too uneven to fix the convexity: {periods[i].name} has "
+        f"{values[i]:.1f} bp, give or take {noises[i]:.1f}. Add expiries and tenors, above all the "
+        "short ones."
+    )
+    return [*cube.doubts(), loose]
+
+
+def _is_extrapolated(period: Period, cube: Cube) -> bool:
+    return period.start > today_serial() + 365 * cube.last_expiry + SLACK_DAYS
 
 
 def convexities_bp(model: Gaussian, periods: Sequence[Period]) -> Array:
@@ -153,9 +180,17 @@ def convexities_bp(model: Gaussian, periods: Sequence[Period]) -> Array:
     days = np.maximum(np.array([(p.start, p.end) for p in periods]) - today_serial(), 0)
     grid = np.union1d(days, [0])
     covariance, (first, last) = model.covariances(grid / 365), grid.searchsorted(days).T
-    c = covariance[last, last] - covariance[first, last]
-    variance = c - covariance[first, last] + covariance[first, first]
+    c = covariance[..., last, last] - covariance[..., first, last]
+    variance = c - covariance[..., first, last] + covariance[..., first, first]
     tau = np.array([period.accrual for period in periods])
     averaged = [period.payoff == Payoff.AVERAGED for period in periods]
     compounded = (DEFAULT_RATE + 1 / tau) * -np.expm1(-c)
     return 1e4 * np.where(averaged, (c - variance / 2) / tau, compounded)
+
+
+def noises_bp(model: Gaussian, periods: Sequence[Period]) -> Array:
+    """Two standard deviations of each convexity: large where the swaptions are few or uneven."""
+    step = 1e-3
+    logs = np.vstack([model.logs, model.logs + step * model.doubts])
+    values = convexities_bp(model._replace(logs=logs), periods)
+    return 2 * np.linalg.norm(values[1:] - values[0], axis=0) / step

@@ -66,7 +66,9 @@ def test_the_covariances_are_ho_lees_with_one_factor_and_less_with_more():
     times, logs = np.array([0, 0.1, 1, 1.25, 5]), np.repeat([math.log(0.01), 0, 0], 8)
     a, b = np.minimum.outer(times, times), np.maximum.outer(times, times)
     exact = 1e-4 * a**2 * (3 * b - a) / 6
-    assert gaussian.Gaussian(logs, 0.0, None).covariances(times) == pytest.approx(exact, abs=1e-15)
+    assert gaussian.Gaussian(logs, 0.0, None, None).covariances(times) == pytest.approx(
+        exact, abs=1e-15
+    )
     # Two forwards, 1 and 4 years ahead over a short first step, by the stated correlation.
     times = np.array([0, 1e-6, 1, 1 + 1e-3, 4, 4 + 1e-3])
     _, correlation = gaussian._on_grid(times, 0.12)
@@ -90,7 +92,7 @@ def test_each_part_is_what_taking_it_away_changes():
     full, money = replicated(market), [q for q in market.option_quotes if not q.offset]
     one_factor = replicated(market, decorrelation=0)
     assert replicated(market, field="correlation_bp") == pytest.approx(full - one_factor)
-    with pytest.warns(doubted, match="have no smiles"):
+    with pytest.warns(doubted, match="no smiles"):
         plain = replicated(market, money)
     assert replicated(market, field="smile_bp") == pytest.approx(full - plain, rel=0.02)
     assert ((plain < full) & (full < one_factor)).all()
@@ -107,6 +109,66 @@ def test_missing_and_uneven_quotes():
         [replace(q, normal_vol=q.normal_vol + rng.normal() * BP) for q in quotes],
     ):
         assert replicated(market, kept) == pytest.approx(truth("falling"), rel=0.08)
+
+
+def test_a_lone_far_strike_counts_for_little():
+    market = world("humped")
+    others = [q for q in market.option_quotes if "1Yx1Y" not in str(q)]
+    vols = {q.offset: q.normal_vol for q in market.option_quotes if "1Yx1Y" in str(q)}
+    lone = qs.SwaptionQuote("1Y", "1Y", offset=-0.02, normal_vol=0.01)
+    far, near = (
+        replicated(market, [*others, replace(lone, offset=offset, normal_vol=1.05 * vol)])
+        - replicated(market, [*others, replace(lone, offset=offset, normal_vol=vol)])
+        for offset, vol in [(-0.02, vols[-0.02]), (0.0, vols[0.0])]
+    )
+    assert np.abs(far).max() < np.abs(near).max() / 2
+
+
+def test_the_one_smile_that_reaches_furthest_does_not_set_the_far_end():
+    market = world("flat")
+    grid = [q for q in market.option_quotes if {q.expiry, q.tenor} <= {"1Y", "2Y", "3Y"}]
+    moved = changed(replace(market, option_quotes=grid), "3Yx3Y", 1.03)
+    assert replicated(market, moved) == pytest.approx(replicated(market, grid), rel=0.25)
+
+
+@pytest.mark.parametrize("name", ["1Yx1Y ATM-200bp", "5Yx1Y ATM-200bp", "5Yx1Y ATM+200bp"])
+def test_one_lost_wing_does_little_where_a_vendor_has_every_wing_wrong(name):
+    market, factors = world("humped"), {-0.02: 0.75, 0.02: 1.15}
+    quotes = [
+        replace(q, normal_vol=q.normal_vol * factors.get(q.offset, 1)) for q in market.option_quotes
+    ]
+    fewer = [q for q in quotes if name not in str(q)]
+    assert len(fewer) == len(quotes) - 1
+    assert replicated(market, fewer)[:13] == pytest.approx(
+        replicated(market, quotes)[:13], abs=0.05
+    )
+
+
+def test_uneven_smiles_are_pulled_towards_the_usual_volatility_of_volatility():
+    offsets = np.linspace(-0.02, 0.02, 5)
+    quotes = np.array([offsets, sabr.Sabr(2.0, 0.01, 0.4, 0.0).vols(offsets), np.ones(5)])
+    found = [sabr.fitted(2.0, quotes, 0.8, doubt)[0].n for doubt in (0, 0.05, 10)]
+    assert found[0] == pytest.approx(0.4, abs=1e-3)
+    assert found[0] + 0.05 < found[1] < found[2] == pytest.approx(0.8, abs=1e-3)
+
+
+def test_the_noise_holds_the_truth_when_the_short_swaptions_are_missing():
+    market = world("humped")
+    long = [q for q in market.option_quotes if q.tenor in ("2Y", "5Y") and "M" not in q.expiry]
+    with pytest.warns(doubted, match="too few or too uneven"):
+        rows = qs.replicated_convexity(replace(market, option_quotes=long))
+    errors = np.abs(two_to_nine(rows, market.date) - truth("humped"))
+    noise = two_to_nine(rows, market.date, "noise_bp")
+    assert (replicated(market, field="noise_bp") < noise / 2).all()
+    assert (errors < noise).all()
+
+
+def test_one_huge_weight_makes_no_outlier_of_another_quote():
+    market = world("humped")
+    quotes = [
+        replace(q, weight=1e6 if "2Yx2Y ATM+50" in str(q) else 1) for q in market.option_quotes
+    ]
+    assert replicated(market, quotes) == pytest.approx(replicated(market), rel=0.01)
 
 
 def test_black_quotes_at_fixed_strikes_give_the_same():
@@ -151,6 +213,7 @@ def test_bad_quotes_are_named_and_do_no_harm(name, factor, count):
         (lambda q: q.normal_vol / 252**0.5, "√252"),
         (lambda q: q.normal_vol * (10 if q.offset in (0.0025, -0.01) else 1), "look wrong"),
         (lambda q: 0.01 + 40 * q.offset**2, "too steep"),
+        (lambda q: q.normal_vol * {"2Y": 0.7, "5Y": 1.4}.get(q.expiry, 1), "too uneven to fix"),
     ],
 )
 def test_a_whole_cube_that_cannot_be_right_is_doubted(change, message):
