@@ -6,7 +6,7 @@ from typing import Any
 
 import QuantLib as ql
 
-from ..calibration.fitting.freedom import DEFAULT_MEAN_REVERSION
+from ..calibration.fitting.reversion import DEFAULT_MEAN_REVERSION
 from ..calibration.judging.result import Calibration
 from ..calibration.stages import calibrate
 from ..core.pricing import FuturesPricer

@@ -63,7 +63,8 @@ class Inputs:
         if not sources.keys() & {*MAIN_INPUTS}:
             where = f"{folder} has no futures.csv" if folder else "No futures are given"
             raise SofrSmileError(
-                f"{where}. Add that file, or name one with --futures (futures= in Python)."
+                f"{where}, and a curve needs futures or swaps. Add futures.csv or ois.csv, or name "
+                "one with --futures or --ois (futures= or ois= in Python)."
             )
         self._quotes: list[Quote] = []
         self.tables: dict[str, Table] = {}

@@ -8,6 +8,7 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
+from ql_sofr_smile.calibration.judging.result import refitted
 from tests.calibration.support import (
     caps,
     convexities,
@@ -115,6 +116,8 @@ def test_a_vendors_uneven_strikes_are_no_poor_fit_and_no_outliers():
     ]
     fit = qs.calibrate(replace(market, option_quotes=quotes))
     assert (fit.rms_bp > 3, fit.warnings) == (True, ())
+    from_the_smooth_smiles = fit._fit.errors[: len(fit.quotes)]
+    assert np.sqrt(np.mean(from_the_smooth_smiles**2)) < 0.75 * fit.rms_bp
     assert strip_of(fit, market) == pytest.approx(
         two_to_nine(fit.replicated, market.date), rel=0.03
     )
@@ -141,7 +144,9 @@ def test_caps_beside_a_cube_are_priced_and_widen_the_range():
     assert {row.kind for row in fit.unfitted} == {"cap", "swaption"}
     alone = strip_of(qs.calibrate(replace(market, option_quotes=dear)), market)
     rows = pickle.loads(pickle.dumps(fit)).convexity_range()
-    assert two_to_nine(rows, market.date, "high_bp") == pytest.approx(alone, rel=0.01)
+    move, high = (two_to_nine(rows, market.date, field) for field in ("quote_kind_bp", "high_bp"))
+    assert strip_of(fit, market) + move == pytest.approx(alone, rel=0.01)
+    assert (high > 0.99 * alone).all()
 
 
 def test_the_risk_to_quoted_volatility_goes_through_the_cube():
@@ -233,6 +238,62 @@ def test_convexities_beside_options_fix_the_mean_reversion():
     assert fit.pieces[-2].mean_reversion == pytest.approx(0.1, abs=0.015)
 
 
+@pytest.mark.parametrize(("position", "weight"), [(0, 1), (11, 1e-9)])
+def test_a_convexity_too_small_or_too_light_to_fix_the_mean_reversion_leaves_it(position, weight):
+    options = world("humped", "caps")
+    alone = qs.calibrate(options)
+    with options.activated():
+        quote = replace(quoted(alone.model)[position], weight=weight)
+    fit = qs.calibrate(replace(options, option_quotes=[*options.option_quotes, quote]))
+    assert fit.model.mean_reversion == 0.03
+    assert strip_of(fit, options) == pytest.approx(strip_of(alone, options), rel=0.02)
+
+
+def test_one_convexity_fixes_the_mean_reversion_only_up_to_its_own_date():
+    fit = qs.calibrate([*caps(known(0.1)), quoted(known(0.1))[11]], flat())
+    assert fit.pieces[1].mean_reversion == pytest.approx(0.1, abs=0.02)
+    assert fit.pieces[-1].mean_reversion == 0.03
+    assert any("assumed to be 0.03 after them" in note for note in fit.notes)
+    assert fit.convexity_range()[-1].mean_reversion_bp > 3
+
+
+def test_convexities_that_only_an_odd_mean_reversion_can_meet_are_doubted():
+    low = [replace(q, convexity=0.6 * q.convexity) for q in quoted(known())[11:20:4]]
+    with pytest.warns(doubted) as caught:
+        qs.calibrate(caps(known()) + low, flat())
+    assert any("disagree with the options" in str(warning.message) for warning in caught)
+
+
+def test_mid_curves_follow_a_mean_reversion_that_varies_in_time():
+    model = known(qs.Piecewise([1.0, 2.0], [-0.3, -0.1, 0.1]))
+    codes = ["SR3U25", "SR3Z25", "SR3H26", "SR3Z26", "S0U25", "S0Z25", "S2U25", "S2Z25"]
+    fit = qs.calibrate(listed(model, codes), flat())
+    assert convexities(fit.model, 2027) == pytest.approx(convexities(model, 2027), abs=0.25 * BP)
+
+
+def test_the_risk_to_quoted_volatility_moves_a_convexity_as_its_ho_lee_volatility():
+    fit = qs.calibrate(quoted(hull_white(None, 0.0, 0.01), step=4), mean_reversion=0.0)
+    higher = convexities(refitted(fit, 10 * BP)) / convexities(fit.model)
+    assert higher[4:] == pytest.approx(1.1**2, rel=0.005)
+
+
+def test_a_mistyped_convexity_beside_a_cube_is_left_out():
+    market = small()
+    quote = qs.ConvexityQuote("SR3H27", -truth("humped")[4] * BP)
+    with pytest.warns(doubted, match=r"Outlying.*SR3H27 \(-\d.\d bp, where"):
+        fit = qs.calibrate(replace(market, option_quotes=[*market.option_quotes, quote]))
+    assert strip_of(fit, market) == pytest.approx(strip_of(qs.calibrate(market), market))
+
+
+def test_an_at_the_money_cube_says_what_its_replication_lacks():
+    market = small()
+    fit = qs.calibrate(
+        replace(market, option_quotes=[q for q in market.option_quotes if not q.offset])
+    )
+    assert fit.replicated
+    assert any("lacks what a smile adds" in note for note in fit.notes)
+
+
 def test_quoted_convexities_outrank_the_cubes():
     market = small()
     quote = qs.ConvexityQuote("SR3H27", 0.97 * truth("humped")[4] * BP, weight=100)
@@ -259,7 +320,7 @@ def test_convexities_with_the_other_sign_are_doubted():
     [
         (("SR3H27", 5.1), "5 bp is 0.0005"),
         (("SR1H27", 5e-4, "SR3Z27"), "not a quarterly"),
-        (("SR3Z27", 5e-4, "SR3H27"), "ends before it starts"),
+        (("SR3Z27", 5e-4, "SR3H27"), "runs backwards"),
         (("SR3H24", 5e-4), "expired"),
     ],
 )

@@ -380,7 +380,7 @@ def test_a_negative_mean_reversion_ends_with_the_quotes():
 
 def test_mean_reversion_by_piece_needs_swaptions_and_finds_a_constant_one():
     quotes = caps(known(0.09))
-    with pytest.raises(refused, match="only swaptions and mid-curve"):
+    with pytest.raises(refused, match="Add swaptions or mid-curve"):
         qs.calibrate(quotes, flat(), mean_reversion="piecewise")
     fit = qs.calibrate(quotes + swaptions(known(0.09)), flat(), mean_reversion="piecewise")
     assert fit.model.mean_reversion.values[1:] == pytest.approx([0.09] * 4, abs=0.01)

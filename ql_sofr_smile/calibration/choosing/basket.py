@@ -184,7 +184,10 @@ class Basket(ABC):
 def baskets(
     chosen: Sequence[Reading], curve: ql.YieldTermStructureHandle, terms: Terms
 ) -> list[Basket]:
-    """The chosen quotes, ready to be priced on this curve."""
+    """The chosen quotes, ready to be priced on this curve.
+
+    Each run of one kind makes a basket, so the baskets' errors come in the order of `chosen`.
+    """
     kinds = groupby(chosen, lambda item: item.basket)
     return [kind([item.quote for item in items], curve, terms) for kind, items in kinds]
 

@@ -16,7 +16,7 @@ from ...market.quotes import ConvexityQuote, Quote
 from ...model.adjustments import terms_of
 from ...numerics import futures
 from ...numerics.dynamics import Array, Dynamics
-from .basket import Basket, Reach, Terms
+from .basket import Basket, Reach, Reading, Terms
 
 TICK_BP = 0.5
 
@@ -58,10 +58,14 @@ def periods_in(quote: Any) -> list[Period]:
     first, last = (SofrContract.parse(c) for c in (quote.contract, quote.last or quote.contract))
     months = range(12 * first.year + first.month - 1, 12 * last.year + last.month, 3)
     if not months:
-        raise SofrSmileError(
-            f"{quote} ends before it starts. Give the first contract, then the last."
-        )
+        raise SofrSmileError(f"{quote} runs backwards. Give the earlier contract first.")
     return [period_of(SofrContract(first.product, m % 12 + 1, m // 12)) for m in months]
+
+
+def quoted_bp(item: Reading) -> float:
+    """The convexity that a reading of one quotes."""
+    assert isinstance(item.quote, ConvexityQuote)
+    return 1e4 * item.quote.convexity
 
 
 class Convexities(Basket):

@@ -15,7 +15,7 @@ from ...market.findings import OUTLIER, is_widespread, outlying, widespread
 from ...market.quotes import FutureOptionQuote, Quote
 from ...numerics.dynamics import Array
 from .basket import Reading, sections
-from .convexity_basket import TICK_BP, Convexities
+from .convexity_basket import TICK_BP, Convexities, quoted_bp
 from .listed_basket import BELOW_INTRINSIC, ListedOptions
 from .screening import BASKETS, NO_TIME_VALUE, Selection
 
@@ -42,7 +42,7 @@ def before_fitting(selection: Selection) -> list[Finding]:
     """The bad quotes that show with no model."""
     # A cube has tested its own quotes, against far more neighbours.
     options = [i for i in selection.in_range if i.is_option and not selection.fitted_cube]
-    return _out_of_scale(options) or _too_wide(options) or _odd_convexities(selection.in_range)
+    return _out_of_scale(options) or _too_wide(options) or _odd_convexities(selection.chosen)
 
 
 def after_fitting(selection: Selection, errors: Array) -> list[Finding]:
@@ -146,15 +146,21 @@ def _apart(value: float, others: list[float], factor: float) -> bool:
 
 
 def _odd_convexities(readings: Sequence[Reading]) -> list[Finding]:
-    """The quoted convexity, if any, that is most out of scale with the nearest, by over a tick."""
-    items = sorted((i for i in readings if i.basket is Convexities), key=lambda i: i.reach.smile)
+    """The quoted convexity, if any, that is most out of scale with the nearest, by over a tick.
+
+    Those that are replicated from a cube count among the nearest.
+    """
+    items = sorted((i for i in readings if not i.is_option), key=lambda i: i.reach.smile)
     vols, found = [item.market_vol for item in items], []
-    for i, item in enumerate(items if len(items) > 2 else ()):
+    for i, item in enumerate(items):
         variances = [vol**2 for vol in _around(vols, i, 4)]  # in which convexity is linear
-        own, theirs = (1e4 * v * item.strip.times[0] for v in (vols[i] ** 2, median(variances)))
+        if item.basket is not Convexities or len(variances) < 2:
+            continue
+        own, theirs = quoted_bp(item), 1e4 * median(variances) * item.strip.times[0]
         if _apart(vols[i] ** 2, variances, _STRIKE_FACTOR) and abs(own - theirs) > TICK_BP:
             reason = f"{own:.1f} bp, where its neighbours imply {theirs:.1f}"
-            found.append((abs(np.log(own / theirs)), Finding(item.quote, reason)))
+            size = abs(np.log(vols[i] ** 2 / median(variances)))
+            found.append((size, Finding(item.quote, reason)))
     return [max(found, key=lambda pair: pair[0])[1]] if found else []
 
 

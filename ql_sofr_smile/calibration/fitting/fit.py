@@ -25,7 +25,7 @@ class Fit:
     x, errors
         Those numbers, and each chosen quote's error there, in bp.
     slopes
-        The Jacobian of the weighted errors.
+        The Jacobian of the weighted errors, at a point close to `x`.
     noise, standard_error
         The error in bp that no parameters could remove: as the smoothing used it, within its
         limits, and as measured.

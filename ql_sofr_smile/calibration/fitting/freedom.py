@@ -12,8 +12,8 @@ from ...model.parameters import NAMES, Parameter, Piecewise, current_values, fro
 from ...numerics.dynamics import Array, Dynamics, time_grid
 from ..choosing.basket import sections, strikes
 from ..choosing.screening import NEAR_THE_MONEY, Selection
+from .reversion import DEFAULT_MEAN_REVERSION, anchors, is_seen_by_options
 
-DEFAULT_MEAN_REVERSION = 0.03  # a usual desk setting; the range shows what others would give
 # Above this strength, short options drive the fit to smiles that distort the convexity. It was
 # chosen on the real markets; where it binds, the range shows what other limits would give.
 MOST_STRENGTH = 1.3
@@ -55,6 +55,7 @@ class Freedom(NamedTuple):
     shape: Profile | None = None
     by_piece: bool = False  # for a mean reversion that is fitted
     most_strength: float = MOST_STRENGTH
+    assumed: float = DEFAULT_MEAN_REVERSION  # wherever the quotes do not fix it
 
     @classmethod
     def asked(
@@ -94,15 +95,13 @@ class Freedom(NamedTuple):
             held.setdefault("smile", 0.0)
         if "smile" in held and (only_the_money or not any(current_values("smile", held["smile"]))):
             held.setdefault("skew", 0.0)
-        # Options fix the rates' variances, so a convexity beside them fixes the mean reversion.
-        both = len({item.is_option for item in chosen}) == 2
-        if not (both or any(item.basket.sees_mean_reversion(item.quote) for item in chosen)):
+        if not (anchors(selection) or is_seen_by_options(selection)):
             if self.by_piece:
                 raise SofrSmileError(
-                    'mean_reversion is "piecewise", but only swaptions and mid-curve options can '
-                    "fix it, and the fit has none. Add some, or give a number."
+                    'mean_reversion is "piecewise", but these quotes cannot fix it. Add swaptions '
+                    "or mid-curve options, or give a number."
                 )
-            held.setdefault("mean_reversion", DEFAULT_MEAN_REVERSION)
+            held.setdefault("mean_reversion", self.assumed)
         freedom = self._replace(held=held)
         if most < freedom.strikes_needed:
             raise SofrSmileError(

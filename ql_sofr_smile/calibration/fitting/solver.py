@@ -116,6 +116,11 @@ class Solver:
             raise SofrSmileError("It did not converge. Check the quotes.")
         return replace(self.fit, x=x)
 
+    def slopes(self) -> Array:
+        """The Jacobian at the fit's own point, and not at one nearby."""
+        self._start_round(self.fit.x)
+        return self._slopes_at(self.fit.x, 0.0)
+
     def _read(self, curve: ql.YieldTermStructureHandle) -> None:
         selection = self.fit.selection
         self._last, self._baskets = None, baskets(selection.chosen, curve, selection.terms)
@@ -162,8 +167,15 @@ class Solver:
         """The x with the least errors and roughness, and whether the optimiser finished."""
         from scipy.optimize import least_squares
 
-        def residuals(x: Array) -> Array:
-            return np.append(self._errors(x), _SMOOTHING * noise * self._unknowns.roughness(x))
+        # SciPy's first step is no longer than its start, so from x near 0 it would never move.
+        start = max(np.abs(x).max(initial=0), 0.1)
+
+        def at(y: Array) -> Array:
+            return np.clip(x + (y - start), *self._unknowns.bounds)
+
+        def residuals(y: Array) -> Array:
+            roughness = _SMOOTHING * noise * self._unknowns.roughness(at(y))
+            return np.append(self._errors(at(y)), roughness)
 
         if not len(x):
             return x, True
@@ -171,16 +183,16 @@ class Solver:
         with one_thread():  # again, since SciPy may have been loaded only now
             result = least_squares(
                 residuals,
-                x,
-                lambda x: np.vstack([self._slopes_at(x, precision.reuse), penalty]),
-                tuple(self._unknowns.bounds),
+                np.full_like(x, start),
+                lambda y: np.vstack([self._slopes_at(at(y), precision.reuse), penalty]),
+                tuple(self._unknowns.bounds - x + start),
                 method="dogbox",  # quicker than the default, by timing
                 loss=self._robust_loss if precision is _ROUGH else "linear",
                 ftol=precision.cost,
                 xtol=1e-4,
                 max_nfev=_MAX_STEPS,
             )
-        return result.x, result.status > 0
+        return at(result.x), result.status > 0
 
     def _robust_loss(self, squares: Array) -> Array:
         """SciPy's soft L1 on the quotes alone. Leaving out its curvature makes steps steadier."""

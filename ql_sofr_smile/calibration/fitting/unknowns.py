@@ -15,23 +15,17 @@ from ...model.parameters import NAMES, Piecewise, join, steps
 from ...numerics.dynamics import Array, Dynamics
 from ..choosing.basket import sections, strikes
 from ..choosing.screening import Selection
-from .freedom import DEFAULT_MEAN_REVERSION, Freedom, Profile
+from .freedom import Freedom, Profile
 from .knots import Knots, middles, piece_ends, spans, to_dates
+from .reversion import DEFAULT_MEAN_REVERSION, Reversion
 
 # The most strength past the quotes, against the tilt. Long caps give about 0.8, and a negative tilt
 # fattens the tail of low rates, which discounting weighs most. Without this, the first year of the
 # chain of 2025-06-24 gives a model whose tails leave the far contracts with no price.
 _FAR_STRENGTH = (-0.5, 0.0), (0.45, 0.8)
-# In years, at the usual swaption expiries: the breaks of a mean reversion by piece, and the knots
-# of one that follows a line.
-_PIECE_BREAKS = np.array([1.0, 2.0, 3.0, 5.0])
-_LINE_KNOTS = np.append(_PIECE_BREAKS, 7.0)
-# The pull of each piece of mean reversion towards their mean. It was chosen on the caps and
-# swaptions of 2024-03-19, to keep every piece off its bounds.
-_PIECE_PRIOR = 8.0
-# Beside a convexity: the same pull, and one of the tilt towards 0. They were chosen on real cubes,
-# as the least that keep those parameters off their bounds.
-_LINE_PRIOR, _TILT_PRIOR = 3.0, 0.5
+# The pull of the tilt towards 0 in a fit to a cube: the least that keeps it off its bounds on real
+# cubes.
+_TILT_PRIOR = 0.5
 
 # Wider than any real fit has needed, so that a fit which ends on one is a sign of bad quotes.
 _BOUNDS = {
@@ -50,7 +44,7 @@ class Unknowns:
     """The vector x: mean reversion, then the knots of level, strength and tilt, where free."""
 
     def __init__(self, selection: Selection, asked: Freedom) -> None:
-        chosen, freedom = selection.chosen, asked.within(selection)
+        freedom = asked.within(selection)
         self.asked, self.freedom, self.free = asked, freedom, freedom.free
         self._held = {name: steps(name, p, today_serial()) for name, p in freedom.held.items()}
         level, smile = _quoted_spans(selection, freedom.strikes_needed)
@@ -58,24 +52,19 @@ class Unknowns:
         shaped = Knots(smile, self.pieces)
         self.knots = {"volatility": Knots(level, self.pieces), "smile": shaped, "skew": shaped}
         self._anchor = int(np.searchsorted(self.pieces, max(level[-1], smile[-1]) - 0.01))
+        self.reversion = Reversion(selection, self.pieces, freedom.by_piece, freedom.assumed)
+        self._pulls_tilt = bool(selection.fitted_cube)
 
-        # A convexity shows mean reversion at every date, and would show a step in it as a kink.
-        # So beside one it follows a line through its knots, as the other parameters do.
-        convexities = [item for item in chosen if not item.is_option]
-        last = spans(item.reach.smile for item in convexities or chosen)[-1]
-        breaks = _LINE_KNOTS if convexities else _PIECE_BREAKS if freedom.by_piece else np.zeros(0)
-        self._reversion_ends = np.append(breaks[breaks < last - 0.5], last)
-        self._reversion = Knots(self._reversion_ends, self.pieces) if convexities else None
         sizes = [len(self._ends(name)) for name in self.free]
         edges = np.cumsum([0, *sizes])
         self.at = {name: slice(*edges[i : i + 2]) for i, name in enumerate(self.free)}
         limits = _BOUNDS | {"smile": (_BOUNDS["smile"][0], freedom.most_strength)}
-        if len(self._reversion_ends) > 1:  # one piece of several may go as low as the model allows
+        if len(self.reversion.ends) > 1:  # one piece of several may go as low as the model allows
             limits["mean_reversion"] = -0.5, 1.0
         self.bounds = np.repeat(np.reshape([limits[n] for n in self.free], (-1, 2)), sizes, 0).T
 
     def _ends(self, name: str) -> Array:
-        return self._reversion_ends if name == "mean_reversion" else self.knots[name].ends
+        return self.reversion.ends if name == "mean_reversion" else self.knots[name].ends
 
     def flat(self, volatility: float) -> Array:
         """A first guess: this volatility throughout, with a mild smile."""
@@ -85,7 +74,7 @@ class Unknowns:
     def nearest(self, start: Profile) -> Array:
         """A first guess: the point closest to another model."""
         guess = {n: knots.nearest(start.at(n, self.pieces)) for n, knots in self.knots.items()}
-        guess["mean_reversion"] = start.at("mean_reversion", middles(self._reversion_ends))
+        guess["mean_reversion"] = start.at("mean_reversion", middles(self.reversion.ends))
         return self._inside(guess)
 
     def _inside(self, guess: Mapping[str, Any]) -> Array:
@@ -98,13 +87,9 @@ class Unknowns:
         """The penalty's terms: each line's roughness, and mean reversion's distance from usual."""
         parts = [x[..., :0]]
         for name, at in self.at.items():
-            if name == "mean_reversion":
-                mean = x[..., at].mean(-1, keepdims=True)
-                prior = _LINE_PRIOR if self._reversion else _PIECE_PRIOR
-                parts += [mean - DEFAULT_MEAN_REVERSION, prior * (x[..., at] - mean)]
-            else:
-                parts.append(self.knots[name].roughness(x[..., at]))
-        if self._reversion and "skew" in self.at:
+            own = self.reversion if name == "mean_reversion" else self.knots[name]
+            parts.append(own.roughness(x[..., at]))
+        if self._pulls_tilt and "skew" in self.at:
             parts.append(_TILT_PRIOR * x[..., self.at["skew"]])
         return np.concatenate(parts, axis=-1)
 
@@ -140,13 +125,7 @@ class Unknowns:
             most = np.interp(np.broadcast_to(tilt, np.shape(strength)), *_FAR_STRENGTH)
             strength = strength - self.knots["smile"].past * np.maximum(strength - most, 0)
         if "mean_reversion" not in found:
-            # Negative mean reversion makes variance grow exponentially, so it ends with the quotes.
-            ends, alpha = self._reversion_ends, x[..., self.at["mean_reversion"]]
-            if self._reversion:
-                ends = self.pieces[: np.searchsorted(self.pieces, ends[-1]) + 1]
-                alpha = self._reversion.on_pieces(alpha)[..., : len(ends)]
-            values = np.concatenate([alpha, np.maximum(alpha[..., -1:], 0)], axis=-1)
-            found["mean_reversion"] = ends, values
+            found["mean_reversion"] = self.reversion.steps(x[..., self.at["mean_reversion"]])
         if "volatility" not in found:
             sigma = np.exp(self._line("volatility", x)) / 100
             slope = np.exp(strength**2 / 2) * np.cosh(tilt * ("smile" not in found))

@@ -16,14 +16,15 @@ from ...instruments.contract import SofrContract, period_of
 from ...market.limits import Limits
 from ...numerics.dynamics import Array
 from ...replication.cube import DEFAULT_DECORRELATION, Cube
-from ...replication.table import convexities_bp
+from ...replication.table import convexities_bp, noises_bp
 from ..choosing.convexity_basket import ContractBook
 from ..choosing.screening import Selection
 from ..choosing.volatility_baskets import Caplets, Caps, Swaptions
 from ..fitting.fit import Fit
 from ..fitting.freedom import Freedom
 from ..fitting.passes import refit
-from ..fitting.solver import differences, fixes_mean_reversion, penalty_slopes
+from ..fitting.reversion import USUAL_MEAN_REVERSIONS, is_seen_by_options
+from ..fitting.solver import Solver, differences, fixes_mean_reversion, penalty_slopes
 
 CAUSES = (
     "mean_reversion",
@@ -37,9 +38,6 @@ CAUSES = (
     "strength_limit",
 )
 
-# An assumed mean reversion also stands for decorrelation. The higher one was chosen on simulated
-# markets, so that the range from their caps holds their true convexity.
-_MEAN_REVERSIONS = 0.0, 0.15
 _MOST_STRENGTHS = 1.0, 1.6  # around the fit's own limit
 _DECORRELATIONS = 0.0, 2.5  # times the fit's own: from one factor to well beyond what history shows
 _WINGS = 0.5, 1.5  # times what a smile's curve adds to its variance beyond the last strikes
@@ -142,9 +140,13 @@ def _alternatives(fit: Fit) -> Iterator[tuple[str, str, Selection, Freedom]]:
     if selection.fitted_cube:
         return  # what follows would leave its convexity as it is
 
-    for alpha in () if fixes_mean_reversion(fit) else _MEAN_REVERSIONS:
-        held = freedom._replace(held={**freedom.held, "mean_reversion": alpha}, by_piece=False)
-        yield "mean_reversion", f"mean reversion {alpha:g}", selection, held
+    for alpha in USUAL_MEAN_REVERSIONS:
+        if not fixes_mean_reversion(fit):
+            held = freedom._replace(held={**freedom.held, "mean_reversion": alpha}, by_piece=False)
+            yield "mean_reversion", f"mean reversion {alpha:g}", selection, held
+        elif not is_seen_by_options(selection):
+            what = f"mean reversion {alpha:g} after the last convexity quote"
+            yield "mean_reversion", what, selection, freedom._replace(assumed=alpha)
 
     terms = selection.terms
     if Caps in kinds or Caplets in kinds:
@@ -182,14 +184,16 @@ def _other_replications(
     others += [("strike_range", narrow.model)] if narrow.has_smiles else []
     for cause, gaussian in others:
         yield cause, base * convexities_bp(gaussian, periods) / own
-    error = _REPLICATION_ERROR[0] * own + _REPLICATION_ERROR[1]
+    error = np.maximum(np.polyval(_REPLICATION_ERROR, own), noises_bp(cube.model, periods))
     yield "noise", np.maximum(own - error, 0)
     yield "noise", own + error
 
 
 def _deviation(fit: Fit, strip: ContractBook) -> Array:
     """Each convexity's standard deviation, for independent errors the size of the fit's own."""
-    slopes = np.vstack([fit.slopes, penalty_slopes(fit.unknowns, fit.noise)])
+    slopes = np.vstack(
+        [Solver(fit, Curves(fit.frozen_curve)).slopes(), penalty_slopes(fit.unknowns, fit.noise)]
+    )
     gradients = differences(lambda x: strip.convexities_bp(fit.unknowns.dynamics(x)), fit.x)
     # Errors at close strikes are alike, so a dense chain counts for fewer quotes than it has.
     crowding = max(len(fit.slopes) / (_QUOTES_PER_UNKNOWN * max(len(fit.x), 1)), 1)

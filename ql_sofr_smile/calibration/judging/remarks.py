@@ -13,19 +13,22 @@ from ...instruments.contract import SofrContract, period_of
 from ...market.findings import doubt_low_volatilities
 from ...market.limits import SLACK_DAYS
 from ...model.parameters import current_values
-from ...replication.table import convexities_bp
+from ...replication.cube import NO_SMILES
+from ...replication.table import convexities_bp, doubts_on
 from ..choosing.basket import sections, strikes
 from ..choosing.convexity_basket import TICK_BP, ContractBook
 from ..choosing.near_smiles import THROUGH_VARIANCE, is_near
 from ..choosing.screening import ONE_SIDED
 from ..choosing.volatility_baskets import Swaptions
 from ..fitting.fit import Fit
+from ..fitting.reversion import USUAL_MEAN_REVERSIONS, is_seen_by_options
 from ..fitting.solver import fixes_mean_reversion
 from .result import KindFit
 
 # In bp: two to three times the error of the fits to sound cap surfaces and option chains.
 _POOR_RMS = {"normal volatility": 3.0, "price": 1.0, "convexity": TICK_BP}
 _FAR = 0.1  # of the replicated convexity: about three times its own error on simulated markets
+_ODD_DECAY = 0.5  # mean reversion beyond the usual, times years: it moves a convexity by a sixth
 
 
 def notes(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:
@@ -68,6 +71,8 @@ def _variance_notes(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:
             "The model is fitted to the convexity that the swaption cube implies (decorrelation "
             f"{cube.decorrelation:g}){smiles}."
         )
+    if fit.selection.cube and not fit.selection.cube.has_smiles:
+        yield NO_SMILES
     for kind in (kind for kind in unfitted if not cube or kind.kind == "swaption"):
         yield (
             f"{kind.quotes} other {kind.kind}s count only through their variance, since they "
@@ -83,7 +88,10 @@ def _mean_reversion_note(fit: Fit) -> str:
         values = current_values("mean_reversion", unknowns.freedom.held["mean_reversion"])
         return f"Mean reversion{_span(values)} is an assumption, not fitted."
     values = fit.x[at].tolist()
-    return f"Mean reversion{_span(values)} is fitted{', and 0 past the quotes' * (values[-1] < 0)}."
+    past = ", and 0 past the quotes" * (values[-1] < 0)
+    if not is_seen_by_options(fit.selection):
+        past = f" to the convexities, and assumed to be {unknowns.freedom.assumed:g} after them"
+    return f"Mean reversion{_span(values)} is fitted{past}."
 
 
 def _span(values: Sequence[float]) -> str:
@@ -100,6 +108,7 @@ def doubts(fit: Fit, kinds: Sequence[KindFit], unfitted: Sequence[KindFit]) -> I
         yield "The fit did not converge. Check the quotes, or hold a parameter fixed."
     yield from _on_the_quotes(fit)
     yield from _poor_fits(fit, kinds)
+    yield from _against_the_options(fit)
     yield from _against_the_cube(fit, unfitted)
     if not selection.fitted_cube:  # whose convexity does not hang on any one parameter
         if limits := [name for name in unknowns.at_limits(fit.x) if name != "smile"]:
@@ -129,7 +138,7 @@ def _on_the_quotes(fit: Fit) -> Iterator[str]:
             "smiles do not reach the money."
         )
     if selection.fitted_cube:
-        yield from selection.fitted_cube.doubts()
+        yield from doubts_on(selection.fitted_cube)
         return
     levels = [min(smile, key=lambda i: abs(i.moneyness)) for smile in sections(selection.chosen)]
     for kind in dict.fromkeys(item.basket for item in levels):
@@ -170,6 +179,22 @@ def _poor_fits(fit: Fit, kinds: Sequence[KindFit]) -> Iterator[str]:
                 f"The fit to the variance of {item.reach.section} is poor: it is {error:+.1f} bp "
                 f"off in {item.basket.unit}. Check those quotes, or {remedy}."
             )
+
+
+def _against_the_options(fit: Fit) -> Iterator[str]:
+    """Mean reversion can reconcile any convexity with caps, so its value is the only sign."""
+    unknowns = fit.unknowns
+    if "mean_reversion" not in unknowns.free or is_seen_by_options(fit.selection):
+        return
+    ends = unknowns.reversion.ends
+    alpha = np.average(fit.x[unknowns.at["mean_reversion"]], weights=np.diff(ends, prepend=0))
+    low, high = USUAL_MEAN_REVERSIONS
+    if max(low - alpha, alpha - high) * ends[-1] > _ODD_DECAY:
+        yield (
+            f"The convexity quotes disagree with the options: to meet both takes a mean reversion "
+            f"of {alpha:.2f}, where {low:g} to {high:g} is usual. Check the quotes, or fit each "
+            "kind alone."
+        )
 
 
 def _against_the_cube(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:

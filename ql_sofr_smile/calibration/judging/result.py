@@ -79,7 +79,8 @@ class Calibration:
         Tables of each fitted quote's error, each kind's errors, and the parameters and ε by tenor.
         Every table has `to_frame()`.
     left_out
-        Each quote that is not in `quotes`, with the reason.
+        Each quote that is not in `quotes`, with the reason. With `at_the_money`, the quotes from
+        which a level is read are in neither.
     unfitted
         The errors on the sound quotes among those: the smiles that count only through their
         variance, and any other options beside a cube.

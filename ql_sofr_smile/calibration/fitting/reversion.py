@@ -1,0 +1,98 @@
+"""A fitted mean reversion: which quotes fix it, and how it may vary in time.
+
+Caps and standard listed options hardly depend on it, but a fit that is free to move it will move it
+a long way to gain a little on them, and the convexity with it. So it is fitted only as finely as
+other quotes fix it.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.dates import today_serial
+from ...market.limits import SLACK_DAYS
+from ...numerics.dynamics import Array
+from ..choosing.basket import Reading
+from ..choosing.convexity_basket import TICK_BP, quoted_bp
+from ..choosing.screening import Selection
+from .knots import Knots
+
+DEFAULT_MEAN_REVERSION = 0.03  # a usual desk setting; the range shows what others would give
+# An assumed mean reversion also stands for decorrelation. The higher one was chosen on simulated
+# markets, so that the range from their caps holds their true convexity.
+USUAL_MEAN_REVERSIONS = 0.0, 0.15
+# In years, at the usual swaption expiries: the breaks of a mean reversion by piece, and the knots
+# of one that follows a line.
+_PIECE_BREAKS = np.array([1.0, 2.0, 3.0, 5.0])
+_LINE_KNOTS = np.array([1.0, 2.0, 3.0, 4.0, 5.0, 7.0])
+# The pull of each value towards their mean, chosen to keep every one off its bounds: for pieces on
+# the caps and swaptions of 2024-03-19, and for a line on real cubes.
+_PIECE_PRIOR, _LINE_PRIOR = 8.0, 3.0
+
+
+def anchors(selection: Selection) -> list[Reading]:
+    """The convexities and the pooled smiles that each fix mean reversion up to their own date.
+
+    Options fix the rates' variances, so a convexity within their dates fixes the mean reversion.
+    One that is under a tick, or has next to no weight, is too weak for that.
+    """
+    options = [item for item in selection.chosen if item.is_option]
+    convexities = [item for item in selection.chosen if not item.is_option]
+    if not options or selection.fitted_cube:
+        return convexities if options else []
+    last, usual = max(i.reach.smile for i in options), np.median([i.weight for i in options])
+    pooled = [selection.chosen[positions[0]] for positions, _ in selection.pools]
+    return pooled + [
+        item
+        for item in convexities
+        if item.reach.smile <= last + SLACK_DAYS
+        and quoted_bp(item) * min(item.weight / usual, 1) > TICK_BP
+    ]
+
+
+def is_seen_by_options(selection: Selection) -> bool:
+    """Whether any is on rates well after its expiry, as a swaption or a mid-curve is."""
+    return any(item.basket.sees_mean_reversion(item.quote) for item in selection.chosen)
+
+
+def _years(items: Sequence[Reading]) -> list[float]:
+    return [(item.reach.smile - today_serial()) / 365 for item in items]
+
+
+class Reversion:
+    """Its values stand for the spans that end at `ends`, in years.
+
+    It is one number, or steps if `by_piece`. With `anchors` it follows a line instead, as the other
+    parameters do, since a step would show in the convexity as a kink.
+    """
+
+    def __init__(self, selection: Selection, pieces: Array, by_piece: bool, assumed: float) -> None:
+        fixed_at, is_seen = _years(anchors(selection)), is_seen_by_options(selection)
+        last = max(_years(selection.chosen) if is_seen or not fixed_at else fixed_at)
+        breaks = _PIECE_BREAKS if by_piece else np.zeros(0)
+        if fixed_at:  # a knot for each span that holds an anchor, the last of which ends the line
+            spans = np.unique(_LINE_KNOTS.searchsorted(fixed_at))
+            breaks = _LINE_KNOTS if by_piece else _LINE_KNOTS[spans[:-1]]
+        self.ends = np.append(breaks[breaks < last - 0.5], last)
+        self._line = Knots(self.ends, pieces) if fixed_at else None
+        self._pieces, self._past = pieces, None if is_seen else assumed
+
+    def roughness(self, values: Array) -> Array:
+        """The penalty's terms: the mean's distance from usual, and each value's from the mean."""
+        mean = values.mean(-1, keepdims=True)
+        prior = _LINE_PRIOR if self._line else _PIECE_PRIOR
+        return np.concatenate([mean - DEFAULT_MEAN_REVERSION, prior * (values - mean)], axis=-1)
+
+    def steps(self, values: Array) -> tuple[Array, Array]:
+        """The breaks and the values, with one more for the time past the quotes.
+
+        There it is as assumed, unless options have fixed it. It is never negative there, since the
+        variance would then grow exponentially.
+        """
+        ends = self.ends
+        if self._line:
+            ends = self._pieces[: np.searchsorted(self._pieces, ends[-1]) + 1]
+            values = self._line.on_pieces(values)[..., : len(ends)]
+        last = values[..., -1:]
+        past = np.maximum(last, 0) if self._past is None else np.full_like(last, self._past)
+        return ends, np.concatenate([values, past], axis=-1)
