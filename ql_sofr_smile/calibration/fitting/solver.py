@@ -167,32 +167,32 @@ class Solver:
         """The x with the least errors and roughness, and whether the optimiser finished."""
         from scipy.optimize import least_squares
 
-        # SciPy's first step is no longer than its start, so from x near 0 it would never move.
-        start = max(np.abs(x).max(initial=0), 0.1)
-
-        def at(y: Array) -> Array:
-            return np.clip(x + (y - start), *self._unknowns.bounds)
-
-        def residuals(y: Array) -> Array:
-            roughness = _SMOOTHING * noise * self._unknowns.roughness(at(y))
-            return np.append(self._errors(at(y)), roughness)
+        def residuals(x: Array) -> Array:
+            return np.append(self._errors(x), _SMOOTHING * noise * self._unknowns.roughness(x))
 
         if not len(x):
             return x, True
+        if np.abs(x).max() < 0.01:  # SciPy's first step is as short as its start, unless that is 0
+            x = np.zeros_like(x)
         penalty = penalty_slopes(self._unknowns, noise)
-        with one_thread():  # again, since SciPy may have been loaded only now
-            result = least_squares(
-                residuals,
-                np.full_like(x, start),
-                lambda y: np.vstack([self._slopes_at(at(y), precision.reuse), penalty]),
-                tuple(self._unknowns.bounds - x + start),
-                method="dogbox",  # quicker than the default, by timing
-                loss=self._robust_loss if precision is _ROUGH else "linear",
-                ftol=precision.cost,
-                xtol=1e-4,
-                max_nfev=_MAX_STEPS,
-            )
-        return at(result.x), result.status > 0
+        # The first method is the quicker, by timing, but can crawl along a bound without end.
+        for method in ("dogbox", "trf"):
+            with one_thread():  # again, since SciPy may have been loaded only now
+                result = least_squares(
+                    residuals,
+                    x,
+                    lambda x: np.vstack([self._slopes_at(x, precision.reuse), penalty]),
+                    tuple(self._unknowns.bounds),
+                    method=method,
+                    loss=self._robust_loss if precision is _ROUGH else "linear",
+                    ftol=precision.cost,
+                    xtol=1e-4,
+                    max_nfev=_MAX_STEPS,
+                )
+            x = result.x
+            if result.status > 0:
+                return x, True
+        return x, False
 
     def _robust_loss(self, squares: Array) -> Array:
         """SciPy's soft L1 on the quotes alone. Leaving out its curvature makes steps steadier."""
