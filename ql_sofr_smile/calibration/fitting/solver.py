@@ -38,6 +38,7 @@ _ROBUST_BP = 3.0  # the rough pass counts errors beyond a poor fit's in proporti
 _CONVEXITY_FIRST = 10.0
 _STILL_BP = 0.005  # a hundredth of a tick: how far a new curve may still move any error
 _MAX_ROUNDS, _MAX_STEPS = 15, 150  # several times what any real market has needed
+_NOISE_ROUNDS = 5  # then it is held, since on a small cube it can swing between two values
 _MODELS_AT_ONCE = 16  # by timing: more makes arrays so large that allocating them dominates
 
 
@@ -91,7 +92,8 @@ class Solver:
             x, finished = self._minimise(x, noise, precision)
             before, used, rounds = self._errors(x), noise, rounds + 1
             self._start_round(x)
-            noise = given_noise or self._noise(x, precision)
+            if not given_noise and rounds < _NOISE_ROUNDS:
+                noise = self._noise(x, precision)
             curve_is_still = np.abs(self._errors(x) - before).max() < _STILL_BP
             converged = finished and curve_is_still and abs(noise / used - 1) < 0.03
         errors, slopes = self._errors(x), self._slopes_at(x, np.inf)
