@@ -8,6 +8,7 @@ QuantLib replaces any exception from a callback with a RuntimeError that says on
 Python function". So the cause of a failure goes to the log.
 """
 
+import sys
 import weakref
 from collections.abc import Callable, Iterable
 from functools import cache, lru_cache, partial
@@ -87,10 +88,13 @@ class _Reader:
         """The function's value. A failure is reported, and is news again once it has cleared."""
         try:
             value = self._function(given)
-        except Exception as error:
-            if str(error) != self._failure:
+        except Exception:
+            # A name for the error could outlive a Ctrl-C here. The error and this frame would then
+            # keep each other alive, and with them the `Call` that has to send Ctrl-C again.
+            failure = str(sys.exc_info()[1])
+            if failure != self._failure:
                 self._signal.logged.discard(self._failure)
-            self._failure = str(error)
+            self._failure = failure
             report(self._failure, self._signal.logged)
             if self.cache:  # or a return to the last good input would go unseen
                 self.cache.cache_clear()

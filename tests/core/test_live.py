@@ -229,3 +229,39 @@ for trial in range(100):
         continue
     raise SystemExit("Ctrl-C was lost")
 """)
+
+
+def test_ctrl_c_at_each_instruction_of_a_failing_read_does_not_wait_for_the_garbage_collector():
+    run("""
+import dis, gc, itertools, logging, sys
+logging.disable()
+gc.disable()
+quote = qs.convexity_quote("SR3M25", price, model)
+def press_after(steps):
+    def trace(frame, event, _):
+        if frame.f_code.co_name != "read":
+            return None
+        frame.f_trace_opcodes = True
+        # Python takes no signal while it enters or leaves a handler, so only loads are tried.
+        is_load = dis.opname[frame.f_code.co_code[frame.f_lasti]].startswith("LOAD")
+        if event == "opcode" and is_load and next(steps, None) is None:
+            pressed.append(True)
+            raise KeyboardInterrupt
+        return trace
+    return trace
+for instruction in itertools.count():
+    price.setValue(4 + instruction / 100)
+    pressed = []
+    try:
+        sys._getframe().f_trace_opcodes = True  # Python 3.12 needs this before tracing starts
+        sys.settrace(press_after(iter(range(instruction))))
+        try:
+            quote.value()
+        except RuntimeError:
+            sys.settrace(None)
+    except KeyboardInterrupt:
+        continue
+    assert not pressed, f"Ctrl-C was lost at instruction {instruction}"
+    break
+assert instruction > 10
+""")
