@@ -39,16 +39,16 @@ def caps(
     ]
 
 
-def listed(truth, codes):
+def listed(truth, codes, **terms):
     quotes, engine = [], qs.FutureOptionEngine(truth)
     for code in codes:
         options = [
-            qs.SofrFutureOption(code, PUT if k < 96 else CALL, k)
+            qs.SofrFutureOption(code, PUT if k < 96 else CALL, k, **terms)
             for k in (95.25, 95.625, 96.125, 96.5, 96.75)
         ]
         price = priced(qs.SofrFuture(options[0].underlying, flat()), truth).NPV()
         quotes += [
-            qs.FutureOptionQuote(code, o.option_type, o.strike, value, future_price=price)
+            qs.FutureOptionQuote(code, o.option_type, o.strike, value, future_price=price, **terms)
             for o, value in zip(options, engine.prices(options), strict=True)
         ]
     return quotes

@@ -271,6 +271,14 @@ def test_mid_curves_follow_a_mean_reversion_that_varies_in_time():
     assert convexities(fit.model, 2027) == pytest.approx(convexities(model, 2027), abs=0.25 * BP)
 
 
+def test_a_mid_curve_of_a_few_months_is_too_weak_to_free_the_mean_reversion():
+    early = listed(known(), ["SR3Z25"], expiry="2025-06-13")
+    fit = qs.calibrate(listed(known(), ["SR3M25", "SR3U25", "SR3Z26"]) + early, flat())
+    assert {row.section for row in fit.unfitted} == {"SR3Z25 2025-06-13"}
+    assert fit.model.mean_reversion == 0.03
+    assert "Mean reversion 0.03 is an assumption, not fitted." in fit.notes
+
+
 def test_the_risk_to_quoted_volatility_moves_a_convexity_as_its_ho_lee_volatility():
     fit = qs.calibrate(quoted(hull_white(None, 0.0, 0.01), step=4), mean_reversion=0.0)
     higher = convexities(refitted(fit, 10 * BP)) / convexities(fit.model)

@@ -59,6 +59,11 @@ class Reading(NamedTuple):
         """False for a quote of convexity."""
         return self.basket.unit != "convexity"
 
+    @property
+    def sees_mean_reversion(self) -> bool:
+        """Whether it is on rates well after its expiry."""
+        return self.basket.sees_mean_reversion(self.quote)
+
 
 class Book(Protocol):
     """Options read off one curve."""

@@ -126,6 +126,11 @@ class Selection:
             )
         return chosen
 
+    @property
+    def sees_mean_reversion(self) -> bool:
+        """Whether an option is on rates well after its expiry, as a swaption or a mid-curve is."""
+        return any(item.sees_mean_reversion for item in self.chosen)
+
     @cached_property
     def pools(self) -> list[tuple[Array, Array]]:
         """As `near_smiles.pools`: the chosen smiles that each give one error."""

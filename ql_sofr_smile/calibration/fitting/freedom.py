@@ -12,7 +12,7 @@ from ...model.parameters import NAMES, Parameter, Piecewise, current_values, fro
 from ...numerics.dynamics import Array, Dynamics, time_grid
 from ..choosing.basket import sections, strikes
 from ..choosing.screening import NEAR_THE_MONEY, Selection
-from .reversion import DEFAULT_MEAN_REVERSION, anchors, is_seen_by_options
+from .reversion import DEFAULT_MEAN_REVERSION, anchors
 
 # Above this strength, short options drive the fit to smiles that distort the convexity. It was
 # chosen on the real markets; where it binds, the range shows what other limits would give.
@@ -95,7 +95,7 @@ class Freedom(NamedTuple):
             held.setdefault("smile", 0.0)
         if "smile" in held and (only_the_money or not any(current_values("smile", held["smile"]))):
             held.setdefault("skew", 0.0)
-        if not (anchors(selection) or is_seen_by_options(selection)):
+        if not (anchors(selection) or selection.sees_mean_reversion):
             if self.by_piece:
                 raise SofrSmileError(
                     'mean_reversion is "piecewise", but these quotes cannot fix it. Add swaptions '

@@ -42,17 +42,12 @@ def anchors(selection: Selection) -> list[Reading]:
         return convexities if options else []
     last, usual = max(i.reach.smile for i in options), np.median([i.weight for i in options])
     pooled = [selection.chosen[positions[0]] for positions, _ in selection.pools]
-    return pooled + [
+    return [item for item in pooled if item.sees_mean_reversion] + [
         item
         for item in convexities
         if item.reach.smile <= last + SLACK_DAYS
         and quoted_bp(item) * min(item.weight / usual, 1) > TICK_BP
     ]
-
-
-def is_seen_by_options(selection: Selection) -> bool:
-    """Whether any is on rates well after its expiry, as a swaption or a mid-curve is."""
-    return any(item.basket.sees_mean_reversion(item.quote) for item in selection.chosen)
 
 
 def _years(items: Sequence[Reading]) -> list[float]:
@@ -67,7 +62,7 @@ class Reversion:
     """
 
     def __init__(self, selection: Selection, pieces: Array, by_piece: bool, assumed: float) -> None:
-        fixed_at, is_seen = _years(anchors(selection)), is_seen_by_options(selection)
+        fixed_at, is_seen = _years(anchors(selection)), selection.sees_mean_reversion
         last = max(_years(selection.chosen) if is_seen or not fixed_at else fixed_at)
         breaks = _PIECE_BREAKS if by_piece else np.zeros(0)
         if fixed_at:  # a knot for each span that holds an anchor, the last of which ends the line
@@ -75,7 +70,7 @@ class Reversion:
             breaks = _LINE_KNOTS if by_piece else _LINE_KNOTS[spans[:-1]]
         self.ends = np.append(breaks[breaks < last - 0.5], last)
         self._line = Knots(self.ends, pieces) if fixed_at else None
-        self._pieces, self._past = pieces, None if is_seen else assumed
+        self._pieces, self._is_seen, self._assumed = pieces, is_seen, assumed
 
     def roughness(self, values: Array) -> Array:
         """The penalty's terms: the mean's distance from usual, and each value's from the mean."""
@@ -94,5 +89,5 @@ class Reversion:
             ends = self._pieces[: np.searchsorted(self._pieces, ends[-1]) + 1]
             values = self._line.on_pieces(values)[..., : len(ends)]
         last = values[..., -1:]
-        past = np.maximum(last, 0) if self._past is None else np.full_like(last, self._past)
+        past = np.maximum(last, 0) if self._is_seen else np.full_like(last, self._assumed)
         return ends, np.concatenate([values, past], axis=-1)

@@ -23,7 +23,7 @@ from ..choosing.volatility_baskets import Caplets, Caps, Swaptions
 from ..fitting.fit import Fit
 from ..fitting.freedom import Freedom
 from ..fitting.passes import refit
-from ..fitting.reversion import USUAL_MEAN_REVERSIONS, is_seen_by_options
+from ..fitting.reversion import USUAL_MEAN_REVERSIONS
 from ..fitting.solver import Solver, differences, fixes_mean_reversion, penalty_slopes
 
 CAUSES = (
@@ -82,12 +82,13 @@ def envelope(fit: Fit, rate: float) -> Rows[RangeRow]:
         )
         base = strip.convexities_bp(fit.dynamics)
         moves = {cause: [np.zeros(len(table))] for cause in CAUSES}
-        for cause, other in _other_fits(fit):
+        curves = Curves(fit.frozen_curve)
+        for cause, other in _other_fits(fit, curves):
             moves[cause].append(strip.convexities_bp(other.dynamics) - base)
         if cube := fit.selection.fitted_cube:
             for cause, bp in _other_replications(cube, fit.selection.limits, periods, base):
                 moves[cause].append(bp - base)
-        deviation = _deviation(fit, strip)
+        deviation = _deviation(fit, curves, strip)
     noise, size = 2 * deviation, np.maximum(np.abs(base), 1e-12)
     moves["noise"] += [size * np.expm1(-noise / size), noise]  # in logs downwards, to stay above 0
     last_knot = min(knots.times[-1] for knots in fit.unknowns.knots.values())
@@ -110,9 +111,8 @@ def envelope(fit: Fit, rate: float) -> Rows[RangeRow]:
     )
 
 
-def _other_fits(fit: Fit) -> Iterator[tuple[str, Fit]]:
+def _other_fits(fit: Fit, curves: Curves) -> Iterator[tuple[str, Fit]]:
     """Each alternative's fit, with its cause."""
-    curves = Curves(fit.frozen_curve)
     for cause, what, selection, freedom in _alternatives(fit):
         try:
             with collected_warnings():  # they would read as the main fit's
@@ -140,11 +140,12 @@ def _alternatives(fit: Fit) -> Iterator[tuple[str, str, Selection, Freedom]]:
     if selection.fitted_cube:
         return  # what follows would leave its convexity as it is
 
+    is_fixed = fixes_mean_reversion(fit)
     for alpha in USUAL_MEAN_REVERSIONS:
-        if not fixes_mean_reversion(fit):
+        if not is_fixed:
             held = freedom._replace(held={**freedom.held, "mean_reversion": alpha}, by_piece=False)
             yield "mean_reversion", f"mean reversion {alpha:g}", selection, held
-        elif not is_seen_by_options(selection):
+        elif not selection.sees_mean_reversion:
             what = f"mean reversion {alpha:g} after the last convexity quote"
             yield "mean_reversion", what, selection, freedom._replace(assumed=alpha)
 
@@ -189,11 +190,9 @@ def _other_replications(
     yield "noise", own + error
 
 
-def _deviation(fit: Fit, strip: ContractBook) -> Array:
+def _deviation(fit: Fit, curves: Curves, strip: ContractBook) -> Array:
     """Each convexity's standard deviation, for independent errors the size of the fit's own."""
-    slopes = np.vstack(
-        [Solver(fit, Curves(fit.frozen_curve)).slopes(), penalty_slopes(fit.unknowns, fit.noise)]
-    )
+    slopes = np.vstack([Solver(fit, curves).slopes(), penalty_slopes(fit.unknowns, fit.noise)])
     gradients = differences(lambda x: strip.convexities_bp(fit.unknowns.dynamics(x)), fit.x)
     # Errors at close strikes are alike, so a dense chain counts for fewer quotes than it has.
     crowding = max(len(fit.slopes) / (_QUOTES_PER_UNKNOWN * max(len(fit.x), 1)), 1)

@@ -21,7 +21,7 @@ from ..choosing.near_smiles import THROUGH_VARIANCE, is_near
 from ..choosing.screening import ONE_SIDED
 from ..choosing.volatility_baskets import Swaptions
 from ..fitting.fit import Fit
-from ..fitting.reversion import USUAL_MEAN_REVERSIONS, is_seen_by_options
+from ..fitting.reversion import USUAL_MEAN_REVERSIONS
 from ..fitting.solver import fixes_mean_reversion
 from .result import KindFit
 
@@ -89,7 +89,7 @@ def _mean_reversion_note(fit: Fit) -> str:
         return f"Mean reversion{_span(values)} is an assumption, not fitted."
     values = fit.x[at].tolist()
     past = ", and 0 past the quotes" * (values[-1] < 0)
-    if not is_seen_by_options(fit.selection):
+    if not fit.selection.sees_mean_reversion:
         past = f" to the convexities, and assumed to be {unknowns.freedom.assumed:g} after them"
     return f"Mean reversion{_span(values)} is fitted{past}."
 
@@ -184,7 +184,7 @@ def _poor_fits(fit: Fit, kinds: Sequence[KindFit]) -> Iterator[str]:
 def _against_the_options(fit: Fit) -> Iterator[str]:
     """Mean reversion can reconcile any convexity with caps, so its value is the only sign."""
     unknowns = fit.unknowns
-    if "mean_reversion" not in unknowns.free or is_seen_by_options(fit.selection):
+    if "mean_reversion" not in unknowns.free or fit.selection.sees_mean_reversion:
         return
     ends = unknowns.reversion.ends
     alpha = np.average(fit.x[unknowns.at["mean_reversion"]], weights=np.diff(ends, prepend=0))
