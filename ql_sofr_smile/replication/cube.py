@@ -7,8 +7,10 @@ from functools import cached_property
 import numpy as np
 import QuantLib as ql
 
+from ..core.dates import today_serial
+from ..core.period import Period
 from ..market.findings import OUTLIER, doubt_low_volatilities, is_widespread, outlying, widespread
-from ..market.limits import Limits
+from ..market.limits import SLACK_DAYS, Limits
 from ..market.quotes import Quote, SwaptionQuote
 from ..numerics.dynamics import Array
 from . import gaussian, sabr, shapes
@@ -132,6 +134,10 @@ class Cube:
     def last_expiry(self) -> float:
         """In years. Convexity after it is extrapolated."""
         return max(smile.swap.expiry for smile in self.smiles)
+
+    def reaches(self, period: Period) -> bool:
+        """Whether a contract starts by the last expiry."""
+        return period.start <= today_serial() + 365 * self.last_expiry + SLACK_DAYS
 
     @cached_property
     def model(self) -> gaussian.Gaussian:

@@ -42,14 +42,14 @@ class Swap(NamedTuple):
 class Gaussian(NamedTuple):
     """`logs` holds ln a, ln g and ln h at the knots, one after the other.
 
-    `errors` holds the relative error in each swap rate's volatility. Each row of `doubts` is an
+    `errors` holds the relative error in each swap rate's volatility. Each row of `deviations` is an
     independent move of the `logs` by one standard deviation, given how well the swaptions fix them.
     """
 
     logs: Array
     decorrelation: float
     errors: Array
-    doubts: Array
+    deviations: Array
 
     def covariances(self, times: Array) -> Array:
         """Cov(X(0, a), X(0, b)) for each two `times`, which rise from 0; X is ∫ r dt.
@@ -84,8 +84,12 @@ def fitted(swaps: list[Swap], variances: Array, weights: Array, decorrelation: f
         moves = np.exp(design @ logs)[..., None] * exposures
         return (shares[:, None] * moves * (correlation @ moves)).reshape(-1, len(swaps))
 
+    def misses(logs: Array) -> Array:
+        """The relative error in each swap rate's volatility."""
+        return np.log(parts(logs).sum(0) / variances) / 2
+
     def errors(logs: Array) -> Array:
-        return np.append(scale * np.log(parts(logs).sum(0) / variances) / 2, penalty @ logs)
+        return np.append(scale * misses(logs), penalty @ logs)
 
     def slopes(logs: Array) -> Array:
         found = parts(logs)
@@ -95,10 +99,11 @@ def fitted(swaps: list[Swap], variances: Array, weights: Array, decorrelation: f
     result = least_squares(errors, flat, slopes, method="lm", ftol=1e-6)
     if not result.success:
         raise SofrSmileError("No Gaussian model fits the swaptions. Check their volatilities.")
-    misses = np.log(parts(result.x).sum(0) / variances) / 2
     _, firmness, directions = np.linalg.svd(result.jac, full_matrices=False)
     noise = max(float(np.sqrt(np.mean(result.fun[: len(swaps)] ** 2))), _LEAST_NOISE)
-    return Gaussian(result.x, decorrelation, misses, noise * directions / firmness[:, None])
+    return Gaussian(
+        result.x, decorrelation, misses(result.x), noise * directions / firmness[:, None]
+    )
 
 
 def _penalty(reach: float) -> Array:

@@ -27,9 +27,8 @@ def _steadied(smile: Smile, neighbours: Sequence[Smile], usual_n: float) -> sabr
     """
     offsets, vols, weights = smile.columns
     ratios = [
-        np.interp(offsets, strikes, theirs / other.first_curve.vols(strikes), left=1, right=1)
+        np.interp(offsets, other.columns[0], other.unevenness, left=1, right=1)
         for other in neighbours
-        for strikes, theirs in [other.columns[:2]]
     ]
     even = np.array([offsets, vols / np.median(ratios or [1], axis=0), weights])
     roughness = max(smile.roughness, np.median([s.roughness for s in (smile, *neighbours)]))

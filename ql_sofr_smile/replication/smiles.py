@@ -87,6 +87,12 @@ class Smile:
         return self._first_fit[0]
 
     @cached_property
+    def unevenness(self) -> Array:
+        """Each quote's volatility over that curve's."""
+        offsets, vols, _ = self.columns
+        return vols / self.first_curve.vols(offsets)
+
+    @cached_property
     def roughness(self) -> float:
         """The quotes' relative rms error from that curve."""
         return float(np.sqrt(np.mean(self._first_fit[1] ** 2)))

@@ -15,7 +15,7 @@ from ..curves.table import DEFAULT_RATE, ConvexityRow
 from ..errors import SofrSmileError, explained, finite, warn
 from ..instruments.contract import SofrContract, period_of
 from ..market.activation import TURN
-from ..market.limits import SLACK_DAYS, Limits
+from ..market.limits import Limits
 from ..market.market import Market
 from ..market.quotes import Quote
 from ..numerics.dynamics import Array
@@ -139,7 +139,7 @@ def replicated_rows(cube: Cube) -> Replication:
             smile_bp=bp - without_smile,
             correlation_bp=bp - correlated,
             noise_bp=noise,
-            extrapolated=_is_extrapolated(period, cube),
+            extrapolated=not cube.reaches(period),
         )
         for period, bp, without_smile, correlated, noise in zip(
             periods, full, at_the_money, one_factor, noises, strict=True
@@ -152,7 +152,7 @@ def replicated_rows(cube: Cube) -> Replication:
 def doubts_on(cube: Cube) -> list[str]:
     """The warnings about its quotes, and one if they hardly fix a contract that they reach."""
     periods = [period_of(contract) for contract in SofrContract.listed() if contract.is_quarterly]
-    periods = [period for period in periods if not _is_extrapolated(period, cube)]
+    periods = [period for period in periods if cube.reaches(period)]
     values, noises = convexities_bp(cube.model, periods), noises_bp(cube.model, periods)
     excess = noises - np.maximum(_LOOSE_SHARE * values, _LOOSE_BP)
     if excess[i := excess.argmax()] < 0:
@@ -163,10 +163,6 @@ def doubts_on(cube: Cube) -> list[str]:
         "short ones."
     )
     return [*cube.doubts(), loose]
-
-
-def _is_extrapolated(period: Period, cube: Cube) -> bool:
-    return period.start > today_serial() + 365 * cube.last_expiry + SLACK_DAYS
 
 
 def convexities_bp(model: Gaussian, periods: Sequence[Period]) -> Array:
@@ -191,6 +187,6 @@ def convexities_bp(model: Gaussian, periods: Sequence[Period]) -> Array:
 def noises_bp(model: Gaussian, periods: Sequence[Period]) -> Array:
     """Two standard deviations of each convexity: large where the swaptions are few or uneven."""
     step = 1e-3
-    logs = np.vstack([model.logs, model.logs + step * model.doubts])
+    logs = np.vstack([model.logs, model.logs + step * model.deviations])
     values = convexities_bp(model._replace(logs=logs), periods)
     return 2 * np.linalg.norm(values[1:] - values[0], axis=0) / step
