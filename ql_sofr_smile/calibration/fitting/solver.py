@@ -37,7 +37,7 @@ _ROBUST_BP = 3.0  # the rough pass counts errors beyond a poor fit's in proporti
 # convexity keeps it as close, in simulated markets, as a fit with mean reversion free.
 _CONVEXITY_FIRST = 10.0
 _STILL_BP = 0.005  # a hundredth of a tick: how far a new curve may still move any error
-_MAX_ROUNDS, _MAX_STEPS = 15, 150  # several times what any real market has needed
+_MAX_ROUNDS, _MAX_STEPS = 15, 150  # real markets have needed up to 3 and 50
 _NOISE_ROUNDS = 5  # then it is held, since on a small cube it can swing between two values
 _MODELS_AT_ONCE = 16  # by timing: more makes arrays so large that allocating them dominates
 
@@ -177,24 +177,19 @@ class Solver:
         if np.abs(x).max() < 0.01:  # SciPy's first step is as short as its start, unless that is 0
             x = np.zeros_like(x)
         penalty = penalty_slopes(self._unknowns, noise)
-        # The first method is the quicker, by timing, but can crawl along a bound without end.
-        for method in ("dogbox", "trf"):
-            with one_thread():  # again, since SciPy may have been loaded only now
-                result = least_squares(
-                    residuals,
-                    x,
-                    lambda x: np.vstack([self._slopes_at(x, precision.reuse), penalty]),
-                    tuple(self._unknowns.bounds),
-                    method=method,
-                    loss=self._robust_loss if precision is _ROUGH else "linear",
-                    ftol=precision.cost,
-                    xtol=1e-4,
-                    max_nfev=_MAX_STEPS,
-                )
-            x = result.x
-            if result.status > 0:
-                return x, True
-        return x, False
+        with one_thread():  # again, since SciPy may have been loaded only now
+            result = least_squares(
+                residuals,
+                x,
+                lambda x: np.vstack([self._slopes_at(x, precision.reuse), penalty]),
+                tuple(self._unknowns.bounds),
+                method="dogbox",  # quicker than "trf" on the real markets
+                loss=self._robust_loss if precision is _ROUGH else "linear",
+                ftol=precision.cost,
+                xtol=1e-4,
+                max_nfev=_MAX_STEPS,
+            )
+        return result.x, result.status > 0
 
     def _robust_loss(self, squares: Array) -> Array:
         """SciPy's soft L1 on the quotes alone. Leaving out its curvature makes steps steadier."""
