@@ -45,8 +45,8 @@ def doubt_low_volatilities(
 
     `levels` has each smile's quote nearest the money, with its normal volatility, and `years` is
     the longest expiry. Quoted by the day, a usual market has 4 to 11 bp, which may also be misread
-    as 4 to 11% Black. The limits lie between those and the quietest market so far, that of 2020 and
-    2021, with roughly 12 bp at one year, 35 at five and 50 at ten.
+    as 4 to 11% Black. The limit, which rises from 10 bp at one year to 40, is a judgement: it is
+    meant to lie above those, and below the quietest market so far, that of 2020 and 2021.
     """
     vols = [vol for _, vol in levels]
     low_black = all(

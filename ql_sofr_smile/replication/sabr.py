@@ -20,7 +20,7 @@ from ..numerics.dynamics import Array
 _Z = np.linspace(-6.0, 6.0, 96)  # an even count, which leaves out the 0 / 0 at the money
 _NORMAL = np.exp(-(_Z**2) / 2) / np.exp(-(_Z**2) / 2).sum()
 MOST_N = 1.5  # the real cubes reach 1, and the variance grows as exp(n²)
-_SPREAD_OF_N = 0.3  # the least pull that steadies the variances of 29 uneven vendor cubes
+_SPREAD_OF_N = 0.3  # about its usual value; chosen to steady the variances of 29 vendor cubes
 
 
 class Sabr(NamedTuple):

@@ -23,7 +23,8 @@ from ..numerics.futures import Payoff
 from .cube import DEFAULT_DECORRELATION, Cube, read_cube
 from .gaussian import Gaussian
 
-# A noise over both is a warning. Cubes of just three expiries and two tenors stay under them.
+# A noise over both is a warning. They were chosen so that real cubes stay under them, even when
+# cut down to three expiries of the 1Y and 5Y tenors.
 _LOOSE_SHARE, _LOOSE_BP = 0.3, 1.0
 
 

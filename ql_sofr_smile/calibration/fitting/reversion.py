@@ -25,8 +25,8 @@ USUAL_MEAN_REVERSIONS = 0.0, 0.15
 # of one that follows a line.
 _PIECE_BREAKS = np.array([1.0, 2.0, 3.0, 5.0])
 _LINE_KNOTS = np.array([1.0, 2.0, 3.0, 4.0, 5.0, 7.0])
-# The pull of each value towards their mean, chosen to keep every one off its bounds: for pieces on
-# the caps and swaptions of 2024-03-19, and for a line on real cubes.
+# The pull of each value towards their mean. With half of the first, the caps and swaptions of
+# 2024-03-19 take a piece almost to its bound; with half of the second, 2 of 33 real cubes reach it.
 _PIECE_PRIOR, _LINE_PRIOR = 8.0, 3.0
 
 

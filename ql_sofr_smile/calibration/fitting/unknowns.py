@@ -23,8 +23,8 @@ from .reversion import DEFAULT_MEAN_REVERSION, Reversion
 # fattens the tail of low rates, which discounting weighs most. Without this, the first year of the
 # chain of 2025-06-24 gives a model whose tails leave the far contracts with no price.
 _FAR_STRENGTH = (-0.5, 0.0), (0.45, 0.8)
-# The pull of the tilt towards 0 in a fit to a cube: the least that keeps it off its bounds on real
-# cubes.
+# The pull of the tilt towards 0 in a fit to a cube. It was chosen on real cubes, of which about one
+# in five takes the tilt to a bound without it.
 _TILT_PRIOR = 0.5
 
 # Wider than any real fit has needed, so that a fit which ends on one is a sign of bad quotes.
