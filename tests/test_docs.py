@@ -66,9 +66,11 @@ def test_the_docstring_examples():
     assert sum(result.failed for result in results) == 0
 
 
-def test_every_public_name_has_an_example():
-    errors = {"SofrSmileError", "SofrSmileWarning"}
-    assert [n for n in set(qs.__all__) - errors if ">>>" not in getattr(qs, n).__doc__] == []
+@pytest.mark.parametrize("name", qs.__all__)
+def test_every_public_name_has_an_example_that_can_be_pasted(name):
+    example = doctest.DocTestParser().get_doctest(getattr(qs, name).__doc__, {}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert (failed, attempted > 0) == (0, True)
 
 
 def test_every_example_is_run_here():

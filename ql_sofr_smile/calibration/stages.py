@@ -97,7 +97,7 @@ def calibrate(
     Examples
     --------
     >>> import ql_sofr_smile as qs
-    >>> fit = calibrate(qs.read_market(), max_tenor="3Y")  # the caps of the made-up sample
+    >>> fit = qs.calibrate(qs.read_market(), max_tenor="3Y")  # the caps of the made-up sample
     >>> fit.fitted, fit.converged, fit.rms_bp < 1
     (('volatility', 'smile', 'skew'), True, True)
     """

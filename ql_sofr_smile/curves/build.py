@@ -111,9 +111,9 @@ class BuiltCurve:
 
     Examples
     --------
-    >>> from ql_sofr_smile import read_market
-    >>> model = SmileHullWhite(mean_reversion=0.03, volatility=0.01)
-    >>> built = build_curve(read_market(), model)
+    >>> import ql_sofr_smile as qs
+    >>> model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01)
+    >>> built = qs.build_curve(qs.read_market(), model)
     >>> gold = built.packs[4]
     >>> gold.name, gold.first, gold.last, round(gold.convexity_bp, 1)
     ('Gold', 'SR3Z30', 'SR3U31', 10.0)
@@ -215,8 +215,9 @@ def build_curve(
 
     Examples
     --------
-    >>> market = Market("2026-10-13", {"SR3Z26": 96.5, "SR3H27": 96.6}, {"2Y": 0.034})
-    >>> built = build_curve(market, SmileHullWhite(mean_reversion=0.03, volatility=0.01))
+    >>> import ql_sofr_smile as qs
+    >>> market = qs.Market("2026-10-13", {"SR3Z26": 96.5, "SR3H27": 96.6}, {"2Y": 0.034})
+    >>> built = qs.build_curve(market, qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01))
     >>> [(row.symbol, round(row.convexity_bp, 2)) for row in built.contracts]
     [('SR3Z26', 0.08), ('SR3H27', 0.21)]
     >>> round(built.curve.discount(1.0), 4)

@@ -59,9 +59,10 @@ def meeting_helpers(
     --------
     The move priced for the meeting of 2026-12-09, in bp:
 
+    >>> import QuantLib as ql, ql_sofr_smile as qs
     >>> ql.Settings.instance().evaluationDate = ql.Date(30, 10, 2026)
-    >>> model = SmileHullWhite(mean_reversion=0.03, volatility=0.01)
-    >>> helpers = meeting_helpers({"SR3Z26": 96.5, "SR1Z26": 96.45}, model)
+    >>> model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01)
+    >>> helpers = qs.meeting_helpers({"SR3Z26": 96.5, "SR1Z26": 96.45}, model)
     >>> curve = ql.PiecewiseLogLinearDiscount(0, ql.NullCalendar(), helpers, ql.Actual360())
     >>> def overnight(day):
     ...     return curve.forwardRate(day, day + 1, ql.Actual360(), ql.Simple).rate()

@@ -45,8 +45,9 @@ class SofrContract:
 
     Examples
     --------
-    >>> contract = SofrContract.parse("sfrm24 Comdty")
-    >>> contract == SofrContract("SR3", 6, 2024)
+    >>> import ql_sofr_smile as qs
+    >>> contract = qs.SofrContract.parse("sfrm24 Comdty")
+    >>> contract == qs.SofrContract("SR3", 6, 2024)
     True
     >>> contract.symbol, contract.start.ISO(), contract.end.ISO(), contract.bp_value
     ('SR3M24', '2024-06-19', '2024-09-18', 25.0)

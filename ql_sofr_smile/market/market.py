@@ -98,7 +98,8 @@ class Market:
 
     Examples
     --------
-    >>> market = Market("2026-10-13", {"SR3H27": 96.68}, {"5Y": 0.034})
+    >>> import ql_sofr_smile as qs
+    >>> market = qs.Market("2026-10-13", {"SR3H27": 96.68}, {"5Y": 0.034})
     >>> market.with_quotes({"SFRH7": 96.7}).futures["SR3H27"], market.futures["SR3H27"]
     (96.7, 96.68)
     """

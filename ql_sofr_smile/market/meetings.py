@@ -37,7 +37,8 @@ def fomc_meetings() -> list[ql.Date]:
 
     Examples
     --------
-    >>> [day.ISO() for day in fomc_meetings() if day.year() == 2025][:3]
+    >>> import ql_sofr_smile as qs
+    >>> [day.ISO() for day in qs.fomc_meetings() if day.year() == 2025][:3]
     ['2025-01-29', '2025-03-19', '2025-05-07']
     """
     return list(_SCHEDULED)

@@ -107,7 +107,8 @@ class CapQuote(VolatilityQuote):
 
     Examples
     --------
-    >>> print(CapQuote("60m", 0.04, normal_vol=0.0118))
+    >>> import ql_sofr_smile as qs
+    >>> print(qs.CapQuote("60m", 0.04, normal_vol=0.0118))
     cap 5Y 4%
     """
 
@@ -136,7 +137,8 @@ class CapletQuote(VolatilityQuote):
 
     Examples
     --------
-    >>> print(CapletQuote("2027-10-15", "2028-01-18", 0.04, normal_vol=0.0095))
+    >>> import ql_sofr_smile as qs
+    >>> print(qs.CapletQuote("2027-10-15", "2028-01-18", 0.04, normal_vol=0.0095))
     caplet to 2028-01-18 4%
     """
 
@@ -172,7 +174,8 @@ class SwaptionQuote(VolatilityQuote):
 
     Examples
     --------
-    >>> print(SwaptionQuote("1Y", "5Y", offset=0.005, normal_vol=0.009))
+    >>> import ql_sofr_smile as qs
+    >>> print(qs.SwaptionQuote("1Y", "5Y", offset=0.005, normal_vol=0.009))
     swaption 1Yx5Y ATM+50bp
     """
 
@@ -216,7 +219,8 @@ class FutureOptionQuote(Quote):
 
     Examples
     --------
-    >>> quote = FutureOptionQuote("SR3M27", ql.Option.Call, 97.0, bid=0.15, ask=0.16)
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> quote = qs.FutureOptionQuote("SR3M27", ql.Option.Call, 97.0, bid=0.15, ask=0.16)
     >>> str(quote), quote.mid
     ('SR3M27 97 call', 0.155)
     """
@@ -277,7 +281,8 @@ class ConvexityQuote(Quote):
 
     Examples
     --------
-    >>> print(ConvexityQuote("SR3H28", 0.00066, last="SR3Z28"))
+    >>> import ql_sofr_smile as qs
+    >>> print(qs.ConvexityQuote("SR3H28", 0.00066, last="SR3Z28"))
     convexity SR3H28 to SR3Z28
     """
 

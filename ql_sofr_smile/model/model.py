@@ -61,7 +61,8 @@ class SmileHullWhite(FuturesPricer):
 
     Examples
     --------
-    >>> model = SmileHullWhite(mean_reversion=0.0, volatility=0.01)
+    >>> import ql_sofr_smile as qs
+    >>> model = qs.SmileHullWhite(mean_reversion=0.0, volatility=0.01)
     >>> model.smile = 30.0
     >>> print(f"{model.kernel.epsilon(5.0):.2f}")  # 30² × 0.01² × 5
     0.45

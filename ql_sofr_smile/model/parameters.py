@@ -45,7 +45,8 @@ class Piecewise:
 
     Examples
     --------
-    >>> Piecewise([1.0], [0.008, 0.011])
+    >>> import ql_sofr_smile as qs
+    >>> qs.Piecewise([1.0], [0.008, 0.011])
     Piecewise(breaks=(1.0,), values=(0.008, 0.011))
     """
 

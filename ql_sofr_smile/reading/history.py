@@ -77,8 +77,9 @@ def read_history(
 
     Examples
     --------
+    >>> import ql_sofr_smile as qs
     >>> prices = {"date": ["2025-01-02", "2025-01-03"], "SFRH5 Comdty": [95.8, 95.79]}
-    >>> [(market.date.ISO(), market.futures) for market in read_history(futures=prices)]
+    >>> [(market.date.ISO(), market.futures) for market in qs.read_history(futures=prices)]
     [('2025-01-02', {'SR3H25': 95.8}), ('2025-01-03', {'SR3H25': 95.79})]
     """
     sources = futures, ois, fixings, caps, options, swaptions, convexities

@@ -71,7 +71,8 @@ def read_market(
 
     Examples
     --------
-    >>> market = read_market(
+    >>> import ql_sofr_smile as qs
+    >>> market = qs.read_market(
     ...     date="2025-01-02",
     ...     futures={"SFRH5 Comdty": 95.8},
     ...     ois={"24m": 0.041},

@@ -92,7 +92,7 @@ def replicated_convexity(
     ...     for offset in (-0.01, 0, 0.01)
     ... ]
     >>> market = qs.Market("2026-03-18", ois={"10Y": 0.0}, option_quotes=cube)
-    >>> rows = replicated_convexity(market, decorrelation=0)
+    >>> rows = qs.replicated_convexity(market, decorrelation=0)
     >>> [round(row.convexity_bp) for row in rows if row.symbol == "SR3H31"]
     [14]
     """
