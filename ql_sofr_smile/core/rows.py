@@ -12,10 +12,14 @@ from ..errors import SofrSmileError
 Row = TypeVar("Row")
 
 _TERMINAL_ROWS, _NOTEBOOK_ROWS, _WIDTH, _CELL = 14, 60, 100, 40
+_KEYS = "symbol", "tenor", "quote", "name", "factor"  # the fields that name a row
 
 
 class Rows(tuple[Row, ...]):
-    """A tuple of like records that shows as a table, and converts to dictionaries or pandas."""
+    """A tuple of like records that shows as a table, and converts to dictionaries or pandas.
+
+    A row is found by position or by name, as in `table["SR3H30"]`.
+    """
 
     def records(self) -> list[dict[str, Any]]:
         """One dictionary a row, with Python dates."""
@@ -31,12 +35,24 @@ class Rows(tuple[Row, ...]):
         return pandas.DataFrame(self.records())
 
     @overload
-    def __getitem__(self, index: SupportsIndex) -> Row: ...
+    def __getitem__(self, index: SupportsIndex | str) -> Row: ...
     @overload
     def __getitem__(self, index: slice) -> "Rows[Row]": ...
     def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, str):
+            return self._named(index)
         found = super().__getitem__(index)
         return Rows(found) if isinstance(index, slice) else found
+
+    def _named(self, name: str) -> Row:
+        rows = [row for row in self if any(getattr(row, key, None) == name for key in _KEYS)]
+        if len(rows) != 1:
+            raise SofrSmileError(
+                f"{len(rows) or 'No'} rows of this table are named {name!r}. Give one row's "
+                "symbol, tenor or name as the table prints it, or its position. For a column, use "
+                "to_frame()."
+            )
+        return rows[0]
 
     def __repr__(self) -> str:
         columns = [
