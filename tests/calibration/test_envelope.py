@@ -94,6 +94,29 @@ def test_a_fit_to_swaptions_is_also_made_without_short_ones_and_with_other_limit
     assert next(row for row in rows if row.symbol == "SR3H28").main_cause == "strength_limit"
 
 
+@pytest.mark.filterwarnings("ignore:The fit to the .* is poor")
+def test_with_made_up_quotes_each_kind_alone_is_a_cause_and_so_are_short_swaptions():
+    def swaptions(short_vol):
+        return [
+            qs.SwaptionQuote(expiry, tenor, normal_vol=short_vol if expiry == "6M" else 0.009)
+            for expiry in ("6M", "2Y", "4Y")
+            for tenor in ("1Y", "3Y")
+        ]
+
+    def at_three_years(quotes):
+        return qs.calibrate(quotes, flat()).convexity_range()["SR3H28"]
+
+    level = [qs.CapQuote(tenor, normal_vol=0.011) for tenor in ("2Y", "5Y")]
+    assert at_three_years(level + swaptions(0.009)).high_bp == pytest.approx(
+        at_three_years(level).convexity_bp, abs=0.1
+    )
+    whole, longer = at_three_years(swaptions(0.012)), at_three_years(swaptions(0.012)[2:])
+    assert whole.quote_kind_bp > 0.1
+    assert whole.quote_kind_bp == pytest.approx(
+        abs(whole.convexity_bp - longer.convexity_bp), abs=0.03
+    )
+
+
 def test_the_noise_is_two_deviations_of_fits_to_noisy_quotes():
     """A lone cap gives a convexity that goes as its volatility squared."""
     row = qs.calibrate([qs.CapQuote("5Y", normal_vol=0.01)], flat()).convexity_range()[25]
