@@ -46,10 +46,8 @@ def gain(bp):
 
 
 gamma = (gain(50) + gain(-50)) / 50**2
-print(
-    f"Gamma: ${gamma:,.1f} a bp per bp, or {gain(-50):+,.0f} and {gain(50):+,.0f} for 50 bp each "
-    "way"
-)
+print(f"Gamma: the delta grows by ${gamma:,.1f} a bp for each bp that rates rise")
+print(f"A fall of 50 bp makes ${gain(-50):,.0f}, and a rise ${gain(50):,.0f}")
 
 # If the forwards stand still for a week, each futures price rises by the convexity that runs off.
 before = {row.symbol: row.convexity_bp for row in qs.convexity_table(fit.model)}
@@ -57,8 +55,8 @@ ql.Settings.instance().evaluationDate = market.date + 7
 after = {row.symbol: row.convexity_bp for row in qs.convexity_table(fit.model)}
 ql.Settings.instance().evaluationDate = market.date
 carry = sum(25 * lots * (before[s] - after.get(s, 0)) for s, lots in hedge.items())
-print(f"Carry: {carry:+,.0f} a week")
+print(f"Carry: {carry:+,.0f} dollars a week")
 print(f"It breaks even at a volatility of {(-2 * carry * 365 / 7 / gamma) ** 0.5:.0f} bp a year")
 
 # The futures are worth their quoted prices, so all of the vega is in the swap.
-print(f"Vega: {risk.model[-1].total:+,.0f} for 1 bp on every quoted volatility")
+print(f"Vega: {risk.model[-1].total:+,.0f} dollars for 1 bp on every quoted volatility")

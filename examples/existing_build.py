@@ -41,4 +41,5 @@ print(f"after the price falls 0.01: {future.forward_rate():.4%}")
 # alone would lower the at-the-money volatility too, and so overstate it.
 with_smile = future.forward_rate()
 model.volatility, model.smile = qs.calibrate(market, at_the_money=True).model.volatility, 0.0
-print(f"Hull-White at the money puts it {1e4 * (future.forward_rate() - with_smile):.1f} bp higher")
+gap_bp = 1e4 * (future.forward_rate() - with_smile)
+print(f"Hull-White at the money takes {gap_bp:.1f} bp less convexity off the forward")

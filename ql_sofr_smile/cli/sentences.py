@@ -23,10 +23,10 @@ CAUSE_NAMES = {
     "strike_range": "the range of strikes",
     "quote_kind": "the kind of quote",
     "noise": "noise in the quotes",
-    "extrapolation": "extrapolation past the quotes",
-    "correlation": "the correlation between rates",
-    "wings": "the smile beyond the last strikes",
-    "strength_limit": "the limit on the smile",
+    "extrapolation": "extrapolation",
+    "correlation": "decorrelation",
+    "wings": "the unquoted wings",
+    "strength_limit": "the smile's limit",
 }
 _KEY = {
     "extrapolated": "^ Extrapolated: the option quotes do not reach this contract.",
@@ -34,7 +34,8 @@ _KEY = {
     "model.",
     "hull_white_convexity_bp": "Hull-White: with no smile, fitted at the money.",
     "market_convexity_bp": "Market: the futures rate less the forward from OIS alone.",
-    "net_of_front_bp": "Net of front: the same, less the front pack's gap from the model.",
+    "net_of_front_bp": "Net of front: Market, shifted so that the first pack agrees with the "
+    "model.",
 }
 _SR1_MISS_BP = 2.0  # four ticks
 
@@ -73,8 +74,9 @@ def given(model: SmileHullWhite) -> str:
         shown = (f"{name.replace('_', ' ')} {v:g}" for name, v in zip(NAMES, values, strict=True))
         return f"The model is given, not fitted: {', '.join(shown)}."
     return (
-        f"The model is a saved one{f', fitted on {model.date.ISO()}' if model.date else ''}. Its "
-        "file does not say where its quotes ended, so far contracts may be extrapolated."
+        f"The model is a saved one{f', fitted on {model.date.ISO()}' if model.date else ''}. A "
+        "saved model does not record where its quotes ended, so extrapolated contracts are not "
+        "marked."
     )
 
 

@@ -30,10 +30,10 @@ def meeting_helpers(
     """Helpers that give a `PiecewiseLogLinearDiscount` forwards that step on FOMC dates.
 
     They are a best fit to all the prices, with the model's convexity, and there is one for each
-    step. Use them in place of your futures helpers, with swaps that end after the last contract.
-    They follow the prices, the parameters, the fixings and the evaluation date. A step drops
-    out once it is past, and a contract once it has all its fixings; call this again to add later
-    ones.
+    step. Use them in place of your futures helpers, and keep only swaps that end some months after
+    the last contract: a shorter one can put a spike in the forwards. They follow the prices, the
+    parameters, the fixings and the evaluation date. A step drops out once it is past, and a
+    contract once it has all its fixings; call this again to add later contracts.
 
     Parameters
     ----------

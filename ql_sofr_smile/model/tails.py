@@ -59,7 +59,7 @@ def _remedy(dynamics: Dynamics, end: float) -> str:
     times = np.append(dynamics.breaks[dynamics.breaks < end], end)
     epsilon = Kernel(dynamics).epsilon(times)
     return (
-        f"Lower smile, with a Piecewise if only at long dates: ε = smile² × variance reaches "
+        f"Lower smile, at least at long dates: ε = smile² × variance reaches "
         f"{epsilon.max():.2f} at {times[epsilon.argmax()]:.1f} years. If it was fitted, check the "
         "quotes far from the money. To bump volatility, use model.scaled(k), which keeps ε."
     )

@@ -62,7 +62,8 @@ def quotes_from(
     volatility_type, shift
         `ql.Normal` or `ql.ShiftedLognormal`, and the shift as a decimal rate. Give them if the
         structure does not know its own, or was left at QuantLib's default of unshifted lognormal.
-        If nothing says which type it is, a volatility under 3% is taken as normal.
+        Without them, a volatility under 3% is refused if the structure calls it lognormal, and is
+        taken as normal if the structure has no type, as a flat cap surface has none.
 
     Returns
     -------

@@ -77,8 +77,8 @@ def _variance_notes(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:
         yield (
             f"{kind.quotes} other {kind.kind}s count only through their variance, since they "
             f"expire long before their underlying ends. The model misses them by {kind.rms_bp:.1f} "
-            f"bp rms in {kind.unit}, and {kind.worst_quote} by {kind.worst_bp:+.1f}. To price such "
-            'options, give fit_to="options" (--fit-to options).'
+            f"bp rms in {kind.unit}; the worst is {kind.worst_quote} ({kind.worst_bp:+.1f} bp). "
+            'To price such options, give fit_to="options" (--fit-to options).'
         )
 
 
@@ -88,7 +88,7 @@ def _mean_reversion_note(fit: Fit) -> str:
         values = current_values("mean_reversion", unknowns.freedom.held["mean_reversion"])
         return f"Mean reversion{_span(values)} is an assumption, not fitted."
     values = fit.x[at].tolist()
-    past = ", and 0 past the quotes" * (values[-1] < 0)
+    past = ", and is taken as 0 past the quotes" * (values[-1] < 0)
     if not fit.selection.sees_mean_reversion:
         past = f" to the convexities, and assumed to be {unknowns.freedom.assumed:g} after them"
     return f"Mean reversion{_span(values)} is fitted{past}."
@@ -98,7 +98,7 @@ def _span(values: Sequence[float]) -> str:
     if len(values) == 1:
         return f" {values[0]:.4g}"
     low, high = (round(value, 2) + 0.0 for value in (min(values), max(values)))
-    return f", which varies in time from {low:g} to {high:g},"
+    return f", which varies in time between {low:g} and {high:g},"
 
 
 def doubts(fit: Fit, kinds: Sequence[KindFit], unfitted: Sequence[KindFit]) -> Iterator[str]:
