@@ -99,8 +99,8 @@ def cubes(folder, draws=2):
     names = [
         "Model against replication from 2 to 9 years, %",
         "Largest kink, bp",
-        "Move to five years if a fitted quote is multiplied or divided by ten, bp",
-        "Outliers in the cube as it is",
+        "Largest move within five years, if a quote is multiplied or divided by ten, bp",
+        "Outliers in the untouched cube",
         "Warnings",
     ]
     columns = zip(names, np.median(found, 0), np.max(found, 0), strict=True)
@@ -138,7 +138,10 @@ def bad_quotes(folder, draws=40):
             moves.append(np.abs(gaps[reached]).max())
         lost = sum(row.reason.startswith("outlier") for row in clean.left_out)
         rows.append([day, str(len(pool)), str(lost), str(count), f"{max(moves):.3f}"])
-    table(["Market", "Quotes", "Outliers as it is", "Spoiled in a draw", "Largest move, bp"], rows)
+    table(
+        ["Market", "Quotes", "Outliers when untouched", "Mistyped in a draw", "Largest move, bp"],
+        rows,
+    )
 
 
 def curve_errors_bp(market, model, interpolation):
