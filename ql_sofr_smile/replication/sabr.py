@@ -35,8 +35,9 @@ class Sabr(NamedTuple):
         """The normal volatility at each distance k from the forward."""
         zeta = self.n * offsets / (self.alpha * self.time**0.5)
         zeta = np.where(np.abs(zeta) < 1e-7, 1e-7, zeta)
-        root = np.sqrt(1 + 2 * self.rho * zeta + zeta**2)
-        return self.alpha * zeta / np.log((root + zeta + self.rho) / (1 + self.rho))
+        # ζ / ln((√(1 + u) + ζ + ρ) / (1 + ρ)), written so that nothing cancels near the money.
+        u = 2 * self.rho * zeta + zeta**2
+        return self.alpha * zeta / np.log1p((u / (1 + np.sqrt(1 + u)) + zeta) / (1 + self.rho))
 
     def variance(self, offsets: Array, wings: float = 1.0) -> float:
         """The rate's variance a year.

@@ -244,3 +244,10 @@ def test_a_real_cube_against_a_prototypes_figures():
     folder = shared("market")
     market = qs.read_market(folder / "2024-03-19", swaptions=folder / "swaptions-2024-03-19.csv")
     assert replicated(market)[[0, 4, 12, 28]] == pytest.approx([4.0, 7.6, 18.6, 52.4], rel=0.015)
+
+
+def test_a_smiles_level_at_the_money_has_no_rounding_noise_to_mislead_its_fit():
+    """The fit takes differences of 1e-8. At the money the volatility is α, whatever ρ is."""
+    rhos = 0.3 + 1e-8 * np.arange(20)
+    levels = [sabr.Sabr(1.0, 0.01, 0.5, rho).vols(np.zeros(1))[0] for rho in rhos]
+    assert np.abs(np.diff(levels) / 1e-8).max() < 1e-7
