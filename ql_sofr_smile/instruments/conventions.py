@@ -81,9 +81,8 @@ class Convention:
             return end, True
         months = 12 * (end.year() - start.year()) + end.month() - start.month()
         unadjusted = start + ql.Period(months, ql.Months)
-        return unadjusted if CALENDAR.adjust(
-            unadjusted, ql.ModifiedFollowing
-        ) == end else end, False
+        is_whole_months = CALENDAR.adjust(unadjusted, ql.ModifiedFollowing) == end
+        return (unadjusted if is_whole_months else end), False
 
     def swap(
         self, schedule: ql.Schedule, rate: float, curve: ql.YieldTermStructureHandle, pays: bool

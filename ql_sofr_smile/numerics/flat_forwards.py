@@ -8,6 +8,8 @@ import numpy as np
 from ..errors import SofrSmileError
 from .dynamics import Array
 
+# On second differences. Over 127 days of 2024, a third of this fits as well, and three times it
+# predicts an excluded SR1 with 1.5 times the error.
 _SMOOTHING = 0.03
 _ANCHOR = 0.15  # fixings give the first level to about 2 bp, where steps differ by about 10
 _TIE_BREAK = 0.001  # on first differences; it flattens a slope that no quote fixes
