@@ -53,8 +53,8 @@ _COMMANDS = {
     ),
     "history": (
         "run strip on every day of a history",
-        "history quotes --shape model.json --output history.html",
-        "history quotes --from 2024-06-01 --format csv",
+        "history my-days --shape model.json --output history.html",
+        "history my-days --from 2024-06-01 --format csv",
     ),
 }
 _DAY_TABLES = "contracts", "swaps", "curve", "meetings", "suspects", "packs"
