@@ -123,6 +123,7 @@ def test_an_earlier_failure_is_not_blamed_for_a_users_own_callback():
 
 SET_UP = """
 import signal, QuantLib as ql, ql_sofr_smile as qs
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts by ignoring it
 settings = ql.Settings.instance()
 settings.evaluationDate = today = ql.Date(2, 1, 2025)
 price, volatility = ql.SimpleQuote(96), ql.SimpleQuote(0.01)
