@@ -93,6 +93,15 @@ def test_a_fit_to_the_options_prices_them_better_and_warns_of_its_convexity():
         qs.calibrate(market, fit_to="swaptions")
 
 
+@pytest.mark.filterwarnings("ignore::ql_sofr_smile.SofrSmileWarning")
+def test_a_fit_that_meets_a_bound_goes_on_to_the_same_end_from_any_start():
+    market = world("flat")
+    fit = qs.calibrate(market, fit_to="options")
+    assert any("the smile is at its limit" in note for note in fit.notes)
+    again = qs.calibrate(market, fit_to="options", start=fit.model)
+    assert strip_of(again, market) == pytest.approx(strip_of(fit, market), abs=0.05)
+
+
 @pytest.mark.parametrize("factor", [10, 0.1])
 def test_one_mistyped_swaption_hardly_moves_the_convexity(factor):
     market = small()

@@ -10,6 +10,7 @@ a fit to real quotes, and leaves a fit to exact ones alone.
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -177,18 +178,23 @@ class Solver:
         if np.abs(x).max() < 0.01:  # SciPy's first step is as short as its start, unless that is 0
             x = np.zeros_like(x)
         penalty = penalty_slopes(self._unknowns, noise)
+        search = partial(
+            least_squares,
+            residuals,
+            jac=lambda x: np.vstack([self._slopes_at(x, precision.reuse), penalty]),
+            bounds=tuple(self._unknowns.bounds),
+            loss=self._robust_loss if precision is _ROUGH else "linear",
+            ftol=precision.cost,
+            max_nfev=_MAX_STEPS,
+        )
+        # "dogbox" is the quicker, but on a bound it can stall far from the best fit, and still
+        # report success. So "trf" takes over there.
         with one_thread():  # again, since SciPy may have been loaded only now
-            result = least_squares(
-                residuals,
-                x,
-                lambda x: np.vstack([self._slopes_at(x, precision.reuse), penalty]),
-                tuple(self._unknowns.bounds),
-                method="dogbox",  # quicker than "trf" on the real markets
-                loss=self._robust_loss if precision is _ROUGH else "linear",
-                ftol=precision.cost,
-                xtol=1e-4,
-                max_nfev=_MAX_STEPS,
-            )
+            if not self._unknowns.on_bounds(x).any():
+                result = search(x, method="dogbox", xtol=1e-4)
+                x = result.x
+            if self._unknowns.on_bounds(x).any():
+                result = search(x, method="trf")
         return result.x, result.status > 0
 
     def _robust_loss(self, squares: Array) -> Array:

@@ -93,9 +93,13 @@ class Unknowns:
             parts.append(_TILT_PRIOR * x[..., self.at["skew"]])
         return np.concatenate(parts, axis=-1)
 
+    def on_bounds(self, x: Array) -> Array:
+        """Whether each number is on its lower bound, and in a second row, on its upper one."""
+        return np.abs(x - self.bounds) < 1e-3
+
     def at_limits(self, x: Array) -> list[str]:
         """Parameters that ended on a bound of the search. The least smile is just no smile."""
-        low, high = np.abs(x - self.bounds) < 1e-3
+        low, high = self.on_bounds(x)
         return [
             n for n, at in self.at.items() if high[at].any() or (n != "smile" and low[at].any())
         ]
