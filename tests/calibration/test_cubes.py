@@ -230,14 +230,37 @@ def test_convexities_alone_give_hull_white_and_need_no_curve():
 
 
 def test_packs_set_the_level_of_a_shape():
-    singles = quoted(known().scaled(1.2))
-    packs = [
-        qs.ConvexityQuote(own[0].contract, np.mean([q.convexity for q in own]), own[-1].contract)
-        for own in (singles[i : i + 4] for i in range(0, 20, 4))
-    ]
-    fit = qs.calibrate(packs, shape=known())
+    fit = qs.calibrate(packs_of(quoted(known().scaled(1.2))[:20]), shape=known())
     assert convexities(fit.model) == pytest.approx(convexities(known().scaled(1.2)), abs=0.05 * BP)
     assert (fit.is_extrapolated("SR3Z29"), fit.is_extrapolated("SR3H30")) == (False, True)
+
+
+def packs_of(singles):
+    return [
+        qs.ConvexityQuote(own[0].contract, np.mean([q.convexity for q in own]), own[-1].contract)
+        for own in (singles[i : i + 4] for i in range(0, len(singles), 4))
+    ]
+
+
+@pytest.mark.parametrize("count", [12, 16, 20])
+def test_a_few_packs_give_no_zigzag_to_spoil_the_contracts_after_them(count):
+    market = world("humped")
+    market.activate()
+    strip = [row for row in qs.replicated_convexity(market) if row.start > market.date]
+    strip = [row for row in strip if qs.SofrContract.parse(row.symbol).is_quarterly]
+    packs = packs_of([qs.ConvexityQuote(r.symbol, r.convexity_bp * BP) for r in strip[:count]])
+    fit = qs.calibrate(packs)
+    assert abs(fit.worst_bp) < 0.1
+    assert strip_of(fit, market) == pytest.approx(truth("humped"), rel=0.12)
+
+
+def test_a_cubes_shape_carries_its_own_term_structure_past_the_quotes():
+    market = small()
+    whole = qs.calibrate(market)
+    market.activate()
+    front = [replace(q, convexity=0.8 * q.convexity) for q in quoted(whole.model)[:12]]
+    fit = qs.calibrate(front, shape=whole.model)
+    assert strip_of(fit, market) == pytest.approx(0.8 * strip_of(whole, market), rel=0.05)
 
 
 def test_convexities_beside_options_fix_the_mean_reversion():

@@ -83,8 +83,10 @@ class Convexities(Basket):
 
     @staticmethod
     def reach(quote: ConvexityQuote) -> Reach:
-        end = periods_in(quote)[-1].end
-        return Reach(str(quote).partition(" ")[2], end, end)
+        # A pack's mean hardly depends on the volatility during its last contract.
+        periods = periods_in(quote)
+        level = max(periods[0].end, periods[-1].start)
+        return Reach(str(quote).partition(" ")[2], level, periods[-1].end)
 
     @staticmethod
     def objection(quote: Any, terms: Terms) -> str | None:

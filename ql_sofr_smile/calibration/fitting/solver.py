@@ -33,6 +33,9 @@ _LEAST_NOISE_BP, _MOST_NOISE_BP = 0.02, 1.0
 # With a knot for each quote the noise cannot be measured, and an exact fit zigzags. This is the
 # rounding of a volatility that is quoted to 0.1 bp.
 _UNMEASURED_NOISE_BP = 0.05
+# A convexity integrates the variance twice, so a fit to convexities alone zigzags far more. This
+# was chosen on packs from three simulated markets and three real ones.
+_CONVEXITY_NOISE_BP = 0.5
 _ROBUST_BP = 3.0  # the rough pass counts errors beyond a poor fit's in proportion, not squared
 # With mean reversion held, the model cannot meet both options and a convexity. This weight on the
 # convexity keeps it as close, in simulated markets, as a fit with mean reversion free.
@@ -160,9 +163,11 @@ class Solver:
         return self._slopes[1]
 
     def _noise(self, x: Array, precision: _Precision) -> float:
-        if len(self._scale) <= len(x):
-            return _UNMEASURED_NOISE_BP
         least = _UNMEASURED_NOISE_BP if self.fit.selection.at_the_money else _LEAST_NOISE_BP
+        if not any(item.is_option for item in self.fit.selection.chosen):
+            least = _CONVEXITY_NOISE_BP
+        if len(self._scale) <= len(x):
+            return max(least, _UNMEASURED_NOISE_BP)
         noise = _standard_error(self._errors(x), self._slopes_at(x, precision.reuse))
         return min(max(noise, least), _MOST_NOISE_BP)
 

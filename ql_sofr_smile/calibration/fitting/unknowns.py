@@ -53,6 +53,7 @@ class Unknowns:
         self.knots = {"volatility": Knots(level, self.pieces), "smile": shaped, "skew": shaped}
         self._anchor = int(np.searchsorted(self.pieces, max(level[-1], smile[-1]) - 0.01))
         self.reversion = Reversion(selection, self.pieces, freedom.by_piece, freedom.assumed)
+        self._holds_varying_reversion = len(self._held.get("mean_reversion", _NONE)[1]) > 1
         self._pulls_tilt = bool(selection.fitted_cube)
 
         sizes = [len(self._ends(name)) for name in self.free]
@@ -134,7 +135,11 @@ class Unknowns:
             sigma = np.exp(self._line("volatility", x)) / 100
             slope = np.exp(strength**2 / 2) * np.cosh(tilt * ("smile" not in found))
             clock = _gaussian(found["mean_reversion"], _UNIT).integrals(self.pieces)[1]
-            found["volatility"] = breaks, _steady_past(self._anchor, sigma, slope, clock)
+            if (shape := self.freedom.shape) and self._holds_varying_reversion:
+                own = np.exp(shape.at("volatility", self.pieces)) / 100
+                found["volatility"] = breaks, _scaled_past(self._anchor, sigma, own, clock)
+            else:
+                found["volatility"] = breaks, _steady_past(self._anchor, sigma, slope, clock)
         if "smile" not in found:
             variance = _gaussian(found["mean_reversion"], found["volatility"]).sigma_rr(
                 0, self.pieces
@@ -180,6 +185,18 @@ def _steady_past(anchor: int, sigma: Array, slope: Array, clock: Array) -> Array
     of_y = (last + pace * since) / slope[..., anchor:] ** 2
     past = np.maximum(np.diff(of_y) / ticks[..., anchor + 1 :], 1e-8)
     return np.concatenate([sigma[..., : anchor + 1], np.sqrt(past)], axis=-1)
+
+
+def _scaled_past(anchor: int, sigma: Array, own: Array, clock: Array) -> Array:
+    """σ, replaced after piece `anchor` by a multiple of a shape's `own`.
+
+    A mean reversion that varies in time was fitted together with a σ that offsets it, so one must
+    not go on without the other. The multiple is the one that gives the same variance at the anchor.
+    """
+    ticks = np.diff(clock, prepend=0)
+    ours, theirs = ((vol**2 * ticks)[..., : anchor + 1].sum(-1) for vol in (sigma, own))
+    past = np.sqrt(ours / theirs)[..., None] * own[anchor + 1 :]
+    return np.concatenate([sigma[..., : anchor + 1], past], axis=-1)
 
 
 def _quoted_spans(selection: Selection, needed: int) -> tuple[Array, Array]:
