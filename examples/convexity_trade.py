@@ -57,6 +57,8 @@ ql.Settings.instance().evaluationDate = market.date
 carry = sum(25 * lots * (before[s] - after.get(s, 0)) for s, lots in hedge.items())
 print(f"Carry: {carry:+,.0f} dollars a week")
 print(f"It breaks even at a volatility of {(-2 * carry * 365 / 7 / gamma) ** 0.5:.0f} bp a year")
+if fit.follows_convexity:
+    print("The carry is rough: a fit to a convexity does not fix the volatility of the coming week")
 
 # The futures are worth their quoted prices, so all of the vega is in the swap.
 print(f"Vega: {risk.model[-1].total:+,.0f} dollars for 1 bp on every quoted volatility")

@@ -17,7 +17,8 @@ def rounded(bp: float, extrapolated: bool = False) -> str:
 
     That range is about a tenth of the value each way, and four tenths past the quotes.
     """
-    return f"{bp:.{2 if bp < 0.995 else 0 if extrapolated and bp >= 9.95 else 1}f}"
+    digits = 2 if bp < 0.995 else 0 if extrapolated and bp >= 9.95 else 1
+    return f"{round(bp, digits) + 0.0:.{digits}f}"  # never "-0.00"
 
 
 class Column(NamedTuple):

@@ -1,6 +1,7 @@
 """Three figures side by side: the model, Hull-White at the money, and the replication."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..calibration.judging.result import Calibration
@@ -11,6 +12,7 @@ from ..curves.table import DEFAULT_RATE, convexity_table
 from ..errors import SofrSmileError, collected_warnings, warn
 from ..instruments.contract import SofrContract, period_of
 from ..market.market import Market
+from ..market.quotes import SwaptionQuote
 from ..model.model import SmileHullWhite
 
 
@@ -72,6 +74,9 @@ def compare(
         options["mean_reversion"] = fit.model.mean_reversion
     elif options.get("mean_reversion") == "piecewise":
         del options["mean_reversion"]
+    if fit.replicated and fit.follows_convexity:  # which leaves any caps or listed options unfitted
+        swaptions = [quote for quote in market.option_quotes if isinstance(quote, SwaptionQuote)]
+        market = replace(market, option_quotes=swaptions)
     try:
         with collected_warnings() as doubts:  # they would read as the main fit's
             plain = calibrate(market, curve, **options)

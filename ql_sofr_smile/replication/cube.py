@@ -20,7 +20,7 @@ from .smiles import Smile, read_smiles
 # Close to the weekly moves of OIS forwards from January 2024 to March 2025.
 DEFAULT_DECORRELATION = 0.12
 NO_SMILES = (
-    "The swaptions have next to no smiles, so the replicated convexity lacks what a smile adds, "
+    "The swaptions have no smiles, so the replicated convexity lacks what a smile adds, "
     "about a fifth on real cubes. Add strikes 100 bp or more from the money."
 )
 
@@ -106,8 +106,8 @@ class Cube:
 
     @property
     def has_smiles(self) -> bool:
-        """Whether, besides, three or more have the strikes on which to draw a smile."""
-        return self.is_enough and len(self._drawn) >= 3
+        """Whether, besides, any has the strikes for a smile, which the others can borrow."""
+        return self.is_enough and bool(self._drawn)
 
     @property
     def near(self) -> list[Smile]:

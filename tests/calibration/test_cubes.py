@@ -175,6 +175,21 @@ def test_the_risk_to_quoted_volatility_goes_through_the_cube():
     assert vega == pytest.approx((up.NPV() - down.NPV()) / 8, rel=0.03)
 
 
+@pytest.mark.filterwarnings("ignore:The fit to the swaptions is poor|.*tails")
+@pytest.mark.parametrize("smiles", [("1Y1Y",), ("3M5Y", "1Y5Y")])
+def test_a_matrix_with_a_smile_or_two_is_a_cube(smiles):
+    market = world("humped")
+    kept = [q for q in market.option_quotes if not q.offset or q.expiry + q.tenor in smiles]
+    fit = qs.calibrate(replace(market, option_quotes=kept))
+    assert strip_of(fit, market) == pytest.approx(truth("humped"), rel=0.065)
+
+
+def test_mid_curves_alone_are_fitted_with_a_warning():
+    with pytest.warns(doubted, match="from S0M25 on, all expire long before their underlying"):
+        fit = qs.calibrate(listed(known(), ["S0M25", "S2M25"]), flat(), mean_reversion=0.03)
+    assert not fit.unfitted
+
+
 def test_a_few_swaptions_count_through_their_variance_with_a_warning():
     market = world("falling", "caps")
     smile = [q for q in world("falling").option_quotes if (q.expiry, q.tenor) == ("1Y", "5Y")]
@@ -294,6 +309,14 @@ def test_convexities_that_only_an_odd_mean_reversion_can_meet_are_doubted():
     with pytest.warns(doubted) as caught:
         qs.calibrate(caps(known()) + low, flat())
     assert any("disagree with the options" in str(warning.message) for warning in caught)
+
+
+def test_a_convexity_that_the_options_contradict_is_doubted_if_mean_reversion_is_held():
+    quote = quoted(known())[15]
+    assert not qs.calibrate([*caps(known()), quote], flat(), mean_reversion=0.03).warnings
+    low = replace(quote, convexity=quote.convexity - BP)
+    with pytest.warns(doubted, match=f"the options alone give {quote.convexity / BP:.1f}"):
+        qs.calibrate([*caps(known()), low], flat(), mean_reversion=0.03)
 
 
 def test_mid_curves_follow_a_mean_reversion_that_varies_in_time():

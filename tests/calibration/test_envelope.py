@@ -6,6 +6,7 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
+from ql_sofr_smile.calibration.fitting.freedom import Freedom
 from ql_sofr_smile.calibration.judging.envelope import CAUSES
 from tests.calibration.support import CALL, CHAINS, caps, known, real
 from tests.support import TODAY, flat, priced, world
@@ -84,14 +85,19 @@ def test_a_bad_quote_outside_the_fits_strikes_does_not_widen_the_range():
     assert spoilt == clean
 
 
-@pytest.mark.filterwarnings("ignore:The convexity is far|.*depends on its tails")
-def test_a_fit_to_swaptions_is_also_made_without_short_ones_and_with_other_limits():
+@pytest.mark.filterwarnings("ignore:The convexity is far|.*depends on its tails|.*is poor")
+def test_a_fit_to_swaptions_is_also_made_without_short_ones_and_with_other_limits(monkeypatch):
     market = real("2025-03-18")
     longer = [quote for quote in market.option_quotes if "Y" in str(quote.expiry)]
     rows = qs.calibrate(market, fit_to="options").convexity_range()
     model = qs.calibrate(replace(market, option_quotes=longer), fit_to="options").model
     assert "SR3H27" not in escapes(rows, model, slack_bp=0.05)
-    assert next(row for row in rows if row.symbol == "SR3H28").main_cause == "strength_limit"
+    asked = Freedom.asked
+    monkeypatch.setattr(Freedom, "asked", lambda *given: asked(*given)._replace(most_strength=1.0))
+    weaker = qs.convexity_table(qs.calibrate(market, fit_to="options").model)["SR3H28"]
+    row = rows["SR3H28"]
+    assert row.strength_limit_bp == pytest.approx(row.convexity_bp - weaker.convexity_bp, abs=0.02)
+    assert row.strength_limit_bp > 0.5
 
 
 @pytest.mark.filterwarnings("ignore:The fit to the .* is poor")

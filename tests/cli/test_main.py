@@ -106,6 +106,12 @@ def cube(tmp_path):
     return folder
 
 
+def test_caps_beside_a_cube_move_none_of_the_three_figures(run, cube):
+    alone = run("convexity", cube, "--format", "csv").out
+    shutil.copy(ROOT / "tests/reference/worlds/flat/caps.csv", cube)
+    assert run("convexity", cube, "--format", "csv").out == alone
+
+
 def test_a_cube_shows_three_figures_side_by_side_over_the_whole_strip(run, cube, tmp_path):
     out, err = run("strip", cube)
     assert (err, "(replication gives 6.9; Hull-White gives" in " ".join(out.split())) == ("", True)

@@ -7,6 +7,7 @@ import numpy as np
 import QuantLib as ql
 
 from ...core.dates import today_serial
+from ...curves.sources import Curves
 from ...curves.table import convexity_table
 from ...errors import SofrSmileError, collected_warnings
 from ...instruments.contract import SofrContract, period_of
@@ -15,13 +16,14 @@ from ...market.limits import SLACK_DAYS
 from ...model.parameters import current_values
 from ...replication.cube import NO_SMILES
 from ...replication.table import convexities_bp, doubts_on
-from ..choosing.basket import sections, strikes
-from ..choosing.convexity_basket import TICK_BP, ContractBook
+from ..choosing.basket import Terms, sections, strikes
+from ..choosing.convexity_basket import TICK_BP, ContractBook, Convexities
 from ..choosing.near_smiles import THROUGH_VARIANCE, is_near
-from ..choosing.screening import ONE_SIDED
+from ..choosing.screening import ONE_SIDED, Selection
 from ..choosing.volatility_baskets import Swaptions
 from ..fitting.fit import Fit
-from ..fitting.reversion import USUAL_MEAN_REVERSIONS
+from ..fitting.passes import refit
+from ..fitting.reversion import USUAL_MEAN_REVERSIONS, anchors
 from ..fitting.solver import fixes_mean_reversion
 from .result import KindFit
 
@@ -108,7 +110,8 @@ def doubts(fit: Fit, kinds: Sequence[KindFit], unfitted: Sequence[KindFit]) -> I
         yield "The fit did not converge. Check the quotes, or hold a parameter fixed."
     yield from _on_the_quotes(fit)
     yield from _poor_fits(fit, kinds)
-    yield from _against_the_options(fit)
+    is_held = "mean_reversion" not in unknowns.free
+    yield from _against_the_options_alone(fit) if is_held else _against_the_options(fit)
     yield from _against_the_cube(fit, unfitted)
     if not selection.fitted_cube:  # whose convexity does not hang on any one parameter
         if limits := [name for name in unknowns.at_limits(fit.x) if name != "smile"]:
@@ -184,7 +187,7 @@ def _poor_fits(fit: Fit, kinds: Sequence[KindFit]) -> Iterator[str]:
 def _against_the_options(fit: Fit) -> Iterator[str]:
     """Mean reversion can reconcile any convexity with caps, so its value is the only sign."""
     unknowns = fit.unknowns
-    if "mean_reversion" not in unknowns.free or fit.selection.sees_mean_reversion:
+    if fit.selection.sees_mean_reversion:
         return
     ends = unknowns.reversion.ends
     alpha = np.average(fit.x[unknowns.at["mean_reversion"]], weights=np.diff(ends, prepend=0))
@@ -197,17 +200,47 @@ def _against_the_options(fit: Fit) -> Iterator[str]:
         )
 
 
+def _against_the_options_alone(fit: Fit) -> Iterator[str]:
+    """With mean reversion held, only a bent smile can reconcile a convexity with the options."""
+    selection = fit.selection
+    quoted = [item for item in anchors(selection) if not item.is_option]
+    if selection.fitted_cube or not quoted:
+        return
+    options = selection.without((item.quote, "") for item in selection.chosen if not item.is_option)
+    with collected_warnings():  # they would read as the main fit's
+        alone = refit(fit, options, fit.unknowns.asked, Curves(fit.frozen_curve))
+    basket = Convexities([item.quote for item in quoted], ql.YieldTermStructureHandle(), Terms())
+    theirs, ours = basket.values_bp(alone.dynamics)
+    if abs(ours - theirs)[i := np.abs(ours - theirs).argmax()] > TICK_BP:
+        yield (
+            f"The convexity quotes disagree with the options: {quoted[i].reach.section} is quoted "
+            f"at {theirs[i]:.1f} bp, and the options alone give {ours[i]:.1f}. With mean reversion "
+            "held, the fit bends the smile to meet both, which can move later contracts the other "
+            "way. Free the mean reversion, or fit each kind alone."
+        )
+
+
+def _without_a_cube(selection: Selection) -> Iterator[str]:
+    """Smiles that expire long before their underlying ends need a cube, or nearer smiles."""
+    far = [s[0] for s in sections(selection.chosen) if strikes(s) > 1 and not is_near(s[0])]
+    if any(item.basket is Swaptions for item in far):
+        yield (
+            "The swaption smiles are too few to replicate the convexity, which may therefore be "
+            f"{'a quarter' if selection.pools else '50% or more'} too high. Give at least five "
+            "swaptions that end within ten years, on three expiries and two tenors."
+        )
+    elif far and not selection.pools:
+        yield (
+            f"The smiles, from {far[0].reach.section} on, all expire long before their underlying "
+            "ends. Fitted alone they can make the convexity 50% too high, so add caps or standard "
+            "listed options."
+        )
+
+
 def _against_the_cube(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:
     selection, cube = fit.selection, fit.selection.cube
     if not (cube and cube.has_smiles):
-        smiles = [smile[0] for smile in sections(selection.chosen) if strikes(smile) > 1]
-        if selection.fit_to == "convexity" and any(
-            i.basket is Swaptions and not is_near(i) for i in smiles
-        ):
-            yield (
-                "The swaption smiles are too few to replicate the convexity, which may therefore "
-                "be a quarter too high. Give five or more, on three expiries and two tenors."
-            )
+        yield from _without_a_cube(selection) if selection.fit_to == "convexity" else ()
         return
     for kind in unfitted:
         if kind.kind != "swaption" and kind.rms_bp > 2 * _POOR_RMS[kind.unit]:

@@ -36,6 +36,7 @@ def summarise(fit: Fit, curves: Curves, bad_quotes: str | None) -> Calibration:
     ends = np.concatenate([fit.unknowns.knots[name].ends for name in ("volatility", "smile")])
     # The last payment can fall a few days after the last day on which a quote may end.
     days = selection.limits.last_day + SLACK_DAYS - today_serial()
+    fit = replace(fit, frozen_curve=curves.frozen(model.curve, days))
     return Calibration(
         today(),
         model,
@@ -54,7 +55,7 @@ def summarise(fit: Fit, curves: Curves, bad_quotes: str | None) -> Calibration:
         inside_spread=listed.inside_spread if listed else None,
         unfitted=unfitted,
         replicated=replicated_rows(selection.cube) if selection.cube else Rows(),
-        _fit=replace(fit, frozen_curve=curves.frozen(model.curve, days)),
+        _fit=fit,
     )
 
 
