@@ -75,7 +75,8 @@ def packs_of(
                 f"The market's convexity reads {abs(gap):.1f} bp {'above' if gap > 0 else 'below'} "
                 "the model's in the front pack, where there is almost none. Most likely the "
                 "futures and the swaps were quoted at different times. That shifts every market "
-                "figure, so read the packs net of this gap."
+                "figure, so read the packs net of this gap. If the swaps are few within 18 months, "
+                "the gap may instead be their interpolation error."
             )
     return Rows(packs), notes
 

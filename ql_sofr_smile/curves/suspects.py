@@ -27,9 +27,9 @@ from .formulas import future_formula, swap_formula, time_to
 from .meeting_steps import sr3_dates
 
 # The strip is out of step if it moves a swap's rate by over _GAP_BP (real days reach 7.5), or if
-# fitting SR1, SR3 and OIS apart saves over _APART, which is more than three bad quotes cost. It is
-# misnamed if moving each SR3 back a quarter saves over _MISNAMED, which is more than one costs.
-_GAP_BP, _APART, _MISNAMED = 10.0, 65.0, 21.0
+# fitting SR1, SR3 and OIS apart saves over _APART, which is more than three bad quotes cost. A
+# cause that many SR3 share is believed if it saves over _ONE_CAUSE, which is more than one costs.
+_GAP_BP, _APART, _ONE_CAUSE = 10.0, 65.0, 21.0
 _STEPPED_MONTHS = 19  # how far the check's curve steps at meetings: past the last listed SR1
 _UNSCHEDULED = 10.0  # a meeting that the user adds may have a step of almost any size
 _DRIFT = 0.25  # SOFR also drifts between meetings, by this share of a meeting's usual step
@@ -45,6 +45,10 @@ _MISNAMED_WARNING = (
     "earlier. The contracts seem to be named by the month in which they end. Name each by the "
     "month in which it starts: SR3H25 runs from March to June 2025. If the names are right, check "
     "that all the quotes are from the same day."
+)
+_TAIL_WARNING = (
+    "The SR3 from {} on are together about {:.0f} bp out of step with the other quotes, and no "
+    "single quote explains it. Check that their prices are not stale, or exclude them all."
 )
 
 
@@ -70,12 +74,17 @@ def check_quotes(
     """Check an activated market. `meetings` may add to the scheduled ones."""
     contracts = sorted(market.futures, key=lambda contract: (contract.end, contract.start))
     forwards = {c.symbol: 1 - market.futures[c] / 100 - convexities[c.symbol] for c in contracts}
-    fit_with = partial(_Fit, forwards | dict(market.ois), list(market.ois), list(meetings))
+    rates, periods = forwards | dict(market.ois), [period_of(contract) for contract in contracts]
+    fit_with = partial(_Fit, list(market.ois), list(meetings))
     with one_thread():
-        fit = fit_with([period_of(contract) for contract in contracts])
+        fit = fit_with(rates, periods)
         earlier = _a_quarter_earlier(contracts) if len(fit.families) > 1 else None
-        if earlier and (moved := fit_with(earlier)).saving_on(fit) > _MISNAMED:
+        tail, bp = fit.shifted_tail()
+        mended = tail and fit_with(rates | {s: rates[s] + bp / 1e4 for s in tail}, periods)
+        if earlier and (moved := fit_with(rates, earlier)).saving_on(fit) > _ONE_CAUSE:
             fit, outliers, warnings = moved, moved.outliers, [_MISNAMED_WARNING]
+        elif mended and mended.saving_on(fit) > _ONE_CAUSE and not mended.is_out_of_step():
+            outliers, warnings = mended.outliers, [_TAIL_WARNING.format(tail[0], abs(bp))]
         elif fit.is_out_of_step():
             # A quote can then be blamed only if its own kind contradict it.
             outliers = [one for family in fit.families for one in fit.check.split(family)[1]]
@@ -107,9 +116,9 @@ class _Fit:
 
     def __init__(
         self,
-        rates: Mapping[str, float],
         tenors: list[str],
         meetings: list[ql.Date],
+        rates: Mapping[str, float],
         periods: list[Period],
     ) -> None:
         periods = [period for period in periods if period.has_fixings()]
@@ -137,6 +146,13 @@ class _Fit:
             levels = flat + shapes @ of_curve / 1e4
         within_strip = ~is_future & (ends <= ends[is_future].max(initial=0))
         self._gap_bp = np.abs(slopes[within_strip] @ gaps @ of_gap).max(initial=0)
+
+    def shifted_tail(self) -> tuple[list[str], float]:
+        """The last few SR3, if they seem to share an error, as stale prices do; and that error."""
+        sr3 = [name for name in self.names if name.startswith("SR3")]
+        tails = [sr3[first:] for first in range(1, len(sr3) - 1)]
+        found = tails and self.check.worst_group(np.array([np.isin(self.names, t) for t in tails]))
+        return (tails[found.position], found.error) if found else ([], 0.0)
 
     def saving_on(self, other: "_Fit") -> float:
         """How much better this fits the quotes that both have."""

@@ -81,6 +81,17 @@ class CrossCheck:
         kept, outliers = self.split(among)
         return float(self._fit(kept)[0] @ self._quoted[kept]) + _LIMIT**2 * len(outliers)
 
+    def worst_group(self, groups: Array) -> Outlier | None:
+        """The group whose common error has the highest score, if that is over the limit.
+
+        Each row of `groups` has 1 for its members. A quote's own score is that of a group of one.
+        """
+        pulls = np.linalg.solve(self._covariance, groups.T)
+        errors, freedom = self._quoted @ pulls, (groups * pulls.T).sum(1)
+        if not (scores := _bad_scores(errors, freedom)).any():
+            return None
+        return Outlier(i := int(scores.argmax()), -float(errors[i] / freedom[i]), None)
+
     def split(self, among: Sequence[int]) -> tuple[list[int], list[Outlier]]:
         """Of these quotes, those that agree with each other, and those that do not."""
         kept, rivals = list(among), {}

@@ -52,6 +52,16 @@ def test_one_bad_quote_is_named_with_its_size(sample, quote, bp):
     assert f"exclude=['{quote}'] in Python or --exclude {quote} " in warning
 
 
+@pytest.mark.parametrize("bp", [15, -25])
+@pytest.mark.parametrize("first", [6, -3])
+def test_stale_far_contracts_are_named_together_and_no_good_quote_is_blamed(sample, first, bp):
+    tail = sorted((c for c in sample.futures if c.is_quarterly), key=lambda c: c.end)[first:]
+    built, (warning,) = checked(sample.with_quotes({c: sample.futures[c] + bp / 100 for c in tail}))
+    assert warning.startswith(f"The SR3 from {tail[0].symbol} on are together about ")
+    assert int(warning.split()[8]) == pytest.approx(abs(bp), abs=2)
+    assert not built.suspects
+
+
 @pytest.mark.parametrize("interpolation", INTERPOLATIONS)
 def test_every_interpolation_names_a_typo_once_and_keeps_it_in_the_curve(sample, interpolation):
     built, warnings = checked(spoiled(sample, "SR3Z28", -54), interpolation=interpolation)
