@@ -43,7 +43,14 @@ def flat_caps(source: Source, tenor: str) -> Iterator[Quote]:
             yield CapQuote(tenor, strike, black_vol=vol * scale, shift=shift)
 
 
-def is_stripped_on_sofr(source: Source) -> bool:
+def strippers_calendar(source: Source) -> ql.Calendar | None:
+    """The overnight index's calendar, if the optionlets were stripped on one."""
+    us = ql.UnitedStates  # a desk's own SOFR index may be on any of these
+    others = map(us, (us.GovernmentBond, us.FederalReserve, us.Settlement))
+    return next((one for one in (CALENDAR, *others) if _is_stripped_on(one, source)), None)
+
+
+def _is_stripped_on(calendar: ql.Calendar, source: Source) -> bool:
     """Whether optionlets are dated as `OptionletStripper1` dates those of an overnight index.
 
     Its adapter does not say so. But it then ends on the last fixing of a whole number of months,
@@ -52,9 +59,10 @@ def is_stripped_on_sofr(source: Source) -> bool:
     structure = source.structure
     last = structure.maxDate()
     months = round((last - structure.referenceDate()) * 12 / 365.25)
-    if not 1 < months <= 1200 or last != _last_fixing(structure, months):
+    if not 1 < months <= 1200 or last != _last_fixing(structure, calendar, months):
         return False
-    knots = [structure.timeFromReference(_last_fixing(structure, n + 1)) for n in range(months)]
+    fixings = (_last_fixing(structure, calendar, n + 1) for n in range(months))
+    knots = list(map(structure.timeFromReference, fixings))
     strike = (structure.minStrike() + structure.maxStrike()) / 2
     times = np.interp(np.arange(2 * months - 1) / 2, range(months), knots).tolist()
     vols = [
@@ -66,29 +74,29 @@ def is_stripped_on_sofr(source: Source) -> bool:
     return bool(np.abs(np.diff(vols, 2)[::2]).max() < 1e-12 and not is_term_rate)
 
 
-def _last_fixing(structure: Any, months: int) -> ql.Date:
+def _last_fixing(structure: Any, calendar: ql.Calendar, months: int) -> ql.Date:
     """The last fixing of a stripped cap, which starts on the structure's own date."""
     rule = getattr(structure, "businessDayConvention", lambda: ql.Following)()
     end = structure.calendar().advance(structure.referenceDate(), months, ql.Months, rule)
-    return CALENDAR.advance(end, -1, ql.Days)
+    return calendar.advance(end, -1, ql.Days)
 
 
 def optionlet_caps(
-    source: Source, tenor: str, variance_time: str, stripped: bool
+    source: Source, tenor: str, variance_time: str, stripped_on: ql.Calendar | None
 ) -> Iterator[Quote]:
     """One tenor's caps, priced caplet by caplet and quoted at a flat normal volatility.
 
     As in QuantLib's pricer, variance stops at the last fixing, and follows the structure's clock.
-    If the optionlets were `stripped` on SOFR, each caplet takes the variance of the stripper's own.
+    If they were `stripped_on` an overnight index, each caplet takes the stripper's own variance.
     """
     structure, cap = source.structure, _cap(tenor, source.curve)
     dates, times = [], []
     for i, (start, end) in enumerate(Caps.periods(CapQuote(tenor, normal_vol=0.01), Terms()), 1):
         first, last = ql.Date(start), CALENDAR.advance(ql.Date(end), -1, ql.Days)
-        if stripped and end - start > 80:  # a whole quarter, as the stripper's are
-            last = _last_fixing(structure, 3 * i)
+        if stripped_on is not None and end - start > 80:  # a whole quarter, as the stripper's are
+            last = _last_fixing(structure, stripped_on, 3 * i)
         t1, t2 = structure.timeFromReference(first), structure.timeFromReference(last)
-        if stripped or variance_time == "end":
+        if stripped_on is not None or variance_time == "end":
             dates.append(last)
             times.append(t2)
         else:

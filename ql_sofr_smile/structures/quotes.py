@@ -11,7 +11,7 @@ from ..core.discounting import CurveLike, to_handle
 from ..errors import SofrSmileError, explained, finite, warn
 from ..instruments.cap import check_variance_time
 from ..market.quotes import CapQuote, Quote
-from .caps import flat_caps, is_stripped_on_sofr, optionlet_caps
+from .caps import flat_caps, optionlet_caps, strippers_calendar
 from .source import OFFSETS_BP, Source
 from .swaptions import swaption_quotes
 
@@ -52,7 +52,8 @@ def quotes_from(
     curve
         The SOFR curve, a handle on it, or a SOFR index.
     tenors, expiries
-        The caps, or the swaptions' swaps and expiries. By default the structure's own, or yearly.
+        The caps, or the swaptions' swaps and expiries. By default the structure's own. A handle
+        hides those, so it gives yearly caps, or expiries of 1, 2, 3 and 5Y on 1, 2 and 5Y swaps.
     offsets_bp
         Strikes, as distances from the money in bp. By default a flat surface's own strikes; for
         other structures 0, ±50, ±100 and ±200, cut short where their quotes end. Strikes that a
@@ -101,8 +102,8 @@ def quotes_from(
     else:
         read = partial(flat_caps, source)
         if isinstance(structure, _OPTIONLETS):
-            stripped = variance_time is _UNSAID and is_stripped_on_sofr(source)
-            read = partial(optionlet_caps, source, variance_time=variance_time, stripped=stripped)
+            own = strippers_calendar(source) if variance_time is _UNSAID else None
+            read = partial(optionlet_caps, source, variance_time=variance_time, stripped_on=own)
         quotes = [
             q for tenor in source.tenors(tenors, "optionTenors", _YEARLY) for q in read(tenor)
         ]

@@ -354,6 +354,19 @@ def test_optionlets_stripped_on_sofr_reprice_the_stripped_caps(held, terms):
     assert qs.quotes_from(STRIPPERS[held](stripped), flat())[-1].tenor == "5Y"
 
 
+@pytest.mark.skipif(ql.__version__ == "1.40", reason="its stripper fails on an overnight index")
+@pytest.mark.parametrize("market", ["GovernmentBond", "FederalReserve", "Settlement"])
+def test_so_do_those_stripped_on_a_desks_own_index(market):
+    set_date("2025-01-06")  # so that a caplet ends just after Good Friday of 2026
+    calendar = ql.UnitedStates(getattr(ql.UnitedStates, market))
+    index = ql.OvernightIndex("SOFR", 0, ql.USDCurrency(), calendar, ql.Actual360(), flat())
+    own, usual = (
+        qs.quotes_from(stripper(one), flat(), tenors="1Y", offsets_bp=0)[0].normal_vol
+        for one in (index, ql.Sofr(flat()))
+    )
+    assert own == pytest.approx(usual, rel=0.005)
+
+
 @pytest.mark.skipif(ql.__version__ != "1.40", reason="a fault of that release")
 @pytest.mark.parametrize("held", STRIPPERS)
 def test_the_nonsense_that_quantlib_1_40_strips_on_sofr_is_refused(held):
