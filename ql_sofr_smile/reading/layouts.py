@@ -314,4 +314,6 @@ POSITIONS = Layout(
     bare=("instrument", "quantity"),
     incidental=("name",),
     terms=terms.POSITIONS,
+    harmless="currency ccy index frequency freq daycount spread",  # which the terms check
+    is_download=False,
 )

@@ -165,9 +165,5 @@ class _Reader:
         start, traded = self._date(record, "start"), self._date(record, "traded")
         if given(record, "expiry") or (last in self._dates and not (start or traded)):
             raise SofrSmileError("a swap needs a tenor, or a start and a maturity, and no expiry.")
-        for _, cell in self._sheet.dates.get(last.line, ()):
-            raise cell.error(
-                f"the swap has no start, but has the date {cell.text}. Give its start."
-            )
         maturity = self._dates[last] if last in self._dates else records.tenor(last)
         return SwapTerms(maturity, rate, sides == {1}, start, traded)

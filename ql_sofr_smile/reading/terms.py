@@ -52,12 +52,12 @@ def _coupons(frequency: str, sound: str) -> tuple[Term, ...]:
 _ANNUAL = _coupons("annual", r"a|p\.?a\.?|ann\w*|yearly|1[yt]?|12m|0|once|(at )?maturity|zero.*")
 _QUARTERLY = _coupons("quarterly", r"q\w*|3 ?m\w*|4")
 _START = r"(?<!spot )start|effective|\b(eff|imm|begin)\b|(settle\w*|value|spot) (date|dt)"
-_START += r"|(forward|fwd) (tenor|term|period|years|months|date)|^from$"
+_START += r"|(forward|fwd) (tenor|term|period|years|months|date)|^from\b"
 _NO_FORWARDS = "Only spot starts are covered, and for a swaption a start at spot from its expiry."
 _NOT_A_START = r"-?\d*[.,]\d+ ?%?|cash.*|physical.*|cleared"  # a forward rate, or a way to settle
 _FROM_SPOT = (
     Term("start", _START, _NO_FORWARDS, SPOT, dated=True, title="forward.start|imm.(date|swap)"),
-    _telling(r"\bimm\b|^(fomc|forward|fwd)\b|mid.?curve", _NO_FORWARDS),
+    _telling(r"\bimm\b|^(fomc|forward|fwd)\b|mid.?curve|^[hmuz]\d\d?$", _NO_FORWARDS),
     Term("start", r"^(forward|fwd|settle\w*)$", _NO_FORWARDS, f"{SPOT}|{_NOT_A_START}", dated=True),
 )
 _ITS_TENOR = "The row must run from spot for its tenor."
@@ -83,17 +83,23 @@ CAPS = (_field("strike", _STRIKE), *_SMILE, *_QUARTERLY, *_FOR_ITS_TENOR, _FLAT)
 SWAPTIONS = (_field("offset strike", _STRIKE), *_SMILE, *_ANNUAL, _EUROPEAN)
 OPTIONS = (_field("expiry", r"\bexp|matur", telling="^weekly"), _WEIGHT, *_any_quote())
 CONVEXITIES = (_PACK, _WEIGHT, *_any_quote("bps?|decimal"), _CONTRACT_START)
+_SWAP_POSITIONS = (
+    _field("start", f"{_START}|^(forward|fwd)$", SPOT, r"\bimm\b"),
+    _field("trade_date", r"\b(trade|trd|deal)d? (date|dt|on)\b")._replace(fields="traded start"),
+    _field("maturity", r"matur|^(mat|end|to)\b|termin", _NUMBER),
+    *_ANNUAL,
+)
 POSITIONS = (
     _field("side", rf"\b({_SIDES}|sign)\b(?! freq)"),
     _field("type", r"\b(call|put)\b"),
     _telling(f"^({_SIDES}|s|call|put)$", "Head the column side or type if that is what it holds."),
     _telling("^(swaption|cap|floor)$", "Pass such an instrument to risk in Python."),
     _field("strike", "strike|exercise"),
-    _field("start", r"start|effective|\bimm\b|^(forward|fwd)$", SPOT, r"\bimm\b"),
-    Term("start", r"(settle\w*|value|end) (date|dt)", "", ".*", dated=True, fields="start"),
     _field("expiry", r"\bexp(ir|\b)", telling="^weekly"),
-    _field("price", r"(entry|cost|trade|fill)\b.*\b(price|px|level)\b|^price(?! ch)|prem", r"\D*"),
+    _field(
+        "price", r"(entry|cost|trade|trd|fill)\b.*\b(price|px|level)\b|^price(?! ch)|prem", r"\D*"
+    ),
     _field("notional", "notional|nominal"),
     *_any_quote(),
-    *_ANNUAL,
+    *(term._replace(only_with="rate") for term in _SWAP_POSITIONS),
 )

@@ -40,7 +40,8 @@ def table(what, heading=None, cell=None):
 
 @pytest.mark.parametrize("what", TABLES)
 def test_in_every_input_an_unknown_column_is_named_and_another_market_stops_the_read(read, what):
-    with pytest.warns(doubted, match=r"columns 'desk', 'haircut': not used \(.*in.csv\)") as caught:
+    named = "'desk', 'haircut'" + ", 'Volume'" * (what == "positions")  # a book is no download
+    with pytest.warns(doubted, match=rf"columns {named}: not used \(.*in.csv\)") as caught:
         read(what, table(what, "desk,haircut,empty,Volume,my note", "NY,2,,10,checked"))
     assert len(caught) == 1
     for heading, cell in [("ccy", "NOK"), ("Index", "Prime"), ("x", "Fed Funds"), ("x", "EUR")]:
@@ -102,6 +103,14 @@ def test_in_every_input_an_unknown_column_is_named_and_another_market_stops_the_
         ("positions", "roll", "IMM"),
         ("positions", "settlement_date", "2025-03-19"),
         ("positions", "", "sell"),
+        ("positions", "eff_date", "2025-03-19"),
+        ("positions", "from", "2025-03-19"),
+        ("positions", "fwd_tenor", "1Y"),
+        ("positions", "end", "2027-03-19"),
+        ("positions", "TrdDt", "2024-12-16"),
+        ("ois", "from date", "2025-03-19"),
+        ("ois", "contract", "H5"),
+        ("ois", "index", "USD-SOFR-CME-Term"),
     ],
 )
 def test_a_column_that_could_change_a_row_stops_the_read(read, what, heading, cell):
@@ -138,6 +147,16 @@ def test_a_column_that_states_what_is_assumed_or_comes_with_a_download_is_quiet(
     read, what, heading, cell
 ):
     assert read(what, table(what, heading, cell)) == read(what, table(what))
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [("initial_margin", "120000"), ("cost_basis", "96.5"), ("trader", "Sonia"), ("book", "IMM")],
+)
+def test_a_swaps_terms_and_other_markets_names_do_not_stop_a_book_of_futures(read, heading, cell):
+    with pytest.warns(doubted, match=f"column '{heading}': not used"):
+        rows = read("positions", f"instrument,quantity,{heading} / SR3Z26,100,{cell}")
+    assert rows == read("positions", "instrument,quantity / SR3Z26,100")
 
 
 @pytest.mark.parametrize("command", ["convexity", "convexity --range", "strip"])

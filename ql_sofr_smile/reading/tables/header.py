@@ -31,8 +31,8 @@ class Term(NamedTuple):
 
     Under a heading that matches `heading`, each cell must match `sound`, or repeat the field
     `repeats`, or be a date if `dated`. No cell under any heading may match `telling`, and no title
-    `title`. A row that fills one of `fields` states the term itself, and is exempt. `rule` says
-    what is expected.
+    `title`. A row that fills one of `fields` states the term itself, and is exempt; so is one
+    that lacks the field `only_with`. `rule` says what is expected.
     """
 
     name: str
@@ -44,6 +44,7 @@ class Term(NamedTuple):
     fields: str = ""
     repeats: str = ""
     title: str = "(?!)"
+    only_with: str = ""
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,8 @@ class Layout:
         What could change a row's meaning, in a column that is not used.
     harmless
         The names of this input's own usual columns that are not used, and not worth a warning.
+    is_download
+        Whether the usual columns of screens and exchanges' files are harmless too.
     foreign
         A pattern for a cell that marks its row as another instrument, which is skipped.
     """
@@ -88,6 +91,7 @@ class Layout:
     only: Sequence[tuple[str, str, set[str]]] = ()
     terms: Sequence[Term] = ()
     harmless: str = ""
+    is_download: bool = True
     foreign: re.Pattern[str] | None = None
 
     @property

@@ -25,6 +25,10 @@ _WORDS = (
     "index frequency freq count spread spr val final cusip des est expiry"
 )
 _HARMLESS = re.compile(rf"(\d|{_WORDS.replace(' ', '|')})+")
+# Columns of names, in which any word may stand: a trader can be called Sonia.
+_LABEL = re.compile(
+    r"^(trader|book|desk|portfolio|account|counterparty|broker|source)( name| id)?$"
+)
 _REMEDY = "Remove the row, or the column if it means something else."
 
 Column = Sequence[tuple[Cell, dict[str, Cell]]]
@@ -36,13 +40,16 @@ def check_unused(layout: Layout, heading: str, cells: Column) -> Iterator[tuple[
 
     Only a row's reader can judge a date, so each is yielded, with the name of its term.
     """
+    if _LABEL.search(" ".join(words(heading))):
+        return
     # A column may hold thousands of cells, but few different words.
     texts = {text for text in {cell.text for cell, _ in cells} if not is_number(text)}
     for term in layout.terms:
         is_headed = re.search(term.heading, " ".join(words(heading)))
         told = {text for text in texts if re.search(term.telling, text, re.I)}
         for cell, record in cells if is_headed or told else ():
-            if any(not record[name].is_empty for name in term.fields.split() if name in record):
+            filled = {name for name, own in record.items() if not own.is_empty}
+            if filled & {*term.fields.split()} or {*term.only_with.split()} - filled:
                 continue
             if is_headed and term.dated and is_date(cell.text):
                 yield term.name, cell
@@ -68,7 +75,8 @@ def named(layout: Layout, source: str, headings: Sequence[str]) -> list[LeftOut]
     shown = [
         repr(heading)
         for heading, name in ((heading, name_of(heading)) for heading in headings)
-        if not (_HARMLESS.fullmatch(name) or name in layout.harmless.split())
+        if not (layout.is_download and _HARMLESS.fullmatch(name))
+        and name not in layout.harmless.split()
         and not {"note", "notes"} & {*words(heading)}
     ]
     market = other_market(" ".join(shown))
