@@ -46,7 +46,8 @@ class CurveOptions:
             )
         for name in ("include", "exclude"):
             names = getattr(self, name)
-            vars(self)[name] = (names,) if isinstance(names, str) else tuple(names)
+            is_one = isinstance(names, str) or not isinstance(names, Iterable | None)
+            vars(self)[name] = (names,) if is_one else tuple(() if names is None else names)
         if self.meetings is not None:
             if self.interpolation != "fomc":
                 raise SofrSmileError(

@@ -140,7 +140,7 @@ def _named(candidates: Sequence[Candidate], names: Iterable[str]) -> dict[str, i
             families = {text, "SERIAL"} if text == "SR3" else {text}
             picked = {c.name: 1 for c in candidates if c.family in families} | picked
             continue
-        name = to_tenor(text) if text[:1].isdigit() else SofrContract.parse(text).symbol
+        name = to_tenor(text) if text[:1].isdigit() else SofrContract.parse(given).symbol
         if all(candidate.name != name for candidate in candidates):
             raise SofrSmileError(
                 f"{given!r} is not among the market's quotes. Name a quoted contract or OIS tenor, "

@@ -92,3 +92,9 @@ def test_a_calibration_ignores_excluded_quotes(sample):
     bad, options = spoiled(market, "SR3Z27", 150), CurveOptions(exclude=["SR3Z27"])
     fits = qs.calibrate(bad, options), qs.calibrate(without(market, ["SR3Z27"]))
     assert fits[0].quotes == fits[1].quotes
+
+
+@pytest.mark.parametrize("given", [("SR3", 12, 2027), qs.SofrContract("SR3", 12, 2027)])
+def test_a_contract_can_be_excluded_under_any_of_its_spellings(sample, given):
+    built = qs.build_curve(sample, hull_white(), include=None, exclude=[given])
+    assert built.contracts["SR3Z27"].reason == "excluded on request"
