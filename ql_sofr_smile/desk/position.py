@@ -78,11 +78,12 @@ class Position:
 
 def dollars_per_unit(position: Position) -> float:
     """Dollars per unit of the instrument's NPV."""
+    quantity = float(position.quantity)
     if isinstance(position.instrument, SofrFuture):
-        return position.quantity * 100 * position.instrument.contract.bp_value
+        return quantity * 100 * position.instrument.contract.bp_value
     if isinstance(position.instrument, SofrFutureOption):
-        return position.quantity * 100 * position.instrument.underlying.bp_value
-    return position.quantity
+        return quantity * 100 * position.instrument.underlying.bp_value
+    return quantity
 
 
 def npvs(positions: Sequence[Position]) -> Array:

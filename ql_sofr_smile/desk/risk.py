@@ -14,6 +14,7 @@ from ..core.threads import one_thread
 from ..curves.build import BuiltCurve
 from ..errors import SofrSmileError, explained, warn
 from ..instruments.future import SofrFuture, TermRateFuture, source_behind
+from ..instruments.future_option import SofrFutureOption
 from ..instruments.option import Option, engine_of
 from ..model.adjustments import adjustments_of
 from ..model.model import SmileHullWhite, parameters_of
@@ -187,6 +188,7 @@ def risk(
             "the book's options may be mispriced. To value them, calibrate with "
             'fit_to="options" (--fit-to options).'
         )
+    _warn_of_premiums(book, base)
     _warn_of_blind_spots(book, curve, base, by_quote, by_factor)
     return _tabulate(book, curve, base, by_quote, by_factor)
 
@@ -223,9 +225,19 @@ def _is_option(position: Position) -> bool:
 def _value(position: Position, npv: float, curve: QuotedCurve) -> float:
     dollars = dollars_per_unit(position)
     if not isinstance(position.instrument, SofrFuture):
-        return dollars * (npv - (position.price or 0.0))
+        return dollars * (npv - float(position.price or 0.0))
     settled = curve.settlements.get(position.instrument.contract, npv)
-    return 0.0 if position.price is None else dollars * (settled - position.price)
+    return 0.0 if position.price is None else dollars * (settled - float(position.price))
+
+
+def _warn_of_premiums(book: Sequence[Position], base: Array) -> None:
+    """Few options lose a whole point, but a premium in bp that is read as points looks so."""
+    for position, npv in zip(book, base.tolist(), strict=True):
+        if isinstance(position.instrument, SofrFutureOption) and (position.price or 0) > npv + 1:
+            warn(
+                f"The trade price of {position.name} is {position.price:g} points, and it is worth "
+                f"{npv:.4f}. If it is in bp, divide it by 100, or head its column premium_bp."
+            )
 
 
 def _warn_of_blind_spots(

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from decimal import Decimal
 
 import pytest
 import QuantLib as ql
@@ -367,3 +368,18 @@ def test_a_model_that_is_not_wired_to_a_users_own_curve_is_named(market):
     model.curve, cap = other.curve, priced(qs.SofrCap("2Y", 0.035), qs.CapEngine(model))
     with pytest.warns(doubted, match=r"does not move with the curve.*set model.curve"):
         qs.risk([cap], quotes, model=model)
+
+
+def test_a_premium_that_looks_like_bp_read_as_points_is_doubted(market):
+    built = qs.build_curve(market, smile())
+    row = {"instrument": ["SR3Z27"], "quantity": [100], "type": ["C"], "strike": [97.0]}
+    qs.risk(row | {"premium_bp": [8]}, built)  # any warning would fail the test
+    with pytest.warns(doubted, match="is 8 points, and it is worth 0.*premium_bp"):
+        qs.risk(row | {"premium": [8]}, built)
+
+
+def test_a_quantity_and_a_price_may_be_decimals_from_a_database(market):
+    built = qs.build_curve(market, model := smile())
+    future = priced(qs.SofrFuture("SR3Z27", built.curve), model)
+    result = qs.risk([qs.Position(future, Decimal(10), price=Decimal(96))], built)
+    assert result.value == pytest.approx(10 * 2500 * (market.futures["SR3Z27"] - 96))
