@@ -130,14 +130,25 @@ class SofrFutureOption(Option):
         american: bool = True,
         future_price: float | None = None,
     ) -> None:
-        serial = None if expiry is None else to_date(expiry, "The expiry").serialNumber()
-        series = series_of(str(code), serial, today_serial())
-        self.code, self.expiry = series.code, ql.Date(series.expiry)
-        self.underlying = SofrContract.parse(series.period.name)
+        self._name(code, None if expiry is None else to_date(expiry, "The expiry").serialNumber())
         check_option_type(option_type, self.code)
         self.option_type, self.american = option_type, american
         self.strike = check_price(strike, f"The strike of {self.code}")
         self.future_price = future_price
+
+    @property
+    def code(self) -> str:
+        """The option's code. Setting it also sets the expiry and the underlying."""
+        return self._code
+
+    @code.setter
+    def code(self, code: str) -> None:
+        self._name(code, None)
+
+    def _name(self, code: str, expiry: int | None) -> None:
+        series = series_of(str(code), expiry, today_serial())
+        self._code, self.expiry = series.code, ql.Date(series.expiry)
+        self.underlying = SofrContract.parse(series.period.name)
 
     def delta(self) -> float:
         """The change in value per point of the underlying's price, with discounting held still."""

@@ -330,3 +330,10 @@ def test_a_strips_vega_is_the_slope_of_bacheliers_price(kind):
     strip = priced(OPTIONS[kind](), kind(hull_white(flat())))._valuation().strip
     slope = (strip.time_value(0.010001) - strip.time_value(0.009999)) / 2e-6
     assert strip.vega(0.01) == pytest.approx(slope, rel=1e-6)
+
+
+def test_an_option_given_another_code_takes_its_expiry_and_its_future():
+    engine = qs.FutureOptionEngine(hull_white(flat()))
+    option = priced(qs.SofrFutureOption("SR3Z25", CALL, 96.0), engine)
+    option.code = "S2H26"
+    assert option.NPV() == priced(qs.SofrFutureOption("S2H26", CALL, 96.0), engine).NPV()
