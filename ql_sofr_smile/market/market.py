@@ -155,7 +155,11 @@ class Market:
         return replace(self, **tables)  # type: ignore[arg-type]
 
     def activate(self) -> None:
-        """Set QuantLib's evaluation date to this market's and store its fixings, for good."""
+        """Set QuantLib's evaluation date to this market's and store its fixings, for good.
+
+        No stored fixing is removed, so QuantLib will use any that it has for the market's own date.
+        To go back to an earlier day without that look-ahead, use `activated()`.
+        """
         AsOf(self.date, self.fixings).activate()
 
     def activated(self) -> AbstractContextManager[None]:
