@@ -54,7 +54,10 @@ def fits(folder):
             {},
         ),
         "2025-03-18, cube": (whole, {}),
-        'The same, `fit_to="options"`': (whole, {"fit_to": "options"}),
+        'Part of the same, `fit_to="options"`': (
+            qs.read_market(folder / "2025-03-18"),
+            {"fit_to": "options"},
+        ),
         **{f"{day}, chain": (qs.read_market(folder / day), {}) for day in CHAINS},
     }
     rows = []
