@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from ..calibration.choosing.near_smiles import BESIDE_A_CUBE
 from ..calibration.judging.result import Calibration
 from ..calibration.stages import calibrate
 from ..core.pricing import FuturesPricer, source_of
@@ -74,7 +75,7 @@ def compare(
         options["mean_reversion"] = fit.model.mean_reversion
     elif options.get("mean_reversion") == "piecewise":
         del options["mean_reversion"]
-    if fit.replicated and fit.follows_convexity:  # which leaves any caps or listed options unfitted
+    if any(row.reason == BESIDE_A_CUBE for row in fit.left_out):
         swaptions = [quote for quote in market.option_quotes if isinstance(quote, SwaptionQuote)]
         market = replace(market, option_quotes=swaptions)
     try:

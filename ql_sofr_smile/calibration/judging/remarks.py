@@ -207,11 +207,16 @@ def _against_the_options_alone(fit: Fit) -> Iterator[str]:
     if selection.fitted_cube or not quoted:
         return
     options = selection.without((item.quote, "") for item in selection.chosen if not item.is_option)
-    with collected_warnings():  # they would read as the main fit's
-        alone = refit(fit, options, fit.unknowns.asked, Curves(fit.frozen_curve))
+    try:
+        with collected_warnings():  # they would read as the main fit's
+            alone = refit(fit, options, fit.unknowns.asked, Curves(fit.frozen_curve))
+    except SofrSmileError as error:
+        yield f"The convexity quotes are not checked against a fit to the options alone. {error}"
+        return
     basket = Convexities([item.quote for item in quoted], ql.YieldTermStructureHandle(), Terms())
     theirs, ours = basket.values_bp(alone.dynamics)
-    if abs(ours - theirs)[i := np.abs(ours - theirs).argmax()] > TICK_BP:
+    i = int(np.abs(ours - theirs).argmax())
+    if abs(ours[i] - theirs[i]) > TICK_BP:
         yield (
             f"The convexity quotes disagree with the options: {quoted[i].reach.section} is quoted "
             f"at {theirs[i]:.1f} bp, and the options alone give {ours[i]:.1f}. With mean reversion "

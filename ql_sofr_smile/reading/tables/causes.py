@@ -9,7 +9,7 @@ _OTHER_MARKETS = {
     r"|fed(?:eral)?\W*funds?",
     "Eurodollars, which were on Libor": rf"(?:ED|GE){_CONTRACT}|eurodollars?",
     "Libor": r"US(?:SWAP|SW|SA|CV|SV)\d+[A-K]?|US00\d\d[WM]|(?:USD)?libor\w*",
-    "Term SOFR or an average": r"term\W*sofr|sofr\W*(?:cme\W*)?term(?! str)|TSFR\d+M|SOFR\d+DAYAVG",
+    "Term SOFR or an average": r"term\W*sofr|sofr\W*cme\W*term|TSFR\d+M|SOFR\d+DAYAVG",
     "another index or currency": rf"(?:ER|SFI){_CONTRACT}|(?:EESWE|EUSA|BPSWS)\d+[A-KZ]?|euribor\w*"
     r"|estr|€str|eonia|sonia|saron|tonar?|corra|bsby|EUR|GBP|JPY|CHF|CAD|AUD|[€£¥]",
 }
