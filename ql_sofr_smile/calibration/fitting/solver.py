@@ -113,11 +113,13 @@ class Solver:
         )
 
     def nudge(self) -> Fit:
-        """Two looser rounds from a nearby fit: enough to size a move, at a fraction of the cost."""
+        """Two quick rounds from a nearby fit: enough to size a move, at a fraction of the cost."""
         x = self.fit.x
         for _ in range(2):
             self._start_round(x)
-            x, finished = self._minimise(x, self._noise(x, _NEARBY), _NEARBY)
+            # Steps along a bound are short, so loose rounds would stop before the best fit.
+            precision = _FINE if self._unknowns.on_bounds(x).any() else _NEARBY
+            x, finished = self._minimise(x, self._noise(x, precision), precision)
         if not finished:
             raise SofrSmileError("It did not converge. Check the quotes.")
         return replace(self.fit, x=x)
