@@ -105,7 +105,7 @@ class Bootstrap:
         self.curve = getattr(ql, name)(*arguments)
         self.curve.freeze()
         last = self.contracts.get(self.used[-1])
-        if last and reads_past_its_end(last):
+        if last and reads_past_its_end(period_of(last)):
             self.curve.enableExtrapolation()
 
     def _swap(self, tenor: str) -> Candidate:
@@ -141,8 +141,8 @@ class Bootstrap:
         for symbol, convexity in convexities.items():
             self.convexities[symbol].setValue(convexity)
         self._update()
-        # An SR1 that ends on a weekend depends on the next pillar too. Each pass starts from the
-        # last one's curve, so repeating it solves for both.
+        # An SR1 that ends on a weekend depends on the next pillar too, so the passes are repeated.
+        # An early pillar would make QuantLib do that, but not in every release.
         for _ in range(_MAX_PASSES):
             try:
                 with self.extrapolating():

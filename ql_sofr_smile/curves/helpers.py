@@ -26,8 +26,10 @@ from ..instruments.contract import (
 from ..instruments.future import averaging
 from ..model.model import SmileHullWhite
 from ..model.parameters import QUOTES, Value
+from ..numerics.futures import Payoff
 
 _SOFR = ql.Sofr()
+_HAS_PILLARS = ql.__hexversion__ >= 0x01420000  # from 1.42, a future's helper takes a pillar
 _date = lru_cache(maxsize=1024)(ql.Date)  # making one costs a tenth of a whole helper
 
 
@@ -69,7 +71,9 @@ def convexity_quote(
     contract = SofrContract.parse(symbol)
     period = period_of(contract)
     period.check()
-    _warn_of_weekend_ends([contract])
+    if reads_past_its_end(period):
+        remedy = "Use futures_helpers, or give your helper a pillar one day before its end"
+        _warn_of_one_pass([period], f"{remedy} (ql.Pillar.CustomDate, in QuantLib 1.42)")
     return _convexities([period], [price_handle(period, price)], source_of(model))[0]
 
 
@@ -98,7 +102,9 @@ def futures_helpers(
     Warns
     -----
     SofrSmileWarning
-        For an SR1 that ends on a non-business day, which QuantLib's one-pass bootstrap misprices.
+        An SR1 that ends on a weekend or holiday reads the curve beyond its end. Its pillar is put a
+        day early, which makes QuantLib repeat the bootstrap until it settles. It is named if that
+        cannot be done, as before QuantLib 1.42, or if no other contract ends later.
 
     Examples
     --------
@@ -122,31 +128,51 @@ def futures_helpers(
     handles = list(map(price_handle, periods, quotes.values(), repeat(bare_handle)))
     source.of(periods)  # so that any refusal comes now, not inside a bootstrap
     check_not_fixed(periods)
-    _warn_of_weekend_ends(quotes)
     convexities = _convexities(periods, handles, source, bare_handle)
-    return list(map(rate_helper, periods, handles, convexities))
+    return list(map(rate_helper, periods, handles, convexities, _pillars(periods, now)))
 
 
-def _warn_of_weekend_ends(contracts: Iterable[SofrContract]) -> None:
-    if awkward := [contract.symbol for contract in contracts if reads_past_its_end(contract)]:
+def rate_helper(
+    period: Period, price: ql.QuoteHandle, convexity: ql.QuoteHandle, pillar: int | None = None
+) -> ql.RateHelper:
+    """QuantLib's helper on the period's own dates. Its pillar is by default the period's end."""
+    terms = price, _date(period.start), _date(period.end), _SOFR, convexity, averaging(period)
+    if pillar is None:
+        return ql.OvernightIndexFutureRateHelper(*terms)
+    return ql.OvernightIndexFutureRateHelper(*terms, ql.Pillar.CustomDate, _date(pillar))
+
+
+def reads_past_its_end(period: Period) -> bool:
+    """Whether the period's last rate is forecast up to a business day after its end."""
+    return period.payoff == Payoff.AVERAGED and not CALENDAR.isBusinessDay(_date(period.end))
+
+
+def _pillars(periods: list[Period], now: int) -> Iterable[int | None]:
+    """A pillar one day early for each period that reads past its end.
+
+    Such a contract depends on the next pillar too, so one pass of a bootstrap cannot fit it.
+    QuantLib allows no later pillar, but if any is early it repeats its passes until they settle.
+    """
+    reaching = list(filter(reads_past_its_end, periods))
+    # QuantLib would skip a helper whose pillar is today.
+    early = {p: p.end - 1 for p in reaching if p.end - 1 > now and _HAS_PILLARS}
+    if reaching and not early:
+        remedy = "Leave it out" if _HAS_PILLARS else "Upgrade to QuantLib 1.42"
+        _warn_of_one_pass(reaching, remedy)
+    if reaching and (last := max(periods, key=lambda period: period.end)) in reaching:
         warn(
-            f"{', '.join(awkward)}: an SR1 that ends on a non-business day reads the curve past "
-            "its pillar, and QuantLib's one-pass bootstrap can miss its price by a few bp. "
-            "Enable the curve's extrapolation and use a GlobalPiecewise curve (QuantLib 1.44), "
-            "or call curve.recalculate() four times after each change; build_curve does this "
-            "itself."
+            f"{last.name}: an SR1 that ends on a non-business day reads the curve past its end. "
+            "Unless a later helper follows it, call curve.enableExtrapolation() before first use."
         )
+    return map(early.get, periods)
 
 
-def rate_helper(period: Period, price: ql.QuoteHandle, convexity: ql.QuoteHandle) -> ql.RateHelper:
-    """QuantLib's helper on the period's own dates."""
-    dates = _date(period.start), _date(period.end)
-    return ql.OvernightIndexFutureRateHelper(price, *dates, _SOFR, convexity, averaging(period))
-
-
-def reads_past_its_end(contract: SofrContract) -> bool:
-    """Whether the contract's last rate is forecast up to a business day after its end."""
-    return contract.product == "SR1" and not CALENDAR.isBusinessDay(contract.end)
+def _warn_of_one_pass(periods: list[Period], remedy: str) -> None:
+    warn(
+        f"{', '.join(period.name for period in periods)}: an SR1 that ends on a non-business day "
+        "reads the curve past its pillar, and one pass of QuantLib's bootstrap can miss its price "
+        f"by a few bp. {remedy}, or call curve.recalculate() four times after each change."
+    )
 
 
 def check_not_fixed(periods: Iterable[Period]) -> None:
