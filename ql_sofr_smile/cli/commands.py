@@ -13,7 +13,7 @@ from typing import Any
 import QuantLib as ql
 
 from ..core.dates import to_date
-from ..core.files import check_suffix, write_whole
+from ..core.files import check_suffix, check_writable, write_whole
 from ..core.pricing import FuturesPricer
 from ..curves.bootstrap import CurveOptions
 from ..desk.comparison import Comparison, listed_strip
@@ -103,10 +103,11 @@ class Run:
         return self._shown(views.risk_view(result, fit, self._verbose))
 
     def report(self) -> str:
-        market, is_sample = self._market, self._has_no_inputs
         self.arguments.output = (
-            self._output("The report", ".html", ".htm") or f"sofr-report-{market.date.ISO()}.html"
+            self.arguments.output or f"sofr-report-{self._market.date.ISO()}.html"
         )
+        self._output("The report", ".html", ".htm")
+        market, is_sample = self._market, self._has_no_inputs
         inputs = self._provenance(
             {"inputs": "the packaged sample"} if is_sample else market.sources
         )
@@ -221,6 +222,7 @@ class Run:
                             f"--output {path} is one of the inputs. Name another file."
                         )
             check_suffix(path, what, *suffixes)
+            check_writable(path)
         return path
 
     def _save(self, write: Callable[[str], None]) -> None:

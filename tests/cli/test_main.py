@@ -369,3 +369,11 @@ def test_a_history_agrees_with_strip_and_draws_its_days(run, tmp_path, monkeypat
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "Running [###" in run(*flags, "--jobs", 1, "--output", "days.csv").err
     assert len((tmp_path / "days.csv").read_text().splitlines()) == 1 + 3 * 32
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    ["calibrate --output no/a.json", "report --output no/a.html", "history . --output no/a.csv"],
+)
+def test_an_output_that_cannot_be_written_is_refused_before_any_input_is_read(run, arguments):
+    assert "there is no folder" in run(*arguments.split(), "--caps", "absent.csv", status=1).err
