@@ -27,7 +27,7 @@ class FutureTerms(NamedTuple):
     symbol: str
 
 
-class OptionTerms(NamedTuple):
+class FutureOptionTerms(NamedTuple):
     """A listed option, as `SofrFutureOption` takes it."""
 
     code: str
@@ -49,7 +49,7 @@ class SwapTerms(NamedTuple):
 class PositionRow(NamedTuple):
     """One holding, and the cell to blame for it."""
 
-    terms: FutureTerms | OptionTerms | SwapTerms
+    terms: FutureTerms | FutureOptionTerms | SwapTerms
     quantity: float
     name: str
     price: float | None
@@ -95,7 +95,7 @@ class _Reader:
             for n in ("type", "side")
             if given(record, n)
         }
-        terms: FutureTerms | OptionTerms | SwapTerms
+        terms: FutureTerms | FutureOptionTerms | SwapTerms
         if layouts.is_tenor(key.text) or key in self._dates or key.text.lower() in _SWAP_NAMES:
             terms = self._swap(record, said)
             size = "notional" if given(record, "notional") else "quantity"
@@ -111,7 +111,7 @@ class _Reader:
             if "$" in self._sheet.headings["quantity"]:
                 raise SofrSmileError(f"the size of {key.text} is in dollars. Give it in lots.")
         price = None
-        if given(record, "price") and isinstance(terms, OptionTerms):
+        if given(record, "price") and isinstance(terms, FutureOptionTerms):
             price = units.points(self._sheet, "price", record["price"])
         elif given(record, "price"):
             price = symbols.check_not_globex(record["price"].number(), "price")
@@ -138,7 +138,7 @@ class _Reader:
     def _date(self, record: Record, name: str) -> ql.Date | None:
         return self._dates[record[name]] if given(record, name) else None
 
-    def _listed(self, record: Record, said: set[str]) -> FutureTerms | OptionTerms:
+    def _listed(self, record: Record, said: set[str]) -> FutureTerms | FutureOptionTerms:
         if unknown := said - {*_TRADE_SIDES, *_OTHER_NAMES, *symbols.OPTION_TYPES}:
             raise SofrSmileError(f"{min(unknown)!r} is no type or side. Write C, P, buy or sell.")
         text = record["instrument"].text
@@ -148,7 +148,7 @@ class _Reader:
             terms = symbols.option(self._sheet, record, "instrument")
             if {symbols.OPTION_TYPES.get(word, terms[1]) for word in said} - {terms[1]}:
                 raise SofrSmileError("the row is both a call and a put. Correct one of the two.")
-            return OptionTerms(*terms, self._date(record, "expiry"))
+            return FutureOptionTerms(*terms, self._date(record, "expiry"))
         return FutureTerms(text)
 
     def _swap(self, record: Record, said: set[str]) -> SwapTerms:
