@@ -280,7 +280,8 @@ CONVEXITIES = Layout(
     # The other columns that the commands convexity and strip write.
     harmless="assumedrate futuresrate forwardrate used reason error engineerror extrapolated "
     "marketconvexity hullwhiteconvexity replicatedconvexity maincause meanreversion capconvention "
-    "strikerange quotekind noise extrapolation smile correlation wings strengthlimit",
+    "strikerange quotekind noise extrapolation smile correlation wings strengthlimit roll "
+    "assumedsmile swaptionbasis fromswaptions fromcaps fromoptions",
 )
 MEETINGS = Layout(
     "meetings",
