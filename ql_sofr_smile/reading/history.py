@@ -129,7 +129,7 @@ def _readers(
     for table in inputs.tables.values():
         table.localise_faults()
     days = {name: days_of(table, inputs.day_first) for name, table in inputs.tables.items()}
-    if undated := [inputs.tables[name].view.name for name in days if not days[name]]:
+    if undated := [inputs.tables[name].page.name for name in days if not days[name]]:
         raise SofrSmileError(f"{undated[0]} has no dates. Add a column headed date, or remove it.")
     try:
         whole = sorted(read_fixings(inputs.fixings, last, inputs.day_first, inputs.unread).items())

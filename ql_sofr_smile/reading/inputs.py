@@ -75,7 +75,7 @@ class Inputs:
                 self._quotes += source
             else:
                 self.tables[name] = read_table(source, LAYOUTS[name])
-        self._names = {name: table.view.name for name, table in self.tables.items()}
+        self._names = {name: table.page.name for name, table in self.tables.items()}
         self.fixings = self.tables.pop("fixings", None)
 
     def market(

@@ -107,7 +107,7 @@ def read_day(
     skipped = list(inputs.unread)
     for name, table in inputs.tables.items():
         if others := len(days[name]) - (day in days[name]):
-            skipped.append(LeftOut(table.view.name, f"rows of other dates: {others} days"))
+            skipped.append(LeftOut(table.page.name, f"rows of other dates: {others} days"))
     known = read_fixings(inputs.fixings, day, day_first, skipped)
     return inputs.market(day, days, carried(known, day) if carry_fixing else known, skipped)
 

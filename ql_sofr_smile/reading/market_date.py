@@ -22,16 +22,16 @@ def find_date(
 ) -> ql.Date:
     """The date of a single day's inputs."""
     named = {
-        day: table.view.name
+        day: table.page.name
         for table in tables
-        for text in (*table.titles, Path(table.view.name).name)
+        for text in (*table.titles, Path(table.page.name).name)
         if (day := date_within(text))
     }
     day = None if date is None else to_date(date, "The date")
     if day is None and folder is not None:
         day = date_within(Path(folder).resolve().name)
     if day is None:
-        day = _only({d: t.view.name for t in tables for d in days_of(t, day_first)} or named)
+        day = _only({d: t.page.name for t in tables for d in days_of(t, day_first)} or named)
     if others := [f"{name} says {other.ISO()}" for other, name in named.items() if other != day]:
         warn(f"The market's date is {day.ISO()}, but {' and '.join(others)}. Check which is right.")
     return day

@@ -65,7 +65,7 @@ def read_positions(source: Any, day_first: bool | None = None) -> list[PositionR
         )
     if not sheet.records:
         raise SofrSmileError(f"{sheet.name} holds no positions. Add a row under its header.")
-    reader, rows = _Reader(sheet, day_first), []
+    reader, rows = _PositionReader(sheet, day_first), []
     for record in sheet.records:
         with record["instrument"].blamed():
             rows.append(reader.row(record))
@@ -73,7 +73,7 @@ def read_positions(source: Any, day_first: bool | None = None) -> list[PositionR
     return rows
 
 
-class _Reader:
+class _PositionReader:
     """What the whole table settles for each row: the order of dates, units and the decimal mark."""
 
     def __init__(self, sheet: Sheet, day_first: bool | None) -> None:

@@ -19,7 +19,7 @@ MAX_BYTES = 64 * 2**20
 
 
 @dataclass(frozen=True)
-class View:
+class Page:
     """One way to see a source as rows: under one separator, or one sheet of a workbook."""
 
     name: str
@@ -29,7 +29,7 @@ class View:
     hidden: bool = False
 
 
-def views(source: Any, what: str) -> list[View]:
+def pages(source: Any, what: str) -> list[Page]:
     """Every way to read `source`, the likeliest first."""
     if not isinstance(source, str | os.PathLike):
         return _python(source, what)
@@ -45,14 +45,14 @@ def views(source: Any, what: str) -> list[View]:
     _check_size(path, len(data))
     if data.startswith(b"PK\x03\x04"):
         sheets = worksheets(path, data, partial(_check_size, path))
-        return [View(f"{path} [{s.title}]", s.lines, "workbook", s.title, s.hidden) for s in sheets]
+        return [Page(f"{path} [{s.title}]", s.lines, "workbook", s.title, s.hidden) for s in sheets]
     encoding = _encoding(data)
     if data.startswith(b"\xd0\xcf\x11\xe0") or "\0" in data[:4096].decode(encoding, "replace"):
         raise SofrSmileError(
             f"{path} is neither text nor an .xlsx workbook. Save it as one of them."
         )
     separators = "\t", ";", ",", "|", " "
-    return [View(str(path), partial(_text, path, data, encoding, s)) for s in separators]
+    return [Page(str(path), partial(_text, path, data, encoding, s)) for s in separators]
 
 
 def _check_size(path: Path, size: int) -> None:
@@ -103,12 +103,12 @@ def _spaces_to_tabs(line: str) -> str:
     return re.sub(" {2,}" if "  " in joined else " ", "\t", joined)
 
 
-def _python(source: Any, what: str) -> list[View]:
+def _python(source: Any, what: str) -> list[Page]:
     """A DataFrame, a Series, a mapping to values or to columns, or a list of rows."""
 
-    def view(kind: str, rows: Iterable[Iterable[object]], label: object = None) -> View:
+    def page(kind: str, rows: Iterable[Iterable[object]], label: object = None) -> Page:
         lines = [(number, [to_text(value) for value in row]) for number, row in enumerate(rows, 1)]
-        return View(
+        return Page(
             f"the {what} {type(source).__name__}", lambda: iter(lines), kind, to_text(label)
         )
 
@@ -121,9 +121,9 @@ def _python(source: Any, what: str) -> list[View]:
         names = ["" if name == "index" else name for name in names]
         rows = list(_without_nan(frame).itertuples(index=False))
         unnamed = all(isinstance(name, int) or not name for name in names)
-        return [view("series", rows) if unnamed else view("frame", [names, *rows])]
+        return [page("series", rows) if unnamed else page("frame", [names, *rows])]
     if hasattr(source, "notna"):
-        return [view("series", _without_nan(source).items(), source.name)]
+        return [page("series", _without_nan(source).items(), source.name)]
     if isinstance(source, Mapping):
         if source and all(
             hasattr(v, "__len__") and not isinstance(v, str) for v in source.values()
@@ -131,15 +131,15 @@ def _python(source: Any, what: str) -> list[View]:
             if len({len(column) for column in source.values()}) > 1:
                 raise SofrSmileError(f"The {what} columns differ in length. Make them equal.")
             columns = ([name, *column] for name, column in source.items())
-            return [view("frame", zip(*columns, strict=True))]
-        return [view("pairs", source.items())]
+            return [page("frame", zip(*columns, strict=True))]
+        return [page("pairs", source.items())]
     if isinstance(source, Iterable) and not isinstance(source, bytes):
         rows = list(source)
         if rows and all(isinstance(row, Mapping) for row in rows):
             names = list({name: None for row in rows for name in row})
-            return [view("frame", [names, *([row.get(name) for name in names] for row in rows)])]
+            return [page("frame", [names, *([row.get(name) for name in names] for row in rows)])]
         if all(isinstance(row, tuple | list) for row in rows):
-            return [view("pairs", rows), view("frame", rows)]
+            return [page("pairs", rows), page("frame", rows)]
     raise SofrSmileError(
         f"Cannot read {what} from a {type(source).__name__}. "
         "Give a path, a mapping, a list of rows or a pandas object."

@@ -16,7 +16,7 @@ from .causes import other_market, other_unit
 from .cells import Cell, Exact, Line, clean, cleaned, is_date, is_number, is_real_date
 from .header import Header, Layout, match_header, name_of, words
 from .sheet import Sheet, collect, holds_a_row
-from .source import View, views
+from .source import Page, pages
 
 MAX_ROWS = 50_000
 _HEADER_WITHIN = 100
@@ -27,7 +27,7 @@ class Table:
     """A header with the lines under it. Only the days that are asked for become records."""
 
     layout: Layout
-    view: View
+    page: Page
     header: Header
     headings: dict[str, str]
     titles: list[str]
@@ -47,7 +47,7 @@ class Table:
             day = self.days[_day(raw[dated]) if dated is not None and dated < len(raw) else ""]
             day.append((number, [t if isinstance(t, Exact) else sys.intern(t) for t in raw]))
             if len(day) * max(len(self.header.groups), 1) > MAX_ROWS:
-                raise Cell("", self.view.name, number, 0).error(
+                raise Cell("", self.page.name, number, 0).error(
                     f"there are over {MAX_ROWS:,} rows of {layout.what} for one day. Keep fewer."
                 )
         return self
@@ -56,7 +56,7 @@ class Table:
         """The first cell of each date that the table has."""
         column = self.header.columns.get("date", 0)
         return [
-            Cell(text, self.view.name, ls[0][0], column) for text, ls in self.days.items() if text
+            Cell(text, self.page.name, ls[0][0], column) for text, ls in self.days.items() if text
         ]
 
     def localise_faults(self) -> None:
@@ -72,12 +72,12 @@ class Table:
         """The records of these dates, or of all, and any that have no date."""
         texts = {"", *(self.days if days is None else days)}
         lines = sorted(line for text in texts for line in self.days.get(text, ()))
-        header, view = self.header, self.view
+        header, page = self.header, self.page
         grouped = header.grouped_columns()
         corner = [text for i, text in enumerate(header.texts) if grouped and i not in grouped]
-        sheet = Sheet(self.layout.what, view.name, view.kind, self.headings, self.titles, corner)
-        if view.hidden:
-            sheet.skipped.append(LeftOut(view.name, "a hidden sheet, read for want of another"))
+        sheet = Sheet(self.layout.what, page.name, page.kind, self.headings, self.titles, corner)
+        if page.hidden:
+            sheet.skipped.append(LeftOut(page.name, "a hidden sheet, read for want of another"))
         collect(sheet, self.layout, lines, header)
         return sheet
 
@@ -94,17 +94,17 @@ def _day(text: str) -> str:
 
 def read_table(source: Any, layout: Layout) -> Table:
     """The table in `source` that has this layout."""
-    options = views(source, layout.what)
+    options = pages(source, layout.what)
     if options and options[0].kind == "workbook":
         return _in_workbook(source, options, layout).load()
     for attempt in (_headed, _bare):
-        for view in options:
-            if table := attempt(view, layout):
+        for page in options:
+            if table := attempt(page, layout):
                 return table.load()
     raise _not_found(source, options[:1], layout)
 
 
-def _in_workbook(source: Any, sheets: Sequence[View], layout: Layout) -> Table:
+def _in_workbook(source: Any, sheets: Sequence[Page], layout: Layout) -> Table:
     """A sheet with the input's name is the one. Failing that, any visible sheet before a hidden."""
     visible = [sheet for sheet in sheets if not sheet.hidden]
     exact = [sheet for sheet in visible if words(sheet.label) == [layout.what]]
@@ -114,7 +114,7 @@ def _in_workbook(source: Any, sheets: Sequence[View], layout: Layout) -> Table:
             tables = [table for sheet in candidates if (table := attempt(sheet, layout))]
             if len(tables) > 1:
                 raise SofrSmileError(
-                    f"{' and '.join(t.view.name for t in tables)} could each hold the "
+                    f"{' and '.join(t.page.name for t in tables)} could each hold the "
                     f"{layout.what}. Name the right sheet '{layout.what}', or save it on its own."
                 )
             if tables:
@@ -122,7 +122,7 @@ def _in_workbook(source: Any, sheets: Sequence[View], layout: Layout) -> Table:
     raise _not_found(source, exact or named or visible, layout)
 
 
-def _not_found(source: Any, tried: Sequence[View], layout: Layout) -> SofrSmileError:
+def _not_found(source: Any, tried: Sequence[Page], layout: Layout) -> SofrSmileError:
     top = " ".join(" ".join(cells) for r in tried for _, cells in islice(r.lines(), 8))
     cause = other_market(top) or other_unit(top)
     if len(tried) == 1:
@@ -130,7 +130,7 @@ def _not_found(source: Any, tried: Sequence[View], layout: Layout) -> SofrSmileE
         source = tried[0].name
         seen = f"it starts with {' '.join(first)[:60]!r}" if first else "it is empty"
     else:
-        seen = f"its sheets are {', '.join(view.label for view in tried)}"
+        seen = f"its sheets are {', '.join(page.label for page in tried)}"
     return SofrSmileError(
         f"{source}: no table of {layout.what} was found; {seen}. {f'{cause} ' if cause else ''}"
         f"Give it these columns, under a header: {layout.example}"
@@ -141,15 +141,15 @@ def _head(lines: Iterator[Line]) -> Iterator[Line]:
     return ((n, cleaned(cells)) for n, cells in islice(lines, _HEADER_WITHIN))
 
 
-def _headed(view: View, layout: Layout) -> Table | None:
-    lines = view.lines()
+def _headed(page: Page, layout: Layout) -> Table | None:
+    lines = page.lines()
     titles: list[str] = []
-    for number, texts in _head(lines) if view.kind not in ("pairs", "series") else ():
-        cells = [Cell(text, view.name, number, i) for i, text in enumerate(texts)]
+    for number, texts in _head(lines) if page.kind not in ("pairs", "series") else ():
+        cells = [Cell(text, page.name, number, i) for i, text in enumerate(texts)]
         if header := match_header(cells, layout):
             columns = {**(header.groups or [{}])[0], **header.columns}
             headings = {name: texts[i] for name, i in columns.items() if isinstance(i, int)}
-            return Table(layout, view, header, headings | {**header.implied}, titles, lines)
+            return Table(layout, page, header, headings | {**header.implied}, titles, lines)
         if texts and layout.is_key(texts[0]) and any(map(is_number, texts[1:])):
             break  # data has begun, and must not pass for a title
         if sum(text.lower().startswith(("usosfr", "uscnsq")) for text in texts) > 1:
@@ -158,13 +158,13 @@ def _headed(view: View, layout: Layout) -> Table | None:
     return None
 
 
-def _bare(view: View, layout: Layout) -> Table | None:
+def _bare(page: Page, layout: Layout) -> Table | None:
     """A table with no header, where each row is a key and its value and nothing else."""
-    lines = view.lines()
+    lines = page.lines()
     above: list[Line] = []
     for number, cells in _head(lines) if layout.bare else ():
         filled = [i for i, text in enumerate(cells) if text]
-        keys = [0] if view.kind == "pairs" else [i for i in filled if layout.is_key(cells[i])]
+        keys = [0] if page.kind == "pairs" else [i for i in filled if layout.is_key(cells[i])]
         if keys and len(filled) == len(layout.bare):
             if layout.key == "contract" and _is_a_fixing(cells[keys[0]], cells[filled[-1]]):
                 return None
@@ -179,9 +179,9 @@ def _bare(view: View, layout: Layout) -> Table | None:
                 if (layout.is_key(text) or holds_a_row(text, layout.is_key))
                 and (layout.key == "date" or not is_date(text))
             ]
-            headings = {layout.bare[-1]: view.label if view.kind == "series" else ""}
+            headings = {layout.bare[-1]: page.label if page.kind == "series" else ""}
             return Table(
-                layout, view, header, headings, titles, chain(earlier, [(number, cells)], lines)
+                layout, page, header, headings, titles, chain(earlier, [(number, cells)], lines)
             )
         if len(filled) > 1:
             return None  # headings that are not known may mean something else
