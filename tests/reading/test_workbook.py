@@ -1,5 +1,9 @@
+import re
+import zipfile
+
 import openpyxl
 import pytest
+from openpyxl.worksheet.formula import ArrayFormula
 
 import ql_sofr_smile as qs
 from ql_sofr_smile.reading.positions import read_positions
@@ -106,3 +110,67 @@ def test_histories_on_sheets_of_any_name(save):
     market = qs.read_market(date=DATE, ois=path, caps=path)
     assert market.ois == {"1Y": 0.042, "2Y": 0.041}
     assert [quote.normal_vol for quote in market.option_quotes] == [0.009, 0.0095]
+
+
+def rewritten(path, *changes):
+    """The workbook with its XML changed, since openpyxl cannot store a formula's value."""
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, text in parts.items():
+            for pattern, replacement in changes:
+                text = re.sub(pattern, replacement, text)
+            archive.writestr(name, text)
+    return path
+
+
+def stored(value, formula=""):
+    return rf"({re.escape(formula)}</f>)<v ?(/>|></v>)", rf"\1<v>{value}</v>"
+
+
+NO_FLAG = ' fullCalcOnLoad="1"', ""
+
+
+@pytest.mark.parametrize("changes", [[], [NO_FLAG]], ids=["flagged", "no result at all"])
+@pytest.mark.parametrize(
+    ("what", "rows"),
+    [
+        ("ois", [["tenor", "rate_pct"], ["2Y", 4.1], ["5Y", "=4+0.25"]]),
+        ("ois", [["2Y", "=4+0.25"], ["5Y", 4.1]]),
+        ("ois", [["=Z9", "=4+0.25"], ["5Y", 4.1]]),
+        ("ois", [["tenor", "rate_pct"], ["2Y", 4.1], ["=Z9", "=4+0.25"]]),
+        ("ois", [["tenor", "rate_pct"], ["2Y", 4.1], ["5Y", ArrayFormula("B3", "=SUM(Z1:Z2)")]]),
+        ("fixings", [["date", "rate_pct"], ["2025-01-14", "=4+0.25"]]),
+        ("caps", [["normal_vol_bp", 3, 4, "=C1+1"], ["2Y", 100, 101, 102]]),
+        ("swaptions", [["expiry", "tenor", "offset_bp", "normal_vol"], ["1Y", "1Y", "=50", 90]]),
+        ("options", [["contract", "type", "strike", "price"], ["SR3H25", "C", 96, "=1/8"]]),
+        ("convexities", [["contract", "convexity_bp"], ["SR3H28", "=5"]]),
+    ],
+)
+def test_the_zero_that_a_program_stores_for_a_formula_is_no_value(save, what, rows, changes):
+    path = rewritten(save(book=rows), stored(0), *changes)
+    with pytest.raises(refused, match="with no saved value"):
+        qs.read_market(date=DATE, futures={"SR3H25": 95.8}, **{what: path})
+
+
+@pytest.mark.parametrize("rest", [0, None])
+def test_every_cell_of_an_array_formula_needs_a_value(save, rest):
+    rows = [["contract", "lots", "price"], ["SR3Z25", 5, ArrayFormula("C2:C3", "=Z1:Z2")]]
+    path = rewritten(save(book=[*rows, ["SR3H26", 5, rest]]), stored(96))
+    with pytest.raises(refused, match="line 3, cell 3: the price is a formula"):
+        read_positions(path)
+
+
+def test_formulas_that_were_worked_out_are_read_even_if_one_is_zero(save):
+    rows = [["contract", "convexity_bp"], ["SR3H25", "=1-1"], ["SR3H28", "=2+3"]]
+    path = rewritten(save(book=rows), stored(0, "1-1"), stored(5), NO_FLAG)
+    quotes = qs.read_market(date=DATE, convexities=path).option_quotes
+    assert [quote.convexity for quote in quotes] == [0, 0.0005]
+
+
+def test_a_value_that_awaits_recalculation_is_read_with_a_warning_if_it_is_used(save):
+    path = rewritten(save(book=[["tenor", "rate_pct"], ["5Y", "=4+0.25"]]), stored(4.25))
+    with pytest.warns(doubted, match="formulas: not worked out.*line 2"):
+        assert qs.read_market(date=DATE, ois=path).ois == {"5Y": 0.0425}
+    path = rewritten(save(book=[["tenor", "rate_pct", "note"], ["5Y", 4.25, "=B2"]]), stored(0))
+    assert qs.read_market(date=DATE, ois=path).ois == {"5Y": 0.0425}

@@ -1,9 +1,9 @@
-"""Numbers and dates as people write them."""
+"""Lines of cells, and the numbers and dates in them as people write them."""
 
 import datetime
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from functools import lru_cache
@@ -46,6 +46,18 @@ _MARKS = {
     **dict.fromkeys(map(ord, "−–—"), "-"),
     **dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a")),
 }
+
+
+class Page(NamedTuple):
+    """One way to see a source as lines: under one separator, or one sheet of a workbook."""
+
+    name: str
+    lines: Callable[[], Iterator[Line]]
+    kind: str = "text"  # or "workbook"; from Python, "frame", "series" or "pairs"
+    label: str = ""  # a Series' name, or a sheet's
+    hidden: bool = False
+    # The line and column of each formula that awaits recalculation, once the lines are read.
+    unverified: Collection[tuple[int, int]] = ()
 
 
 class Exact(str):
@@ -115,6 +127,15 @@ class Cell(NamedTuple):
     def error(self, problem: str) -> SofrSmileError:
         """An error that points here."""
         return SofrSmileError(f"{self.place}: {problem}")
+
+    def check_saved(self, what: str) -> None:
+        """Refuse a workbook's formula that was never worked out."""
+        if self.text == UNSAVED:
+            raise self.error(
+                f"the {what} is a formula with no saved value, or only the 0 that a program leaves "
+                "in its place. Recalculate the workbook in a spreadsheet program and save it, or "
+                "paste the values."
+            )
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

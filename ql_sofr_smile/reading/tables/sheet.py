@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from ...core.rows import LeftOut
 from ...errors import SofrSmileError, warn
 from .causes import other_market
-from .cells import UNSAVED, Cell, Line, cleaned, is_date, is_number
+from .cells import Cell, Line, cleaned, is_date, is_number
 from .header import Header, Layout, name_of
 from .unused import check_unused, named
 
@@ -158,8 +158,11 @@ def _is_remark(row: list[Cell], key: Cell, values: list[int], header: Header) ->
     remark = " ".join(cell.text for cell in row if cell.text)
     if header.is_key(key.text):
         return header.key != "date" and remark == key.text and is_date(remark)  # a time stamp
-    has_figure = any(is_number(row[i].text) or _FIGURE.fullmatch(row[i].text) for i in values)
-    if has_figure and (key.is_unreadable or key.text == UNSAVED or not _FOOTER.match(remark)):
+    filled = [row[i].text for i in values if row[i].text]
+    if filled or not values:
+        key.check_saved(header.key)
+    has_figure = any(is_number(text) or _FIGURE.fullmatch(text) for text in filled)
+    if has_figure and (key.is_unreadable or not _FOOTER.match(remark)):
         return False
     if holds_a_row(remark, header.is_key):
         raise key.error(f"{remark[:40]!r} is not split like the other rows. Use one separator.")
@@ -189,11 +192,7 @@ def _readable(record: Record, layout: Layout) -> Record:
     for name, cell in record.items():
         if name in layout.incidental:
             continue
-        if cell.text == UNSAVED:
-            raise cell.error(
-                f"the {name} is a formula with no saved value. Open the workbook in a spreadsheet "
-                "program and save it, or paste the values."
-            )
+        cell.check_saved(name)
         if name not in layout.values and cell.is_unreadable and _has_quote(record, layout):
             raise cell.error(f"the {name} is {cell.text}. Correct the cell, or empty it.")
     return record

@@ -5,28 +5,16 @@ import csv
 import io
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ...errors import SofrSmileError
-from .cells import Line, to_text
+from .cells import Line, Page, to_text
 from .workbook import worksheets
 
 MAX_BYTES = 64 * 2**20
-
-
-@dataclass(frozen=True)
-class Page:
-    """One way to see a source as rows: under one separator, or one sheet of a workbook."""
-
-    name: str
-    lines: Callable[[], Iterator[Line]]
-    kind: str = "text"  # or "workbook"; from Python, "frame", "series" or "pairs"
-    label: str = ""  # a Series' name, or a sheet's
-    hidden: bool = False
 
 
 def pages(source: Any, what: str) -> list[Page]:
@@ -44,8 +32,7 @@ def pages(source: Any, what: str) -> list[Page]:
         ) from None
     _check_size(path, len(data))
     if data.startswith(b"PK\x03\x04"):
-        sheets = worksheets(path, data, partial(_check_size, path))
-        return [Page(f"{path} [{s.title}]", s.lines, "workbook", s.title, s.hidden) for s in sheets]
+        return worksheets(path, data, partial(_check_size, path))
     encoding = _encoding(data)
     if data.startswith(b"\xd0\xcf\x11\xe0") or "\0" in data[:4096].decode(encoding, "replace"):
         raise SofrSmileError(

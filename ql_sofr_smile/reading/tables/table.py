@@ -13,10 +13,21 @@ from typing import Any
 from ...core.rows import LeftOut
 from ...errors import SofrSmileError
 from .causes import other_market, other_unit
-from .cells import Cell, Exact, Line, clean, cleaned, is_date, is_number, is_real_date
+from .cells import (
+    UNSAVED,
+    Cell,
+    Exact,
+    Line,
+    Page,
+    clean,
+    cleaned,
+    is_date,
+    is_number,
+    is_real_date,
+)
 from .header import Header, Layout, match_header, name_of, words
 from .sheet import Sheet, collect, holds_a_row
-from .source import Page, pages
+from .source import pages
 
 MAX_ROWS = 50_000
 _HEADER_WITHIN = 100
@@ -79,6 +90,10 @@ class Table:
         if page.hidden:
             sheet.skipped.append(LeftOut(page.name, "a hidden sheet, read for want of another"))
         collect(sheet, self.layout, lines, header)
+        used = sheet.cells(*header.columns, *(header.groups or [{}])[0]) if page.unverified else []
+        if stale := [cell for cell in used if (cell.line, cell.column) in page.unverified]:
+            reason = "not worked out; the workbook asks for that, but their saved values are read"
+            sheet.skip(stale[0], reason, "formulas")
         return sheet
 
 
@@ -125,6 +140,8 @@ def _in_workbook(source: Any, sheets: Sequence[Page], layout: Layout) -> Table:
 def _not_found(source: Any, tried: Sequence[Page], layout: Layout) -> SofrSmileError:
     top = " ".join(" ".join(cells) for r in tried for _, cells in islice(r.lines(), 8))
     cause = other_market(top) or other_unit(top)
+    if UNSAVED in top:
+        cause = "It has formulas with no saved value, so first recalculate it and save it."
     if len(tried) == 1:
         first = next((cells for _, cells in _head(tried[0].lines()) if any(cells)), None)
         source = tried[0].name
@@ -147,6 +164,8 @@ def _headed(page: Page, layout: Layout) -> Table | None:
     for number, texts in _head(lines) if page.kind not in ("pairs", "series") else ():
         cells = [Cell(text, page.name, number, i) for i, text in enumerate(texts)]
         if header := match_header(cells, layout):
+            for cell in cells:
+                cell.check_saved("heading")
             columns = {**(header.groups or [{}])[0], **header.columns}
             headings = {name: texts[i] for name, i in columns.items() if isinstance(i, int)}
             return Table(layout, page, header, headings | {**header.implied}, titles, lines)
