@@ -34,6 +34,8 @@ def read_futures(
     if sheet.is_headed("contract", "start startdate periodstart") and not product:
         product = "SR1" if symbols.are_monthly_starts([dates[cell] for cell in starts]) else None
 
+    symbols.check_not_generic(sheet, "contract", date)
+
     def quotes() -> Iterator[tuple[SofrContract, float, Cell, str]]:
         for record in sheet.records:
             key, price_cell = record["contract"], record.get("price", record["contract"])
@@ -54,12 +56,12 @@ def read_futures(
                 with mid[1].blamed():
                     price = symbols.check_not_globex(mid[0], "price")
                     check_price(price, f"The price of {contract.symbol}")
+                symbols.check_period(sheet, record, date, contract)
                 if contract.end <= date:
                     raise key.error(
                         f"{contract.symbol} expired on {contract.end.ISO()}, and the date is "
                         f"{date.ISO()}. Remove the row, or correct its year, in two digits."
                     )
-                records.check_dates(sheet, key.line, "start", contract.start)
                 yield contract, price, key, contract.symbol
 
     return distinct(sheet, quotes())
@@ -143,7 +145,7 @@ def _mid(
     sheet: Sheet, record: Record, name: str, read: Callable[[Cell], float], key: Cell
 ) -> tuple[float, Cell] | None:
     """The row's value, or the middle of its bid and ask. A row with neither is reported."""
-    cells = records.value_cells(sheet, record, name)
+    cells = records.value_cells(sheet, record, name, lambda _, cell: read(cell), key.text)
     if name in cells:
         return read(cells[name]), cells[name]
     if name in record and record[name].text.lower() == "nan":  # a failed sum, not a missing quote

@@ -101,7 +101,7 @@ class Inputs:
             elif name == "convexities":
                 quotes += (values := read_convexities(sheet, day, self._product))
             else:
-                quotes += (values := read_volatilities(sheet, day, swaptions=name == "swaptions"))
+                quotes += (values := read_volatilities(sheet, day))
             if not values:
                 raise SofrSmileError(
                     f"{sheet.name} holds no {name} with a value for {day.ISO()}. Check it, or "

@@ -39,6 +39,7 @@ UNCOVERED = {
     **dict.fromkeys(("TS2", "TS3", "TS4"), "mid-curves of under a year"),
     "SR1": "options on SR1",
 }
+SETTLEMENT = "settle settlement settleprice settlementprice pxsettle"
 LAST_TRADE = "pxlast last lastprice"
 _SYMBOL = re.compile(
     r"(CME\w*:|/)?(SR[13A]|SER|SFR|SQ|S[0-5]|[0-5]Q) ?\w{0,6}!?([.:]X?CME| comb)?( comdty)?"
@@ -130,9 +131,12 @@ def _calls_and_puts(cells: Sequence[Cell]) -> list[Group]:
 _CONTRACT = (
     "symbol ticker sym contract code contractcode security instrument future underlying product"
 )
-_SETTLE = "settle settlement settleprice settlementprice pxsettle"
-_PRICE = f"{_SETTLE} price mid midprice pxmid close {LAST_TRADE} px"
-_SIDES = {"bid": "bid pxbid bidprice bidrate", "ask": "ask offer pxask askprice askrate"}
+_PRICE = f"{SETTLEMENT} price mid midprice pxmid close {LAST_TRADE} px"
+_YIELD = "yield yld midyield paryield swapyield"
+_SIDES = {
+    "bid": "bid pxbid bidprice bidrate bidyield",
+    "ask": "ask offer pxask askprice askrate askyield",
+}
 _DATE = "bizdt tradedate businessdate asof asofdate valuationdate date"
 _LISTING = {"month": "mmy contractmonth month", "year": "year", "class": "sectyp", "date": _DATE}
 _TENOR_NAMES = "tenor term maturity mat period swaptenor captenor years months"
@@ -180,7 +184,7 @@ OIS = Layout(
         "tenor": f"{_TENOR_NAMES} ticker security",
         "unit": "unit",
         "rate": "rate parrate swaprate oisrate sofrswaprate marketrate fixedrate mid midrate pxmid "
-        f"quote par ois sofrois close {LAST_TRADE} value",
+        f"quote par ois sofrois close {LAST_TRADE} value {_YIELD}",
         **_SIDES,
         "date": _DATE,
     },
@@ -200,7 +204,7 @@ FIXINGS = Layout(
     "fixings",
     {
         "date": "effectivedate fixingdate observationdate date dates day valuedate",
-        "rate": f"sofr sofrrate rate fixing fixingrate percentrate value close {LAST_TRADE}",
+        "rate": f"sofr sofrrate rate fixing fixingrate percentrate value close {LAST_TRADE} yield",
         "series": "ratetype benchmarkname type",
     },
     is_date,

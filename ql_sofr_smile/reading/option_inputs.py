@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from statistics import median
@@ -10,13 +10,15 @@ from typing import Any
 
 import QuantLib as ql
 
-from ..errors import SofrSmileError
+from ..core.dates import period
+from ..errors import SofrSmileError, warn
 from ..instruments.contract import SofrContract
 from ..instruments.future_option import option_terms
 from ..market.quotes import CapQuote, ConvexityQuote, FutureOptionQuote, Quote, SwaptionQuote
 from . import records, symbols, units
 from .layouts import OPTION_CODE, UNCOVERED, from_the_money, is_tenor
 from .records import distinct, given
+from .tables.causes import SPREADS, TRANSPOSED, other_unit
 from .tables.cells import Cell, is_number, read_dates, without_dates
 from .tables.sheet import Record, Sheet
 
@@ -24,7 +26,10 @@ _RELATIVE_CAPS = (
     "the strikes look like distances from the money. Give cap strikes as rates, or ATM."
 )
 _RELATIVE_SWAPTIONS = "the strikes look like distances from the money. Head them strike_offset_bp."
-_Impossible = tuple[Cell, str]  # with its error, which starts with the quote's name and a colon
+_EXPIRIES_ACROSS = re.compile(
+    r"^ *(option )?expir\w*$|expir\w* (\w+ )?(across|in columns)|columns?\W+(\w+ ){0,2}expir", re.I
+)
+_Impossible = tuple[Cell, str, SofrSmileError]  # with the quote's name
 _OFF_THE_MONEY = re.compile(
     r"(minus|plus|neg|pos|down|up|strike\W*|offset\W*|atmf? ?[-+])[ _]?[1-9]\d{0,2}(?!\d)"
     r"|(?<!\d)[1-9]\d+ ?bp|(?<=[_ (\[])[-+mp][1-9]\d\d?(?![-\d])"
@@ -33,82 +38,107 @@ _OFF_THE_MONEY = re.compile(
 )
 
 
-def read_volatilities(sheet: Sheet, date: ql.Date, swaptions: bool) -> list[Quote]:
+def read_volatilities(sheet: Sheet, date: ql.Date) -> list[Quote]:
     """Cap or swaption quotes, from a list or a grid."""
+    swaptions = sheet.what == "swaptions"
+    kind: Callable[..., Quote] = SwaptionQuote if swaptions else CapQuote
+    terms = ["expiry", "tenor"] if swaptions else ["tenor"]
     _unfold_grid(sheet, swaptions)
-    terms = ("expiry", "tenor") if swaptions else ("tenor",)
+    quoted = []
     for record in sheet.records:
-        if record["vol"].text.lower().lstrip("+-") in ("inf", "infinity"):  # a failed calculation
-            record["vol"] = record["vol"]._replace(text="")
-        if not given(record, "vol"):
+        is_infinite = record["vol"].text.lower().lstrip("+-") in ("inf", "infinity")
+        if given(record, "vol") and not is_infinite:
+            quoted.append(record)
+        else:
             label = " ".join(record[n].text for n in (*terms, "strike", "offset") if n in record)
             sheet.skip(record["vol"], "no value: the volatility is missing", label)
-    if not sheet.cells("vol"):
+    if not quoted:
         return []
+    sheet.records = quoted
     _check_at_the_money(sheet)
+    _check_wings(sheet, terms)
     vols, tenor_units = units.volatilities(sheet), [records.tenor_unit(sheet, n) for n in terms]
-    numbers = {
-        name: [cell for cell in sheet.cells(name) if from_the_money(cell.text) is None]
-        for name in ("strike", "offset", "shift")
-    }
-    read = {name: units.rates(sheet, name, numbers[name]) for name in ("strike", "shift")}
-    read["offset"] = units.offsets(sheet, numbers["offset"])
-    strikes = [read["strike"](cell) for cell in numbers["strike"]]
-    if strikes and min(strikes) == -max(strikes) < 0:
-        raise numbers["strike"][0].error(_RELATIVE_SWAPTIONS if swaptions else _RELATIVE_CAPS)
-    weight = units.weights(sheet)
+    strikes, weight = _strikes(sheet, swaptions), units.weights(sheet)
+    shift = units.rates(sheet, "shift", sheet.cells("shift"))
     impossible: list[_Impossible] = []
 
     def quotes() -> Iterator[tuple[str, Quote, Cell, str]]:
-        for record in (record for record in sheet.records if given(record, "vol")):
-            fields: dict[str, Any] = {**(vol := vols(record)), "weight": weight(record)}
-            columns = [name for name in ("strike", "offset") if name in record]
-            # A blank strike is an error, not the money; but of two such columns one may be blank.
-            for name in [name for name in columns if given(record, name)] or columns[:1]:
-                relative = from_the_money(record[name].text)
-                if relative is None:
-                    fields[name] = read[name](record[name])
-                elif relative and not swaptions:
-                    raise record[name].error(_RELATIVE_CAPS)
-                elif relative:
-                    fields["offset"] = relative
-            if given(record, "shift"):
-                fields["shift"] = read["shift"](record["shift"])
+        for record in quoted:
+            cell, (model, vol) = record["vol"], vols(record)
+            fields = {**strikes(record), "weight": weight(record)}
+            if (given if model == "normal_vol" else records.optional)(record, "shift"):
+                fields["shift"] = shift(record["shift"])
             tenors = list(map(records.tenor, (record[name] for name in terms), tenor_units))
-            records.check_from_spot(sheet, record["vol"].line, date, tenors)
+            records.check_from_spot(sheet, cell.line, date, tenors)
             try:
-                quote = (SwaptionQuote if swaptions else CapQuote)(*tenors, **fields)
+                quote = kind(*tenors, **fields, **{model: vol})
             except SofrSmileError as error:
-                if _is_possible(vol):  # so the fault lies in another cell
-                    raise record["vol"].error(str(error)) from None
-                impossible.append((record["vol"], str(error)))
+                with cell.blamed():  # if a sound volatility fails too, the fault is another cell's
+                    impossible.append((cell, str(kind(*tenors, **fields, **{model: 0.01})), error))
             else:
-                yield (label := str(quote)), quote, record["vol"], label
+                yield (label := str(quote)), quote, cell, label
 
     found = list(distinct(sheet, quotes()).values())
     # A file in the wrong unit may straddle a limit, as 0.9 and 1.1 do when percents pass for bp.
     typical = median(cell.measure()[0] for cell in sheet.cells("vol")) if impossible else 0
-    is_near = any(typical < 5 * cell.measure()[0] < 25 * typical for cell, _ in impossible)
+    is_near = any(typical < 5 * cell.measure()[0] < 25 * typical for cell, *_ in impossible)
     _leave_out(sheet, impossible, len(found), "volatility", is_unit_in_doubt=is_near)
+    if swaptions:
+        _check_way_round(sheet, found)
     return found
 
 
-def _is_possible(vol: dict[str, Any]) -> bool:
-    try:
-        CapQuote("1Y", **vol)
-    except SofrSmileError:
-        return False
-    return True
+def _strikes(sheet: Sheet, swaptions: bool) -> Callable[[Record], dict[str, Any]]:
+    """How to read a row's strike, or its offset from the money."""
+    strikes, offsets = (
+        [cell for cell in sheet.cells(name) if from_the_money(cell.text) is None]
+        for name in ("strike", "offset")
+    )
+    read = {
+        "strike": units.rates(sheet, "strike", strikes),
+        "offset": units.offsets(sheet, offsets),
+    }
+    rates = list(map(read["strike"], strikes))
+    if rates and min(rates) == -max(rates) < 0:
+        raise strikes[0].error(_RELATIVE_SWAPTIONS if swaptions else _RELATIVE_CAPS)
+
+    def fields(record: Record) -> dict[str, Any]:
+        found, columns = {}, [name for name in read if name in record]
+        # A blank strike is an error, not the money; but of two such columns one may be blank.
+        for name in [name for name in columns if given(record, name)] or columns[:1]:
+            relative = from_the_money(record[name].text)
+            if relative is None:
+                found[name] = read[name](record[name])
+            elif relative and not swaptions:
+                raise record[name].error(_RELATIVE_CAPS)
+            elif relative:
+                found["offset"] = relative
+        return found
+
+    return fields
+
+
+def _check_way_round(sheet: Sheet, quotes: Sequence[Any]) -> None:
+    """A matrix has more expiries under a year than swaps that short, unless it is transposed."""
+    expiries, tenors = (
+        [text for text in dict.fromkeys(texts) if text[-1] in "DW" or period(text) < period("1Y")]
+        for texts in ((q.expiry for q in quotes), (q.tenor for q in quotes))
+    )
+    if len(tenors) > len(expiries):
+        said = f"{sheet.name} has swaps of {', '.join(tenors)}, which look like expiries."
+        if sheet.corner and "tenor" not in sheet.headings:
+            raise SofrSmileError(f"{said} {TRANSPOSED}")
+        warn(f"{said} Check that the columns expiry and tenor are the right way round.")
 
 
 def _leave_out(
     sheet: Sheet, impossible: list[_Impossible], others: int, what: str, is_unit_in_doubt: bool
 ) -> None:
     """Name the odd impossible quote. If the fault may lie with the whole table, refuse that."""
-    for cell, error in impossible:
+    for cell, label, error in impossible:
         if is_unit_in_doubt or len(impossible) >= others:
-            raise cell.error(error)
-        sheet.skip(cell, f"an impossible {what}, {cell.text}", error.partition(":")[0])
+            raise cell.error(str(error))
+        sheet.skip(cell, f"an impossible {what}, {cell.text}", label)
 
 
 def _check_at_the_money(sheet: Sheet) -> None:
@@ -131,8 +161,9 @@ def _unfold_grid(sheet: Sheet, swaptions: bool) -> None:
     if swaptions and "tenor" not in sheet.headings:
         if not all(is_tenor(top.text) for top in tops):
             raise tops[0].error("a swaption grid by strike needs a column headed tenor. Add one.")
-        if re.search(r"(tenor|term|swap).*(exp|option)", " ".join(sheet.corner), re.I):
-            raise tops[0].error("the expiries seem to run across the top. Put them down the side.")
+        is_titled = any(map(_EXPIRIES_ACROSS.search, sheet.titles))
+        if is_titled or re.search(r"(?i)(tenor|term|swap).*(exp|option)", " ".join(sheet.corner)):
+            raise tops[0].error(TRANSPOSED)
     elif not swaptions:
         texts = [top.text.lower() for top in tops]
         centred = any(a[0] == "-" and from_the_money(b) == 0 for a, b in pairwise(texts[:-1]))
@@ -141,22 +172,46 @@ def _unfold_grid(sheet: Sheet, swaptions: bool) -> None:
         signed = any(text[0] == "+" or "bp" in text for text in texts)
         if centred or signed or re.search(r"offset|relative|(from|vs\.?|to) atm", said, re.I):
             raise tops[0].error(_RELATIVE_CAPS)
-        _check_money_column(sheet)
     name = "strike" if not swaptions else "offset" if "tenor" in sheet.headings else "tenor"
     for record in sheet.records:
         record[name] = record.pop("across")
 
 
-def _check_money_column(sheet: Sheet) -> None:
-    """Some screens head the at-the-money strike, and not its volatility, ATM."""
-    money: list[Cell] = []
-    others: list[Cell] = []
-    for record in (r for r in sheet.records if is_number(r["vol"].text)):
-        (money if from_the_money(record["across"].text) == 0 else others).append(record["vol"])
-    if money and others:
-        ours, theirs = (median(c.measure()[0] for c in cells) for cells in (money, others))
-        if 5 * ours < theirs:
-            raise money[0].error("the ATM column seems to hold strikes. Head it atm_strike.")
+def _check_wings(sheet: Sheet, terms: Sequence[str]) -> None:
+    """Refuse wings that are spreads over the money's volatility, and an ATM column of strikes."""
+    money: dict[tuple[str, ...], Cell] = {}
+    wings: dict[Cell, tuple[str, ...]] = {}
+    for record in sheet.records:
+        smile = tuple(record[name].text for name in (*terms, "model") if name in record)
+        if _is_at_the_money(record):
+            money[smile] = record["vol"]
+        else:
+            wings[record["vol"]] = smile
+    pairs = [(cell.measure(), money[s].measure()) for cell, s in wings.items() if s in money]
+    # A typical wing is at least as high as the money, and a typical spread a tenth of it.
+    small = sum(w < m * 2 / 5 or m <= 0 for (w, a), (m, b) in pairs if {a, b} != {"%", "bp"})
+    negative = {cell.text for cell in wings if cell.text.startswith("-")}
+    if wings and (
+        small > max(1, len(pairs) / 2)
+        or len(negative) > max(1, len(wings) / 10)
+        or SPREADS in map(other_unit, [*sheet.titles, *sheet.corner])
+    ):
+        raise (first := next(iter(wings))).error(
+            f"the wings, such as {first.text}, seem to be spreads over the at-the-money "
+            f"volatility, and not volatilities. {SPREADS}"
+        )
+    large = sum(w > 5 * m for (w, _), (m, _) in pairs)
+    if sheet.what == "caps" and sheet.corner and large > len(pairs) / 2:
+        raise next(iter(money.values())).error(
+            "the ATM column seems to hold strikes. Head it atm_strike."
+        )
+
+
+def _is_at_the_money(record: Record) -> bool:
+    offset = record["offset"].text if given(record, "offset") else ""
+    if is_number(offset):
+        return not record["offset"].measure()[0]
+    return from_the_money(offset or (record["strike"].text if "strike" in record else "ATM")) == 0
 
 
 def read_options(sheet: Sheet, date: ql.Date, day_first: bool | None) -> list[Quote]:
@@ -176,16 +231,18 @@ def read_options(sheet: Sheet, date: ql.Date, day_first: bool | None) -> list[Qu
 
     def quotes() -> Iterator[tuple[str, Quote, Cell, str]]:
         for record in sheet.records:
-            key, cells = record["contract"], records.value_cells(sheet, record, "price")
+            key = record["contract"]
             with key.blamed():
                 symbol, kind, strike = symbols.option(sheet, record, "contract")
                 code, listed, future = option_terms(symbol, date.serialNumber())
                 label = f"{code} {strike:g} {'call' if kind > 0 else 'put'}"
-                if not cells:
+                if not (cells := records.value_cells(sheet, record, "price", points, label)):
                     sheet.skip(key, "no value", label)
                     continue
                 _check_underlying(record, future, date)
                 expiry = expiries[record["expiry"]] if given(record, "expiry") else listed
+                for _, cell in symbols.dates_beside(sheet, record, date):
+                    symbols.check_end(cell, key, future, expiry, future.end)
                 fields: dict[str, Any] = {name: points(name, cell) for name, cell in cells.items()}
                 fields |= {"expiry": None if expiry == listed else expiry, "weight": weight(record)}
                 try:
@@ -193,7 +250,7 @@ def read_options(sheet: Sheet, date: ql.Date, day_first: bool | None) -> list[Qu
                 except SofrSmileError as error:
                     if not (bad := [cells[n] for n in cells if not 0 <= fields[n] <= 100]):
                         raise
-                    impossible.append((bad[0], str(error)))
+                    impossible.append((bad[0], label, error))
                     continue
                 prices.extend(fields[name] for name in cells)
             yield str(quote), quote, key, str(quote)
@@ -232,6 +289,7 @@ def read_convexities(sheet: Sheet, date: ql.Date, product: str | None) -> list[Q
     """Quoted convexities, of single contracts or of packs."""
     read, product = units.convexities(sheet), symbols.to_product(product, sheet)
     weight = units.weights(sheet)
+    symbols.check_not_generic(sheet, "contract")
 
     def quotes() -> Iterator[tuple[str, Quote, Cell, str]]:
         for record in sheet.records:
@@ -244,7 +302,9 @@ def read_convexities(sheet: Sheet, date: ql.Date, product: str | None) -> list[Q
                 last = record["last"].text if given(record, "last") else None
                 value = read(record["convexity"])
                 quote = dated(ConvexityQuote(first, value, last, weight=weight(record)), date)
-            records.check_dates(sheet, key.line, "start", first.start)
+            symbols.check_period(
+                sheet, record, date, first, SofrContract.parse(last or first, date)
+            )
             yield str(quote), quote, key, str(quote)
 
     return list(distinct(sheet, quotes()).values())

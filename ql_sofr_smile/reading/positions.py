@@ -5,10 +5,13 @@ from typing import Any, NamedTuple
 
 import QuantLib as ql
 
+from ..core.dates import period
 from ..core.fixings import check_rate
 from ..errors import SofrSmileError
+from ..instruments.contract import SofrContract
+from ..instruments.future_option import option_terms
 from . import layouts, records, symbols, units
-from .records import given
+from .records import given, optional
 from .tables.cells import UNSAVED, Cell, is_date, read_dates
 from .tables.sheet import Record, Sheet, report_skipped
 from .tables.table import read_table
@@ -19,6 +22,7 @@ _SWAP_SIDES = {"pay": 1, "payer": 1, "receive": -1, "receiver": -1, "rec": -1}
 _TRADE_SIDES = {"buy": 1, "b": 1, "long": 1, "l": 1, "sell": -1, "s": -1, "short": -1}
 _SWAP_NAMES = {"ois", "swap", "irs", "sofr ois"}
 _OTHER_NAMES = {"future", "futures", "fut", "f", "option", *_SWAP_NAMES}
+_SLACK_DAYS = 10  # from a trade to spot, and from a maturity to a business day
 
 
 class FutureTerms(NamedTuple):
@@ -86,7 +90,9 @@ class _PositionReader:
         self._dates = read_dates(dated, day_first)
         self._rate = units.rates(sheet, "rate", sheet.cells("rate"))
         self._decimal_mark = units.decimal_mark(sheet)
+        self._has_sides = any(cell.text.lower() in _TRADE_SIDES for cell in sheet.cells("side"))
         units.check_listed(sheet)
+        symbols.check_not_generic(sheet, "instrument")
 
     def row(self, record: Record) -> PositionRow:
         key = record["instrument"]
@@ -95,34 +101,33 @@ class _PositionReader:
             for n in ("type", "side")
             if given(record, n)
         }
-        terms: FutureTerms | FutureOptionTerms | SwapTerms
-        if layouts.is_tenor(key.text) or key in self._dates or key.text.lower() in _SWAP_NAMES:
-            terms = self._swap(record, said)
-            size = "notional" if given(record, "notional") else "quantity"
-            quantity = self._size(record, size, has_side=True)
-        else:
-            terms = self._listed(record, said)
-            signs = {_TRADE_SIDES[word] for word in said & {*_TRADE_SIDES}}
-            if len(signs) > 1:
-                raise SofrSmileError("the row is both bought and sold. Correct its type or side.")
-            if not signs and "side" in record and re.match(r"(?i)#?n/?a", record["side"].text):
-                self._check_no_row_has_a_side(record["side"])
-            quantity = self._size(record, "quantity", bool(signs)) * min(signs, default=1)
-            if "$" in self._sheet.headings["quantity"]:
-                raise SofrSmileError(f"the size of {key.text} is in dollars. Give it in lots.")
-        price = None
-        if given(record, "price") and isinstance(terms, FutureOptionTerms):
-            price = units.points(self._sheet, "price", record["price"])
-        elif given(record, "price"):
-            price = symbols.check_not_globex(record["price"].number(), "price")
-        name = (
-            record["name"].text if given(record, "name") and record["name"].text != UNSAVED else ""
+        name = record["name"].text if given(record, "name") else ""
+        name = "" if name == UNSAVED else name
+        is_swap = (
+            layouts.is_tenor(key.text) or key in self._dates or key.text.lower() in _SWAP_NAMES
         )
-        return PositionRow(terms, quantity, name, price, key)
+        if is_swap or (said & {*_SWAP_SIDES} and not layouts.is_symbol(key.text)):
+            swap, size = self._swap(record, said), "notional"
+            quantity = self._size(record, size if given(record, size) else "quantity", True)
+            return PositionRow(swap, quantity, name, None, key)
+        terms = self._listed(record, said)
+        signs = {_TRADE_SIDES[word] for word in said & {*_TRADE_SIDES}}
+        if len(signs) > 1:
+            raise SofrSmileError("the row is both bought and sold. Correct its type or side.")
+        if self._has_sides and not signs:
+            optional(record, "side")
+        quantity = self._size(record, "quantity", bool(signs)) * min(signs, default=1)
+        if "$" in self._sheet.headings["quantity"]:
+            raise SofrSmileError(f"the size of {key.text} is in dollars. Give it in lots.")
+        return PositionRow(terms, quantity, name, self._price(record, terms), key)
 
-    def _check_no_row_has_a_side(self, cell: Cell) -> None:
-        if any(other.text.lower() in _TRADE_SIDES for other in self._sheet.cells("side")):
-            raise cell.error(f"the side is {cell.text}. Write buy or sell, as other rows do.")
+    def _price(self, record: Record, terms: FutureTerms | FutureOptionTerms) -> float | None:
+        cell = optional(record, "price", blanks="")
+        if isinstance(terms, FutureOptionTerms):
+            return cell and units.points(self._sheet, "price", cell)
+        if not cell and "price" in record and self._sheet.kind == "frame":  # NaN is pandas' blank
+            self._sheet.skip(record["instrument"], "no trade price, so its value is taken as 0")
+        return cell and symbols.check_not_globex(cell.number(), "price")
 
     def _size(self, record: Record, name: str, has_side: bool) -> float:
         key = record["instrument"]
@@ -141,15 +146,27 @@ class _PositionReader:
     def _listed(self, record: Record, said: set[str]) -> FutureTerms | FutureOptionTerms:
         if unknown := said - {*_TRADE_SIDES, *_OTHER_NAMES, *symbols.OPTION_TYPES}:
             raise SofrSmileError(f"{min(unknown)!r} is no type or side. Write C, P, buy or sell.")
-        text = record["instrument"].text
+        key = record["instrument"]
         struck = given(record, "strike") and record["strike"].number()
-        is_ticker = layouts.OPTION_TICKER.match(text) or symbols.GLOBEX_OPTION.search(text)
+        is_ticker = layouts.OPTION_TICKER.match(key.text) or symbols.GLOBEX_OPTION.search(key.text)
         if struck or is_ticker or said & {"option", *symbols.OPTION_TYPES}:
             terms = symbols.option(self._sheet, record, "instrument")
             if {symbols.OPTION_TYPES.get(word, terms[1]) for word in said} - {terms[1]}:
                 raise SofrSmileError("the row is both a call and a put. Correct one of the two.")
-            return FutureOptionTerms(*terms, self._date(record, "expiry"))
-        return FutureTerms(text)
+            option = FutureOptionTerms(*terms, self._date(record, "expiry"))
+            for cell, near in self._ends(record, "maturity"):
+                _, listed, future = option_terms(option.code, near.serialNumber())
+                symbols.check_end(cell, key, future, option.expiry or listed, future.end)
+            return option
+        for cell, near in self._ends(record, "expiry", "maturity"):
+            contract = SofrContract.parse(key.text, near)
+            symbols.check_end(cell, key, contract, contract.end)
+        return FutureTerms(key.text)
+
+    def _ends(self, record: Record, *names: str) -> list[tuple[Cell, ql.Date]]:
+        """The dates under these fields, each with an earlier day on which to read the symbol."""
+        cells = [record[name] for name in names if record.get(name) in self._dates]
+        return [(cell, self._dates[cell] - 365) for cell in cells]
 
     def _swap(self, record: Record, said: set[str]) -> SwapTerms:
         sides = {_SWAP_SIDES.get(word) for word in said - _SWAP_NAMES}
@@ -160,10 +177,22 @@ class _PositionReader:
             )
         rate = self._rate(record["rate"])
         check_rate(rate, "the swap's fixed rate")
-        ends = [record[name] for name in ("maturity", "instrument") if given(record, name)]
-        last = next((cell for cell in ends if cell in self._dates), ends[0])
-        start, traded = self._date(record, "start"), self._date(record, "traded")
-        if given(record, "expiry") or (last in self._dates and not (start or traded)):
+        ends = [
+            self._dates.get(record[name])
+            or records.tenor(record[name], records.stated_tenor_unit(self._sheet, name))
+            for name in ("maturity", "instrument")
+            if given(record, name) and record[name].text.lower() not in _SWAP_NAMES
+        ]
+        start = self._date(record, "start") if optional(record, "start") else None
+        traded = self._date(record, "traded") if start or optional(record, "traded") else None
+        dates = [end for end in ends if isinstance(end, ql.Date)]
+        if given(record, "expiry") or not ends or (dates and not (start or traded)):
             raise SofrSmileError("a swap needs a tenor, or a start and a maturity, and no expiry.")
-        maturity = self._dates[last] if last in self._dates else records.tenor(last)
-        return SwapTerms(maturity, rate, sides == {1}, start, traded)
+        first = start or traded or ql.Date.minDate()  # two tenors can be compared from any day
+        days = [first + period(end) if isinstance(end, str) else end for end in ends]
+        if max(days) - min(days) > _SLACK_DAYS:
+            raise SofrSmileError(
+                f"{record['instrument'].text} contradicts {record['maturity'].text}. Correct one "
+                "of the two."
+            )
+        return SwapTerms((dates or ends)[0], rate, sides == {1}, start, traded)

@@ -1,6 +1,7 @@
 """What names a contract in a table: a symbol, a month, or its dates; and an option's terms."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from decimal import Decimal
 
@@ -10,18 +11,12 @@ from ..errors import SofrSmileError
 from ..instruments.contract import MONTH_CODES, PRODUCTS, SofrContract
 from . import units
 from .layouts import MONTH_NAME, OPTION_CODE, OPTION_TICKER
-from .records import from_exchange, given
-from .tables.cells import Cell, is_number, month_number
+from .records import from_exchange, given, is_near
+from .tables.cells import Cell, is_date, is_number, month_number, read_dates
 from .tables.sheet import Record, Sheet
 
-OPTION_TYPES = {
-    "c": ql.Option.Call,
-    "call": ql.Option.Call,
-    "calls": ql.Option.Call,
-    "p": ql.Option.Put,
-    "put": ql.Option.Put,
-    "puts": ql.Option.Put,
-}
+OPTION_TYPES = dict.fromkeys(("c", "call", "calls"), ql.Option.Call)
+OPTION_TYPES |= dict.fromkeys(("p", "put", "puts"), ql.Option.Put)
 GLOBEX_OPTION = re.compile(r"\d ?[CP] ?(\d{4,6})$", re.I)  # as in SR3Z6 C9606
 _FIX_TYPES = {"1": ql.Option.Call, "0": ql.Option.Put}
 _PRODUCT_NAMES = {
@@ -29,6 +24,12 @@ _PRODUCT_NAMES = {
     "SR3": r"sr3|sfr|(3|three)[-_ ]?m(onth)?",
 }
 _SOFR_WORDS = "|".join([*_PRODUCT_NAMES.values(), r"sofr|cme|fut(ures?)?|serial|quarterly|[\W_]"])
+_ONE_DIGIT = re.compile(rf"({'|'.join(PRODUCTS)}) ?([{MONTH_CODES}]\d)\b", re.I)
+_GENERIC = re.compile(r"[MQ][12]\b", re.I)
+_GENERIC_CAUSE = (
+    "Some vendors number the nearest contracts M1, M2 and so on. Such a generic ticker rolls, and "
+    "would be read as a month code and a year."
+)
 _SLACK_DAYS = 4  # vendors move a period's dates to business days, or give its last day as the end
 
 
@@ -57,7 +58,7 @@ def future(
     """The row's contract on `date`. `dates` has the cells that are dates."""
     key = record["contract"]
     year = f" {record['year'].text}" if given(record, "year") else ""
-    match, end = MONTH_NAME.fullmatch(key.text + year), dates.get(record.get("end", key))
+    match, end = MONTH_NAME.fullmatch(key.text + year), "end" in record and dates.get(record["end"])
     if not (match or key in dates):
         return SofrContract.parse(symbol(record, "contract"), date)
     if said := record["product"].text if "product" in record else "":
@@ -65,7 +66,7 @@ def future(
             raise SofrSmileError(f"the product is {said!r}. Write SR1 or SR3, or remove the row.")
         product = product_in(said) or product
     if key in dates or not match:
-        return _starting(dates[key], end or dates[key], product)
+        return _starting(dates[key], end or None, product, date, dates.values())
     month = month_number(match["month"]), 2000 + int(match["year"][-2:])
     for name in _PRODUCT_NAMES if end else ():
         if abs(SofrContract(name, *month).end - end) <= _SLACK_DAYS:
@@ -91,37 +92,126 @@ def _asked(product: str | None, what: str) -> str:
     return product
 
 
-def _starting(start: ql.Date, end: ql.Date, product: str | None) -> SofrContract:
-    """The contract with these dates. With no end, `end` is `start`."""
-    if end == start and start.dayOfMonth() <= _SLACK_DAYS:
+def _starting(
+    start: ql.Date,
+    end: ql.Date | None,
+    product: str | None,
+    today: ql.Date,
+    others: Collection[ql.Date],
+) -> SofrContract:
+    """The contract with these dates. `others` are all the dates in the table."""
+    month = start.month(), start.year()
+    if not end and start.dayOfMonth() <= _SLACK_DAYS:
         # Spreadsheets turn Mar24 into the first of March, so that day does not make it an SR1.
-        return SofrContract(_asked(product, start.ISO()), start.month(), start.year())
-    for name in _PRODUCT_NAMES:
-        contract = SofrContract(name, start.month(), start.year())
-        ends = end == start or abs(end - contract.end) <= _SLACK_DAYS
-        if ends and 0 <= start - contract.start < _SLACK_DAYS:
-            return contract
-    span = start.ISO() + f" to {end.ISO()}" * (end != start)
+        found = {SofrContract(_asked(product, start.ISO()), *month)}
+    else:
+        own = (SofrContract(name, *month) for name in _PRODUCT_NAMES)
+        found = {c for c in own if 0 <= start - c.start < _SLACK_DAYS}
+        found = {c for c in found if not end or abs(end - c.end) <= _SLACK_DAYS}
+    if start == today:
+        # Screens start a running contract today. With no end, it runs to where another row starts.
+        running = (c for c in SofrContract.listed(today) if c.start < today)
+        ends = [end] if end else others
+        found |= {
+            contract
+            for contract in running
+            if any(abs(day - contract.end) <= _SLACK_DAYS for day in ends)
+            and (end or contract.start not in others)
+        }
+    if len(found) == 1:
+        return found.pop()
+    which = " or ".join(sorted(contract.symbol for contract in found))
+    span = start.ISO() + (f" to {end.ISO()}" if end else "")
     raise SofrSmileError(
-        f"no contract runs from {span}. An SR1 covers a calendar month, and an SR3 three months "
-        "from a third Wednesday. Check the dates, and the order of day and month."
+        f"{f'either {which}' if found else 'no contract'} runs from {span}. An SR1 covers a "
+        "calendar month, and an SR3 three months from a third Wednesday. Check the dates and the "
+        "order of day and month, or give the symbol."
     )
+
+
+def check_period(sheet: Sheet, record: Record, today: ql.Date, *span: SofrContract) -> None:
+    """Refuse a date in another column that is not the contract's, or a pack's first or last's."""
+    for name, cell in dates_beside(sheet, record, today):
+        if name != "start":
+            check_end(cell, record["contract"], span[-1], *(contract.end for contract in span))
+        elif not is_near(cell, [span[0].start, max(span[0].start, today)]):
+            raise _contradiction(cell, record["contract"], span[0])
+
+
+def check_end(cell: Cell, key: Cell, contract: SofrContract, *expected: ql.Date) -> None:
+    """Refuse an end or an expiry that is none of those `expected` of a future or its option."""
+    if not is_near(cell, expected, _SLACK_DAYS + 1):  # but weeklies are seven days apart
+        raise _contradiction(cell, key, contract)
+
+
+def _contradiction(cell: Cell, key: Cell, contract: SofrContract) -> SofrSmileError:
+    cause = (
+        "A future is named by the month in which its period starts, not the one in which it ends."
+    )
+    return cell.error(
+        f"{cell.text} contradicts {key.text}, which stands for the period of {contract.symbol}, "
+        f"{contract.start.ISO()} to {contract.end.ISO()}. "
+        f"{_GENERIC_CAUSE if _GENERIC.search(key.text) else cause} Correct the symbol or the date."
+    )
+
+
+def dates_beside(sheet: Sheet, record: Record, today: ql.Date) -> list[tuple[str, Cell]]:
+    """The starts and ends that the row's other columns give, each with the name of its term."""
+    stated = sheet.dates.get(next(reversed(record.values())).line, [])
+    if "end" in record and is_date(record["end"].text):
+        stated = [*stated, ("end", record["end"])]
+    return [(name, c) for name, c in stated if name != "last day" or not _is_past(c, today)]
+
+
+def _is_past(cell: Cell, today: ql.Date) -> bool:
+    return any(read_dates([cell], first)[cell] <= today + _SLACK_DAYS for first in (True, False))
+
+
+def check_not_generic(sheet: Sheet, key: str, today: ql.Date | None = None) -> None:
+    """Refuse SR3M1, SR3M2 and so on, where nothing shows that they are Junes a year apart.
+
+    Other months of the product show it, or a year 0 before them, or the rows' own dates. Given
+    `today`, a product's only symbol is doubted too, unless a year that ends in 1 is at hand.
+    """
+    by_root: dict[str, dict[str, Cell]] = defaultdict(dict)
+    for record in sheet.records:
+        dated = sheet.dates.get(record[key].line, ())
+        if (match := _ONE_DIGIT.search(record[key].text)) and not (
+            any(name != "last day" for name, _ in dated)
+            or any(given(record, name) for name in ("end", "expiry", "maturity", "month", "strike"))
+        ):
+            by_root[match[1].upper()][match[2].upper()] = record[key]
+    for found in by_root.values():
+        first = min(found)
+        is_doubtful = len(found) > 1 or (today and today.year() % 10 > 1 and first[1] == "1")
+        if _GENERIC.search(first) and {code[0] for code in found} == {first[0]} and is_doubtful:
+            raise found[first].error(
+                f"{found[first].text} is ambiguous. {_GENERIC_CAUSE} Name each contract with a "
+                "year of two digits, as in SR3Z25."
+            )
 
 
 def symbol(record: Record, key: str) -> str:
     """The row's symbol, joined from a product, month and year where those stand apart."""
     product = record[key].text.partition(" (")[0]  # Barchart adds the month in brackets
-    if len(product) > 3 or not given(record, "month"):
+    if not given(record, "month"):
         return product
     text = " ".join(record[name].text for name in ("month", "year") if given(record, name))
+    year, month = "", 0
     if match := re.fullmatch(r"(20\d\d)-?(\d\d)(-?\d\d|[.,]0)?", text):
         year, month = match[1], int(match[2])
     elif match := re.fullmatch(r"([a-z]+|\d\d?)[-/ ]*(\d\d|20\d\d)", text, re.I):
         name, year = match[1].upper(), match[2]
         month = int(name) if is_number(name) else month_number(name) or MONTH_CODES.find(name) + 1
-    if not (match and 1 <= month <= 12):
+    code = MONTH_CODES[month - 1] if 1 <= month <= 12 else ""
+    if len(product) <= 3 and not code:
         raise record["month"].error(f"{text!r} is not a contract month. Write one such as 202512.")
-    return f"{product}{MONTH_CODES[month - 1]}{year[-2:]}"
+    if len(product) <= 3:
+        return f"{product}{code}{year[-2:]}"
+    own = re.search(rf"(?i)(?<=\w\w) ?([{MONTH_CODES}]) ?(\d+)\b", product)
+    if code and own and not (own[1].upper() == code and year.endswith(own[2][-2:])):
+        raise record["month"].error(f"{text} contradicts {product}. Correct one of the two.")
+    return product
 
 
 def option_code(sheet: Sheet, record: Record) -> Cell:

@@ -23,6 +23,11 @@ def _telling(words: str, rule: str) -> Term:
     return Term("", "(?!)", rule, telling=words)
 
 
+def _dated(name: str, heading: str) -> Term:
+    """A term that matters only where its cell is a date, which the row's reader then checks."""
+    return Term(name, heading, "", ".*", dated=True)
+
+
 def _any_quote(units: str = "points?|pts|lots?|contracts?") -> tuple[Term, ...]:
     """The currency, index and unit. `units` are those in which the numbers are read anyway."""
     index = r"(index|benchmark)(?! tenor)|^(reference|float\w*) rate$"
@@ -61,11 +66,16 @@ _FROM_SPOT = (
     Term("start", r"^(forward|fwd|settle\w*)$", _NO_FORWARDS, f"{SPOT}|{_NOT_A_START}", dated=True),
 )
 _ITS_TENOR = "The row must run from spot for its tenor."
+_END = r"matur|\b(mat|end)\b(?! of)|termin|\bexp(ir|\b)|^to( date)?$"
 _FOR_ITS_TENOR = (
     Term("end", r"matur|\bend\b|termin", _ITS_TENOR, _NUMBER, dated=True, repeats="tenor"),
     Term("end", "expir", _ITS_TENOR, telling=r"\b\d+[my] ?x? ?\d+y\b", dated=True),
+    _dated("end", _END),
 )
-_CONTRACT_START = Term("start", r"\bstart", "", ".*", dated=True)
+# These may also head the date of the latest trade or price.
+_LAST_DAY = r"\b(last ?(trad|trd)\w*|ltd|(final )?settle\w*|deliv\w*|dlv)( (date|dt|day)\b|$)"
+_ITS_END = _dated("end", _END), _dated("last day", _LAST_DAY)
+_ITS_PERIOD = _dated("start", r"\b(start|begin)|^(imm|from)( date)?$"), *_ITS_END
 _WEIGHT = _field("weight", r"weight|\bwgt\b")
 _STRIKE = r"^(?!atm).*(strike|offset|moneyness|spread|exercise)"
 _SMILE = (_field("shift", "shift|displace"), _WEIGHT, *_any_quote("bps?|decimal"), *_FROM_SPOT)
@@ -76,13 +86,13 @@ _OFTEN = _telling("^(quarterly|monthly)$", "The swaps must pay annually.")
 _EUROPEAN = _telling("^(bermudan|american)", "Give European swaptions.")
 _PACK = _field("last", r"\b(pack|bundle|to|through)\b", _NUMBER, r"\b(pack|bundle)")
 
-FUTURES = (*_any_quote(), _CONTRACT_START)
+FUTURES = (*_any_quote(), *_ITS_PERIOD)
 OIS = (*_any_quote(), *_ANNUAL, *_FROM_SPOT, *_FOR_ITS_TENOR, _PAR, _OFTEN)
 FIXINGS = (*_any_quote(), Term("tenor", "^(tenor|term)$", "It must be overnight.", "o.*|1 ?d.*"))
 CAPS = (_field("strike", _STRIKE), *_SMILE, *_QUARTERLY, *_FOR_ITS_TENOR, _FLAT)
-SWAPTIONS = (_field("offset strike", _STRIKE), *_SMILE, *_ANNUAL, _EUROPEAN)
-OPTIONS = (_field("expiry", r"\bexp|matur", telling="^weekly"), _WEIGHT, *_any_quote())
-CONVEXITIES = (_PACK, _WEIGHT, *_any_quote("bps?|decimal"), _CONTRACT_START)
+SWAPTIONS = (_field("offset strike", _STRIKE), *_SMILE, *_ANNUAL, _EUROPEAN, _ITS_END[0])
+OPTIONS = (_field("expiry", r"\bexp|matur", telling="^weekly"), _WEIGHT, *_any_quote(), *_ITS_END)
+CONVEXITIES = (_PACK, _WEIGHT, *_any_quote("bps?|decimal"), *_ITS_PERIOD)
 _SWAP_POSITIONS = (
     _field("start", f"{_START}|^(forward|fwd)$", SPOT, r"\bimm\b"),
     _field("trade_date", r"\b(trade|trd|deal)d? (date|dt|on)\b")._replace(fields="traded start"),

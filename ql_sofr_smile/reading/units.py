@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 
 from ..errors import SofrSmileError
-from .records import given
-from .tables.causes import PER_DAY, other_unit
+from .records import given, optional
+from .tables.causes import PER_DAY, SPREADS, other_unit
 from .tables.cells import Cell, is_number
 from .tables.header import words
 from .tables.sheet import Record, Sheet
@@ -75,9 +75,8 @@ def weights(sheet: Sheet) -> Callable[[Record], float]:
     scale = float(_SCALES[stated_unit(sheet.headings.get("weight", "")) or "decimal"])
 
     def read(record: Record) -> float:
-        if not given(record, "weight"):
+        if not (cell := optional(record, "weight")):
             return 1.0
-        cell = record["weight"]
         is_plain = is_number(cell.text) and not re.fullmatch(_LARGE, cell.text)
         return (cell.number() if is_plain else cell.amount(mark)) / scale
 
@@ -104,7 +103,7 @@ def check_listed(sheet: Sheet) -> None:
     has_unit = any(stated_unit(sheet.headings.get(name, "")) for name in ("price", "bid", "ask"))
     for title in sheet.titles:
         in_bp = re.search(r"(?i)(price|premi)\w*\W+(in )?(bp|basis p)", title)
-        if other_unit(title) not in (None, PER_DAY) or (in_bp and not has_unit):
+        if other_unit(title) not in (None, PER_DAY, SPREADS) or (in_bp and not has_unit):
             said.append(title)
     if said:
         raise SofrSmileError(
@@ -173,8 +172,8 @@ def convexities(sheet: Sheet) -> Convert:
     return _converter(cells, unit, infer)
 
 
-def volatilities(sheet: Sheet) -> Callable[[Record], dict[str, float]]:
-    """How to read a row's volatility, as "normal_vol" or "black_vol". A column may say which."""
+def volatilities(sheet: Sheet) -> Callable[[Record], tuple[str, float]]:
+    """How to read a row's volatility, with "normal_vol" or "black_vol". A column may say which."""
 
     def model(record: Record) -> str:
         return record["model"].text if given(record, "model") else ""
@@ -182,13 +181,12 @@ def volatilities(sheet: Sheet) -> Callable[[Record], dict[str, float]]:
     _check_commas(sheet)
     by_model = defaultdict(list)
     for record in sheet.records:
-        if given(record, "vol"):
-            by_model[model(record)].append(record["vol"])
+        by_model[model(record)].append(record["vol"])
     readers = {said: _volatilities(sheet, cells, said) for said, cells in by_model.items()}
 
-    def read(record: Record) -> dict[str, float]:
+    def read(record: Record) -> tuple[str, float]:
         kind, convert = readers[model(record)]
-        return {kind: convert(record["vol"])}
+        return kind, convert(record["vol"])
 
     return read
 

@@ -10,11 +10,18 @@ _OTHER_MARKETS = {
     "Eurodollars, which were on Libor": rf"(?:ED|GE){_CONTRACT}|eurodollars?",
     "Libor": r"US(?:SWAP|SW|SA|CV|SV)\d+[A-K]?|US00\d\d[WM]|(?:USD)?libor\w*",
     "Term SOFR or an average": r"term\W*sofr|sofr\W*cme\W*term|TSFR\d+M|SOFR\d+DAYAVG",
+    "Treasuries": r"treasury (?:par )?(?:yields?|curve)|treasuries|UST|USGG\d+\w*",
     "another index or currency": rf"(?:ER|SFI){_CONTRACT}|(?:EESWE|EUSA|BPSWS)\d+[A-KZ]?|euribor\w*"
     r"|estr|€str|eonia|sonia|saron|tonar?|corra|bsby|EUR|GBP|JPY|CHF|CAD|AUD|[€£¥]",
 }
 PER_DAY = "A volatility in bp a day must first be made yearly: multiply it by √252, or 15.87."
+TRANSPOSED = (
+    "The expiries seem to run across the top. Put them down the side, or list the quotes under the "
+    "headings expiry and tenor."
+)
+SPREADS = "Add the at-the-money volatility to each wing that is a spread over it."
 _OTHER_UNITS = {
+    r"(vols?|volatility) spreads?|spreads? (over|to|vs) (the )?(atm|at the money) vol\w*": SPREADS,
     r"(bps?|vols?|volatility) ((per|a) )?(day|daily)|daily (\w+ )?(vols?|volatility|bps?)": PER_DAY,
     r"ticks|cents|(price|premiums?|bid|ask) (in )?(usd|dollars)": "Give prices in points or bp.",
     r"millions?|thousands|(?<!dd )(?<!hh )mm(?! dd| yy)|000s|(notional|qty|quantity) (usd )?"

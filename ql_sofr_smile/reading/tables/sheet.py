@@ -124,9 +124,10 @@ def collect(sheet: Sheet, layout: Layout, lines: Iterable[Line], header: Header)
     headings = []
     for column, cells in sorted(unused.items()):
         heading = "".join(header.texts[column : column + 1]) or f"no heading, in cell {column + 1}"
-        for name, cell in check_unused(layout, heading, cells):
+        dated = list(check_unused(layout, heading, cells))
+        for name, cell in dated:
             sheet.dates.setdefault(cell.line, []).append((name, cell))
-        if column or header.texts[0]:  # pandas writes its index first, with no heading
+        if not dated and (column or header.texts[0]):  # pandas' index comes first, with no heading
             headings.append(heading)
     sheet.skipped += named(layout, sheet.name, headings)
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from ...core.rows import LeftOut
 from ...errors import SofrSmileError
-from .causes import other_market, other_unit
+from .causes import TRANSPOSED, other_market, other_unit
 from .cells import (
     UNSAVED,
     Cell,
@@ -51,7 +51,7 @@ class Table:
         filters = [(columns[f], kept) for f, n, kept in layout.only if n in names and f in columns]
         dated = None if layout.key == "date" else columns.get("date")
         self.days: dict[str, list[Line]] = defaultdict(list)
-        for number, raw in self._unread:
+        for number, raw in _filled(self._unread):
             # This test is cheap, and is all that most rows of an exchange's file meet.
             if any(i < len(raw) and _label(raw[i]) not in kept for i, kept in filters):
                 continue
@@ -140,6 +140,8 @@ def _in_workbook(source: Any, sheets: Sequence[Page], layout: Layout) -> Table:
 def _not_found(source: Any, tried: Sequence[Page], layout: Layout) -> SofrSmileError:
     top = " ".join(" ".join(cells) for r in tried for _, cells in islice(r.lines(), 8))
     cause = other_market(top) or other_unit(top)
+    if layout.what == "swaptions" and re.search(r"(?i)(tenor|term)\W+\d+[wmy]\W+\d+[wmy]\b", top):
+        cause = TRANSPOSED
     if UNSAVED in top:
         cause = "It has formulas with no saved value, so first recalculate it and save it."
     if len(tried) == 1:
@@ -155,7 +157,12 @@ def _not_found(source: Any, tried: Sequence[Page], layout: Layout) -> SofrSmileE
 
 
 def _head(lines: Iterator[Line]) -> Iterator[Line]:
-    return ((n, cleaned(cells)) for n, cells in islice(lines, _HEADER_WITHIN))
+    return ((n, cleaned(cells)) for n, cells in islice(_filled(lines), _HEADER_WITHIN))
+
+
+def _filled(lines: Iterable[Line]) -> Iterator[Line]:
+    """Blank rows count towards no limit."""
+    return (line for line in lines if "".join(line[1]).strip())
 
 
 def _headed(page: Page, layout: Layout) -> Table | None:

@@ -1,0 +1,276 @@
+"""Rows that say two things, or leave one in doubt. None is read silently as one of them."""
+
+import math
+
+import pandas as pd
+import pytest
+
+import ql_sofr_smile as qs
+from ql_sofr_smile.reading.positions import read_positions
+from ql_sofr_smile.reading.tables import table
+from tests.support import doubted, refused
+
+DATE = "2025-08-12"
+OPTION = "contract,type,strike"
+SWAP = "notional,rate_pct,side"
+
+
+@pytest.fixture
+def read(write):
+    def read(what, text, date=DATE):
+        source = write("in.csv", text) if isinstance(text, str) else text
+        if what == "positions":
+            return read_positions(source)
+        return qs.read_market(date=date, **{"ois": {"1Y": 0.04}, what: source})
+
+    return read
+
+
+def prices(market):
+    return {contract.symbol: price for contract, price in market.futures.items()}
+
+
+def value(market):
+    quotes = [quote.mid for quote in market.option_quotes]
+    return next(iter(quotes or market.futures.values() or market.ois.values()))
+
+
+@pytest.mark.parametrize("heading", ["close", "Mid", "PX_MID"])
+@pytest.mark.parametrize(
+    ("what", "text", "middle"),
+    [
+        ("futures", "contract,bid,ask,{} / SR3H26,96.495,96.505,96.38", 96.5),
+        ("ois", "tenor,bid,ask,{} / 5Y,3.51,3.49,3.62", 0.035),
+        ("options", OPTION + ",bid,ask,{} / SR3H26,C,96,0.25,0.27,0.2", 0.26),
+        ("options", "SR3H26 / strike,call_bid,call_ask,call_{},put / 96,0.25,0.27,0.2,1", 0.26),
+    ],
+)
+def test_two_sides_outrank_a_close_or_a_mid_outside_them(read, what, text, middle, heading):
+    with pytest.warns(doubted, match="gives way to the middle of the bid and ask.*line"):
+        assert value(read(what, text.format(heading))) == pytest.approx(middle)
+
+
+def test_which_price_stands_beside_a_bid_and_an_ask(read):
+    def price(heading, row):
+        return value(read("futures", f"contract,bid,ask,{heading} / SR3H26,{row}"))
+
+    assert price("mid", "96.49,96.51,96.505") == 96.505
+    assert price("close", "96.49,,96.38") == price("close", "0,0,96.38") == 96.38
+    with pytest.warns(doubted, match="the close, 96.505, gives way"):
+        assert price("close", "96.49,96.51,96.505") == 96.5
+    with pytest.warns(doubted, match="the settle, 96.38, is used, though it lies outside"):
+        assert price("settle", "96.49,96.51,96.38") == 96.38
+
+
+ENDS = "expiry", "Expiration Date", "end", "maturity", "MatDt", "Last Trade", "LAST_TRADEABLE_DT"
+
+
+@pytest.mark.parametrize("heading", [*ENDS, "final settlement", "delivery_date"])
+@pytest.mark.parametrize(
+    ("what", "text"),
+    [
+        ("futures", "contract,price,{} / SR3Z25,96,{}"),
+        ("futures", "product,month,price,{} / SR3,202512,96,{}"),
+        ("futures", "contract,price,{} / DEC 25+3,96,{}"),
+        ("futures", "start,price,{} / 2025-12-17,96,{}"),
+        ("convexities", "contract,convexity_bp,{} / SR3Z25,1,{}"),
+    ],
+)
+def test_a_future_named_by_its_last_month_is_refused(read, what, text, heading):
+    with pytest.raises(refused, match=r"line 2.*(period starts, not|no contract runs)"):
+        read(what, text.format(heading, "2025-12-16"))
+    assert "SR3Z25" in str(vars(read(what, text.format(heading, "03/17/2026"))))
+
+
+@pytest.mark.parametrize(
+    ("what", "text", "right", "wrong"),
+    [
+        ("futures", "contract,price,month / SR3Z5,96,{}", "Dec 25", "Sep 25"),
+        ("futures", "contract,price,IMM date / SR3Z5,96,{}", "2025-12-17", "2025-09-17"),
+        ("futures", "contract,price,last_trade_date / SR3Z5,96,{}", "2025-08-11", "2025-12-16"),
+        ("futures", "contract,price,expiry / SR1Z5,96,{}", "2025-12-31", "2025-11-28"),
+        ("convexities", "first,last,convexity_bp,end / SR3H7,SR3Z7,1,{}", "2028-03-15", "20271215"),
+        ("options", OPTION + ",price,MatDt / SR3Z5,C,96,1,{}", "2025-12-12", "2025-12-05"),
+        ("options", OPTION + ",price,month / SR3Z5,C,96,1,{}", "202512", "202612"),
+        ("ois", "tenor,rate_pct,MatDt / 5Y,4,{}", "2030-08-14", "2029-08-14"),
+        ("caps", "tenor,normal_vol_bp,mat_date / 5Y,90,{}", "2030-08-14", "2029-08-14"),
+        ("swaptions", "expiry,tenor,nvol,expiry_date / 1Y,5Y,90,{}", "2026-08-12", "2027-08-12"),
+        ("swaptions", "expiry,tenor,nvol,end / 1Y,5Y,90,{}", "2031-08-14", "2030-08-14"),
+        ("positions", "contract,lots,expiry / SR3Z5,10,{}", "2026-03-17", "2025-12-16"),
+        ("positions", "contract,lots,maturity / SR3Z25,10,{}", "2026-03-18", "2025-12-17"),
+        ("positions", OPTION + ",lots,maturity / SR3Z5,C,96,1,{}", "2025-12-12", "2025-10-10"),
+        ("positions", f"instrument,maturity,{SWAP} / 5Y,{{}},1m,4,pay", "60M", "10Y"),
+        ("positions", f"tenor,start,maturity,{SWAP} / {{}},20250103,20280103,1m,4,pay", "3Y", "5Y"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:Skipped in the inputs. column")
+def test_a_date_or_a_month_must_agree_with_the_rest_of_its_row(read, what, text, right, wrong):
+    assert read(what, text.format(right))
+    with pytest.raises(refused, match=r"line 2.*(contradicts|but the row would be read)"):
+        read(what, text.format(wrong))
+
+
+@pytest.mark.parametrize(
+    ("what", "text"),
+    [
+        ("futures", "contract,price,start / SR3M1,95.7,2025-06-18 / SR3M2,95.9,2025-09-17"),
+        ("futures", "contract,price / SR3M1,95.7 / SR3M2,95.9"),
+        ("futures", "contract,price / SR1U5,95.7 / " + " / ".join(f"SR3M{n},96" for n in "123456")),
+        ("futures", "contract,price / SR1M1,95.7 / SR1M2,95.9"),
+        ("futures", "contract,price / SFRQ1 Comdty,95.7 / SFRQ2 Comdty,95.9"),
+        ("futures", "contract,price / SR3M1,95.7"),
+        ("futures", f"date,SR3M1,SR3M2 / {DATE},95.7,95.9"),
+        ("convexities", "contract,convexity_bp / SR3M1,0 / SR3M2,0.1"),
+        ("positions", "contract,lots / SR3M1,10 / SR3M2,-10"),
+    ],
+)
+def test_generic_tickers_are_not_read_as_junes(read, what, text):
+    with pytest.raises(refused, match="generic ticker") as caught:
+        read(what, text)
+    assert "remove" not in str(caught.value).lower()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "contract,price / SR3M1,96 / SR3M2,96 / SR3U1,96",
+        "contract,price / SR3M0,96 / SR3M1,96 / SR3M2,96",
+        "contract,price,start / SR3M1,96,2031-06-18 / SR3M2,96,2032-06-16",
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The strip only starts years ahead")
+def test_junes_that_the_table_shows_to_be_junes_are_read(read, text):
+    assert prices(read("futures", text)).keys() >= {"SR3M31", "SR3M32"}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"contract,start,price / SR3M5,{DATE},95.7 / SR3U5,2025-09-17,95.9",
+        f"start,end,price / {DATE},2025-09-17,95.7 / 2025-09-17,2025-12-17,95.9",
+        f"start,price / {DATE},95.7 / 2025-09-17,95.9",
+    ],
+)
+def test_a_running_contract_may_start_on_the_markets_date(read, text):
+    assert prices(read("futures", text)) == {"SR3M25": 95.7, "SR3U25": 95.9}
+
+
+def test_only_a_running_contract_may_and_only_if_it_is_plain_which(read):
+    assert prices(read("futures", f"start,end,price / {DATE},2025-09-01,96")) == {"SR1Q25": 96}
+    with pytest.raises(refused, match="contradicts SR3U5"):
+        read("futures", f"contract,start,price / SR3U5,{DATE},95.9")
+    with pytest.raises(refused, match="either SR3M25 or SR3Q25"):  # a third Wednesday
+        read("futures", "start,price / 2025-08-20,95.7 / 2025-09-17,95.9", date="2025-08-20")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "normal_vol_bp,3M,6M,1Y / 1Y,70,80,90 / 5Y,90,91,92",
+        "Normal vols / Expiry,1M,3M,1Y / 3M,70,80,90 / 5Y,90,91,92",
+        "Normal vols / Tenor,1Y,2Y / 1Y,70,80 / 5Y,90,91",
+        "Normal vols / ,Option expiry / ,1Y,2Y / 1Y,70,80 / 5Y,90,91",
+        pd.DataFrame({"3M": [70], "1Y": [80]}, pd.Index(["5Y"], name="normal_vol_bp")),
+    ],
+)
+def test_a_matrix_with_its_expiries_across_the_top_is_refused(read, text):
+    with pytest.raises(refused, match="expiries seem to run across the top"):
+        read("swaptions", text)
+
+
+def test_short_swaps_are_read_beside_short_expiries_or_under_their_own_heading(read):
+    quotes = read("swaptions", "normal_vol_bp,6M,1Y / 3M,70,80").option_quotes
+    assert [(quote.expiry, quote.tenor) for quote in quotes] == [("3M", "6M"), ("3M", "1Y")]
+    with pytest.warns(doubted, match="swaps of 3M, which look like expiries"):
+        (quote,) = read("swaptions", "expiry,tenor,normal_vol_bp / 5Y,3M,70").option_quotes
+    assert (quote.expiry, quote.tenor) == ("5Y", "3M")
+
+
+@pytest.mark.parametrize(
+    ("what", "text"),
+    [
+        ("swaptions", "Normal vols (bp) / expiry,tenor,-100,-50,ATM,50 / 1Y,5Y,-3,-2,95,4"),
+        ("swaptions", "Normal vols (bp) / expiry,tenor,-100,0,100 / 1Y,5Y,8,95,12"),
+        ("swaptions", "Normal vols / expiry,tenor,-100,ATM,100 / 1Y,5Y,5,0,8"),
+        ("swaptions", "Normal vols (bp) / expiry,tenor,-100,-50,50,100 / 1Y,5Y,-3,-2,4,12"),
+        ("swaptions", "Normal vol spreads (bp) / expiry,tenor,-100,100 / 1Y,5Y,12,14"),
+        ("swaptions", "expiry,tenor,offset_bp,vol_spread_bp / 1Y,5Y,50,4"),
+        ("swaptions", "expiry,tenor,offset,nvol / 1Y,5Y,-50,-2 / 1Y,5Y,0,95 / 1Y,5Y,50,4"),
+        ("caps", "normal_vol_bp,ATM,3%,5% / 5Y,95,-2,14"),
+        ("caps", "black_vol_pct,ATM,3%,5% / 5Y,28,3,-2"),
+    ],
+)
+def test_wings_given_as_spreads_are_refused_as_such(read, what, text):
+    with pytest.raises(refused, match="Add the at-the-money volatility to each wing"):
+        read(what, text)
+
+
+@pytest.mark.parametrize("mark", ["n/a", "NA", "NaN", "null", "None", "-", "."])
+@pytest.mark.parametrize("row", ["SR3Z25,,", "SR3Z25,C,96"])
+def test_a_mark_for_no_value_is_no_trade_price(read, row, mark):
+    with pytest.raises(refused, match=f"line 2, cell 5: the price is {mark}"):
+        read("positions", f"{OPTION},lots,price / {row},10,{mark}")
+
+
+@pytest.mark.parametrize("mark", ["n/a", "NaN"])
+@pytest.mark.parametrize(
+    ("what", "text", "name"),
+    [
+        ("positions", f"tenor,{SWAP},start / 5Y,1m,4,pay,{{}}", "start"),
+        ("positions", f"tenor,{SWAP},trade_date / 5Y,1m,4,pay,{{}}", "traded"),
+        ("positions", "contract,lots,side / SR3Z25,1,sell / SR3H26,1,{}", "side"),
+        ("caps", "tenor,black_vol_pct,shift_pct / 5Y,30,{}", "shift"),
+        ("convexities", "contract,convexity_bp,weight / SR3H28,5,{}", "weight"),
+    ],
+)
+def test_a_mark_for_no_value_does_not_ask_for_the_default(read, what, text, name, mark):
+    assert read(what, text.format(""))
+    with pytest.raises(refused, match=f"the {name} is {mark}"):
+        read(what, text.format(mark))
+
+
+def test_a_trade_price_of_nan_in_python(read):
+    columns = {"contract": ["SR3Z25"], "lots": [10], "price": [math.nan]}
+    with pytest.raises(refused, match="the price is nan"):
+        read("positions", columns)
+    with pytest.warns(doubted, match="SR3Z25: no trade price"):  # to pandas it is a blank
+        assert read("positions", pd.DataFrame(columns))[0].price is None
+    with pytest.raises(refused, match="trade price of SR3Z25 is nan"):
+        qs.Position(qs.SofrFuture("SR3Z25"), 10, price=math.nan)
+    assert read("positions", f"tenor,{SWAP},price / 5Y,1m,4,pay,n/a")[0].price is None
+
+
+@pytest.mark.parametrize(
+    ("what", "text"),
+    [
+        ("positions", "notional,rate_pct,maturity,side / 10m,4.0,5,payer"),
+        ("positions", "instrument,notional,rate_pct,maturity,side / OIS,10m,4.0,5,payer"),
+        ("ois", "tenor,rate_pct / 5,4"),
+        ("caps", "tenor,normal_vol_bp / 5,90"),
+        ("swaptions", "expiry,tenor,normal_vol_bp / 5,1Y,90"),
+    ],
+)
+def test_a_maturity_with_no_unit_is_blamed(read, what, text):
+    with pytest.raises(refused, match="maturity 5 has no unit"):
+        read(what, text)
+
+
+def test_a_swaps_maturity_takes_its_unit_from_the_heading(read):
+    (row,) = read("positions", f"maturity_years,{SWAP} / 5,10m,4.0,payer")
+    assert (row.terms[:3], row.quantity) == (("5Y", 0.04, True), 1e7)
+    with pytest.raises(refused, match="tenor is 'FRA'"):
+        read("positions", f"instrument,maturity,{SWAP} / FRA,5Y,10m,4.0,payer")
+
+
+def test_blank_rows_count_towards_no_limit(read, monkeypatch):
+    monkeypatch.setattr(table, "MAX_ROWS", 2)
+    blanks = " / ,," * 150 + " /  / "
+    market = read("ois", f"{blanks}tenor,rate_pct{blanks}2Y,4{blanks}5Y,4.1{blanks}")
+    assert market.ois == {"2Y": 0.04, "5Y": 0.041}
+
+
+def test_a_curve_headed_yield_is_read_unless_it_is_the_treasurys(read):
+    for text in ("Tenor,Yield / 5Y,4", "Tenor,Bid Yield,Ask Yield / 5Y,3.99,4.01"):
+        assert read("ois", text).ois == {"5Y": 0.04}
+    with pytest.raises(refused, match="stands for Treasuries"):
+        read("ois", "US Treasury yields / Tenor,Yield / 5Y,4")
