@@ -56,14 +56,27 @@ class Period(NamedTuple):
         if self.is_ahead(now):
             return
         self.check_live()
-        if self.payoff != Payoff.TERM:
-            known = fixings.past_rates(self.name, ql.Date(self.start), ql.Date(self.end), today())
-            if known and now == self.start and self.payoff == Payoff.COMPOUNDED:
-                warn(
-                    f"{self.name} starts today, a holiday, and QuantLib forecasts tonight's "
-                    "rate though it is fixed. The rate is off by 1/91 of the difference; use "
-                    "a business day to avoid that."
-                )
+        if self.payoff == Payoff.TERM:
+            return
+        fixings.past_rates(self.name, ql.Date(self.start), ql.Date(self.end), today())
+        if self.payoff == Payoff.COMPOUNDED and not CALENDAR.isBusinessDay(today()):
+            self._check_holiday(now)
+
+    def _check_holiday(self, now: int) -> None:
+        """Warn of the ways in which QuantLib compounds the wrong rate on a day with no fixing."""
+        following = CALENDAR.adjust(today())
+        if now == self.start:
+            warn(
+                f"{self.name} starts today, a holiday, and QuantLib forecasts tonight's "
+                "rate though it is fixed. The rate is off by 1/91 of the difference; use "
+                "a business day to avoid that."
+            )
+        elif now > self.start and fixings.stored_rate(following) is not None:
+            warn(
+                f"{self.name}: {today().ISO()} is a weekend or holiday, and QuantLib uses the "
+                f"fixing stored for {following.ISO()}, which was not yet known. Remove it, or "
+                "work inside `with market.activated():`."
+            )
 
     def check_live(self) -> None:
         """Refuse a period that is over."""

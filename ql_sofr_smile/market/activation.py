@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import NamedTuple
 
@@ -45,23 +45,20 @@ class AsOf(NamedTuple):
     @contextmanager
     def activated(self) -> Iterator[None]:
         """The same inside a `with` block, while other threads wait; all is put back after it."""
-        with TURN:
-            settings, date, followed_clock = ql.Settings.instance(), today(), _follows_clock()
-            stored = stored_fixings()
-            try:
-                # A stored fixing for the date itself is hidden, unless it was known.
-                if stored_rate(self.date) is not None and self.date not in self.fixings:
-                    now = self.date.serialNumber()
-                    replace_fixings({day: rate for day, rate in stored.items() if day < now})
-                self._store()
-                yield
-            finally:
-                if stored_fixings() != stored:  # or else no curve need hear of it
-                    replace_fixings(stored)
-                if followed_clock:
-                    settings.resetEvaluationDate()
-                elif today() != date:
-                    settings.evaluationDate = date
+        with TURN, ExitStack() as restore:  # which takes every step back, even if one fails
+            settings, stored = ql.Settings.instance(), stored_fixings()
+            if _follows_clock():
+                restore.callback(settings.resetEvaluationDate)
+            else:
+                restore.callback(setattr, settings, "evaluationDate", today())
+            restore.callback(replace_fixings, stored)
+            # QuantLib would use a fixing for the date itself, or on a holiday for the next one.
+            now = self.date.serialNumber()
+            known = {d: rate for d, rate in stored.items() if d < now or ql.Date(d) in self.fixings}
+            if known != stored:
+                replace_fixings(known)
+            self._store()
+            yield
 
     def _store(self) -> None:
         fixings = {day: rate for day, rate in self.fixings.items() if stored_rate(day) != rate}
@@ -89,6 +86,13 @@ def stored_fixings() -> dict[int, float]:
 
 def replace_fixings(fixings: Mapping[int, float]) -> None:
     """Store these fixings, by serial number, and no others."""
-    index = ql.Sofr()
-    index.clearFixings()
-    index.addFixings(list(map(ql.Date, fixings)), list(fixings.values()))
+    if fixings == stored_fixings():  # then no curve need hear of it
+        return
+    # The store is shared by name. It can hold dates that ql.Sofr would refuse to put back: a
+    # fixing from an index on another calendar, or the blank that a rejected fixing leaves.
+    index = ql.OvernightIndex("SOFR", 0, ql.USDCurrency(), ql.NullCalendar(), ql.Actual360())
+    try:
+        index.clearFixings()
+    finally:  # if one of the user's observers fails, nothing is cleared, so blank what is left
+        wanted = dict.fromkeys(stored_fixings(), ql.nullDouble()) | dict(fixings)
+        index.addFixings(list(map(ql.Date, wanted)), list(wanted.values()), True)
