@@ -42,22 +42,24 @@ class SofrSmileWarning(UserWarning):
 
 
 _COLLECTOR: ContextVar[list[str] | None] = ContextVar("collector", default=None)
-_CAUSE: ContextVar[str] = ContextVar("cause", default="")
+_CAUSE: ContextVar[str | BaseException] = ContextVar("cause", default="")
 
 
-def report(cause: str, logged: set[str]) -> None:
+def report(error: BaseException, logged: set[str]) -> str:
     """Say why a live quote failed: to `explained`, and to the log unless it is there already."""
-    _CAUSE.set(cause)
+    is_bad_input = isinstance(error, (ValueError, RuntimeError, Warning))
+    cause = str(error) if is_bad_input else repr(error)
+    _CAUSE.set(cause if is_bad_input else error)
     if cause not in logged:
         logged.add(cause)
         logging.getLogger("ql_sofr_smile").error("A live quote has failed: %s", cause)
+    return cause
 
 
 class explained(ContextDecorator):
     """Turns QuantLib's RuntimeError into our own error, with the cause if a live quote failed.
 
     QuantLib's own faults are worded as `problem` and `remedy`, or without those left as they are.
-    It is not a generator, whose finalizer could swallow a Ctrl-C that a live quote is passing on.
     """
 
     def __init__(self, problem: str = "", remedy: str = "") -> None:
@@ -68,8 +70,10 @@ class explained(ContextDecorator):
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if isinstance(error, RuntimeError):
-            if _CAUSE.get() and "Python function" in str(error):
-                raise SofrSmileError(self._prefix + _CAUSE.get()) from None
+            if (cause := _CAUSE.get()) and "Python function" in str(error):
+                if isinstance(cause, BaseException):  # such as Ctrl-C, or a timeout
+                    raise cause from None
+                raise SofrSmileError(self._prefix + cause) from None
             if self._prefix:
                 raise SofrSmileError(f"{self._prefix}{error}. {self._remedy}") from None
 

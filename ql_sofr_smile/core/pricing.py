@@ -53,8 +53,8 @@ class AdjustmentSource(FuturesPricer):
         """The periods' adjustments, after the checks on expiry and tails."""
 
     @abstractmethod
-    def follow(self, periods: Sequence[Period]) -> Callable[[Period], Adjustment]:
-        """A function that checks the fixings of any of these, and gives its current adjustment."""
+    def follow(self, periods: Sequence[Period]) -> Callable[[Period, int], Adjustment]:
+        """A function of any of these and today's serial number, which checks its fixings too."""
 
     @abstractmethod
     def in_states(self, period: Period, t: float, y: Array) -> Array:

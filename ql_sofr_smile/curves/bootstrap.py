@@ -93,7 +93,7 @@ class Bootstrap:
         periods = [period for period in self._priced if period.name in self.used]
         for period in periods:
             period.check()
-        check_not_fixed(periods)
+            check_not_fixed(period, market.date.serialNumber())
         self._helpers = self._seat()
 
         # Cubics couple all the pillars, and QuantLib's pillar-by-pillar loop can diverge on them.

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable
 from functools import lru_cache, partial
-from itertools import repeat
 
 import QuantLib as ql
 
 from ..core import fixings
 from ..core.dates import CALENDAR, today_serial
-from ..core.live import HandleMaker, bare_handle, lazy_quote
+from ..core.live import Signal, lazy_quote
 from ..core.period import Period
 from ..core.pricing import AdjustmentSource, source_of
 from ..engines.futures import FuturesEngine
@@ -24,6 +23,7 @@ from ..instruments.contract import (
     period_of,
 )
 from ..instruments.future import averaging
+from ..market.activation import follows_clock
 from ..model.model import SmileHullWhite
 from ..model.parameters import QUOTES, Value
 from ..numerics.futures import Payoff
@@ -125,10 +125,10 @@ def futures_helpers(
     for period in periods:
         if not period.is_ahead(now):
             period.check()
-    handles = list(map(price_handle, periods, quotes.values(), repeat(bare_handle)))
+            check_not_fixed(period, now)
+    handles = list(map(price_handle, periods, quotes.values()))
     source.of(periods)  # so that any refusal comes now, not inside a bootstrap
-    check_not_fixed(periods)
-    convexities = _convexities(periods, handles, source, bare_handle)
+    convexities = _convexities(periods, handles, source)
     return list(map(rate_helper, periods, handles, convexities, _pillars(periods, now)))
 
 
@@ -175,47 +175,42 @@ def _warn_of_one_pass(periods: list[Period], remedy: str) -> None:
     )
 
 
-def check_not_fixed(periods: Iterable[Period]) -> None:
+def check_not_fixed(period: Period, now: int) -> None:
     """Refuse a contract that no curve can move, which would break the bootstrap."""
-    soon = today_serial() + 6
-    for period in periods:
-        if period.end < soon and fixings.is_fixed(ql.Date(period.end)):
-            raise SofrSmileError(
-                f"{period.name} has all its fixings, so it cannot shape the curve. Leave it out."
-            )
+    if period.end < now + 6 and fixings.is_fixed(ql.Date(period.end)):
+        raise SofrSmileError(
+            f"{period.name} has all its fixings, so it cannot shape the curve. Leave it out."
+        )
 
 
-def price_handle(
-    period: Period, price: Value, handle: HandleMaker = ql.QuoteHandle
-) -> ql.QuoteHandle:
+def price_handle(period: Period, price: Value) -> ql.QuoteHandle:
     """A handle on a price, checked if it has a value yet."""
     what = f"The price of {period.name}"
     if not isinstance(price, QUOTES):
-        return handle(ql.SimpleQuote(check_price(price, what)))
+        return ql.QuoteHandle(ql.SimpleQuote(check_price(price, what)))
     try:  # noqa: SIM105 (suppress costs more than the check)
         check_price(price.value(), what)
     except RuntimeError:
         pass  # an empty quote may be waiting for its first tick
-    return price if isinstance(price, ql.QuoteHandle) else handle(price)
+    return price if isinstance(price, ql.QuoteHandle) else ql.QuoteHandle(price)
 
 
 def _convexities(
-    periods: list[Period],
-    prices: list[ql.QuoteHandle],
-    source: AdjustmentSource,
-    handle: HandleMaker = ql.QuoteHandle,
+    periods: list[Period], prices: list[ql.QuoteHandle], source: AdjustmentSource
 ) -> list[ql.QuoteHandle]:
     """A live convexity quote for each period."""
-    adjustment = source.follow(periods)
+    adjustment, signal = source.follow(periods), source.signal
+    if prices[1:] and follows_clock():  # nobody hears of midnight, so any tick renews them all
+        signal = Signal([signal.handle, *prices])
 
     def convexity(period: Period, price: float) -> float:
         if not LOWEST_PRICE <= price <= HIGHEST_PRICE:  # only then is the message worth wording
             check_price(price, f"The price of {period.name}")
-        number = adjustment(period).number
-        check_not_fixed([period])  # QuantLib would put an arbitrary number at its pillar
+        number = adjustment(period, now := today_serial()).number
+        check_not_fixed(period, now)  # QuantLib would put an arbitrary number at its pillar
         return period.convexity_from_price(number, price)
 
     return [
-        lazy_quote(price, source.signal, partial(convexity, period), handle)
+        lazy_quote(price, signal, partial(convexity, period))
         for period, price in zip(periods, prices, strict=True)
     ]

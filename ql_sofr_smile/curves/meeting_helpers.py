@@ -8,7 +8,7 @@ import numpy as np
 import QuantLib as ql
 
 from ..core import fixings
-from ..core.dates import DateLike, today
+from ..core.dates import DateLike, today, today_serial
 from ..core.live import Signal, lazy_quote
 from ..core.period import Period
 from ..core.pricing import AdjustmentSource, source_of
@@ -75,8 +75,8 @@ def meeting_helpers(
     handles = {period_of(c): price_handle(period_of(c), price) for c, price in quotes.items()}
     for period in handles:
         period.check()
+        check_not_fixed(period, today_serial())
     source.of(list(handles))  # so that any refusal comes now, not inside a bootstrap
-    check_not_fixed(handles)
     steps = Steps(dates, max(period.end for period in handles))
     if steps.quarters and not steps.meetings:
         warn(f"No meeting is known after {today().ISO()}. Give meetings, or upgrade ql-sofr-smile.")
@@ -98,13 +98,14 @@ class _LiveSteps:
         self.signal = Signal([source.signal.handle, *prices.values()])
         self._steps, self._quotes, self._source = steps, prices, source
         self._adjustment = source.follow(list(prices))
-        self._set_up_at = self._fitted_at = math.nan
+        self._set_up_at, self._fitted_at = (math.nan, 0), math.nan
         self._bad: set[str] = set()
 
     def price(self, step: Period, state: float) -> float:
         """The price of this step's helper, when the signal stands at `state`."""
         if state != self._fitted_at:
-            if (model_state := self._source.signal.state()) != self._set_up_at:
+            # A date that follows the clock moves at midnight, and no signal hears of it.
+            if (model_state := (self._source.signal.state(), today_serial())) != self._set_up_at:
                 self._set_up()
                 self._set_up_at = model_state
             self._fit()
@@ -124,7 +125,7 @@ class _LiveSteps:
             (
                 period,
                 self._quotes[period],
-                self._adjustment(period).number,
+                self._adjustment(period, today_serial()).number,
                 f"The price of {period.name}",
             )
             for period in live

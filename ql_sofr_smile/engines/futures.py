@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.pricing import FuturesPricer
 from ..errors import SofrSmileError
-from ..model.adjustments import Adjustments, Terms
+from ..model.adjustments import Adjustments, PeriodTerms
 from ..model.model import SmileHullWhite, parameters_of
 from ..numerics import futures, simulation
 from ..numerics.dynamics import Array, Dynamics
@@ -18,13 +18,13 @@ class _FirstOrder(Adjustments):
     _refuses_tails = False
 
     def _numbers(
-        self, dynamics: Dynamics, terms: Terms, exact: Array, moved: Array
+        self, dynamics: Dynamics, terms: PeriodTerms, exact: Array, moved: Array
     ) -> tuple[Array, Array]:
         numbers = futures.first_order(dynamics, *terms)
         return numbers, np.where(np.isfinite(moved), numbers - exact, np.inf)
 
     def _state_numbers(
-        self, dynamics: Dynamics, terms: Terms, t: float, y: Array
+        self, dynamics: Dynamics, terms: PeriodTerms, t: float, y: Array
     ) -> tuple[Array, Array]:
         numbers = futures.first_order(dynamics, *terms, t, y)
         return numbers, np.zeros_like(numbers)
@@ -35,13 +35,13 @@ class _Simulated(Adjustments):
         return _Simulated, (self.parameters, *self._settings[:2])  # not the progress callback
 
     def _numbers(
-        self, dynamics: Dynamics, terms: Terms, exact: Array, moved: Array
+        self, dynamics: Dynamics, terms: PeriodTerms, exact: Array, moved: Array
     ) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):  # the guard refuses any period that overflows
             return simulation.simulate(dynamics, *terms, *self._settings)
 
     def _state_numbers(
-        self, dynamics: Dynamics, terms: Terms, t: float, y: Array
+        self, dynamics: Dynamics, terms: PeriodTerms, t: float, y: Array
     ) -> tuple[Array, Array]:
         raise SofrSmileError(
             "MonteCarloFuturesEngine does not price future states. Use SpectralFuturesEngine for "

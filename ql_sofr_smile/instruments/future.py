@@ -31,19 +31,19 @@ class _Future(ql.OvernightIndexFuture):
         super().__init__(*terms, self._convexity, averaging(period))
         # The callbacks must not hold `self`, so they read the forward from an unadjusted twin.
         self._forward = forward_reader(period, self._index)
-        self._connect(lambda: source_of(None, period.name).of([period])[0], [])  # which refuses
+        self._connect(lambda _: source_of(None, period.name).of([period])[0], [])  # which refuses
 
     def setPricingEngine(self, engine: object) -> None:
         """Price with a futures engine, or with a model's exact one."""
         source = self._engine = source_of(engine)
         self._connect(partial(source.follow([self._period]), self._period), [source.signal.handle])
 
-    def _connect(self, adjustment: Callable[[], Adjustment], watched: list[object]) -> None:
+    def _connect(self, adjustment: Callable[[int], Adjustment], watched: list[object]) -> None:
         period, forward = self._period, self._forward
 
         def convexity(_: float = 0.0) -> float:
             rate = forward()
-            return period.convexity_from_forward(adjustment().number, rate)
+            return period.convexity_from_forward(adjustment(today_serial()).number, rate)
 
         self._adjustment, self._current_convexity = adjustment, convexity
         signal = Signal([self._index, *watched])
@@ -74,7 +74,7 @@ class _Future(ql.OvernightIndexFuture):
         price; and for the exact engine, how far it moves if the bound on the smile is halved.
         """
         convexity = partial(self._period.convexity_from_forward, forward=self.forward_rate())
-        return 100 * abs(self._adjustment().error_as_rate(convexity))
+        return 100 * abs(self._adjustment(today_serial()).error_as_rate(convexity))
 
     def price_at(self, y: ArrayLike, t: DateLike | float) -> Array:
         """The price at a later date or time `t`, up to the period's start, in each state `y`.

@@ -47,7 +47,7 @@ class AsOf(NamedTuple):
         """The same inside a `with` block, while other threads wait; all is put back after it."""
         with TURN, ExitStack() as restore:  # which takes every step back, even if one fails
             settings, stored = ql.Settings.instance(), stored_fixings()
-            if _follows_clock():
+            if follows_clock():
                 restore.callback(settings.resetEvaluationDate)
             else:
                 restore.callback(setattr, settings, "evaluationDate", today())
@@ -67,14 +67,19 @@ class AsOf(NamedTuple):
             ql.Sofr().addFixings(list(fixings), list(fixings.values()), True)
 
 
-def _follows_clock() -> bool:
+def follows_clock() -> bool:
     """Whether the date was never set. QuantLib shows it only in that anchoring it is then news."""
     if today() != ql.Date.todaysDate():
         return False
-    heard: list[bool] = []
-    index, observer = ql.Sofr(), ql.Observer(partial(heard.append, True))
-    observer.registerWith(index)
-    ql.Settings.instance().anchorEvaluationDate()
+    with TURN:
+        settings, heard = ql.Settings.instance(), list[bool]()
+        index, observer = ql.Sofr(), ql.Observer(partial(heard.append, True))
+        observer.registerWith(index)
+        try:
+            settings.anchorEvaluationDate()
+        finally:
+            if heard:
+                settings.resetEvaluationDate()
     return bool(heard)
 
 

@@ -15,7 +15,7 @@ from ..numerics.dynamics import Array, Dynamics
 from . import tails
 from .parameters import LiveParameters
 
-Terms = tuple[Array, Array, Array]
+PeriodTerms = tuple[Array, Array, Array]
 """T1, T2 and the payoff of each period."""
 
 
@@ -32,7 +32,7 @@ class Adjustments(AdjustmentSource):
         self.parameters, self.signal, self._settings = parameters, parameters.signal, settings
         self._followers: WeakKeyDictionary[object, Sequence[Period]] = WeakKeyDictionary()
         self._dynamics: Dynamics | None = None
-        self._state = math.nan
+        self._state = math.nan, 0
         self._results: dict[Period, Adjustment] = {}
         self._doubtful: dict[Period, Array] = {}  # tail dependence and convexity, as rates
         self._ready: dict[Period, Adjustment] = {}  # those with nothing left to check
@@ -40,16 +40,16 @@ class Adjustments(AdjustmentSource):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.parameters, *self._settings)
 
-    def follow(self, periods: Sequence[Period]) -> Callable[[Period], Adjustment]:
-        """A function that checks the fixings of any of these, and gives its current adjustment."""
+    def follow(self, periods: Sequence[Period]) -> Callable[[Period, int], Adjustment]:
+        """A function of any of these and today's serial number, which checks its fixings too."""
 
-        def follower(period: Period) -> Adjustment:  # while it lives, its periods share each pass
-            # The signal hears of new dates too, and is much quicker to ask than the date itself.
-            if self.signal.state() == self._state and (ready := self._ready.get(period)):
+        def follower(period: Period, now: int) -> Adjustment:
+            # The signal does not hear when a date that follows the clock moves at midnight.
+            if (self.signal.state(), now) == self._state and (ready := self._ready.get(period)):
                 return ready
             return self._one(period)
 
-        self._followers[follower] = periods
+        self._followers[follower] = periods  # while it lives, its periods share each pass
         return follower
 
     def _one(self, period: Period) -> Adjustment:
@@ -63,7 +63,7 @@ class Adjustments(AdjustmentSource):
         dynamics, now = self.parameters.dynamics(), today_serial()
         if dynamics is not self._dynamics:
             self._dynamics, self._results, self._doubtful, self._ready = dynamics, {}, {}, {}
-            self._state = self.signal.state()
+            self._state = self.signal.state(), now
         if new := set(periods) - self._results.keys():
             for period in periods:
                 if period.start < now:
@@ -122,13 +122,13 @@ class Adjustments(AdjustmentSource):
         return numbers[..., 0]
 
     def _numbers(
-        self, dynamics: Dynamics, terms: Terms, exact: Array, moved: Array
+        self, dynamics: Dynamics, terms: PeriodTerms, exact: Array, moved: Array
     ) -> tuple[Array, Array]:
         """This method's numbers and errors, given the exact ones and their tail dependence."""
         return exact, moved
 
     def _state_numbers(
-        self, dynamics: Dynamics, terms: Terms, t: float, y: Array
+        self, dynamics: Dynamics, terms: PeriodTerms, t: float, y: Array
     ) -> tuple[Array, Array]:
         """The numbers at (y, t), and their tail dependence."""
         return futures.exact(dynamics, *terms, t, y)
@@ -139,7 +139,7 @@ def adjustments_of(engine: object) -> Adjustments:
     return cast(Adjustments, source_of(engine))
 
 
-def terms_of(periods: Iterable[Period], now: int) -> Terms:
+def terms_of(periods: Iterable[Period], now: int) -> PeriodTerms:
     """Inside a period, T1 is 0."""
     starts, ends, payoffs = np.array([period[1:] for period in periods]).T
     return np.maximum(starts - now, 0) / 365, (ends - now) / 365, payoffs

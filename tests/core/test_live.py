@@ -5,12 +5,14 @@ import re
 import signal
 import subprocess
 import sys
+import time
+from functools import partial
 
 import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from tests.support import CALENDAR, flat, priced, refused
+from tests.support import CALENDAR, flat, hull_white, priced, refused
 
 SYMBOLS = [f"SR3{code}{year}" for year in range(25, 34) for code in "HMUZ"]
 BAD_PRICE = r"The price of SR3Z29 is 4, outside 70 to 130\. Give a price, not a rate"
@@ -123,7 +125,6 @@ def test_an_earlier_failure_is_not_blamed_for_a_users_own_callback():
 
 SET_UP = """
 import signal, QuantLib as ql, ql_sofr_smile as qs
-signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts by ignoring it
 settings = ql.Settings.instance()
 settings.evaluationDate = today = ql.Date(2, 1, 2025)
 price, volatility = ql.SimpleQuote(96), ql.SimpleQuote(0.01)
@@ -171,98 +172,123 @@ for change, bad, good in [
     assert [shown.count(text) for text in ("SR3M25 is 0", "100 bp is", "SOFR fixing")] == [2, 2, 2]
 
 
-@pytest.mark.parametrize("read", ["curve.discount(0.5)", "future.NPV()", "book.NPV()"])
-def test_ctrl_c_in_the_middle_of_a_calculation_gets_past_except_runtime_error(read):
-    shown = run(f"""
-presses = []
-def progress(_):
-    if presses:
-        signal.raise_signal(presses.pop())
-curve = build(qs.MonteCarloFuturesEngine(model, paths=1024, progress=progress))
-future, book = qs.SofrFuture("SR3M25", curve), ql.CompositeInstrument()
-future.setPricingEngine(model)
-book.add(future)
-before = {read}
-volatility.setValue(0.011)
-presses.append(signal.SIGINT)
-try:
-    for _ in range(3):
-        try:
-            {read}
-        except (RuntimeError, qs.SofrSmileError):
-            pass
-except KeyboardInterrupt:
-    volatility.setValue(0.01)
-    assert abs({read} - before) < 1e-9
-else:
-    raise SystemExit("Ctrl-C was lost")
-""")
-    assert shown == ""
+@pytest.mark.parametrize("stop", [KeyboardInterrupt, SystemExit, TimeoutError])
+def test_an_interruption_is_logged_and_our_own_calls_raise_it(caplog, stop):
+    def progress(_):
+        if presses:
+            raise presses.pop()
+
+    desk, presses = Desk(), []
+    desk.quotes = {symbol: desk.quotes[symbol] for symbol in SYMBOLS[:3]}
+    curve = desk.build(qs.MonteCarloFuturesEngine(desk.model, paths=1024, progress=progress))
+    future = qs.SofrFuture("SR3M25", curve)
+    before = future.forward_rate()
+    for read, raised in [(future.forward_rate, stop), (curve.nodes, RuntimeError)]:
+        desk.volatility.setValue(0.011)
+        presses.append(stop)
+        with pytest.raises(raised):
+            read()
+        desk.volatility.setValue(0.01)
+        assert future.forward_rate() == pytest.approx(before, abs=1e-10)
+    assert caplog.messages == [f"A live quote has failed: {stop.__name__}()"] * 2
 
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a POSIX timer")
-@pytest.mark.parametrize("tick", [96.1, 4.0], ids=["good ticks", "bad ticks"])
-def test_ctrl_c_at_any_moment_is_raised_once(tick):
+@pytest.mark.parametrize("stop", ["TimeoutError", "SystemExit", "KeyboardInterrupt"])
+def test_a_signal_at_any_moment_comes_as_itself_or_as_quantlibs_error(stop):
     """Most of these arrive while C++ runs, and so on entry to a callback."""
     run(f"""
 import logging
 logging.disable()
-signal.signal(signal.SIGALRM, signal.default_int_handler)
+def handler(*_):
+    raise {stop}
+signal.signal(signal.SIGALRM, handler)
 curve = build(model)
+before = curve.discount(0.5)
 def rebuild():
-    for value in ({tick}, 96):
-        price.setValue(value)
-        try:
-            curve.discount(0.5)
-        except RuntimeError:
-            pass
-def carry_on():
+    for quote, value in (price, 96.1), (volatility, 0.011), (price, 96), (volatility, 0.01):
+        quote.setValue(value)
+        discount = curve.discount(0.5)
+    return discount
+def carry_on():  # Python 3.13 can raise a signal at a loop's end outside the `try` around it
     while signal.getitimer(signal.ITIMER_REAL)[0]:
         rebuild()
-    for _ in range(100):
-        rebuild()
-for trial in range(100):
     rebuild()
+for trial in range(200):
     try:
         signal.setitimer(signal.ITIMER_REAL, 1e-4 + 7e-6 * trial)
         carry_on()
-    except KeyboardInterrupt:
-        continue
-    raise SystemExit("Ctrl-C was lost")
+    except ({stop}, RuntimeError):
+        assert abs(rebuild() - before) < 1e-11
+    else:
+        raise AssertionError("The signal was lost")
 """)
 
 
-def test_ctrl_c_at_each_instruction_of_a_failing_read_does_not_wait_for_the_garbage_collector():
-    run("""
-import dis, gc, itertools, logging, sys
-logging.disable()
-gc.disable()
-quote = qs.convexity_quote("SR3M25", price, model)
-def press_after(steps):
-    def trace(frame, event, _):
-        if frame.f_code.co_name != "read":
-            return None
-        frame.f_trace_opcodes = True
-        # Python takes no signal while it enters or leaves a handler, so only loads are tried.
-        is_load = dis.opname[frame.f_code.co_code[frame.f_lasti]].startswith("LOAD")
-        if event == "opcode" and is_load and next(steps, None) is None:
-            pressed.append(True)
-            raise KeyboardInterrupt
-        return trace
-    return trace
-for instruction in itertools.count():
-    price.setValue(4 + instruction / 100)
-    pressed = []
-    try:
-        sys._getframe().f_trace_opcodes = True  # Python 3.12 needs this before tracing starts
-        sys.settrace(press_after(iter(range(instruction))))
-        try:
-            quote.value()
-        except RuntimeError:
-            sys.settrace(None)
-    except KeyboardInterrupt:
-        continue
-    assert not pressed, f"Ctrl-C was lost at instruction {instruction}"
-    break
-assert instruction > 10
-""")
+def test_quotes_stay_live_without_quantlibs_private_module():
+    script = f"""
+import sys, QuantLib
+sys.modules["QuantLib._QuantLib"] = None
+{SET_UP}
+assert qs.core.live._set_value is ql.SimpleQuote.setValue
+curve = build(model)
+before = curve.discount(0.9)
+volatility.setValue(0.02)
+assert before < curve.discount(0.9)
+assert abs(curve.discount(0.9) - build(model).discount(0.9)) < 1e-11
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=120)
+
+
+@pytest.fixture
+def midnight(monkeypatch):
+    """A date that follows the clock, and a function that moves the clock on by a day."""
+
+    def set_zone(zone):
+        monkeypatch.setenv("TZ", zone)
+        time.tzset()
+
+    if not hasattr(time, "tzset"):
+        pytest.skip("needs POSIX time zones")
+    set_zone("WEST+12")
+    ql.Settings.instance().resetEvaluationDate()
+    yield partial(set_zone, "EAST-12")
+    monkeypatch.undo()
+    time.tzset()
+
+
+def quarterlies_ahead():
+    ahead = qs.SofrContract.listed()
+    return [c for c in ahead if c.is_quarterly and c.start > ql.Date.todaysDate() + 7][:24]
+
+
+@pytest.mark.filterwarnings("ignore:No meeting is known")  # once the clock is past the calendar
+@pytest.mark.parametrize("helpers", [qs.futures_helpers, qs.meeting_helpers])
+def test_with_no_evaluation_date_set_a_tick_after_midnight_renews_every_helper(midnight, helpers):
+    def build():
+        made = helpers(quotes, hull_white())
+        return ql.PiecewiseLogLinearDiscount(0, ql.NullCalendar(), made, ql.Actual365Fixed())
+
+    quotes = {contract: ql.SimpleQuote(96) for contract in quarterlies_ahead()}
+    first, *_, last = quotes
+    curve = build()
+    curve.discount(last.end)
+    midnight()
+    quotes[first].setValue(96.005)
+    ticked = curve.discount(last.end)
+    # A new set of steps may take in one more meeting, which moves this by far less than a night.
+    tolerance = 1e-11 if helpers is qs.futures_helpers else 1e-6
+    assert ticked == pytest.approx(build().discount(last.end), abs=tolerance)
+
+
+def test_with_no_evaluation_date_set_a_futures_convexity_follows_the_clock(midnight):
+    contract = quarterlies_ahead()[-1]
+    rate = ql.SimpleQuote(0.04)
+    curve = ql.FlatForward(0, ql.NullCalendar(), ql.QuoteHandle(rate), ql.Actual365Fixed())
+    future = priced(qs.SofrFuture(contract, curve), hull_white())
+    before = future.convexityAdjustment()
+    midnight()
+    rate.setValue(0.0401)
+    fresh = priced(qs.SofrFuture(contract, curve), hull_white()).convexityAdjustment()
+    assert future.convexityAdjustment() == pytest.approx(fresh, abs=1e-12)
+    assert fresh < before - 1e-7
