@@ -34,6 +34,7 @@ from .model.parameters import Piecewise
 from .reading.history import read_history
 from .reading.market import read_market
 from .replication.table import replicated_convexity
+from .storing import restore
 from .structures.quotes import quotes_from, quotes_from_optionlets
 from .version import __version__ as __version__
 
@@ -78,5 +79,6 @@ __all__ = [
     "read_history",
     "read_market",
     "replicated_convexity",
+    "restore",
     "risk",
 ]

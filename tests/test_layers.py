@@ -19,7 +19,7 @@ LAYERS = [
     "replication",
     "calibration",
     "desk structures",
-    "cli",
+    "cli storing",
     "__init__ __main__",
 ]
 NOT_OURS = ("_replace", "_asdict", "_fields", "_getframe", "_worksheet_path")

@@ -1,5 +1,6 @@
 """Reading a user's curve, always by date."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -64,8 +65,8 @@ def discounts(curve: ql.YieldTermStructureHandle, times: ArrayLike, what: str) -
 class CurveValues(NamedTuple):
     """A curve as plain data. It gives the same discount factor on every date, up to 60 years."""
 
-    serials: Array
-    discounts: Array
+    serials: Sequence[int]
+    discounts: Sequence[float]
     extrapolates: bool
     is_act_360: bool  # any other day count becomes Act/365, which changes reads by time
 
@@ -80,13 +81,14 @@ class CurveValues(NamedTuple):
             factors = np.array([curve.discount(ql.Date(day)) for day in days.tolist()])
         bends = 1 + np.flatnonzero(np.abs(np.diff(np.log(factors), 2)) > 1e-14)
         kept = np.unique([0, *bends, len(days) - 1 if (bends >= own).any() else own])
-        return cls(days[kept], factors[kept], extrapolates, curve.dayCounter() == ql.Actual360())
+        is_act_360 = curve.dayCounter() == ql.Actual360()
+        return cls(days[kept].tolist(), factors[kept].tolist(), extrapolates, is_act_360)
 
     def handle(self) -> ql.YieldTermStructureHandle:
         """A frozen QuantLib curve with these values."""
-        dates = [ql.Date(serial) for serial in self.serials.tolist()]
+        dates = [ql.Date(int(serial)) for serial in self.serials]
         day_count = ql.Actual360() if self.is_act_360 else ql.Actual365Fixed()
-        curve = ql.DiscountCurve(dates, self.discounts.tolist(), day_count)
+        curve = ql.DiscountCurve(dates, list(self.discounts), day_count)
         if self.extrapolates:
             curve.enableExtrapolation()
         return ql.YieldTermStructureHandle(curve)

@@ -3,13 +3,14 @@
 import copy
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import QuantLib as ql
 
-from ..core.dates import DateLike
+from ..core.dates import DateLike, years
 from ..core.period import Period
 from ..core.rows import Rows
 from ..engines.futures import FuturesEngine
@@ -20,10 +21,11 @@ from ..market.activation import AsOf
 from ..market.market import Market, check_market
 from ..model.adjustments import Adjustments, adjustments_of
 from ..model.model import SmileHullWhite
-from .bootstrap import Bootstrap, CurveOptions, without
+from .bootstrap import TOLERANCE, Bootstrap, CurveOptions, without
 from .meeting_bootstrap import SteppedBootstrap
 from .meeting_steps import MeetingRow
 from .packs import Pack, packs_of, priced_quietly
+from .stored import StoredCurve
 from .suspects import Suspect, check_quotes
 
 _MISS_BP = 5.0  # ten ticks; meeting steps miss real futures by under 1 bp
@@ -75,12 +77,24 @@ class Node:
     zero_rate: float
 
 
-class Workings(NamedTuple):
-    """What it takes to solve a built curve again."""
+@dataclass
+class Workings:
+    """What it takes to solve a built curve again. A loaded one has no `bootstrap` until then."""
 
-    bootstrap: Bootstrap
+    market: Market
+    options: CurveOptions
     adjustments: Adjustments
     as_of: AsOf
+    curve: ql.YieldTermStructure
+    bootstrap: Bootstrap | None = None
+
+    @contextmanager
+    def activated(self) -> Iterator[None]:
+        """The curve's date and fixings in a `with` block, in which it follows the bootstrap."""
+        with self.as_of.activated(), ExitStack() as stack:
+            if self.bootstrap and isinstance(self.curve, StoredCurve):
+                stack.enter_context(self.curve.following(self.bootstrap.curve))
+            yield
 
 
 @dataclass(frozen=True)
@@ -138,32 +152,50 @@ class BuiltCurve:
         """A handle on the curve, for QuantLib's indexes and engines."""
         return ql.YieldTermStructureHandle(self.curve)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """QuantLib's curve cannot be pickled, so a copy solves for it again."""
-        bootstrap, *rest = self._workings
-        convexities = {row.symbol: row.convexity_bp / 1e4 for row in self.contracts}
-        tables = {k: v for k, v in vars(self).items() if k not in ("curve", "_workings")}
-        return _rebuilt, (tables, bootstrap.given, bootstrap.options, convexities, *rest)
 
-
-def _rebuilt(
-    tables: dict[str, Any],
-    market: Market,
-    options: CurveOptions,
-    convexities: dict[str, float],
-    adjustments: Adjustments,
-    as_of: AsOf,
-) -> BuiltCurve:
-    with as_of.activated():
-        bootstrap = bootstrap_for(market, options)
-        bootstrap.solve(convexities)
-    workings = Workings(bootstrap, adjustments, as_of)
-    return BuiltCurve(curve=bootstrap.curve, _workings=workings, **tables)
-
-
-def workings_of(built: BuiltCurve) -> Workings:
+def workings_of(built: BuiltCurve) -> tuple[Bootstrap, Adjustments, Workings]:
     """What the rest of the package may know of a built curve's insides."""
-    return built._workings
+    workings = built._workings
+    if workings.bootstrap is None:
+        with workings.as_of.activated():
+            bootstrap = bootstrap_for(workings.market, workings.options)
+            bootstrap.solve({row.symbol: row.convexity_bp / 1e4 for row in built.contracts})
+            gap = max(
+                abs(math.log(bootstrap.curve.discount(node.date, True) / node.discount))
+                / years(node.date)
+                for node in built.nodes[1:]
+            )
+        if gap > 10 * TOLERANCE:
+            warn(
+                f"The loaded curve's quotes now give zero rates up to {1e4 * gap:.2f} bp from its "
+                "own, and the risk is measured on those. Check that the holidays are as they were "
+                "when it was built."
+            )
+        workings.bootstrap = bootstrap
+    return workings.bootstrap, workings.adjustments, workings
+
+
+def stored_workings(built: BuiltCurve) -> dict[str, Any]:
+    """The same as a pickle holds them."""
+    own = built._workings
+    fixings = own.as_of.fixings
+    return {
+        "market": own.market,
+        "options": own.options,
+        "method": own.adjustments,
+        "fixings": fixings,
+    }
+
+
+def loaded_curve(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """A pickle's fields, with the curve and the workings made again from their data."""
+    nodes, stored = [(n.date, n.discount, n.zero_rate) for n in fields["nodes"]], fields["workings"]
+    curve = StoredCurve(fields["interpolation"], *zip(*nodes, strict=True))
+    if fields["curve"]["extrapolates"]:
+        curve.enableExtrapolation()
+    as_of = AsOf(fields["date"], stored["fixings"])
+    workings = Workings(stored["market"], stored["options"], stored["method"], as_of, curve)
+    return {**fields, "curve": curve, "workings": workings}
 
 
 def bootstrap_for(market: Market, options: CurveOptions) -> Bootstrap:
@@ -256,7 +288,8 @@ def build(market: Market, engine: object, options: CurveOptions) -> BuiltCurve:
             if c.symbol in trusted.futures
         }
         packs, pack_notes = packs_of(adjustments, figures)
-        workings, steps = Workings(bootstrap, adjustments, AsOf.now()), bootstrap.steps
+        workings = Workings(market, options, adjustments, AsOf.now(), curve, bootstrap)
+        steps = bootstrap.steps
         meetings, notes = Rows(steps.rows(curve) if steps else ()), steps.notes() if steps else []
     if rowless := [s for s in bootstrap.contracts if all(s != row.symbol for row in contracts)]:
         notes.append(f"Excluded, and not shown as the model gives no price: {', '.join(rowless)}.")

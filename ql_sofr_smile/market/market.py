@@ -21,7 +21,7 @@ class _Quotes(dict[Any, float]):
 
     def __init__(self, values: Mapping[Any, float], date: ql.Date) -> None:
         super().__init__(values)
-        self._date = date
+        self.date = date
 
     def key(self, given: Any) -> Any:
         """The standard form of a key."""
@@ -50,24 +50,27 @@ class _Quotes(dict[Any, float]):
     __setitem__ = __delitem__ = __ior__ = _refuse
     clear = pop = popitem = setdefault = update = _refuse
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (dict(self), self._date)
 
+class FuturesPrices(_Quotes):
+    """By contract."""
 
-class _Futures(_Quotes):
     def key(self, given: Any) -> SofrContract:
-        return SofrContract.parse(given, self._date)
+        return SofrContract.parse(given, self.date)
 
     def __repr__(self) -> str:
         return repr({contract.symbol: price for contract, price in self.items()})
 
 
-class _Swaps(_Quotes):
+class SwapRates(_Quotes):
+    """By tenor."""
+
     def key(self, given: Any) -> str:
         return to_tenor(given)
 
 
-class _Fixings(_Quotes):
+class Fixings(_Quotes):
+    """By date."""
+
     def key(self, given: Any) -> ql.Date:
         return to_date(given)
 
@@ -132,9 +135,9 @@ class Market:
                 fixings[day] = to_rate(rate, f"The SOFR fixing of {day.ISO()}")
         vars(self).update(
             date=date,
-            futures=_Futures(futures, date),
-            ois=_Swaps(ois, date),
-            fixings=_Fixings(fixings, date),
+            futures=FuturesPrices(futures, date),
+            ois=SwapRates(ois, date),
+            fixings=Fixings(fixings, date),
             option_quotes=tuple(self.option_quotes),
         )
 
@@ -157,16 +160,17 @@ class Market:
     def activate(self) -> None:
         """Set QuantLib's evaluation date to this market's and store its fixings, for good.
 
-        No stored fixing is removed, so QuantLib will use any that it has for the market's own date.
-        To go back to an earlier day without that look-ahead, use `activated()`.
+        No stored fixing is removed, so QuantLib will use any that it has for the market's own date
+        (on a holiday, for the next business day). To go back to an earlier day without that
+        look-ahead, use `activated()`.
         """
         AsOf(self.date, self.fixings).activate()
 
     def activated(self) -> AbstractContextManager[None]:
         """The same inside a `with` block; the date and the fixings are put back after it.
 
-        Other threads that activate a market wait for the block to end. A stored fixing for the
-        market's own date is hidden meanwhile, since it was not yet out.
+        Other threads that activate a market wait for the block to end. Stored fixings from the
+        market's own date on are hidden meanwhile, since they were not yet out.
         """
         return AsOf(self.date, self.fixings).activated()
 

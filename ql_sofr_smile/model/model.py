@@ -1,6 +1,7 @@
 """The observable model."""
 
 import copy
+import copyreg
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import QuantLib as ql
 from numpy.typing import ArrayLike
 
 from ..core.dates import DateLike, to_time, today
-from ..core.discounting import CurveLike, CurveValues, discounts, to_handle
+from ..core.discounting import CurveLike, discounts, to_handle
 from ..core.files import PathLike
 from ..core.pricing import FuturesPricer
 from ..errors import SofrSmileError, finite
@@ -218,7 +219,8 @@ class SmileHullWhite(FuturesPricer):
         return model_on(copy.deepcopy(self._parameters, memo), self.curve)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickle, (self._parameters, CurveValues.read(self.curve) if self.curve else None)
+        """A user's subclass is pickled as a plain model."""
+        return copyreg.dispatch_table[SmileHullWhite](self)  # type: ignore[return-value]
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={value!r}" for name, value in self._parameters.given.items())
@@ -240,10 +242,6 @@ def model_on(parameters: LiveParameters, curve: CurveLike | None = None) -> Smil
     model = SmileHullWhite.__new__(SmileHullWhite)
     model._attach(parameters, curve)
     return model
-
-
-def _unpickle(parameters: LiveParameters, curve: CurveValues | None) -> SmileHullWhite:
-    return model_on(parameters, curve.handle() if curve else None)
 
 
 def _scenario(y: ArrayLike, **named: DateLike | float) -> tuple[Array, Array]:

@@ -4,9 +4,8 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise, repeat
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import QuantLib as ql
@@ -164,9 +163,6 @@ class LiveParameters:
         self.date, self.signal = date, Signal()
         self._seen, self._warned = (math.nan, 0), False
         self.update(**given)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return partial(LiveParameters, self.date, **self.values()), ()
 
     def values(self) -> dict[str, Parameter]:
         """The parameters with any quotes at their current values."""

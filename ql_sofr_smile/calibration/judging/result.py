@@ -1,7 +1,6 @@
 """What a calibration returns."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
 
 import QuantLib as ql
 
@@ -12,6 +11,7 @@ from ...model.model import SmileHullWhite
 from ...replication.table import ReplicatedRow
 from ..fitting.fit import Fit
 from ..fitting.passes import bumped
+from ..stored import StoredFit
 from .envelope import RangeRow, envelope
 
 
@@ -125,11 +125,13 @@ class Calibration:
     inside_spread: float | None
     unfitted: Rows[QuoteFit] = field(repr=False)
     replicated: Rows[ReplicatedRow] = field(repr=False)
-    _fit: Fit = field(repr=False, compare=False)
+    _fit: Fit | StoredFit = field(repr=False, compare=False)
 
     @property
     def follows_convexity(self) -> bool:
         """Whether the fit is to a replicated or quoted convexity, and not to options alone."""
+        if isinstance(self._fit, StoredFit):
+            return self._fit.follows_convexity
         return not all(item.is_option for item in self._fit.selection.chosen)
 
     def is_extrapolated(self, symbol: ContractLike) -> bool:
@@ -143,13 +145,22 @@ class Calibration:
         mean reversion. They are not a confidence interval. The refits cost a few calibrations.
         `rate` is as in `convexity_table`, and the values are in bp.
         """
-        return envelope(self._fit, rate)
+        rows = envelope(fit_of(self), rate)
+        return self._fit.around_model(rows, rate) if isinstance(self._fit, StoredFit) else rows
 
-    def __getstate__(self) -> dict[str, Any]:
-        """A user's own curve cannot be pickled, so a copy refits on the curve's values."""
-        return vars(self) | {"_fit": replace(self._fit, curve=self._fit.frozen_curve)}
+
+def fit_of(calibration: Calibration) -> Fit:
+    """The fit behind a calibration. A loaded one makes it again when first asked."""
+    fit = calibration._fit
+    return fit.fit if isinstance(fit, StoredFit) else fit
+
+
+def stored_fit(calibration: Calibration) -> StoredFit:
+    """The same as a pickle holds it."""
+    fit = calibration._fit
+    return fit if isinstance(fit, StoredFit) else StoredFit.of(fit)
 
 
 def refitted(fit: Calibration, bump: float) -> SmileHullWhite:
     """The model with every quoted normal volatility moved by `bump`."""
-    return bumped(fit._fit, bump)
+    return bumped(fit_of(fit), bump)
