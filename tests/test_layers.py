@@ -22,7 +22,7 @@ LAYERS = [
     "cli storing",
     "__init__ __main__",
 ]
-NOT_OURS = ("_replace", "_asdict", "_fields", "_getframe", "_worksheet_path")
+NOT_OURS = ("_replace", "_asdict", "_fields", "_getframe")
 HEIGHT = {name: height for height, line in enumerate(LAYERS) for name in line.split()}
 
 

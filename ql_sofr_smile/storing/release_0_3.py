@@ -62,7 +62,6 @@ _NAMES = {
     "instruments.future_option": "SofrFutureOption",
     "instruments.swaption": "SofrSwaption",
     "market.activation": "AsOf",
-    "market.findings": "Finding",
     "market.limits": "Limits",
     "market.market": "Market _Fixings _Futures _Swaps",
     "market.quotes": "CapQuote CapletQuote ConvexityQuote FutureOptionQuote SwaptionQuote",
@@ -77,9 +76,7 @@ _NAMES = {
     "replication.smiles": "Point Smile",
     "replication.table": "ReplicatedRow Replication",
 }
-_TUPLES = (
-    "AsOf Finding Freedom Gaussian Limits Payoff Period Point Profile Reach Reading Sabr Strip Swap"
-)
+_TUPLES = "AsOf Freedom Gaussian Limits Payoff Period Point Profile Reach Reading Sabr Strip Swap"
 _RENAMED = {
     "Adjustments": "ExactMethod",
     "_FirstOrder": "FirstOrderMethod",
