@@ -83,8 +83,8 @@ def history(
         Use this on every day, and do not calibrate.
     jobs
         The number of processes, of which at most 61 are used. Each is given the fixings and
-        holidays that QuantLib holds. With more than 1, a script on Windows or macOS must make
-        this call under `if __name__ == "__main__":`.
+        holidays that QuantLib holds. With more than 1, a script must make this call under
+        `if __name__ == "__main__":` on Windows and macOS, and from Python 3.14 on Linux too.
     progress
         Called with the fraction done.
     interpolation, include, exclude, meetings
@@ -165,10 +165,11 @@ def _mapped(work: Callable[[Market], Any], markets: list[Market], jobs: int) -> 
     pool = ProcessPoolExecutor(jobs, initializer=_start_worker, initargs=state)
     try:
         yield from pool.map(work, markets)
-    except BrokenExecutor:
+    except (BrokenExecutor, ConnectionError, EOFError):  # the last two, if the fork server died
         raise SofrSmileError(
             "A worker process died. In a script, call history under "
-            '`if __name__ == "__main__":`. If memory ran out, lower jobs.'
+            '`if __name__ == "__main__":`, since each worker imports the script again. If memory '
+            "ran out, lower jobs."
         ) from None
     finally:
         pool.shutdown(cancel_futures=True)
@@ -179,7 +180,7 @@ def _holidays() -> set[ql.Date]:
 
 
 def _start_worker(date: ql.Date, fixings: dict[int, float], holidays: set[ql.Date]) -> None:
-    """Give a worker its parent's QuantLib state, which it lacks on Windows and macOS."""
+    """Give a worker its parent's QuantLib state, which it lacks unless it was forked."""
     for day in holidays ^ _holidays():
         (CALENDAR.addHoliday if day in holidays else CALENDAR.removeHoliday)(day)
     ql.Settings.instance().evaluationDate = date

@@ -66,7 +66,9 @@ def test_spawned_workers_get_the_fixings_and_holidays_that_only_quantlib_holds(m
         assert [getattr(d, table) for d in spawned.days] == [getattr(d, table) for d in alone.days]
 
 
-def test_a_pool_is_no_larger_than_windows_allows_and_its_death_is_explained(monkeypatch):
+# With no main guard, Python 3.14's fork server dies and resets its connection.
+@pytest.mark.parametrize("death", [futures.BrokenExecutor, ConnectionResetError, EOFError])
+def test_a_pool_is_no_larger_than_windows_allows_and_its_death_is_explained(monkeypatch, death):
     sizes = []
 
     class Broken(futures.Executor):
@@ -74,7 +76,7 @@ def test_a_pool_is_no_larger_than_windows_allows_and_its_death_is_explained(monk
             sizes.append(size)
 
         def submit(self, *_):
-            raise futures.BrokenExecutor
+            raise death
 
     monkeypatch.setattr(futures, "ProcessPoolExecutor", Broken)
     with pytest.raises(refused, match=r"worker process died.*__main__"):
