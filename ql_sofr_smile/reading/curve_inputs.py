@@ -1,7 +1,7 @@
 """Futures, OIS and fixings from their tables."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import pairwise
 
 import QuantLib as ql
@@ -10,89 +10,76 @@ from ..core.dates import CALENDAR
 from ..core.fixings import check_rate
 from ..core.rows import LeftOut
 from ..errors import SofrSmileError
-from ..instruments.contract import SofrContract, check_price
+from ..instruments.contract import check_price
 from ..market.market import check_fixing_date
-from . import records, symbols, units
+from . import records, row_dates, symbols, units
 from .layouts import MONTH_NAME
-from .records import distinct, given
+from .records import given
 from .tables.cells import Cell, is_date, is_number, read_dates
 from .tables.sheet import Record, Sheet
 from .tables.table import Table
 
 
-def read_futures(
-    sheet: Sheet, date: ql.Date, day_first: bool | None, product: str | None
-) -> dict[SofrContract, float]:
-    """Prices by contract."""
+def read_futures(sheet: Sheet, date: ql.Date, day_first: bool | None, product: str | None) -> None:
+    """Keep each price under its contract's symbol."""
     product = symbols.to_product(product, sheet)
     starts = [cell for cell in sheet.cells("contract") if is_date(cell.text)]
-    ends = sheet.cells("end")
-    if not starts:  # beside a month's name an end may settle the product, and is otherwise unread
-        named = any(MONTH_NAME.fullmatch(cell.text) for cell in sheet.cells("contract"))
-        ends = [cell for cell in ends if named and is_date(cell.text)]
-    dates = read_dates(starts + ends, day_first)
+    ends = [cell for cell in sheet.cells("end") if starts or is_date(cell.text)]
+    for cell in ends:
+        sheet.add_date("end", cell)
+    # An end helps to find a contract that has no symbol.
+    by_month = any(MONTH_NAME.fullmatch(cell.text) for cell in sheet.cells("contract"))
+    dates = read_dates(starts + ends if starts or by_month else [], day_first)
     if sheet.is_headed("contract", "start startdate periodstart") and not product:
         product = "SR1" if symbols.are_monthly_starts([dates[cell] for cell in starts]) else None
-
     symbols.check_not_generic(sheet, "contract", date)
-
-    def quotes() -> Iterator[tuple[SofrContract, float, Cell, str]]:
-        for record in sheet.records:
-            key, price_cell = record["contract"], record.get("price", record["contract"])
-            if key.line != price_cell.line and price_cell.is_empty:
-                # In a history with tickers across, most columns are blank on most days.
-                if price_cell.is_unreadable and "n/a" not in price_cell.text.lower():
-                    sheet.skip(price_cell, f"no value, but {price_cell.text}", key.text)
-                continue
-            if given(record, "strike") and record["strike"].measure()[0]:
-                sheet.skip(key, "an option, not a future")
-                continue
-            with key.blamed():
-                own = sheet.said_above(key, symbols.product_in) or product
-                contract = symbols.future(record, dates, own, date)
-            if contract.end <= date and records.from_exchange(sheet):  # its final settlement
-                sheet.skip(key, "expired", contract.symbol)
-            elif mid := _mid(sheet, record, "price", Cell.number, key):
-                with mid[1].blamed():
-                    price = symbols.check_not_globex(mid[0], "price")
-                    check_price(price, f"The price of {contract.symbol}")
-                symbols.check_period(sheet, record, date, contract)
-                if contract.end <= date:
-                    raise key.error(
-                        f"{contract.symbol} expired on {contract.end.ISO()}, and the date is "
-                        f"{date.ISO()}. Remove the row, or correct its year, in two digits."
-                    )
-                yield contract, price, key, contract.symbol
-
-    return distinct(sheet, quotes())
+    for record in sheet.records:
+        key, price_cell = record["contract"], record.get("price", record["contract"])
+        if key.line != price_cell.line and price_cell.is_empty:
+            # In a history with tickers across, most columns are blank on most days.
+            if price_cell.is_unreadable and "n/a" not in price_cell.text.lower():
+                sheet.skip(price_cell, f"no value, but {price_cell.text}", key.text)
+            continue
+        if given(record, "strike") and record["strike"].measure()[0]:
+            sheet.skip(key, "an option, not a future")
+            continue
+        with key.blamed():
+            own = sheet.said_above(key, symbols.product_in) or product
+            contract = symbols.future(record, dates, own, date)
+        if contract.end <= date and records.from_exchange(sheet):  # its final settlement
+            sheet.skip(key, "expired", contract.symbol)
+        elif mid := _mid(sheet, record, "price", Cell.number, key):
+            with mid[1].blamed():
+                price = symbols.check_not_globex(mid[0], "price")
+                check_price(price, f"The price of {contract.symbol}")
+            row_dates.check_listed(sheet, key, date, contract)
+            if contract.end <= date:
+                raise key.error(
+                    f"{contract.symbol} expired on {contract.end.ISO()}, and the date is "
+                    f"{date.ISO()}. Remove the row, or correct its year, in two digits."
+                )
+            sheet.keep(contract.symbol, price, key)
 
 
-def read_ois(sheet: Sheet, date: ql.Date) -> dict[str, float]:
-    """Par rates by tenor."""
-    rate = units.rates(
-        sheet, "rate" if "rate" in sheet.headings else "bid", sheet.cells("rate", "bid", "ask")
-    )
-    stated = {units.stated_unit(sheet.headings.get(name, "")) for name in ("rate", "bid", "ask")}
-    if len(stated - {None}) > 1:
+def read_ois(sheet: Sheet, date: ql.Date) -> None:
+    """Keep each par rate under its tenor."""
+    names = "rate", "bid", "ask"
+    rate = units.rates(sheet, "rate" if "rate" in sheet.headings else "bid", sheet.cells(*names))
+    if len({units.stated_unit(sheet.headings.get(name, "")) for name in names} - {None}) > 1:
         raise SofrSmileError(f"{sheet.name} has rates, bids or asks in two units. Use one unit.")
     unit = records.tenor_unit(sheet, "tenor")
-
-    def quotes() -> Iterator[tuple[str, float, Cell, str]]:
-        for record in sheet.records:
-            key = record["tenor"]
-            own_unit = record["unit"].text if given(record, "unit") else unit
-            said = key.text + own_unit * is_number(key.text)
-            if re.fullmatch(r"(?i)[ots]/?n|1[ -]?d(ays?)?", said):
-                sheet.skip(key, "an overnight rate, not a swap")
-                continue
-            name = records.tenor(key, own_unit)
-            if mid := _mid(sheet, record, "rate", rate, key):
-                with mid[1].blamed():
-                    check_rate(mid[0], f"The {name} OIS rate")
-                records.check_from_spot(sheet, key.line, date, [name])
-                yield name, mid[0], key, name
-
-    return distinct(sheet, quotes())
+    for record in sheet.records:
+        key = record["tenor"]
+        own_unit = record["unit"].text if given(record, "unit") else unit
+        if re.fullmatch(r"(?i)[ots]/?n|1[ -]?d(ays?)?", key.text + own_unit * is_number(key.text)):
+            sheet.skip(key, "an overnight rate, not a swap")
+            continue
+        name = records.tenor(key, own_unit)
+        if mid := _mid(sheet, record, "rate", rate, key):
+            with mid[1].blamed():
+                check_rate(mid[0], f"The {name} OIS rate")
+            row_dates.check_from_spot(sheet, key.line, date, [name])
+            sheet.keep(name, mid[0], key)
 
 
 def read_fixings(
@@ -111,29 +98,25 @@ def read_fixings(
     rate = units.rates(sheet, "rate", sheet.cells("rate"), published=published)
     if day_first is None and new_york_fed:
         day_first = False
-    rows = {record["date"]: record for record in sheet.records}
-    days = read_dates(list(rows), day_first)
-
-    def quotes() -> Iterator[tuple[ql.Date, float, Cell, str]]:
-        for key, day in days.items():
-            if day < date and given(rows[key], "rate"):
-                value = rate(rows[key]["rate"])
-                with rows[key]["rate"].blamed():
-                    check_rate(value, f"The fixing of {day.ISO()}")
-                yield day, value, key, day.ISO()
-            elif day < date and CALENDAR.isBusinessDay(day):
-                sheet.skip(key, "no value")
-
-    fixings, places = distinct(sheet, quotes()), {day: key for key, day in days.items()}
+    days = read_dates([record["date"] for record in sheet.records], day_first)
+    fixings = {}
+    for record, (key, day) in zip(sheet.records, days.items(), strict=True):
+        if day < date and given(record, "rate"):
+            with record["rate"].blamed():
+                fixings[day] = rate(record["rate"])
+                check_rate(fixings[day], f"The fixing of {day.ISO()}")
+            sheet.keep(day.ISO(), fixings[day], key)
+        elif day < date and CALENDAR.isBusinessDay(day):
+            sheet.skip(key, "no value")
     for day in [day for day in fixings if not CALENDAR.isBusinessDay(day)]:
         # A calendar-day series repeats the last fixing over weekends, which is no conflict.
         value = fixings.pop(day)
         if fixings.get(CALENDAR.adjust(day, ql.Preceding), value) != value:
-            with places[day].blamed():
+            with sheet.places[day.ISO()].blamed():
                 check_fixing_date(day)
     for (before, old), (day, new) in pairwise(sorted(fixings.items())):
         if max(old, new) > max(0.005, 8 * min(old, new)) and day - before < 7:
-            raise places[day].error(
+            raise sheet.places[day.ISO()].error(
                 f"the fixing goes from {old:.4%} to {new:.4%} in a day. Check both, and their "
                 "units."
             )

@@ -1,7 +1,8 @@
 """The tables behind one day's market or many, each read once."""
 
 import os
-from collections.abc import Mapping, Sized
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,23 +14,15 @@ from ..core.rows import LeftOut, Rows
 from ..errors import SofrSmileError, warn
 from ..market.market import Market, check_weekday
 from ..market.quotes import Quote
-from . import layouts
 from .curve_inputs import read_futures, read_ois
+from .layouts import CAPS, CONVEXITIES, FIXINGS, FUTURES, OIS, OPTIONS, SWAPTIONS
 from .market_date import Days, sheet_of
 from .option_inputs import dated, read_convexities, read_options, read_volatilities
+from .tables.sheet import Sheet
 from .tables.table import Table, read_table
 
 LAYOUTS = {
-    layout.what: layout
-    for layout in (
-        layouts.FUTURES,
-        layouts.OIS,
-        layouts.FIXINGS,
-        layouts.CAPS,
-        layouts.OPTIONS,
-        layouts.SWAPTIONS,
-        layouts.CONVEXITIES,
-    )
+    layout.what: layout for layout in (FUTURES, OIS, FIXINGS, CAPS, OPTIONS, SWAPTIONS, CONVEXITIES)
 }
 # Each of these makes a market alone. A history takes its days from the first that it has.
 MAIN_INPUTS = ("futures", "ois", "convexities")
@@ -87,35 +80,27 @@ class Inputs:
     ) -> Market:
         """One day's market, given each table's dates. What gives no quote joins `skipped`."""
         check_weekday(day)
-        curve: dict[str, Any] = {}
-        quotes = [dated(quote, day) for quote in self._quotes]
-        values: Sized
+        readers: dict[str, Callable[[Sheet, ql.Date], None]] = {
+            "futures": partial(read_futures, day_first=self.day_first, product=self._product),
+            "ois": read_ois,
+            "caps": read_volatilities,
+            "swaptions": read_volatilities,
+            "options": partial(read_options, day_first=self.day_first),
+            "convexities": partial(read_convexities, product=self._product),
+        }
+        quotes, found = [dated(quote, day) for quote in self._quotes], {}
         for name, table in self.tables.items():
-            sheet = sheet_of(table, days[name], day)
-            if name == "futures":
-                curve[name] = values = read_futures(sheet, day, self.day_first, self._product)
-            elif name == "ois":
-                curve[name] = values = read_ois(sheet, day)
-            elif name == "options":
-                quotes += (values := read_options(sheet, day, self.day_first))
-            elif name == "convexities":
-                quotes += (values := read_convexities(sheet, day, self._product))
-            else:
-                quotes += (values := read_volatilities(sheet, day))
-            if not values:
+            readers[name](sheet := sheet_of(table, days[name], day), day)
+            if not sheet.quotes:
                 raise SofrSmileError(
                     f"{sheet.name} holds no {name} with a value for {day.ISO()}. Check it, or "
                     "leave that input out."
                 )
+            found[name] = sheet.quotes
             skipped += sheet.skipped
-        return Market(
-            day,
-            **curve,
-            fixings=fixings,
-            option_quotes=quotes,
-            skipped=Rows(skipped),
-            sources=self._names,
-        )
+        futures, ois = found.pop("futures", {}), found.pop("ois", {})
+        quotes += [quote for named in found.values() for quote in named.values()]
+        return Market(day, futures, ois, fixings, quotes, Rows(skipped), self._names)
 
 
 def carried(fixings: Mapping[ql.Date, float], day: ql.Date) -> Mapping[ql.Date, float]:

@@ -33,6 +33,11 @@ MONTH_NAME = re.compile(
     r"[a-z]*[-' ]*(?P<year>\d\d|20\d\d)(?: ?[-+] ?(?P<length>[13]))?",
     re.I,
 )
+GENERIC = re.compile(r"[MQ][12]\b", re.I)
+GENERIC_CAUSE = (
+    "Some vendors number the nearest contracts M1, M2 and so on. Such a generic ticker rolls, and "
+    "would be read as a month code and a year."
+)
 # The SOFR options in CME's file that the model does not cover, by their symbols.
 UNCOVERED = {
     **{f"S{years}{week}": "weekly options" for years in "023" for week in "12345"},

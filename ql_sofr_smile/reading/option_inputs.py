@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from statistics import median
@@ -10,14 +10,13 @@ from typing import Any
 
 import QuantLib as ql
 
-from ..core.dates import period
 from ..errors import SofrSmileError, warn
 from ..instruments.contract import SofrContract
 from ..instruments.future_option import option_terms
 from ..market.quotes import CapQuote, ConvexityQuote, FutureOptionQuote, Quote, SwaptionQuote
-from . import records, symbols, units
+from . import records, row_dates, symbols, units
 from .layouts import OPTION_CODE, UNCOVERED, from_the_money, is_tenor
-from .records import distinct, given
+from .records import given
 from .tables.causes import SPREADS, TRANSPOSED, other_unit
 from .tables.cells import Cell, is_number, read_dates, without_dates
 from .tables.sheet import Record, Sheet
@@ -29,6 +28,7 @@ _RELATIVE_SWAPTIONS = "the strikes look like distances from the money. Head them
 _EXPIRIES_ACROSS = re.compile(
     r"^ *(option )?expir\w*$|expir\w* (\w+ )?(across|in columns)|columns?\W+(\w+ ){0,2}expir", re.I
 )
+_UNDER_A_YEAR = re.compile(r"\d+[DW]|(\d|10|11)M")
 _Impossible = tuple[Cell, str, SofrSmileError]  # with the quote's name
 _OFF_THE_MONEY = re.compile(
     r"(minus|plus|neg|pos|down|up|strike\W*|offset\W*|atmf? ?[-+])[ _]?[1-9]\d{0,2}(?!\d)"
@@ -38,8 +38,8 @@ _OFF_THE_MONEY = re.compile(
 )
 
 
-def read_volatilities(sheet: Sheet, date: ql.Date) -> list[Quote]:
-    """Cap or swaption quotes, from a list or a grid."""
+def read_volatilities(sheet: Sheet, date: ql.Date) -> None:
+    """Keep each cap or swaption, from a list or a grid."""
     swaptions = sheet.what == "swaptions"
     kind: Callable[..., Quote] = SwaptionQuote if swaptions else CapQuote
     terms = ["expiry", "tenor"] if swaptions else ["tenor"]
@@ -53,7 +53,7 @@ def read_volatilities(sheet: Sheet, date: ql.Date) -> list[Quote]:
             label = " ".join(record[n].text for n in (*terms, "strike", "offset") if n in record)
             sheet.skip(record["vol"], "no value: the volatility is missing", label)
     if not quoted:
-        return []
+        return
     sheet.records = quoted
     _check_at_the_money(sheet)
     _check_wings(sheet, terms)
@@ -61,31 +61,26 @@ def read_volatilities(sheet: Sheet, date: ql.Date) -> list[Quote]:
     strikes, weight = _strikes(sheet, swaptions), units.weights(sheet)
     shift = units.rates(sheet, "shift", sheet.cells("shift"))
     impossible: list[_Impossible] = []
-
-    def quotes() -> Iterator[tuple[str, Quote, Cell, str]]:
-        for record in quoted:
-            cell, (model, vol) = record["vol"], vols(record)
-            fields = {**strikes(record), "weight": weight(record)}
-            if (given if model == "normal_vol" else records.optional)(record, "shift"):
-                fields["shift"] = shift(record["shift"])
-            tenors = list(map(records.tenor, (record[name] for name in terms), tenor_units))
-            records.check_from_spot(sheet, cell.line, date, tenors)
-            try:
-                quote = kind(*tenors, **fields, **{model: vol})
-            except SofrSmileError as error:
-                with cell.blamed():  # if a sound volatility fails too, the fault is another cell's
-                    impossible.append((cell, str(kind(*tenors, **fields, **{model: 0.01})), error))
-            else:
-                yield (label := str(quote)), quote, cell, label
-
-    found = list(distinct(sheet, quotes()).values())
+    for record in quoted:
+        cell, (model, vol) = record["vol"], vols(record)
+        fields = {**strikes(record), "weight": weight(record)}
+        if (given if model == "normal_vol" else records.optional)(record, "shift"):
+            fields["shift"] = shift(record["shift"])
+        tenors = list(map(records.tenor, (record[name] for name in terms), tenor_units))
+        row_dates.check_from_spot(sheet, cell.line, date, tenors)
+        try:
+            quote = kind(*tenors, **fields, **{model: vol})
+        except SofrSmileError as error:
+            with cell.blamed():  # if a sound volatility fails too, the fault is another cell's
+                impossible.append((cell, str(kind(*tenors, **fields, **{model: 0.01})), error))
+        else:
+            sheet.keep(str(quote), quote, cell)
     # A file in the wrong unit may straddle a limit, as 0.9 and 1.1 do when percents pass for bp.
     typical = median(cell.measure()[0] for cell in sheet.cells("vol")) if impossible else 0
     is_near = any(typical < 5 * cell.measure()[0] < 25 * typical for cell, *_ in impossible)
-    _leave_out(sheet, impossible, len(found), "volatility", is_unit_in_doubt=is_near)
+    _leave_out(sheet, impossible, "volatility", doubt_unit=is_near)
     if swaptions:
-        _check_way_round(sheet, found)
-    return found
+        _check_way_round(sheet)
 
 
 def _strikes(sheet: Sheet, swaptions: bool) -> Callable[[Record], dict[str, Any]]:
@@ -118,11 +113,11 @@ def _strikes(sheet: Sheet, swaptions: bool) -> Callable[[Record], dict[str, Any]
     return fields
 
 
-def _check_way_round(sheet: Sheet, quotes: Sequence[Any]) -> None:
+def _check_way_round(sheet: Sheet) -> None:
     """A matrix has more expiries under a year than swaps that short, unless it is transposed."""
     expiries, tenors = (
-        [text for text in dict.fromkeys(texts) if text[-1] in "DW" or period(text) < period("1Y")]
-        for texts in ((q.expiry for q in quotes), (q.tenor for q in quotes))
+        sorted(filter(_UNDER_A_YEAR.fullmatch, {getattr(q, name) for q in sheet.quotes.values()}))
+        for name in ("expiry", "tenor")
     )
     if len(tenors) > len(expiries):
         said = f"{sheet.name} has swaps of {', '.join(tenors)}, which look like expiries."
@@ -131,12 +126,10 @@ def _check_way_round(sheet: Sheet, quotes: Sequence[Any]) -> None:
         warn(f"{said} Check that the columns expiry and tenor are the right way round.")
 
 
-def _leave_out(
-    sheet: Sheet, impossible: list[_Impossible], others: int, what: str, is_unit_in_doubt: bool
-) -> None:
+def _leave_out(sheet: Sheet, impossible: list[_Impossible], what: str, doubt_unit: bool) -> None:
     """Name the odd impossible quote. If the fault may lie with the whole table, refuse that."""
     for cell, label, error in impossible:
-        if is_unit_in_doubt or len(impossible) >= others:
+        if doubt_unit or len(impossible) >= len(sheet.quotes):
             raise cell.error(str(error))
         sheet.skip(cell, f"an impossible {what}, {cell.text}", label)
 
@@ -214,8 +207,8 @@ def _is_at_the_money(record: Record) -> bool:
     return from_the_money(offset or (record["strike"].text if "strike" in record else "ATM")) == 0
 
 
-def read_options(sheet: Sheet, date: ql.Date, day_first: bool | None) -> list[Quote]:
-    """Listed options' prices."""
+def read_options(sheet: Sheet, date: ql.Date, day_first: bool | None) -> None:
+    """Keep each listed option."""
     for record in sheet.records:
         if "contract" not in record:
             record["contract"] = symbols.option_code(sheet, record)
@@ -229,41 +222,36 @@ def read_options(sheet: Sheet, date: ql.Date, day_first: bool | None) -> list[Qu
     def points(name: str, cell: Cell) -> float:
         return 0.0 if cell.text.lower() in ("cab", "cabinet") else units.points(sheet, name, cell)
 
-    def quotes() -> Iterator[tuple[str, Quote, Cell, str]]:
-        for record in sheet.records:
-            key = record["contract"]
-            with key.blamed():
-                symbol, kind, strike = symbols.option(sheet, record, "contract")
-                code, listed, future = option_terms(symbol, date.serialNumber())
-                label = f"{code} {strike:g} {'call' if kind > 0 else 'put'}"
-                if not (cells := records.value_cells(sheet, record, "price", points, label)):
-                    sheet.skip(key, "no value", label)
-                    continue
-                _check_underlying(record, future, date)
-                expiry = expiries[record["expiry"]] if given(record, "expiry") else listed
-                for _, cell in symbols.dates_beside(sheet, record, date):
-                    symbols.check_end(cell, key, future, expiry, future.end)
-                fields: dict[str, Any] = {name: points(name, cell) for name, cell in cells.items()}
-                fields |= {"expiry": None if expiry == listed else expiry, "weight": weight(record)}
-                try:
-                    quote = FutureOptionQuote(code, kind, strike, **fields)
-                except SofrSmileError as error:
-                    if not (bad := [cells[n] for n in cells if not 0 <= fields[n] <= 100]):
-                        raise
-                    impossible.append((bad[0], label, error))
-                    continue
-                prices.extend(fields[name] for name in cells)
-            yield str(quote), quote, key, str(quote)
-
-    found = list(distinct(sheet, quotes()).values())
+    for record in sheet.records:
+        key = record["contract"]
+        with key.blamed():
+            symbol, kind, strike = symbols.option(sheet, record, "contract")
+            code, listed, future = option_terms(symbol, date.serialNumber())
+            label = f"{code} {strike:g} {'call' if kind > 0 else 'put'}"
+            if not (cells := records.value_cells(sheet, record, "price", points, label)):
+                sheet.skip(key, "no value", label)
+                continue
+            _check_underlying(record, future, date)
+            expiry = expiries[record["expiry"]] if given(record, "expiry") else listed
+            row_dates.check_listed(sheet, key, date, future, expiry)
+            fields: dict[str, Any] = {name: points(name, cell) for name, cell in cells.items()}
+            fields |= {"expiry": None if expiry == listed else expiry, "weight": weight(record)}
+            try:
+                quote = FutureOptionQuote(code, kind, strike, **fields)
+            except SofrSmileError as error:
+                if not (bad := [cells[n] for n in cells if not 0 <= fields[n] <= 100]):
+                    raise
+                impossible.append((bad[0], label, error))
+                continue
+            prices.extend(fields[name] for name in cells)
+        sheet.keep(str(quote), quote, key)
     # Hardly any option is 10 points in the money, but many cost over 10 bp.
     if 10 * sum(price > 10 for price in prices) > max(len(prices), 10):
         raise SofrSmileError(
             f"{sheet.name} has prices of up to {max(prices):g} points. Give points, so that 12.5 "
             "bp is 0.125, or end each heading with _bp."
         )
-    _leave_out(sheet, impossible, len(found), "price", is_unit_in_doubt=max(prices, default=0) > 10)
-    return found
+    _leave_out(sheet, impossible, "price", doubt_unit=max(prices, default=0) > 10)
 
 
 def _check_underlying(record: Record, future: SofrContract, date: ql.Date) -> None:
@@ -285,29 +273,23 @@ def _skip_uncovered(sheet: Sheet) -> None:
     sheet.records = [record for record, kind in zip(sheet.records, kinds, strict=True) if not kind]
 
 
-def read_convexities(sheet: Sheet, date: ql.Date, product: str | None) -> list[Quote]:
-    """Quoted convexities, of single contracts or of packs."""
+def read_convexities(sheet: Sheet, date: ql.Date, product: str | None) -> None:
+    """Keep each quoted convexity, of a single contract or of a pack."""
     read, product = units.convexities(sheet), symbols.to_product(product, sheet)
     weight = units.weights(sheet)
     symbols.check_not_generic(sheet, "contract")
-
-    def quotes() -> Iterator[tuple[str, Quote, Cell, str]]:
-        for record in sheet.records:
-            key = record["contract"]
-            if not given(record, "convexity"):
-                sheet.skip(key, "no value")
-                continue
-            with key.blamed():
-                first = symbols.future(record, {}, product, date)
-                last = record["last"].text if given(record, "last") else None
-                value = read(record["convexity"])
-                quote = dated(ConvexityQuote(first, value, last, weight=weight(record)), date)
-            symbols.check_period(
-                sheet, record, date, first, SofrContract.parse(last or first, date)
-            )
-            yield str(quote), quote, key, str(quote)
-
-    return list(distinct(sheet, quotes()).values())
+    for record in sheet.records:
+        key = record["contract"]
+        if not given(record, "convexity"):
+            sheet.skip(key, "no value")
+            continue
+        with key.blamed():
+            first = symbols.future(record, {}, product, date)
+            last = record["last"].text if given(record, "last") else None
+            value = read(record["convexity"])
+            quote = dated(ConvexityQuote(first, value, last, weight=weight(record)), date)
+        row_dates.check_listed(sheet, key, date, first, SofrContract.parse(last or first, date).end)
+        sheet.keep(str(quote), quote, key)
 
 
 def dated(quote: Quote, date: ql.Date) -> Quote:

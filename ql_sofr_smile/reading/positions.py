@@ -9,8 +9,9 @@ from ..core.dates import period
 from ..core.fixings import check_rate
 from ..errors import SofrSmileError
 from ..instruments.contract import SofrContract
+from ..instruments.conventions import SWAP
 from ..instruments.future_option import option_terms
-from . import layouts, records, symbols, units
+from . import layouts, records, row_dates, symbols, units
 from .records import given, optional
 from .tables.cells import UNSAVED, Cell, is_date, read_dates
 from .tables.sheet import Record, Sheet, report_skipped
@@ -22,7 +23,6 @@ _SWAP_SIDES = {"pay": 1, "payer": 1, "receive": -1, "receiver": -1, "rec": -1}
 _TRADE_SIDES = {"buy": 1, "b": 1, "long": 1, "l": 1, "sell": -1, "s": -1, "short": -1}
 _SWAP_NAMES = {"ois", "swap", "irs", "sofr ois"}
 _OTHER_NAMES = {"future", "futures", "fut", "f", "option", *_SWAP_NAMES}
-_SLACK_DAYS = 10  # from a trade to spot, and from a maturity to a business day
 
 
 class FutureTerms(NamedTuple):
@@ -92,6 +92,9 @@ class _PositionReader:
         self._decimal_mark = units.decimal_mark(sheet)
         self._has_sides = any(cell.text.lower() in _TRADE_SIDES for cell in sheet.cells("side"))
         units.check_listed(sheet)
+        for cell in sheet.cells("expiry", "maturity"):
+            if cell in self._dates:
+                sheet.add_date("end", cell)
         symbols.check_not_generic(sheet, "instrument")
 
     def row(self, record: Record) -> PositionRow:
@@ -111,6 +114,7 @@ class _PositionReader:
             quantity = self._size(record, size if given(record, size) else "quantity", True)
             return PositionRow(swap, quantity, name, None, key)
         terms = self._listed(record, said)
+        self._check_dates(record, terms)
         signs = {_TRADE_SIDES[word] for word in said & {*_TRADE_SIDES}}
         if len(signs) > 1:
             raise SofrSmileError("the row is both bought and sold. Correct its type or side.")
@@ -153,20 +157,19 @@ class _PositionReader:
             terms = symbols.option(self._sheet, record, "instrument")
             if {symbols.OPTION_TYPES.get(word, terms[1]) for word in said} - {terms[1]}:
                 raise SofrSmileError("the row is both a call and a put. Correct one of the two.")
-            option = FutureOptionTerms(*terms, self._date(record, "expiry"))
-            for cell, near in self._ends(record, "maturity"):
-                _, listed, future = option_terms(option.code, near.serialNumber())
-                symbols.check_end(cell, key, future, option.expiry or listed, future.end)
-            return option
-        for cell, near in self._ends(record, "expiry", "maturity"):
-            contract = SofrContract.parse(key.text, near)
-            symbols.check_end(cell, key, contract, contract.end)
+            return FutureOptionTerms(*terms, self._date(record, "expiry"))
         return FutureTerms(key.text)
 
-    def _ends(self, record: Record, *names: str) -> list[tuple[Cell, ql.Date]]:
-        """The dates under these fields, each with an earlier day on which to read the symbol."""
-        cells = [record[name] for name in names if record.get(name) in self._dates]
-        return [(cell, self._dates[cell] - 365) for cell in cells]
+    def _check_dates(self, record: Record, terms: FutureTerms | FutureOptionTerms) -> None:
+        """Refuse an expiry or a maturity that is not the contract's."""
+        key = record["instrument"]
+        for _, cell in self._sheet.dates.get(key.line, ()):
+            day = self._dates[cell] - 365  # early enough to settle a year of one digit
+            if isinstance(terms, FutureTerms):
+                row_dates.check_listed(self._sheet, key, day, SofrContract.parse(key.text, day))
+            elif cell != record.get("expiry"):  # which is an option's own
+                _, listed, future = option_terms(terms.code, day.serialNumber())
+                row_dates.check_listed(self._sheet, key, day, future, terms.expiry or listed)
 
     def _swap(self, record: Record, said: set[str]) -> SwapTerms:
         sides = {_SWAP_SIDES.get(word) for word in said - _SWAP_NAMES}
@@ -188,9 +191,10 @@ class _PositionReader:
         dates = [end for end in ends if isinstance(end, ql.Date)]
         if given(record, "expiry") or not ends or (dates and not (start or traded)):
             raise SofrSmileError("a swap needs a tenor, or a start and a maturity, and no expiry.")
-        first = start or traded or ql.Date.minDate()  # two tenors can be compared from any day
+        # Two tenors can be compared from any day.
+        first = start or (SWAP.spot(traded) if traded else ql.Date.minDate())
         days = [first + period(end) if isinstance(end, str) else end for end in ends]
-        if max(days) - min(days) > _SLACK_DAYS:
+        if max(days) - min(days) > row_dates.SWAP_SLACK_DAYS:
             raise SofrSmileError(
                 f"{record['instrument'].text} contradicts {record['maturity'].text}. Correct one "
                 "of the two."

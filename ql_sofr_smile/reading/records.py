@@ -1,28 +1,15 @@
 """Reading the parts of a row that several tables share."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable
 from functools import lru_cache
-from itertools import accumulate
-from operator import add
-from typing import TypeVar
 
-import QuantLib as ql
-
-from ..core.dates import period, to_tenor
-from ..instruments.conventions import SWAP
+from ..core.dates import to_tenor
+from ..errors import SofrSmileError
 from .layouts import CAP_TICKER, LAST_TRADE, SETTLEMENT, SWAP_TICKER
-from .tables.cells import Cell, is_number, read_dates
+from .tables.cells import Cell, is_number
 from .tables.header import name_of, words
 from .tables.sheet import Record, Sheet
-
-# Vendors roll and adjust a far date in their own ways, or give the last payment as the end.
-_SLACK_DAYS = 7
-
-_to_tenor = lru_cache(maxsize=1024)(to_tenor)  # a cube repeats a few tenors thousands of times
-
-_Key = TypeVar("_Key", bound=Hashable)
-_Value = TypeVar("_Value")
 
 
 def given(record: Record, name: str) -> bool:
@@ -39,29 +26,6 @@ def optional(record: Record, name: str, blanks: str = "-") -> Cell | None:
             f"the {name} is {record[name].text}. Give it, or empty the cell if there is none."
         )
     return None
-
-
-def is_near(cell: Cell, expected: Iterable[ql.Date], slack: int = _SLACK_DAYS) -> bool:
-    """Whether the cell has about one of these dates, with either its day or its month first."""
-    stated = [read_dates([cell], day_first)[cell] for day_first in (True, False)]
-    return any(abs(date - own) <= slack for date in expected for own in stated)
-
-
-def check_from_spot(sheet: Sheet, line: int, date: ql.Date, tenors: Sequence[str]) -> None:
-    """Refuse a date in an unused column that differs from the one assumed.
-
-    A swap or a cap has one tenor. A swaption has an expiry and a tenor, and either its option or
-    its swap may be what starts or ends.
-    """
-    for name, cell in sheet.dates.get(line, ()):
-        dates = list(accumulate(map(period, tenors), add, initial=SWAP.spot(date)))
-        expected = dates[:-1] if name == "start" else dates[1:]
-        if not any(is_near(cell, [day], _SLACK_DAYS * (day != dates[0])) for day in expected):
-            raise cell.error(
-                f"the {name} is {cell.text}, but the row would be read with its {name} on "
-                f"{' or '.join(day.ISO() for day in expected)}. Forward starts and other dates of "
-                "your own are not covered. Correct the row, or remove it."
-            )
 
 
 def from_exchange(sheet: Sheet) -> bool:
@@ -97,20 +61,27 @@ def value_cells(
 
 def tenor(cell: Cell, unit: str = "") -> str:
     """The tenor in a cell. `unit` is that of a bare number."""
-    text = cell.text.replace(",", ".").replace("-", " ")
+    try:
+        return _tenor(cell.text, unit)
+    except SofrSmileError as error:
+        raise cell.error(str(error)) from None
+
+
+@lru_cache(maxsize=1024)  # a cube repeats a few tenors thousands of times
+def _tenor(written: str, unit: str) -> str:
+    text = written.replace(",", ".").replace("-", " ")
     if match := SWAP_TICKER.fullmatch(text) or CAP_TICKER.fullmatch(text):
         # 2Z is two weeks, and 1F a year and six months.
         months = 12 * int(match["years"] or 0) + ord((match["months"] or "@").upper()) - ord("@")
         text = f"{months}M" if months else f"{match.groupdict().get('weeks') or 0}W"
-    elif is_number(cell.text):
+    elif re.fullmatch(r"\d+\.?\d*|\.\d+", text):
         if not unit:
-            raise cell.error(
-                f"the tenor or maturity {cell.text} has no unit. Write it as in 5Y or 6M, or end "
-                "the heading with _years or _months."
+            raise SofrSmileError(
+                f"the tenor or maturity {written} has no unit. Write it as in 5Y or 6M, or end the "
+                "heading with _years or _months."
             )
-        text = _from_years(cell.number()) if unit == "years" else f"{cell.text}{unit}"
-    with cell.blamed():
-        return _to_tenor(text)
+        text = _from_years(float(text)) if unit == "years" else f"{text}{unit}"
+    return to_tenor(text)
 
 
 def _from_years(years: float) -> str:
@@ -132,17 +103,3 @@ def tenor_unit(sheet: Sheet, name: str) -> str:
     could_be_months = numbers & {18, 24, 36, 60, 120} and 20 not in numbers
     are_years = any(n % 1 for n in numbers) and not could_be_months
     return stated_tenor_unit(sheet, name) or "years" * are_years
-
-
-def distinct(sheet: Sheet, quotes: Iterable[tuple[_Key, _Value, Cell, str]]) -> dict[_Key, _Value]:
-    """Each (key, value, cell, label) by key. A repeat is reported if it agrees, else refused."""
-    found: dict[_Key, tuple[_Value, Cell]] = {}
-    for key, value, cell, label in quotes:
-        earlier, place = found.setdefault(key, (value, cell))
-        if earlier != value:
-            raise cell.error(
-                f"{label} is repeated, and disagrees with the quote on line {place.line}. Keep one."
-            )
-        if place is not cell:
-            sheet.skip(cell, f"repeated from line {place.line}", label)
-    return {key: value for key, (value, _) in found.items()}

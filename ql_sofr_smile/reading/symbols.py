@@ -3,16 +3,15 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping
-from decimal import Decimal
 
 import QuantLib as ql
 
 from ..errors import SofrSmileError
 from ..instruments.contract import MONTH_CODES, PRODUCTS, SofrContract
 from . import units
-from .layouts import MONTH_NAME, OPTION_CODE, OPTION_TICKER
-from .records import from_exchange, given, is_near
-from .tables.cells import Cell, is_date, is_number, month_number, read_dates
+from .layouts import GENERIC, GENERIC_CAUSE, MONTH_NAME, OPTION_CODE, OPTION_TICKER
+from .records import from_exchange, given
+from .tables.cells import Cell, is_number, month_number
 from .tables.sheet import Record, Sheet
 
 OPTION_TYPES = dict.fromkeys(("c", "call", "calls"), ql.Option.Call)
@@ -25,11 +24,6 @@ _PRODUCT_NAMES = {
 }
 _SOFR_WORDS = "|".join([*_PRODUCT_NAMES.values(), r"sofr|cme|fut(ures?)?|serial|quarterly|[\W_]"])
 _ONE_DIGIT = re.compile(rf"({'|'.join(PRODUCTS)}) ?([{MONTH_CODES}]\d)\b", re.I)
-_GENERIC = re.compile(r"[MQ][12]\b", re.I)
-_GENERIC_CAUSE = (
-    "Some vendors number the nearest contracts M1, M2 and so on. Such a generic ticker rolls, and "
-    "would be read as a month code and a year."
-)
 _SLACK_DAYS = 4  # vendors move a period's dates to business days, or give its last day as the end
 
 
@@ -44,11 +38,8 @@ def to_product(product: str | None, sheet: Sheet) -> str | None:
 
 def product_in(text: str) -> str | None:
     """The product that the text names, if it names just one."""
-    found = [
-        p
-        for p, name in _PRODUCT_NAMES.items()
-        if re.search(rf"(?i)(?<![^\W_])({name})(?![^\W_])", text)
-    ]
+    said = text.replace("_", " ")
+    found = [p for p, name in _PRODUCT_NAMES.items() if re.search(rf"(?i)\b({name})\b", said)]
     return found[0] if len(found) == 1 else None
 
 
@@ -58,7 +49,8 @@ def future(
     """The row's contract on `date`. `dates` has the cells that are dates."""
     key = record["contract"]
     year = f" {record['year'].text}" if given(record, "year") else ""
-    match, end = MONTH_NAME.fullmatch(key.text + year), "end" in record and dates.get(record["end"])
+    match = MONTH_NAME.fullmatch(key.text + year)
+    end = dates.get(record["end"]) if "end" in record else None
     if not (match or key in dates):
         return SofrContract.parse(symbol(record, "contract"), date)
     if said := record["product"].text if "product" in record else "":
@@ -66,7 +58,7 @@ def future(
             raise SofrSmileError(f"the product is {said!r}. Write SR1 or SR3, or remove the row.")
         product = product_in(said) or product
     if key in dates or not match:
-        return _starting(dates[key], end or None, product, date, dates.values())
+        return _starting(dates[key], end, product, date, dates.values())
     month = month_number(match["month"]), 2000 + int(match["year"][-2:])
     for name in _PRODUCT_NAMES if end else ():
         if abs(SofrContract(name, *month).end - end) <= _SLACK_DAYS:
@@ -129,66 +121,27 @@ def _starting(
     )
 
 
-def check_period(sheet: Sheet, record: Record, today: ql.Date, *span: SofrContract) -> None:
-    """Refuse a date in another column that is not the contract's, or a pack's first or last's."""
-    for name, cell in dates_beside(sheet, record, today):
-        if name != "start":
-            check_end(cell, record["contract"], span[-1], *(contract.end for contract in span))
-        elif not is_near(cell, [span[0].start, max(span[0].start, today)]):
-            raise _contradiction(cell, record["contract"], span[0])
-
-
-def check_end(cell: Cell, key: Cell, contract: SofrContract, *expected: ql.Date) -> None:
-    """Refuse an end or an expiry that is none of those `expected` of a future or its option."""
-    if not is_near(cell, expected, _SLACK_DAYS + 1):  # but weeklies are seven days apart
-        raise _contradiction(cell, key, contract)
-
-
-def _contradiction(cell: Cell, key: Cell, contract: SofrContract) -> SofrSmileError:
-    cause = (
-        "A future is named by the month in which its period starts, not the one in which it ends."
-    )
-    return cell.error(
-        f"{cell.text} contradicts {key.text}, which stands for the period of {contract.symbol}, "
-        f"{contract.start.ISO()} to {contract.end.ISO()}. "
-        f"{_GENERIC_CAUSE if _GENERIC.search(key.text) else cause} Correct the symbol or the date."
-    )
-
-
-def dates_beside(sheet: Sheet, record: Record, today: ql.Date) -> list[tuple[str, Cell]]:
-    """The starts and ends that the row's other columns give, each with the name of its term."""
-    stated = sheet.dates.get(next(reversed(record.values())).line, [])
-    if "end" in record and is_date(record["end"].text):
-        stated = [*stated, ("end", record["end"])]
-    return [(name, c) for name, c in stated if name != "last day" or not _is_past(c, today)]
-
-
-def _is_past(cell: Cell, today: ql.Date) -> bool:
-    return any(read_dates([cell], first)[cell] <= today + _SLACK_DAYS for first in (True, False))
-
-
 def check_not_generic(sheet: Sheet, key: str, today: ql.Date | None = None) -> None:
     """Refuse SR3M1, SR3M2 and so on, where nothing shows that they are Junes a year apart.
 
-    Other months of the product show it, or a year 0 before them, or the rows' own dates. Given
-    `today`, a product's only symbol is doubted too, unless a year that ends in 1 is at hand.
+    Another month of the product shows it, or a run from year 9 to year 0, or the rows' own dates.
+    Given `today`, an M1 that stands alone is doubted too, unless a year that ends in 1 is at hand.
     """
+    dated = {line for line, dates in sheet.dates.items() if {*dict(dates)} != {"last day"}}
     by_root: dict[str, dict[str, Cell]] = defaultdict(dict)
-    for record in sheet.records:
-        dated = sheet.dates.get(record[key].line, ())
-        if (match := _ONE_DIGIT.search(record[key].text)) and not (
-            any(name != "last day" for name, _ in dated)
-            or any(given(record, name) for name in ("end", "expiry", "maturity", "month", "strike"))
-        ):
-            by_root[match[1].upper()][match[2].upper()] = record[key]
+    for cell in (record[key] for record in sheet.records if not given(record, "strike")):
+        if cell.line not in dated and (match := _ONE_DIGIT.search(cell.text)):
+            by_root[match[1].upper()][match[2].upper()] = cell
     for found in by_root.values():
-        first = min(found)
-        is_doubtful = len(found) > 1 or (today and today.year() % 10 > 1 and first[1] == "1")
-        if _GENERIC.search(first) and {code[0] for code in found} == {first[0]} and is_doubtful:
-            raise found[first].error(
-                f"{found[first].text} is ambiguous. {_GENERIC_CAUSE} Name each contract with a "
-                "year of two digits, as in SR3Z25."
-            )
+        months, years = map(set, zip(*found, strict=True))
+        is_far = today and today.year() % 10 > 1 and years == {"1"}
+        are_years = len(months) > 1 or ({"9", "0"} <= years and len(years) < 10)
+        for cell in (cell for code, cell in found.items() if GENERIC.match(code)):
+            if (len(years) > 1 or is_far) and not are_years:
+                raise cell.error(
+                    f"{cell.text} is ambiguous. {GENERIC_CAUSE} Name each contract with a year of "
+                    "two digits, as in SR3Z25."
+                )
 
 
 def symbol(record: Record, key: str) -> str:
@@ -236,11 +189,8 @@ def option(sheet: Sheet, record: Record, key: str) -> tuple[str, int, float]:
     """An option's code, type and strike, from their columns or from a Bloomberg ticker."""
     types = OPTION_TYPES | (_FIX_TYPES if from_exchange(sheet) else {})
     kind = types.get(record["type"].text.lower()) if given(record, "type") else None
-    strike = (
-        _strike(units.points(sheet, "strike", record["strike"]))
-        if given(record, "strike")
-        else None
-    )
+    struck = given(record, "strike")
+    strike = _strike(units.points(sheet, "strike", record["strike"])) if struck else None
     if match := OPTION_TICKER.fullmatch(record[key].text):
         own = OPTION_TYPES[match[2].lower()], _strike(float(match[3].replace(",", ".")))
         for name, column, value in zip(("type", "strike"), (kind, strike), own, strict=True):
@@ -276,8 +226,6 @@ def check_not_globex(value: float, what: str) -> float:
 def _strike(strike: float) -> float:
     """Strikes are listed in sixteenths, and screens cut them short: 96.18 is 96.1875."""
     check_not_globex(strike, "strike")
-    listed, places = (
-        round(16 * strike) / 16,
-        max(-int(Decimal(repr(strike)).as_tuple().exponent), 2),
-    )
+    listed = round(16 * strike) / 16
+    places = max(len(repr(strike).partition(".")[2]), 2)
     return listed if abs(listed - strike) < 10.0**-places else strike

@@ -8,6 +8,8 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
+from functools import lru_cache
+from statistics import median_high
 
 from ..errors import SofrSmileError
 from .records import given, optional
@@ -23,8 +25,10 @@ _LARGE, _SMALL = r"[-+]?[1-9]\d{0,2}[.,]\d{3}", r"[-+]?([1-9]|[1-6]\d),\d{3}"
 _AMOUNTS = "quantity", "notional", "weight"
 
 Convert = Callable[[Cell], float]
+_Infer = Callable[[list[Decimal]], str | None]  # the unit of bare numbers, if their sizes tell it
 
 
+@lru_cache(maxsize=1024)  # asked of each price in a chain
 def stated_unit(text: str) -> str | None:
     """The unit that a heading or title names, if it names exactly one."""
     units = {_NAMES[word] for word in words(text) if word in _NAMES}
@@ -113,16 +117,22 @@ def check_listed(sheet: Sheet) -> None:
 
 
 def _converter(
-    cells: Sequence[Cell], unit: str | None, infer: Callable[[list[Decimal]], str]
+    cells: Sequence[Cell], name: str, unit: str | None, infer: _Infer, hint: str = ""
 ) -> Convert:
-    measures = [cell.measure() for cell in cells]
-    bare = [abs(value) for value, sign in measures if not sign]
-    default = unit or (infer(bare) if any(bare) else "decimal")
+    """How to read cells in their own units, else in `unit`, else in the one that is inferred."""
+    bare = [] if unit else [cell for cell in cells if not cell.measure()[1]]
+    sizes = [abs(cell.measure()[0]) for cell in bare]
+    if any(sizes) and not (unit := infer(sizes)):
+        largest = bare[sizes.index(max(sizes))]
+        raise largest.error(
+            f"the units of {largest.text} are ambiguous. Head the column {name}_pct, "
+            f"{name}_bp or {name}_decimal, or put % or bp after each value.{hint}"
+        )
 
     def convert(cell: Cell) -> float:
         # Dividing as decimals makes every spelling of a number give the same float.
         value, sign = cell.measure()
-        return float(value / _SCALES[sign or default])
+        return float(value / _SCALES[sign or unit or "decimal"])
 
     return convert
 
@@ -133,43 +143,24 @@ def rates(sheet: Sheet, name: str, cells: Sequence[Cell], published: bool = Fals
     if unit is None and name in ("rate", "bid"):
         unit = _titled_unit(sheet)
 
-    def infer(values: list[Decimal]) -> str:
-        top, two_places = max(values), all(abs(v - round(v, 2)) < 1e-7 for v in values)
+    def infer(sizes: list[Decimal]) -> str | None:
+        top, two_places = max(sizes), all(abs(v - round(v, 2)) < 1e-7 for v in sizes)
         if sheet.kind == "pairs":
             return "decimal"
         if 0.25 < top < 25 or (published and two_places):
             return "%"
         # In Python the library speaks decimals; but 0.05 among fixings may be 2021's percent.
-        if (
-            sheet.kind in ("frame", "series")
-            and top < 0.1
-            and not (two_places and sheet.what == "fixings")
-        ):
-            return "decimal"
-        cell = next(cell for cell in cells if abs(cell.measure()[0]) == top)
-        raise cell.error(
-            f"the units of {cell.text} are ambiguous: it could be a percent, a decimal or bp. Name "
-            f"the column {name}_pct, {name}_decimal or {name}_bp, or put % after each value."
-        )
+        is_plain = top < 0.1 and not (two_places and sheet.what == "fixings")
+        return "decimal" if sheet.kind in ("frame", "series") and is_plain else None
 
-    return _converter(cells, unit, infer)
+    return _converter(cells, name, unit, infer)
 
 
 def convexities(sheet: Sheet) -> Convert:
     """How to read convexities. Size cannot tell their unit: they run from 0.001 bp to over 50."""
-    cells = sheet.cells("convexity")
-
-    def infer(values: list[Decimal]) -> str:
-        if sheet.kind == "pairs":
-            return "decimal"
-        cell = next(cell for cell in cells if not cell.measure()[1])
-        raise cell.error(
-            f"the units of the convexity {cell.text} are ambiguous. Head the column convexity_bp "
-            "or convexity_decimal, or put bp after each value."
-        )
-
     unit = stated_unit(sheet.headings.get("convexity", "")) or _titled_unit(sheet)
-    return _converter(cells, unit, infer)
+    default = "decimal" if sheet.kind == "pairs" else None
+    return _converter(sheet.cells("convexity"), "convexity", unit, lambda _: default)
 
 
 def volatilities(sheet: Sheet) -> Callable[[Record], tuple[str, float]]:
@@ -219,18 +210,15 @@ def _volatilities(sheet: Sheet, cells: Sequence[Cell], model: str) -> tuple[str,
     if kind == "black_vol" and shifted and "shift" not in sheet.headings:
         raise cells[0].error("the volatilities are shifted. Add a column headed shift_pct.")
 
-    def infer(values: list[Decimal]) -> str:
-        typical = sorted(values)[len(values) // 2]
+    def infer(sizes: list[Decimal]) -> str | None:
+        typical = median_high(sizes)
         if kind == "normal_vol" and not 3 < typical < 10:
             return "bp" if typical > 3 else "%" if typical > 0.1 else "decimal"
         if kind == "black_vol" and not 1 < typical < 5:
             return "%" if typical > 1 else "decimal"
-        raise cells[0].error(
-            f"the units of the volatility {cells[0].text} are ambiguous. "
-            f"Head the column {kind}_pct, {kind}_decimal or {kind}_bp. {PER_DAY}"
-        )
+        return None
 
-    return kind, _converter(cells, unit, infer)
+    return kind, _converter(cells, kind, unit, infer, f" {PER_DAY}")
 
 
 def _kind(text: str) -> str | None:
@@ -242,21 +230,14 @@ def _kind(text: str) -> str | None:
 
 def offsets(sheet: Sheet, cells: Sequence[Cell]) -> Convert:
     """How to read distances from the money. Across the top of a grid they must plainly be bp."""
-    in_grid = bool(sheet.corner)
-    if in_grid and (percent := [cell for cell in cells if cell.measure()[1] == "%"]):
+    if sheet.corner and (percent := [cell for cell in cells if cell.measure()[1] == "%"]):
         raise percent[0].error(
             f"{percent[0].text} is ambiguous: it could be a strike or an offset. "
             "Head the grid with offsets in bp, or list the quotes under strike_pct."
         )
 
-    def infer(values: list[Decimal]) -> str:
-        if max(values) >= 20:
-            return "bp"
-        if sheet.kind == "frame" and max(values) < Decimal("0.1"):
-            return "decimal"
-        raise cells[0].error(
-            "the units of the strike offsets are ambiguous. Head the column strike_offset_bp, "
-            "or put bp after each value."
-        )
+    def infer(sizes: list[Decimal]) -> str | None:
+        is_decimal = sheet.kind == "frame" and max(sizes) < Decimal("0.1")
+        return "bp" if max(sizes) >= 20 else "decimal" if is_decimal else None
 
-    return _converter(cells, stated_unit(sheet.headings.get("offset", "")), infer)
+    return _converter(cells, "strike_offset", stated_unit(sheet.headings.get("offset", "")), infer)

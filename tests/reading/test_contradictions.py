@@ -119,6 +119,7 @@ def test_a_date_or_a_month_must_agree_with_the_rest_of_its_row(read, what, text,
         ("futures", "contract,price / SR1M1,95.7 / SR1M2,95.9"),
         ("futures", "contract,price / SFRQ1 Comdty,95.7 / SFRQ2 Comdty,95.9"),
         ("futures", "contract,price / SR3M1,95.7"),
+        ("futures", "contract,price / SR3M0,95.7 / SR3M1,95.7"),
         ("futures", f"date,SR3M1,SR3M2 / {DATE},95.7,95.9"),
         ("convexities", "contract,convexity_bp / SR3M1,0 / SR3M2,0.1"),
         ("positions", "contract,lots / SR3M1,10 / SR3M2,-10"),
@@ -134,11 +135,10 @@ def test_generic_tickers_are_not_read_as_junes(read, what, text):
     "text",
     [
         "contract,price / SR3M1,96 / SR3M2,96 / SR3U1,96",
-        "contract,price / SR3M0,96 / SR3M1,96 / SR3M2,96",
+        "contract,price / SR3M9,96 / SR3M0,96 / SR3M1,96 / SR3M2,96",
         "contract,price,start / SR3M1,96,2031-06-18 / SR3M2,96,2032-06-16",
     ],
 )
-@pytest.mark.filterwarnings("ignore:The strip only starts years ahead")
 def test_junes_that_the_table_shows_to_be_junes_are_read(read, text):
     assert prices(read("futures", text)).keys() >= {"SR3M31", "SR3M32"}
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 from .cells import Cell
@@ -122,6 +123,7 @@ def words(heading: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"basis.?points?", "bp", spaced))
 
 
+@lru_cache(maxsize=4096)
 def name_of(heading: str) -> str:
     """A heading without its case, spaces, punctuation and units, unless a unit is all it has."""
     said = words(heading)

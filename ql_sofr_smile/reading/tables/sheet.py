@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from ...core.rows import LeftOut
 from ...errors import SofrSmileError, warn
@@ -35,8 +36,10 @@ class Sheet:
     records: list[Record] = field(default_factory=list)
     skipped: list[LeftOut] = field(default_factory=list)
     remarks: list[Line] = field(default_factory=list)
-    # The starts and ends that unused columns give, by line.
+    # By line, the starts and ends that must agree with the row's symbol or tenor.
     dates: dict[int, list[tuple[str, Cell]]] = field(default_factory=dict)
+    quotes: dict[str, Any] = field(default_factory=dict)  # what the rows give, by name
+    places: dict[str, Cell] = field(default_factory=dict)  # and where each was first found
 
     def cells(self, *names: str) -> list[Cell]:
         """The cells of these fields that hold something."""
@@ -55,6 +58,22 @@ class Sheet:
     def is_headed(self, field_name: str, names: str) -> bool:
         """Whether the field's column goes by one of these names."""
         return name_of(self.headings.get(field_name, "")) in names.split()
+
+    def add_date(self, name: str, cell: Cell) -> None:
+        """Note a "start" or an "end" for the row's reader to check."""
+        self.dates.setdefault(cell.line, []).append((name, cell))
+
+    def keep(self, name: str, quote: object, cell: Cell) -> None:
+        """Add to `quotes`. A repeat is reported if it agrees, and otherwise refused."""
+        if name not in self.quotes:
+            self.quotes[name], self.places[name] = quote, cell
+        elif self.quotes[name] == quote:
+            self.skip(cell, f"repeated from line {self.places[name].line}", name)
+        else:
+            raise cell.error(
+                f"{name} is repeated, and disagrees with the quote on line "
+                f"{self.places[name].line}. Keep one."
+            )
 
     def skip(self, cell: Cell, reason: str, label: str = "") -> None:
         """Report a row that gives no quote."""
@@ -126,7 +145,7 @@ def collect(sheet: Sheet, layout: Layout, lines: Iterable[Line], header: Header)
         heading = "".join(header.texts[column : column + 1]) or f"no heading, in cell {column + 1}"
         dated = list(check_unused(layout, heading, cells))
         for name, cell in dated:
-            sheet.dates.setdefault(cell.line, []).append((name, cell))
+            sheet.add_date(name, cell)
         if not dated and (column or header.texts[0]):  # pandas' index comes first, with no heading
             headings.append(heading)
     sheet.skipped += named(layout, sheet.name, headings)

@@ -1,0 +1,56 @@
+"""Checking the dates in a row's other columns against those that its symbol or tenor implies."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+from operator import add
+
+import QuantLib as ql
+
+from ..core.dates import period
+from ..instruments.contract import SofrContract
+from ..instruments.conventions import SWAP
+from .layouts import GENERIC, GENERIC_CAUSE
+from .tables.cells import Cell, read_dates
+from .tables.sheet import Sheet
+
+# Vendors roll and adjust a far date in their own ways, or give the last payment as the end.
+SWAP_SLACK_DAYS = 7
+_LISTED_SLACK_DAYS = 5  # less, since weekly options are seven days apart
+_NAMING = "A future is named by the month in which its period starts, not that in which it ends."
+
+
+def check_from_spot(sheet: Sheet, line: int, today: ql.Date, tenors: Sequence[str]) -> None:
+    """For a swap or a cap; or a swaption, whose option or whose swap may be what starts or ends."""
+    for name, cell in sheet.dates.get(line, ()):
+        dates = list(accumulate(map(period, tenors), add, initial=SWAP.spot(today)))
+        expected = dates[:-1] if name == "start" else dates[1:]
+        slack = {day: 0 if day == dates[0] else SWAP_SLACK_DAYS for day in expected}
+        if not any(abs(own - day) <= slack[day] for own in _both_ways(cell) for day in expected):
+            raise cell.error(
+                f"the {name} is {cell.text}, but the row would be read with its {name} on "
+                f"{' or '.join(day.ISO() for day in expected)}. Forward starts and other dates of "
+                "your own are not covered. Correct the row, or remove it."
+            )
+
+
+def check_listed(
+    sheet: Sheet, key: Cell, today: ql.Date, future: SofrContract, *other_ends: ql.Date
+) -> None:
+    """For a future. `other_ends` may stand for its end: an option's expiry, or a pack's end."""
+    for name, cell in sheet.dates.get(key.line, ()):
+        stated = _both_ways(cell)
+        if name == "last day" and min(stated) <= today + _LISTED_SLACK_DAYS:
+            continue  # the date of the latest trade or price
+        starts = future.start, max(future.start, today)  # screens start a running contract today
+        expected = starts if name == "start" else (future.end, *other_ends)
+        if not any(abs(own - day) <= _LISTED_SLACK_DAYS for own in stated for day in expected):
+            raise cell.error(
+                f"{cell.text} contradicts {key.text}, which stands for the period of "
+                f"{future.symbol}, {future.start.ISO()} to {future.end.ISO()}. "
+                f"{GENERIC_CAUSE if GENERIC.search(key.text) else _NAMING} Correct the symbol or "
+                "the date."
+            )
+
+
+def _both_ways(cell: Cell) -> list[ql.Date]:
+    return [read_dates([cell], day_first)[cell] for day_first in (True, False)]
