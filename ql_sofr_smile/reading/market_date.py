@@ -31,20 +31,17 @@ def find_date(
     if day is None and folder is not None:
         day = date_within(Path(folder).resolve().name)
     if day is None:
-        day = _only({d: t.page.name for t in tables for d in days_of(t, day_first)} or named)
+        stated = {d: t.page.name for t in tables for d in days_of(t, day_first)} or named
+        if len(stated) != 1:
+            shown = ", ".join(f"{d.ISO()} in {name}" for d, name in list(stated.items())[:3])
+            raise SofrSmileError(
+                f"The inputs give {f'several dates ({shown})' if stated else 'no date'}. "
+                "Give --date YYYY-MM-DD (date= in Python), or name the folder by its date."
+            )
+        (day,) = stated
     if others := [f"{name} says {other.ISO()}" for other, name in named.items() if other != day]:
         warn(f"The market's date is {day.ISO()}, but {' and '.join(others)}. Check which is right.")
     return day
-
-
-def _only(stated: dict[ql.Date, str]) -> ql.Date:
-    if len(stated) != 1:
-        shown = ", ".join(f"{day.ISO()} in {name}" for day, name in list(stated.items())[:3])
-        raise SofrSmileError(
-            f"The inputs give {f'several dates ({shown})' if stated else 'no date'}. "
-            "Give --date YYYY-MM-DD (date= in Python), or name the folder by its date."
-        )
-    return next(iter(stated))
 
 
 def days_of(table: Table, day_first: bool | None, expected: ql.Date | None = None) -> Days:

@@ -165,6 +165,9 @@ def _unfold_grid(sheet: Sheet, swaptions: bool) -> None:
         signed = any(text[0] == "+" or "bp" in text for text in texts)
         if centred or signed or re.search(r"offset|relative|(from|vs\.?|to) atm", said, re.I):
             raise tops[0].error(_RELATIVE_CAPS)
+        by_strike = re.match(r"(?i)\W*strike", " ".join(sheet.corner))
+        if by_strike and all(is_number(cell.text) for cell in sheet.cells("tenor")):
+            raise tops[0].error("the strikes seem to run down the side. Put them across the top.")
     name = "strike" if not swaptions else "offset" if "tenor" in sheet.headings else "tenor"
     for record in sheet.records:
         record[name] = record.pop("across")

@@ -44,6 +44,7 @@ def test_futures_that_are_read(write, name, text, symbols):
         ("ois", "o.csv", "tenor,rate_pct / 0.25,5 / 6,5 / 12,5 / 24,5", "0.25"),
         ("caps", "c.csv", "Normal vols / tenor,vol,model / 1Y,25,SABR", "ambiguous"),
         ("caps", "c.csv", "normal_vol_bp,ATM,3%,4% / 1Y,5.07%,113,93", "atm_strike"),
+        ("caps", "c.csv", "Normal vols / Strike/Tenor,1,2 / 3.5,90,95 / 4,90,95", "down the side"),
         ("swaptions", "vcub-100.csv", "normal_vol_bp,1Y,2Y / 1Y,90,90", "at the money"),
         ("swaptions", "vcub_down50.csv", "normal_vol_bp,1Y,2Y / 1Y,90,90", "at the money"),
         ("swaptions", "v.csv", "normal_vol_bp ATM-100,1Y,2Y / 1Y,90,90", "at the money"),

@@ -152,14 +152,13 @@ class Cell(NamedTuple):
 
         No price, rate or volatility reaches a thousand with decimals, so a comma is a decimal one.
         """
-        match = _NUMBER.fullmatch(self.text)
-        if not match:
+        if not (found := _measure(self.text)):
             raise self.error(f"{self.text!r} is not a number. Correct it, or remove the row.")
-        return Decimal(match[1].replace(",", ".")), (match[2] or "").lower()[:2]
+        return found
 
     def number(self) -> float:
         """A plain number, such as a price."""
-        value, unit = self._replace(text=re.sub(r"(?<=\d)s$", "", self.text)).measure()  # "settled"
+        value, unit = _measure(self.text.removesuffix("s")) or self.measure()  # s is for "settled"
         if unit:
             raise self.error(
                 f"{self.text!r} has a unit. Give a plain number; for a future, a price."
@@ -192,9 +191,15 @@ class Cell(NamedTuple):
         return values.pop() * scale * (-1 if match[1] in ("(", "-") else 1)
 
 
+@lru_cache(maxsize=4096)  # each number is looked at by several checks
+def _measure(text: str) -> tuple[Decimal, str] | None:
+    match = _NUMBER.fullmatch(text)
+    return (Decimal(match[1].replace(",", ".")), (match[2] or "").lower()[:2]) if match else None
+
+
 def is_number(text: str) -> bool:
     """Whether `Cell.measure` would read this."""
-    return bool(_NUMBER.fullmatch(text))
+    return bool(_measure(text))
 
 
 def is_date(text: str) -> bool:

@@ -50,50 +50,26 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class Layout:
-    """What one kind of table holds.
-
-    Attributes
-    ----------
-    columns
-        Each field's usual names, best first. The first field is the key, which `is_key` knows.
-    needs
-        A header must have every field of one of these sets.
-    bare
-        The fields of a table with no header, if that is plain.
-    wide
-        The forms with several quotes to a row.
-    values
-        The fields that hold the quote. Under these an error such as #N/A means no quote, and the
-        row is reported; under any other it would change the row's meaning, and is refused.
-    incidental
-        The fields under which such an error does no harm, and is taken as a blank.
-    only
-        Each (field, name, values) keeps just the rows with one of those values in that field, in a
-        table that has a column of that name.
-    terms
-        What could change a row's meaning, in a column that is not used.
-    harmless
-        The names of this input's own usual columns that are not used, and not worth a warning.
-    is_download
-        Whether the usual columns of screens and exchanges' files are harmless too.
-    foreign
-        A pattern for a cell that marks its row as another instrument, which is skipped.
-    """
+    """What one kind of table holds."""
 
     what: str
-    columns: Mapping[str, str]
+    columns: Mapping[str, str]  # each field's usual names, best first; the first field is the key
     is_key: Callable[[str], bool]
-    needs: Sequence[set[str]]
+    needs: Sequence[set[str]]  # a header must have every field of one of these sets
     example: str
-    bare: Sequence[str] = ()
+    bare: Sequence[str] = ()  # the fields of a table with no header, if that is plain
     wide: Sequence[Wide] = ()
+    # The fields that hold the quote. Under these an error such as #N/A means no quote, and the row
+    # is reported. Under any other it would change the row's meaning, and is refused.
     values: Collection[str] = ()
-    incidental: Collection[str] = ()
+    incidental: Collection[str] = ()  # where such an error does no harm, and is taken as a blank
+    # Each (field, name, values) keeps just the rows with one of those values in that field, in a
+    # table that has a column of that name.
     only: Sequence[tuple[str, str, set[str]]] = ()
     terms: Sequence[Term] = ()
-    harmless: str = ""
-    is_download: bool = True
-    foreign: re.Pattern[str] | None = None
+    harmless: str = ""  # this input's own usual columns that are not used, and not worth a warning
+    is_download: bool = True  # whether those of screens and exchanges' files are harmless too
+    foreign: re.Pattern[str] | None = None  # a cell that marks its row as another instrument's
 
     @property
     def key(self) -> str:
@@ -110,6 +86,11 @@ class Header(NamedTuple):
     is_key: Callable[[str], bool]
     groups: Sequence[Group] = ()
     implied: Mapping[str, str] = {}
+
+    @property
+    def fields(self) -> dict[str, int | Cell]:
+        """Where each field of a row's first record is."""
+        return {**(self.groups or [{}])[0], **self.columns}
 
     def grouped_columns(self) -> list[int]:
         """The columns that the groups read."""
@@ -132,6 +113,8 @@ def name_of(heading: str) -> str:
 
 def match_header(cells: Sequence[Cell], layout: Layout) -> Header | None:
     """The row as the layout's header, or None if it is not one."""
+    if len(cells) < min(map(len, layout.needs)):  # as is each line under the wrong separator
+        return None
     for wide in layout.wide:
         if (groups := wide.groups(cells)) and (header := _match(cells, layout, wide, groups)):
             return header

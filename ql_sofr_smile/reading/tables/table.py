@@ -5,7 +5,6 @@ import sys
 from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain, islice
 from typing import Any
@@ -31,44 +30,39 @@ from .source import pages
 
 MAX_ROWS = 50_000
 _HEADER_WITHIN = 100
+# A page, with its header, each field's heading, the titles above, and the lines below.
+_Found = tuple[Page, Header, dict[str, str], list[str], Iterable[Line]]
 
 
-@dataclass
 class Table:
-    """A header with the lines under it. Only the days that are asked for become records."""
+    """A header with the lines under it. Only the days that are asked for become records.
 
-    layout: Layout
-    page: Page
-    header: Header
-    headings: dict[str, str]
-    titles: list[str]
-    _unread: Iterable[Line]
+    `days` has the lines by the text of their date; those with none are under "".
+    """
 
-    def load(self) -> "Table":
-        """Sort the lines into `days` by the text of their date; those with none go under ""."""
-        columns, layout = self.header.columns, self.layout
-        names = {name_of(text) for text in self.header.texts}
+    def __init__(self, layout: Layout, found: _Found) -> None:
+        self.layout = layout
+        self.page, self.header, self.headings, self.titles, lines = found
+        columns, names = self.header.columns, {name_of(text) for text in self.header.texts}
         filters = [(columns[f], kept) for f, n, kept in layout.only if n in names and f in columns]
         dated = None if layout.key == "date" else columns.get("date")
+        most = MAX_ROWS // max(len(self.header.groups), 1)
         self.days: dict[str, list[Line]] = defaultdict(list)
-        for number, raw in _filled(self._unread):
+        for number, raw in _filled(lines):
             # This test is cheap, and is all that most rows of an exchange's file meet.
-            if any(i < len(raw) and _label(raw[i]) not in kept for i, kept in filters):
+            if filters and any(i < len(raw) and _label(raw[i]) not in kept for i, kept in filters):
                 continue
             day = self.days[_day(raw[dated]) if dated is not None and dated < len(raw) else ""]
             day.append((number, [t if isinstance(t, Exact) else sys.intern(t) for t in raw]))
-            if len(day) * max(len(self.header.groups), 1) > MAX_ROWS:
+            if len(day) > most:
                 raise Cell("", self.page.name, number, 0).error(
                     f"there are over {MAX_ROWS:,} rows of {layout.what} for one day. Keep fewer."
                 )
-        return self
 
     def date_cells(self) -> list[Cell]:
         """The first cell of each date that the table has."""
         column = self.header.columns.get("date", 0)
-        return [
-            Cell(text, self.page.name, ls[0][0], column) for text, ls in self.days.items() if text
-        ]
+        return [Cell(day, self.page.name, ls[0][0], column) for day, ls in self.days.items() if day]
 
     def localise_faults(self) -> None:
         """Give each line with no sound date to the day above it, so that it fails that day only."""
@@ -90,7 +84,7 @@ class Table:
         if page.hidden:
             sheet.skipped.append(LeftOut(page.name, "a hidden sheet, read for want of another"))
         collect(sheet, self.layout, lines, header)
-        used = sheet.cells(*header.columns, *(header.groups or [{}])[0]) if page.unverified else []
+        used = sheet.cells(*header.fields) if page.unverified else []
         if stale := [cell for cell in used if (cell.line, cell.column) in page.unverified]:
             reason = "not worked out; the workbook asks for that, but their saved values are read"
             sheet.skip(stale[0], reason, "formulas")
@@ -110,31 +104,23 @@ def _day(text: str) -> str:
 def read_table(source: Any, layout: Layout) -> Table:
     """The table in `source` that has this layout."""
     options = pages(source, layout.what)
-    if options and options[0].kind == "workbook":
-        return _in_workbook(source, options, layout).load()
-    for attempt in (_headed, _bare):
-        for page in options:
-            if table := attempt(page, layout):
-                return table.load()
-    raise _not_found(source, options[:1], layout)
-
-
-def _in_workbook(source: Any, sheets: Sequence[Page], layout: Layout) -> Table:
-    """A sheet with the input's name is the one. Failing that, any visible sheet before a hidden."""
-    visible = [sheet for sheet in sheets if not sheet.hidden]
-    exact = [sheet for sheet in visible if words(sheet.label) == [layout.what]]
-    named = [sheet for sheet in visible if layout.what in words(sheet.label)]
-    for candidates in [exact] if exact else [named, visible, sheets]:
+    is_workbook = bool(options) and options[0].kind == "workbook"
+    # A sheet with the input's name is the one. Failing that, any visible sheet before a hidden.
+    visible = [page for page in options if not page.hidden]
+    exact = [page for page in visible if words(page.label) == [layout.what]]
+    named = [page for page in visible if layout.what in words(page.label)]
+    for candidates in [exact] if exact else [named, visible, options]:
         for attempt in (_headed, _bare):
-            tables = [table for sheet in candidates if (table := attempt(sheet, layout))]
-            if len(tables) > 1:
+            tables = filter(None, (attempt(page, layout) for page in candidates))
+            if not (found := next(tables, None)):
+                continue
+            if is_workbook and (other := next(tables, None)):
                 raise SofrSmileError(
-                    f"{' and '.join(t.page.name for t in tables)} could each hold the "
-                    f"{layout.what}. Name the right sheet '{layout.what}', or save it on its own."
+                    f"{found[0].name} and {other[0].name} could each hold the {layout.what}. Name "
+                    f"the right sheet '{layout.what}', or save it on its own."
                 )
-            if tables:
-                return tables[0]
-    raise _not_found(source, exact or named or visible, layout)
+            return Table(layout, found)
+    raise _not_found(source, exact or named or visible[: None if is_workbook else 1], layout)
 
 
 def _not_found(source: Any, tried: Sequence[Page], layout: Layout) -> SofrSmileError:
@@ -165,7 +151,7 @@ def _filled(lines: Iterable[Line]) -> Iterator[Line]:
     return (line for line in lines if "".join(line[1]).strip())
 
 
-def _headed(page: Page, layout: Layout) -> Table | None:
+def _headed(page: Page, layout: Layout) -> _Found | None:
     lines = page.lines()
     titles: list[str] = []
     for number, texts in _head(lines) if page.kind not in ("pairs", "series") else ():
@@ -173,9 +159,8 @@ def _headed(page: Page, layout: Layout) -> Table | None:
         if header := match_header(cells, layout):
             for cell in cells:
                 cell.check_saved("heading")
-            columns = {**(header.groups or [{}])[0], **header.columns}
-            headings = {name: texts[i] for name, i in columns.items() if isinstance(i, int)}
-            return Table(layout, page, header, headings | {**header.implied}, titles, lines)
+            headings = {name: texts[i] for name, i in header.fields.items() if isinstance(i, int)}
+            return page, header, headings | {**header.implied}, titles, lines
         if texts and layout.is_key(texts[0]) and any(map(is_number, texts[1:])):
             break  # data has begun, and must not pass for a title
         if sum(text.lower().startswith(("usosfr", "uscnsq")) for text in texts) > 1:
@@ -184,7 +169,7 @@ def _headed(page: Page, layout: Layout) -> Table | None:
     return None
 
 
-def _bare(page: Page, layout: Layout) -> Table | None:
+def _bare(page: Page, layout: Layout) -> _Found | None:
     """A table with no header, where each row is a key and its value and nothing else."""
     lines = page.lines()
     above: list[Line] = []
@@ -194,9 +179,8 @@ def _bare(page: Page, layout: Layout) -> Table | None:
         if keys and len(filled) == len(layout.bare):
             if layout.key == "contract" and _is_a_fixing(cells[keys[0]], cells[filled[-1]]):
                 return None
-            columns = dict(
-                zip(layout.bare, sorted(filled, key=lambda i: i != keys[0]), strict=True)
-            )
+            filled.sort(key=lambda i: i != keys[0])
+            columns = dict(zip(layout.bare, filled, strict=True))
             header = Header([""] * len(cells), columns, layout.key, layout.is_key)
             titles = [" ".join(row) for _, row in above]
             earlier = [
@@ -206,9 +190,7 @@ def _bare(page: Page, layout: Layout) -> Table | None:
                 and (layout.key == "date" or not is_date(text))
             ]
             headings = {layout.bare[-1]: page.label if page.kind == "series" else ""}
-            return Table(
-                layout, page, header, headings, titles, chain(earlier, [(number, cells)], lines)
-            )
+            return page, header, headings, titles, chain(earlier, [(number, cells)], lines)
         if len(filled) > 1:
             return None  # headings that are not known may mean something else
         above.append((number, cells))

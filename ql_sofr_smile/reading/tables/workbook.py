@@ -11,6 +11,7 @@ import re
 import zipfile
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -45,40 +46,29 @@ def worksheets(path: Path, data: bytes, check_size: Callable[[int], None]) -> li
             yield from ((n, i) for n in range(top, last + 1) for i in range(left - 1, right))
 
     def lines(sheet: Any, unverified: _Places) -> Iterator[Line]:
-        try:
+        with _as_workbook(path):
             xml = archive.read(links[ids[sheet.title]])
             formulas = {*formulas_in(sheet.title)} if _FORMULA.search(xml) else set()
             unverified |= formulas if is_stale else set()
             unsaved = _unsaved(sheet, formulas, is_stale, "calcChain" in links)
             merged = [bounds(area.decode()) for area in _MERGED.findall(xml)]
             yield from _lines(_rows(sheet), unsaved, merged)
-        except Exception as error:  # openpyxl passes on whatever its XML parser raises
-            raise _broken(path, error) from None
 
-    try:
+    def page(sheet: Any, unverified: _Places) -> Page:
+        name, hidden = f"{path} [{sheet.title}]", sheet.sheet_state != "visible"
+        read = partial(lines, sheet, unverified)
+        return Page(name, read, "workbook", sheet.title, hidden, unverified)
+
+    with _as_workbook(path):
         archive = zipfile.ZipFile(io.BytesIO(data))
-        check_size(sum(entry.file_size for entry in archive.infolist()))
+    check_size(sum(entry.file_size for entry in archive.infolist()))
+    with _as_workbook(path):
         part = _links(archive, "")["officeDocument"]
         book, links = ElementTree.fromstring(archive.read(part)), _links(archive, part)
         entries = book.iterfind(".//{*}sheet")
         ids = {e.get("name"): v for e in entries for key, v in e.items() if key.endswith("}id")}
         is_stale = any(e.get("fullCalcOnLoad") in ("1", "true") for e in book.iterfind("{*}calcPr"))
-        sheets: dict[Any, _Places] = {sheet: set() for sheet in load(data_only=True).worksheets}
-    except SofrSmileError:
-        raise
-    except Exception as error:
-        raise _broken(path, error) from None
-    return [
-        Page(
-            f"{path} [{sheet.title}]",
-            partial(lines, sheet, unverified),
-            "workbook",
-            sheet.title,
-            sheet.sheet_state != "visible",
-            unverified,
-        )
-        for sheet, unverified in sheets.items()
-    ]
+        return [page(sheet, set()) for sheet in load(data_only=True).worksheets]
 
 
 def _links(archive: zipfile.ZipFile, part: str) -> dict[str, str]:
@@ -92,10 +82,14 @@ def _links(archive: zipfile.ZipFile, part: str) -> dict[str, str]:
     }
 
 
-def _broken(path: Path, error: Exception) -> SofrSmileError:
-    return SofrSmileError(
-        f"{path} cannot be read as a workbook ({error}). Save it again as .xlsx or CSV."
-    )
+@contextmanager
+def _as_workbook(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # openpyxl passes on whatever its XML parser raises
+        raise SofrSmileError(
+            f"{path} cannot be read as a workbook ({error}). Save it again as .xlsx or CSV."
+        ) from None
 
 
 def _rows(sheet: Any) -> Iterator[Any]:
