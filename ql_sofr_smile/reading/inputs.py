@@ -17,9 +17,10 @@ from ..market.quotes import Quote
 from .curve_inputs import read_futures, read_ois
 from .layouts import CAPS, CONVEXITIES, FIXINGS, FUTURES, OIS, OPTIONS, SWAPTIONS
 from .market_date import Days, sheet_of
-from .option_inputs import dated, read_convexities, read_options, read_volatilities
+from .option_inputs import dated, read_convexities, read_options
 from .tables.sheet import Sheet
 from .tables.table import Table, read_table
+from .volatility_inputs import read_volatilities
 
 LAYOUTS = {
     layout.what: layout for layout in (FUTURES, OIS, FIXINGS, CAPS, OPTIONS, SWAPTIONS, CONVEXITIES)

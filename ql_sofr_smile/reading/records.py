@@ -11,6 +11,8 @@ from .tables.cells import Cell, is_number
 from .tables.header import name_of, words
 from .tables.sheet import Record, Sheet
 
+Impossible = tuple[Cell, str, SofrSmileError]  # with the quote's name
+
 
 def given(record: Record, name: str) -> bool:
     """Whether the row has a value under this field."""
@@ -103,3 +105,11 @@ def tenor_unit(sheet: Sheet, name: str) -> str:
     could_be_months = numbers & {18, 24, 36, 60, 120} and 20 not in numbers
     are_years = any(n % 1 for n in numbers) and not could_be_months
     return stated_tenor_unit(sheet, name) or "years" * are_years
+
+
+def leave_out(sheet: Sheet, impossible: list[Impossible], what: str, doubt_unit: bool) -> None:
+    """Name the odd impossible quote. If the fault may lie with the whole table, refuse that."""
+    for cell, label, error in impossible:
+        if doubt_unit or len(impossible) >= len(sheet.quotes):
+            raise cell.error(str(error))
+        sheet.skip(cell, f"an impossible {what}, {cell.text}", label)
