@@ -17,7 +17,7 @@ from .layouts import MONTH_NAME
 from .records import given
 from .tables.cells import Cell, is_date, is_number, read_dates
 from .tables.sheet import Record, Sheet
-from .tables.table import Table
+from .tables.table import InputTable
 
 
 def read_futures(sheet: Sheet, date: ql.Date, day_first: bool | None, product: str | None) -> None:
@@ -83,7 +83,7 @@ def read_ois(sheet: Sheet, date: ql.Date) -> None:
 
 
 def read_fixings(
-    table: Table | None, date: ql.Date, day_first: bool | None, skipped: list[LeftOut]
+    table: InputTable | None, date: ql.Date, day_first: bool | None, skipped: list[LeftOut]
 ) -> dict[ql.Date, float]:
     """Fixings before `date`. Rows that give none join `skipped`."""
     if table is None:

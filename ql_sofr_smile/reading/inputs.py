@@ -19,7 +19,7 @@ from .layouts import CAPS, CONVEXITIES, FIXINGS, FUTURES, OIS, OPTIONS, SWAPTION
 from .market_date import Days, sheet_of
 from .option_inputs import dated, read_convexities, read_options
 from .tables.sheet import Sheet
-from .tables.table import Table, read_table
+from .tables.table import InputTable, read_table
 from .volatility_inputs import read_volatilities
 
 LAYOUTS = {
@@ -61,7 +61,7 @@ class Inputs:
                 "one with --futures or --ois (futures= or ois= in Python)."
             )
         self._quotes: list[Quote] = []
-        self.tables: dict[str, Table] = {}
+        self.tables: dict[str, InputTable] = {}
         for name in (name for name in LAYOUTS if name in sources):
             source = sources[name]
             is_listed = name != "futures" and isinstance(source, list | tuple | dict)

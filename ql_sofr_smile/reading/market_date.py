@@ -11,14 +11,17 @@ from ..core.files import PathLike
 from ..errors import SofrSmileError, warn
 from .tables.cells import date_within, read_dates
 from .tables.sheet import Sheet
-from .tables.table import Table
+from .tables.table import InputTable
 
 Days = dict[ql.Date, list[str]]
 """A table's dates, each with the ways in which it is written."""
 
 
 def find_date(
-    date: DateLike | None, folder: PathLike | None, tables: Sequence[Table], day_first: bool | None
+    date: DateLike | None,
+    folder: PathLike | None,
+    tables: Sequence[InputTable],
+    day_first: bool | None,
 ) -> ql.Date:
     """The date of a single day's inputs."""
     named = {
@@ -44,7 +47,7 @@ def find_date(
     return day
 
 
-def days_of(table: Table, day_first: bool | None, expected: ql.Date | None = None) -> Days:
+def days_of(table: InputTable, day_first: bool | None, expected: ql.Date | None = None) -> Days:
     """The table's dates. If it has only one, the `expected` day can decide how that is written."""
     cells, days = table.date_cells(), defaultdict(list)
     if day_first is None and expected and len(cells) == 1:
@@ -54,7 +57,7 @@ def days_of(table: Table, day_first: bool | None, expected: ql.Date | None = Non
     return dict(days)
 
 
-def sheet_of(table: Table, days: Days, day: ql.Date) -> Sheet:
+def sheet_of(table: InputTable, days: Days, day: ql.Date) -> Sheet:
     """The table's rows for one day."""
     if days and day not in days:
         first, last = min(days).ISO(), max(days).ISO()

@@ -34,7 +34,7 @@ _HEADER_WITHIN = 100
 _Found = tuple[Page, Header, dict[str, str], list[str], Iterable[Line]]
 
 
-class Table:
+class InputTable:
     """A header with the lines under it. Only the days that are asked for become records.
 
     `days` has the lines by the text of their date; those with none are under "".
@@ -101,7 +101,7 @@ def _day(text: str) -> str:
     return clean(text) if is_date(clean(text)) else ""
 
 
-def read_table(source: Any, layout: Layout) -> Table:
+def read_table(source: Any, layout: Layout) -> InputTable:
     """The table in `source` that has this layout."""
     options = pages(source, layout.what)
     is_workbook = bool(options) and options[0].kind == "workbook"
@@ -119,7 +119,7 @@ def read_table(source: Any, layout: Layout) -> Table:
                     f"{found[0].name} and {other[0].name} could each hold the {layout.what}. Name "
                     f"the right sheet '{layout.what}', or save it on its own."
                 )
-            return Table(layout, found)
+            return InputTable(layout, found)
     raise _not_found(source, exact or named or visible[: None if is_workbook else 1], layout)
 
 
