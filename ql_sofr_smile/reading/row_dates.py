@@ -39,10 +39,10 @@ def check_listed(
     """For a future. `other_ends` may stand for its end: an option's expiry, or a pack's end."""
     for name, cell in sheet.dates.get(key.line, ()):
         stated = _both_ways(cell)
-        if name == "last day" and min(stated) <= today + _LISTED_SLACK_DAYS:
+        if name.endswith("day") and min(stated) <= today + _LISTED_SLACK_DAYS:
             continue  # the date of the latest trade or price
         starts = future.start, max(future.start, today)  # screens start a running contract today
-        expected = starts if name == "start" else (future.end, *other_ends)
+        expected = starts if name in ("start", "first day") else (future.end, *other_ends)
         if not any(abs(own - day) <= _LISTED_SLACK_DAYS for own in stated for day in expected):
             raise cell.error(
                 f"{cell.text} contradicts {key.text}, which stands for the period of "

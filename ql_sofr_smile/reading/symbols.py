@@ -127,7 +127,7 @@ def check_not_generic(sheet: Sheet, key: str, today: ql.Date | None = None) -> N
     Another month of the product shows it, or a run from year 9 to year 0, or the rows' own dates.
     Given `today`, an M1 that stands alone is doubted too, unless a year that ends in 1 is at hand.
     """
-    dated = {line for line, dates in sheet.dates.items() if {*dict(dates)} != {"last day"}}
+    dated = {line for line, dates in sheet.dates.items() if {*dict(dates)} & {"start", "end"}}
     by_root: dict[str, dict[str, Cell]] = defaultdict(dict)
     for cell in (record[key] for record in sheet.records if not given(record, "strike")):
         if cell.line not in dated and (match := _ONE_DIGIT.search(cell.text)):

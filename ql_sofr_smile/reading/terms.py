@@ -66,16 +66,17 @@ _FROM_SPOT = (
     Term("start", r"^(forward|fwd|settle\w*)$", _NO_FORWARDS, f"{SPOT}|{_NOT_A_START}", dated=True),
 )
 _ITS_TENOR = "The row must run from spot for its tenor."
-_END = r"matur|\b(mat|end)\b(?! of)|termin|\bexp(ir|\b)|^to( date)?$"
+_END = _dated("end", r"matur|termin|expir|\b(mat|end|exp)(date|dt)?\b(?! of)|^to( date)?$")
 _FOR_ITS_TENOR = (
     Term("end", r"matur|\bend\b|termin", _ITS_TENOR, _NUMBER, dated=True, repeats="tenor"),
     Term("end", "expir", _ITS_TENOR, telling=r"\b\d+[my] ?x? ?\d+y\b", dated=True),
-    _dated("end", _END),
+    _END,
 )
-# These may also head the date of the latest trade or price.
+# A "first day" or a "last day" has a heading that may also stand over the date of the price.
 _LAST_DAY = r"\b(last ?(trad|trd)\w*|ltd|(final )?settle\w*|deliv\w*|dlv)( (date|dt|day)\b|$)"
-_ITS_END = _dated("end", _END), _dated("last day", _LAST_DAY)
-_ITS_PERIOD = _dated("start", r"\b(start|begin)|^(imm|from)( date)?$"), *_ITS_END
+_ITS_END = _END, _dated("last day", _LAST_DAY)
+_ITS_START = _dated("start", r"\b(start|begin)|^(imm|from)( date)?$")
+_ITS_PERIOD = _ITS_START, _dated("first day", r"\beff(ective|\b)"), *_ITS_END
 _WEIGHT = _field("weight", r"weight|\bwgt\b")
 _STRIKE = r"^(?!atm).*(strike|offset|moneyness|spread|exercise)"
 _SMILE = (_field("shift", "shift|displace"), _WEIGHT, *_any_quote("bps?|decimal"), *_FROM_SPOT)
@@ -90,7 +91,7 @@ FUTURES = (*_any_quote(), *_ITS_PERIOD)
 OIS = (*_any_quote(), *_ANNUAL, *_FROM_SPOT, *_FOR_ITS_TENOR, _PAR, _OFTEN)
 FIXINGS = (*_any_quote(), Term("tenor", "^(tenor|term)$", "It must be overnight.", "o.*|1 ?d.*"))
 CAPS = (_field("strike", _STRIKE), *_SMILE, *_QUARTERLY, *_FOR_ITS_TENOR, _FLAT)
-SWAPTIONS = (_field("offset strike", _STRIKE), *_SMILE, *_ANNUAL, _EUROPEAN, _ITS_END[0])
+SWAPTIONS = (_field("offset strike", _STRIKE), *_SMILE, *_ANNUAL, _EUROPEAN, _END)
 OPTIONS = (_field("expiry", r"\bexp|matur", telling="^weekly"), _WEIGHT, *_any_quote(), *_ITS_END)
 CONVEXITIES = (_PACK, _WEIGHT, *_any_quote("bps?|decimal"), *_ITS_PERIOD)
 _SWAP_POSITIONS = (

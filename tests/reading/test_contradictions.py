@@ -88,6 +88,8 @@ def test_a_future_named_by_its_last_month_is_refused(read, what, text, heading):
         ("futures", "contract,price,month / SR3Z5,96,{}", "Dec 25", "Sep 25"),
         ("futures", "contract,price,IMM date / SR3Z5,96,{}", "2025-12-17", "2025-09-17"),
         ("futures", "contract,price,last_trade_date / SR3Z5,96,{}", "2025-08-11", "2025-12-16"),
+        ("futures", "contract,price,effective / SR3Z5,96,{}", DATE, "2025-09-17"),
+        ("convexities", "contract,convexity_bp,ENDDATE / SR3Z5,1,{}", "2026-03-18", "2025-12-17"),
         ("futures", "contract,price,expiry / SR1Z5,96,{}", "2025-12-31", "2025-11-28"),
         ("convexities", "first,last,convexity_bp,end / SR3H7,SR3Z7,1,{}", "2028-03-15", "20271215"),
         ("options", OPTION + ",price,MatDt / SR3Z5,C,96,1,{}", "2025-12-12", "2025-12-05"),
