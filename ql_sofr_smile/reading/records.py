@@ -1,5 +1,6 @@
 """Reading the parts of a row that several tables share."""
 
+import math
 import re
 from collections.abc import Callable
 from functools import lru_cache
@@ -41,23 +42,25 @@ def value_cells(
     """The row's price or rate, bid and ask, less a value that the two sides outrank.
 
     They outrank a last trade or a close, which may be stale, and any value outside them but a
-    settlement. `label` names the quote in the note that says so.
+    settlement. One side alone outranks nothing, but a value beyond it is noted too, under `label`.
     """
     cells = {field: record[field] for field in (name, "bid", "ask") if given(record, field)}
     heading = re.sub("calls?|puts?", "", name_of(sheet.headings.get(name, "")))
     if len(cells) == 3 and heading in LAST_TRADE.split():
         del cells[name]
-    if len(cells) < 3 or not all(is_number(cell.text.rstrip("s")) for cell in cells.values()):
+    if name not in cells or not all(is_number(cell.text.rstrip("s")) for cell in cells.values()):
         return cells
-    value, bid, ask = (read(field, cell) for field, cell in cells.items())
-    is_outside = not min(bid, ask) <= value <= max(bid, ask)
-    if bid and ask and (is_outside or heading == "close"):  # a side of 0 is no side
+    bid, ask = (read(side, cells[side]) if side in cells else 0 for side in ("bid", "ask"))
+    # A side of 0 is no side, and swaps are quoted either way round.
+    low, high = sorted([bid or -math.inf, ask or math.inf])
+    if (bid and ask and heading == "close") or not low <= read(name, cells[name]) <= high:
         said = f"the {heading or name}, {cells[name].text},"
-        spread = f"the bid and ask, {cells['bid'].text} and {cells['ask'].text}"
-        if heading in SETTLEMENT.split():
-            sheet.skip(cells[name], f"{said} is used, though it lies outside {spread}", label)
-        else:
+        sides = " and ".join(cells[s].text if s in cells else "none" for s in ("bid", "ask"))
+        spread = f"the bid and ask, {sides}"
+        if bid and ask and heading not in SETTLEMENT.split():
             sheet.skip(cells.pop(name), f"{said} gives way to the middle of {spread}", label)
+        else:
+            sheet.skip(cells[name], f"{said} is used, though it lies outside {spread}", label)
     return cells
 
 

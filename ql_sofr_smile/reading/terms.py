@@ -73,7 +73,7 @@ _FOR_ITS_TENOR = (
     _END,
 )
 # A "first day" or a "last day" has a heading that may also stand over the date of the price.
-_LAST_DAY = r"\b(last ?(trad|trd)\w*|ltd|(final )?settle\w*|deliv\w*|dlv)( (date|dt|day)\b|$)"
+_LAST_DAY = r"\b(last( ?tra?d\w*)?|ltd|final|settle\w*|deliv\w*|dlv)( (date|dt|day)\b|$)"
 _ITS_END = _END, _dated("last day", _LAST_DAY)
 _ITS_START = _dated("start", r"\b(start|begin)|^(imm|from)( date)?$")
 _ITS_PERIOD = _ITS_START, _dated("first day", r"\beff(ective|\b)"), *_ITS_END

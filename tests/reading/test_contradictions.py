@@ -55,7 +55,10 @@ def test_which_price_stands_beside_a_bid_and_an_ask(read):
         return value(read("futures", f"contract,bid,ask,{heading} / SR3H26,{row}"))
 
     assert price("mid", "96.49,96.51,96.505") == 96.505
-    assert price("close", "96.49,,96.38") == price("close", "0,0,96.38") == 96.38
+    assert price("close", ",96.49,96.38") == price("close", "0,0,96.38") == 96.38
+    for row, sides in [("96.49,,96.38", "96.49 and none"), ("0,96.3,96.38", "0 and 96.3")]:
+        with pytest.warns(doubted, match=f"the close, 96.38, is used, though .* outside.*{sides}"):
+            assert price("close", row) == 96.38
     with pytest.warns(doubted, match="the close, 96.505, gives way"):
         assert price("close", "96.49,96.51,96.505") == 96.5
     with pytest.warns(doubted, match="the settle, 96.38, is used, though it lies outside"):
@@ -65,7 +68,7 @@ def test_which_price_stands_beside_a_bid_and_an_ask(read):
 ENDS = "expiry", "Expiration Date", "end", "maturity", "MatDt", "Last Trade", "LAST_TRADEABLE_DT"
 
 
-@pytest.mark.parametrize("heading", [*ENDS, "final settlement", "delivery_date"])
+@pytest.mark.parametrize("heading", [*ENDS, "final settlement", "delivery_date", "Last Day"])
 @pytest.mark.parametrize(
     ("what", "text"),
     [

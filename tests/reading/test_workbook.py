@@ -174,3 +174,9 @@ def test_a_value_that_awaits_recalculation_is_read_with_a_warning_if_it_is_used(
         assert qs.read_market(date=DATE, ois=path).ois == {"5Y": 0.0425}
     path = rewritten(save(book=[["tenor", "rate_pct", "note"], ["5Y", 4.25, "=B2"]]), stored(0))
     assert qs.read_market(date=DATE, ois=path).ois == {"5Y": 0.0425}
+
+
+def test_an_unsaved_formula_is_named_as_the_cause_in_a_column_that_is_only_checked(save):
+    path = save(ois=[["tenor", "rate_pct", "spread"], ["5Y", 4.25, "=D2"]])
+    with pytest.raises(refused, match="cell 3: the spread is a formula with no saved value"):
+        qs.read_market(date=DATE, ois=path)

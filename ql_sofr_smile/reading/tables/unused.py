@@ -54,6 +54,7 @@ def check_unused(layout: Layout, heading: str, cells: Column) -> Iterator[tuple[
             if is_headed and term.dated and is_date(cell.text):
                 yield term.name, cell
             elif is_headed and not _is_sound(term, cell, record):
+                cell.check_saved(term.name)
                 said = f"the {term.name} is {cell.text}, under {heading!r}"
                 if term.fields:
                     said = f"the column {heading!r} is not known, and may change what the row means"
