@@ -1,55 +1,55 @@
 """What could change the meaning of each input's rows, in a column that is not used.
 
-A `Term` knows such a column by its heading or by telling words in its cells. It lists the values
+A `RowTerm` knows such a column by its heading or by telling words in its cells. It lists the values
 that are sound there, because they are what the model assumes. `tables.unused` applies the terms.
 """
 
 from .tables.causes import PER_DAY
-from .tables.header import Term
+from .tables.header import RowTerm
 
 _NUMBER = r"[-+]?[\d.,]+ ?%?"
 _ZERO = r"[-+]?[0.,]+ ?[a-z%]*|none|no?|false"
 SPOT = rf"{_ZERO}|spot.*|2 ?b?d(ays?)?|t ?\+ ?2"
 
 
-def _field(names: str, heading: str, sound: str = "", telling: str = "(?!)") -> Term:
+def _field(names: str, heading: str, sound: str = "", telling: str = "(?!)") -> RowTerm:
     """Another heading for a field that a row lacks, so that it would take the field's default."""
     rule = f"If it holds the {names.split()[0]}, keep that in one column with that heading."
-    return Term(names, heading, rule, sound, telling, fields=names)
+    return RowTerm(names, heading, rule, sound, telling, fields=names)
 
 
-def _telling(words: str, rule: str) -> Term:
+def _telling(words: str, rule: str) -> RowTerm:
     """A term that has no usual heading."""
-    return Term("", "(?!)", rule, telling=words)
+    return RowTerm("", "(?!)", rule, telling=words)
 
 
-def _dated(name: str, heading: str) -> Term:
+def _dated(name: str, heading: str) -> RowTerm:
     """A term that matters only where its cell is a date, which the row's reader then checks."""
-    return Term(name, heading, "", ".*", dated=True)
+    return RowTerm(name, heading, "", ".*", dated=True)
 
 
-def _any_quote(units: str = "points?|pts|lots?|contracts?") -> tuple[Term, ...]:
+def _any_quote(units: str = "points?|pts|lots?|contracts?") -> tuple[RowTerm, ...]:
     """The currency, index and unit. `units` are those in which the numbers are read anyway."""
     index = r"(index|benchmark)(?! tenor)|^(reference|float\w*) rate$"
     units += r"|%|pct|percent|1|25|2,?500|41\.67|4,?167"  # with the sizes of the contracts
     in_heading = "A unit belongs in the heading of its own column, as in price_bp."
     return (
-        Term("currency", r"currenc|ccy|crncy|\bcurr?\b", "It must be USD.", r"us.*|\$"),
-        Term("index", index, "It must be overnight SOFR.", rf"{_NUMBER}|.*(sofr|sr[13]).*"),
+        RowTerm("currency", r"currenc|ccy|crncy|\bcurr?\b", "It must be USD.", r"us.*|\$"),
+        RowTerm("index", index, "It must be overnight SOFR.", rf"{_NUMBER}|.*(sofr|sr[13]).*"),
         _telling(r"^(bps? ?(/|per|a) ?day|daily (bp|vol)s?)$", PER_DAY),
-        Term("unit", r"\b(units?|scale|multiplier)\b", in_heading, units, "^(ticks|millions)$"),
+        RowTerm("unit", r"\b(units?|scale|multiplier)\b", in_heading, units, "^(ticks|millions)$"),
     )
 
 
-def _coupons(frequency: str, sound: str) -> tuple[Term, ...]:
+def _coupons(frequency: str, sound: str) -> tuple[RowTerm, ...]:
     """A swap's or a cap's coupons. `sound` has the ways to write their `frequency`."""
     often = r"freq|(index|float\w*|fixed|pay\w*|coupon|caplet) (leg )?(tenor|period)"
     basis, other_bases = r"day ?c(ou)?nt|\b(dc[cf]?|basis)\b", r"30[eu]?/360|\bact\w*/(365|act)"
     return (
-        Term("frequency", often, f"It must be {frequency}.", f"{sound}|daily|1d", r"\bsemi"),
-        Term("day count", basis, "It must be Act/360.", rf"a\w*\W*360|{_ZERO}", other_bases),
-        Term("spread", r"^(?!.*\b(bid|ask)\b).*(spread|margin)", "It must be 0.", _ZERO),
-        Term("amortisation", "amorti", "The notional must be constant.", f"{_ZERO}|bullet"),
+        RowTerm("frequency", often, f"It must be {frequency}.", f"{sound}|daily|1d", r"\bsemi"),
+        RowTerm("day count", basis, "It must be Act/360.", rf"a\w*\W*360|{_ZERO}", other_bases),
+        RowTerm("spread", r"^(?!.*\b(bid|ask)\b).*(spread|margin)", "It must be 0.", _ZERO),
+        RowTerm("amortisation", "amorti", "The notional must be constant.", f"{_ZERO}|bullet"),
     )
 
 
@@ -61,15 +61,17 @@ _START += r"|(forward|fwd) (tenor|term|period|years|months|date)|^from\b"
 _NO_FORWARDS = "Only spot starts are covered, and for a swaption a start at spot from its expiry."
 _NOT_A_START = r"-?\d*[.,]\d+ ?%?|cash.*|physical.*|cleared"  # a forward rate, or a way to settle
 _FROM_SPOT = (
-    Term("start", _START, _NO_FORWARDS, SPOT, dated=True, title="forward.start|imm.(date|swap)"),
+    RowTerm("start", _START, _NO_FORWARDS, SPOT, dated=True, title="forward.start|imm.(date|swap)"),
     _telling(r"\bimm\b|^(fomc|forward|fwd)\b|mid.?curve|^[hmuz]\d\d?$", _NO_FORWARDS),
-    Term("start", r"^(forward|fwd|settle\w*)$", _NO_FORWARDS, f"{SPOT}|{_NOT_A_START}", dated=True),
+    RowTerm(
+        "start", r"^(forward|fwd|settle\w*)$", _NO_FORWARDS, f"{SPOT}|{_NOT_A_START}", dated=True
+    ),
 )
 _ITS_TENOR = "The row must run from spot for its tenor."
 _END = _dated("end", r"matur|termin|expir|\b(mat|end|exp)(date|dt)?\b(?! of)|^to( date)?$")
 _FOR_ITS_TENOR = (
-    Term("end", r"matur|\bend\b|termin", _ITS_TENOR, _NUMBER, dated=True, repeats="tenor"),
-    Term("end", "expir", _ITS_TENOR, telling=r"\b\d+[my] ?x? ?\d+y\b", dated=True),
+    RowTerm("end", r"matur|\bend\b|termin", _ITS_TENOR, _NUMBER, dated=True, repeats="tenor"),
+    RowTerm("end", "expir", _ITS_TENOR, telling=r"\b\d+[my] ?x? ?\d+y\b", dated=True),
     _END,
 )
 # A "first day" or a "last day" has a heading that may also stand over the date of the price.
@@ -89,7 +91,7 @@ _PACK = _field("last", r"\b(pack|bundle|to|through)\b", _NUMBER, r"\b(pack|bundl
 
 FUTURES = (*_any_quote(), *_ITS_PERIOD)
 OIS = (*_any_quote(), *_ANNUAL, *_FROM_SPOT, *_FOR_ITS_TENOR, _PAR, _OFTEN)
-FIXINGS = (*_any_quote(), Term("tenor", "^(tenor|term)$", "It must be overnight.", "o.*|1 ?d.*"))
+FIXINGS = (*_any_quote(), RowTerm("tenor", "^(tenor|term)$", "It must be overnight.", "o.*|1 ?d.*"))
 CAPS = (_field("strike", _STRIKE), *_SMILE, *_QUARTERLY, *_FOR_ITS_TENOR, _FLAT)
 SWAPTIONS = (_field("offset strike", _STRIKE), *_SMILE, *_ANNUAL, _EUROPEAN, _END)
 OPTIONS = (_field("expiry", r"\bexp|matur", telling="^weekly"), _WEIGHT, *_any_quote(), *_ITS_END)

@@ -27,7 +27,7 @@ class Wide(NamedTuple):
     headings: Mapping[str, str] = {}
 
 
-class Term(NamedTuple):
+class RowTerm(NamedTuple):
     """Something that could change a row's meaning, in a column that is not used.
 
     Under a heading that matches `heading`, each cell must match `sound`, or repeat the field
@@ -66,7 +66,7 @@ class Layout:
     # Each (field, name, values) keeps just the rows with one of those values in that field, in a
     # table that has a column of that name.
     only: Sequence[tuple[str, str, set[str]]] = ()
-    terms: Sequence[Term] = ()
+    terms: Sequence[RowTerm] = ()
     harmless: str = ""  # this input's own usual columns that are not used, and not worth a warning
     is_download: bool = True  # whether those of screens and exchanges' files are harmless too
     foreign: re.Pattern[str] | None = None  # a cell that marks its row as another instrument's

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from ...core.rows import LeftOut
 from .causes import other_market
 from .cells import Cell, is_date, is_number
-from .header import Layout, Term, name_of, words
+from .header import Layout, RowTerm, name_of, words
 
 # A heading is harmless if it is made of these words alone, like PrevDayOI or 99th Percentile. They
 # are those of any screen, of CME's and the New York Fed's files, and of terms that are checked.
@@ -66,7 +66,7 @@ def check_unused(layout: Layout, heading: str, cells: Column) -> Iterator[tuple[
             raise cell.error(f"under {heading!r}, {market} {_REMEDY}")
 
 
-def _is_sound(term: Term, cell: Cell, record: dict[str, Cell]) -> bool:
+def _is_sound(term: RowTerm, cell: Cell, record: dict[str, Cell]) -> bool:
     repeats = term.repeats in record and record[term.repeats].text.lower() == cell.text.lower()
     return repeats or bool(re.fullmatch(term.sound, cell.text, re.I))
 
