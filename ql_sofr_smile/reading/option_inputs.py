@@ -78,7 +78,8 @@ def _skip_uncovered(sheet: Sheet) -> None:
     """Count the exchange's SOFR options that the model does not price as they are listed."""
     kinds = [UNCOVERED.get(record["contract"].text.upper()) for record in sheet.records]
     for kind, count in Counter(filter(None, kinds)).items():
-        reason = "not covered" if "SR1" in kind else "to use one, list its future and its expiry"
+        on_sr1 = kind == UNCOVERED["SR1"]
+        reason = "not covered" if on_sr1 else "to use one, list its future and its expiry"
         sheet.skip(sheet.records[kinds.index(kind)]["contract"], reason, f"{count} {kind}")
     sheet.records = [record for record, kind in zip(sheet.records, kinds, strict=True) if not kind]
 

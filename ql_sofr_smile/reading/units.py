@@ -14,14 +14,14 @@ from statistics import median_high
 from ..errors import SofrSmileError
 from .records import given, optional
 from .tables.causes import PER_DAY, SPREADS, other_unit
-from .tables.cells import Cell, is_number
+from .tables.cells import THOUSANDS, Cell, is_number
 from .tables.header import words
 from .tables.sheet import Record, Sheet
 
 _SCALES = {"%": Decimal(100), "bp": Decimal(10000), "decimal": Decimal(1)}
 _NAMES = {"pct": "%", "percent": "%", "bp": "bp", "bps": "bp", "decimal": "decimal"}
-# Numbers in which the mark may part thousands. From 70 up a price is a future's, as in 96,125.
-_LARGE, _SMALL = r"[-+]?[1-9]\d{0,2}[.,]\d{3}", r"[-+]?([1-9]|[1-6]\d),\d{3}"
+# A quote whose comma may part thousands. From 70 up a price is a future's, as in 96,125.
+_LARGE_QUOTE = re.compile(r"[-+]?([1-9]|[1-6]\d),\d{3}")
 _AMOUNTS = "quantity", "notional", "weight"
 
 Convert = Callable[[Cell], float]
@@ -45,10 +45,10 @@ def _titled_unit(sheet: Sheet) -> str | None:
 
 def _may_be_thousands(sheet: Sheet, name: str, cell: Cell) -> bool:
     if name in _AMOUNTS:
-        return bool(re.fullmatch(_LARGE, cell.text))
+        return bool(THOUSANDS.fullmatch(cell.text))
     in_bp = name in ("strike", "shift") and stated_unit(sheet.headings.get(name, "")) == "bp"
     is_unbounded = in_bp or name in ("price", "bid", "ask", "vol", "offset")
-    return is_unbounded and bool(re.fullmatch(_SMALL, cell.text))
+    return is_unbounded and bool(_LARGE_QUOTE.fullmatch(cell.text))
 
 
 def _marked(sheet: Sheet, mark: str) -> Iterator[tuple[str, Cell]]:
@@ -81,7 +81,7 @@ def weights(sheet: Sheet) -> Callable[[Record], float]:
     def read(record: Record) -> float:
         if not (cell := optional(record, "weight")):
             return 1.0
-        is_plain = is_number(cell.text) and not re.fullmatch(_LARGE, cell.text)
+        is_plain = is_number(cell.text) and not THOUSANDS.fullmatch(cell.text)
         return (cell.number() if is_plain else cell.amount(mark)) / scale
 
     return read

@@ -170,7 +170,7 @@ def test_formulas_that_were_worked_out_are_read_even_if_one_is_zero(save):
 
 def test_a_value_that_awaits_recalculation_is_read_with_a_warning_if_it_is_used(save):
     path = rewritten(save(book=[["tenor", "rate_pct"], ["5Y", "=4+0.25"]]), stored(4.25))
-    with pytest.warns(doubted, match="formulas: not worked out.*line 2"):
+    with pytest.warns(doubted, match="formulas: their saved values are read.*line 2"):
         assert qs.read_market(date=DATE, ois=path).ois == {"5Y": 0.0425}
     path = rewritten(save(book=[["tenor", "rate_pct", "note"], ["5Y", 4.25, "=B2"]]), stored(0))
     assert qs.read_market(date=DATE, ois=path).ois == {"5Y": 0.0425}

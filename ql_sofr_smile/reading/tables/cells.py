@@ -22,6 +22,9 @@ Line = tuple[int, list[str]]
 UNSAVED = "#UNSAVED"
 """Stands for a workbook's formula that has no saved value."""
 
+THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+"""A number whose mark may part thousands, or may be a decimal one."""
+
 _EMPTY = re.compile(
     r"|[-.?]+|#?n/?a\b.*|#(value|ref|name|div/0|num|null)[!?]|null|none|nan|nd", re.I
 )
@@ -176,9 +179,7 @@ class Cell(NamedTuple):
             float(digits.replace(group, "").replace(point, "."))
             for point, group in (".,", ",.")
             if re.fullmatch(rf"([1-9]\d{{0,2}}(\{group}\d{{3}})+|\d+)(\{point}\d*)?(e.*)?", digits)
-            and (
-                decimal_mark in (None, point) or not re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits)
-            )
+            and (decimal_mark in (None, point) or not THOUSANDS.fullmatch(digits))
         }
         if not (match and values):
             raise self.error(f"{self.text!r} is not a quantity. Write one such as -250 or 25m.")

@@ -86,7 +86,7 @@ class InputTable:
         collect(sheet, self.layout, lines, header)
         used = sheet.cells(*header.fields) if page.unverified else []
         if stale := [cell for cell in used if (cell.line, cell.column) in page.unverified]:
-            reason = "not worked out; the workbook asks for that, but their saved values are read"
+            reason = "their saved values are read, though the workbook asks to be recalculated"
             sheet.skip(stale[0], reason, "formulas")
         return sheet
 
