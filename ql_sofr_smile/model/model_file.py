@@ -9,15 +9,19 @@ import QuantLib as ql
 from ..core.dates import to_date
 from ..core.files import PathLike, check_suffix, write_whole
 from ..errors import SofrSmileError
+from ..version import __version__
 from .parameters import NAMES, LiveParameters, Parameter, Piecewise, current_values
 
 FORMAT = "ql-sofr-smile/model"
-VERSION = 2  # version 1 has no date
+# Version 2 added "date", and 3 "made_with". Every release refuses a key that it does not know, so a
+# new key needs a new version, for which an older release says to upgrade.
+VERSION = 3
+_KEYS = "format", "version", "made_with", "date", *NAMES
 
 
 def to_document(parameters: LiveParameters) -> dict[str, Any]:
     """The file's content, with quotes at their current values."""
-    document: dict[str, Any] = {"format": FORMAT, "version": VERSION}
+    document: dict[str, Any] = {"format": FORMAT, "version": VERSION, "made_with": __version__}
     document["date"] = parameters.date.ISO() if parameters.date else None
     for name in NAMES:
         parameter = parameters.given[name]
@@ -54,17 +58,13 @@ def _from_document(document: Any) -> tuple[ql.Date | None, dict[str, Parameter]]
         raise SofrSmileError(
             f'its "format" is not "{FORMAT}". Give a file written by save or calibrate --output.'
         )
-    if document.get("version") not in (1, VERSION):
+    if document.get("version") not in range(1, VERSION + 1):
         raise SofrSmileError(
             f"it has format version {document.get('version')!r}, and this release reads versions "
             f"up to {VERSION}. If a later release wrote it, upgrade ql-sofr-smile."
         )
     # A misspelt "smile" must not quietly become Hull-White.
-    unknown = [
-        f'"{key}" is unknown'
-        for key in document
-        if key not in ("format", "version", "date", *NAMES)
-    ]
+    unknown = [f'"{key}" is unknown' for key in document if key not in _KEYS]
     if wrong := unknown + [f'"{name}" is missing' for name in NAMES if name not in document]:
         raise SofrSmileError(f"{', '.join(wrong)}. Give exactly {', '.join(NAMES)}.")
     parameters = {}

@@ -95,21 +95,22 @@ def test_with_no_volatility_a_state_just_decays():
     )
 
 
-def test_a_version_1_file_opens_and_saves_as_version_2(tmp_path):
+def test_a_version_1_file_opens_and_saves_as_version_3(tmp_path):
     path = tmp_path / "model.json"
     path.write_text(json.dumps(VERSION_1))
     loaded = qs.SmileHullWhite.load(path)
     assert loaded.volatility == qs.Piecewise([ql.Date(2, 1, 2026)], [0.006, 0.012])
     loaded.skew = ql.SimpleQuote(0.004)
     loaded.save(path)
-    assert json.loads(path.read_text()) == VERSION_1 | {"version": 2, "date": None}
+    added = {"version": 3, "made_with": qs.__version__, "date": None}
+    assert json.loads(path.read_text()) == VERSION_1 | added
     assert [p.name for p in tmp_path.iterdir()] == ["model.json"]
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (json.dumps({**VERSION_1, "version": 3}), "version 3.*upgrade"),
+        (json.dumps({**VERSION_1, "version": 4}), "version 4.*upgrade"),
         (json.dumps({**VERSION_1, "version": 2, "date": "soon"}), "its date is 'soon'"),
         (json.dumps({**VERSION_1, "smiles": 3}), '"smiles" is unknown'),
         (json.dumps({**VERSION_1, "volatility": 100}), "model.json: volatility is 100"),

@@ -89,7 +89,8 @@ def test_released_names_arguments_flags_and_fields_stay():
 def test_a_model_file_that_release_0_2_wrote_opens_whole(tmp_path):
     model = qs.SmileHullWhite.load(HERE / "model-version-2.json")
     model.save(again := tmp_path / "again.json")
-    assert json.loads(again.read_text()) == json.loads((HERE / "model-version-2.json").read_text())
+    saved = json.loads((HERE / "model-version-2.json").read_text())
+    assert json.loads(again.read_text()) == saved | {"version": 3, "made_with": qs.__version__}
     ql.Settings.instance().evaluationDate = model.date
     printed_then_bp = 38.866
     assert qs.convexity_table(model)[-1].convexity_bp == pytest.approx(printed_then_bp, abs=0.001)
