@@ -77,6 +77,7 @@ def test_every_example_is_run_here():
     found = {path.name for path in (ROOT / "examples").glob("*.py")}
     assert found == {
         *SCRIPTS,
+        "live_day.py",  # in tests/model
         "make_sample.py",
         "validation.py",
         "real_markets.py",

@@ -131,6 +131,23 @@ class SmileHullWhite(FuturesPricer):
         k = day_count.yearFraction(today(), today() + days) / (days / 365)
         return cls(curve, mean_reversion=mean_reversion * k, volatility=volatility * k**1.5)
 
+    def update_from(self, other: "SmileHullWhite") -> None:
+        """Take all of another model's parameters, and its date, in one step.
+
+        This puts a new fit under a live curve. Observers are told only when the model is wholly
+        the new one. It keeps its own curve, and follows any quotes among the other's parameters in
+        place of its own. If the call fails, even in one of your observers, the model is as it was.
+
+        Examples
+        --------
+        >>> import ql_sofr_smile as qs
+        >>> model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01)
+        >>> model.update_from(qs.calibrate(qs.read_market(), max_tenor="2Y").model)
+        >>> model.date.ISO()
+        '2026-10-13'
+        """
+        self._parameters.take(parameters_of(other, "update_from"))
+
     def scaled(self, factor: float) -> "SmileHullWhite":
         """A new model whose every rate move is `factor` times as large: σ k, γ / k and y* k.
 
@@ -232,7 +249,7 @@ def parameters_of(model: object, asker: str = "This") -> LiveParameters:
     if not isinstance(model, SmileHullWhite):
         raise SofrSmileError(
             f"{asker} got a {type(model).__name__}. Give a SmileHullWhite model, such as "
-            "SmileHullWhite.load(path)."
+            "a calibration's .model or SmileHullWhite.load(path)."
         )
     return model._parameters
 

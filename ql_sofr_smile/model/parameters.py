@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise, repeat
 from typing import TypeAlias
@@ -161,7 +162,7 @@ class LiveParameters:
     def __init__(self, date: ql.Date | None = None, /, **given: Parameter) -> None:
         self.given: dict[str, Parameter] = {}
         self.date, self.signal = date, Signal()
-        self._seen, self._warned = (math.nan, 0), False
+        self._seen, self._warned_of = (math.nan, 0), set[ql.Date]()
         self.update(**given)
 
     def values(self) -> dict[str, Parameter]:
@@ -172,11 +173,28 @@ class LiveParameters:
         """Replace parameters and notify whatever depends on them."""
         for name, parameter in changed.items():
             current_values(name, parameter)
-        self.given.update(changed)
-        values = [v for parameter in self.given.values() for v in pieces(parameter)[1]]
+        self._hold(self.given | changed)
+
+    def _hold(self, given: dict[str, Parameter]) -> None:
+        self.given = given  # a new dict, so that no reader meets half a change
+        values = [v for parameter in given.values() for v in pieces(parameter)[1]]
         quotes = [v for v in values if not isinstance(v, float) and isinstance(v, QUOTES)]
         self.signal.watch([_SOFR, *quotes])
         self.signal.step()
+
+    def take(self, other: "LiveParameters") -> None:
+        """Replace all the parameters and the date, with one notification; or else none of them."""
+        date, given, before = other.date, other.given, (self.date, self.given)
+        for name, parameter in given.items():
+            current_values(name, parameter)
+        try:
+            self.date = date
+            self._hold(given)
+        except BaseException:  # an observer failed, or the call was interrupted
+            self.date = before[0]
+            with suppress(RuntimeError):  # that observer may fail again, but all are told
+                self._hold(before[1])
+            raise
 
     def dynamics(self) -> Dynamics:
         """The parameters now. It is the same object until one of them, or the date, changes."""
@@ -188,13 +206,19 @@ class LiveParameters:
 
     def as_of(self, now: int) -> Dynamics:
         """The parameters in the model time of the date with serial number `now`."""
-        return join(steps(name, self.given[name], now) for name in NAMES)
+        given = self.given
+        return join(steps(name, given[name], now) for name in NAMES)
 
     def _check_age(self, now: int) -> None:
-        if self.date and not self._warned and not 0 <= now - self.date.serialNumber() <= STALE_DAYS:
+        date = self.date
+        if (
+            date
+            and not 0 <= now - date.serialNumber() <= STALE_DAYS
+            and date not in self._warned_of
+        ):
             warn(
-                f"The model was fitted to the market of {self.date.ISO()}, and is used on "
+                f"The model was fitted to the market of {date.ISO()}, and is used on "
                 f"{ql.Date(now).ISO()}. Check the evaluation date, or calibrate again; "
                 "shape=model keeps its smile."
             )
-            self._warned = True
+            self._warned_of.add(date)
