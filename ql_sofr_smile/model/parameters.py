@@ -2,11 +2,12 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise, repeat
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import QuantLib as ql
@@ -153,6 +154,14 @@ def join(parameters: Iterable[tuple[Array, Array]]) -> Dynamics:
     return Dynamics(breaks, *(columns if is_one_model else np.broadcast_arrays(*columns)))
 
 
+def _state(steps: Callable[[], float], quotes: list[Any]) -> Any:
+    """A signal's count with its quotes' values, which can change unheard while updates are off."""
+    try:
+        return steps(), [quote.value() for quote in quotes]
+    except RuntimeError:
+        return object()  # like no other state, so the parameters are read and the fault is named
+
+
 class LiveParameters:
     """The part of a model that has no curve.
 
@@ -162,6 +171,7 @@ class LiveParameters:
     def __init__(self, date: ql.Date | None = None, /, **given: Parameter) -> None:
         self.given: dict[str, Parameter] = {}
         self.date, self.signal = date, Signal()
+        self._steps = self.signal.state
         self._seen, self._warned_of = (math.nan, 0), set[ql.Date]()
         self.update(**given)
 
@@ -180,6 +190,7 @@ class LiveParameters:
         values = [v for parameter in given.values() for v in pieces(parameter)[1]]
         quotes = [v for v in values if not isinstance(v, float) and isinstance(v, QUOTES)]
         self.signal.watch([_SOFR, *quotes])
+        self.signal.state = partial(_state, self._steps, quotes) if quotes else self._steps
         self.signal.step()
 
     def take(self, other: "LiveParameters") -> None:

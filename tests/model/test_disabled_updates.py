@@ -1,0 +1,88 @@
+"""Changes that are made while QuantLib's notifications are switched off."""
+
+from contextlib import contextmanager
+
+import pytest
+import QuantLib as ql
+
+import ql_sofr_smile as qs
+from tests.support import flat, hull_white, priced, refused
+
+pytestmark = pytest.mark.skipif(
+    not hasattr(ql, "ObservableSettings"), reason="this QuantLib cannot disable updates"
+)
+SYMBOLS = [f"SR3{code}{year}" for year in range(25, 30) for code in "HMUZ"]
+
+
+@contextmanager
+def disabled(deferred=False):
+    ql.ObservableSettings.instance().disableUpdates(deferred)
+    try:
+        yield
+    finally:
+        ql.ObservableSettings.instance().enableUpdates()
+
+
+@pytest.fixture(params=["quote", "piece", "handle", "attribute", "update_from"])
+def changing(request):
+    """A model with a volatility of 0.01, and a function that makes it 0.012."""
+    quote = ql.SimpleQuote(0.01)
+    handle = ql.RelinkableQuoteHandle(quote)
+    volatility, change = {
+        "quote": (quote, lambda: quote.setValue(0.012)),
+        "piece": (qs.Piecewise([2], [quote, handle]), lambda: quote.setValue(0.012)),
+        "handle": (handle, lambda: handle.linkTo(ql.SimpleQuote(0.012))),
+        "attribute": (0.01, lambda: setattr(model, "volatility", 0.012)),
+        "update_from": (0.01, lambda: model.update_from(hull_white(None, 0.03, 0.012))),
+    }[request.param]
+    model = hull_white(flat(), 0.03, volatility)
+    return model, change
+
+
+def curve_of(helpers):
+    return ql.PiecewiseLogLinearDiscount(0, ql.NullCalendar(), helpers, ql.Actual365Fixed())
+
+
+def test_a_model_prices_with_a_parameter_that_changed_unheard(changing):
+    def readers(model):
+        return [
+            priced(qs.SofrFuture("SR3Z29", flat()), model).NPV,
+            priced(qs.SofrFuture("SR3Z29", flat()), qs.PerturbativeFuturesEngine(model)).NPV,
+            priced(qs.SofrCap("3Y", 0.04), qs.CapEngine(model)).NPV,
+            lambda: qs.convexity_table(model)[-1].convexity_bp,
+            lambda: qs.convexity_quote("SR3Z29", 96, model).value(),
+            lambda: model.kernel.sigma_rr(0, 5),
+        ]
+
+    model, change = changing
+    ours = readers(model)
+    before = [read() for read in ours]
+    with disabled():
+        change()
+    expected = [read() for read in readers(hull_white(flat(), 0.03, 0.012))]
+    assert [read() for read in ours] == pytest.approx(expected, abs=1e-8)
+    assert expected[4] / before[4] == pytest.approx(1.2**2, rel=1e-3)
+
+
+@pytest.mark.parametrize("helpers", [qs.futures_helpers, qs.meeting_helpers])
+@pytest.mark.parametrize("deferred", [False, True])
+def test_a_curve_catches_up_when_it_is_told(changing, helpers, deferred):
+    (model, change), prices = changing, dict.fromkeys(SYMBOLS, 96)
+    curve = curve_of(helpers(prices, model))
+    curve.discount(5.0)
+    with disabled(deferred):
+        change()
+    if not deferred:
+        model.update_from(model)
+    fresh = curve_of(helpers(prices, hull_white(None, 0.03, 0.012)))
+    assert curve.discount(5.0) == pytest.approx(fresh.discount(5.0), abs=1e-10)
+
+
+def test_a_quote_that_was_emptied_unheard_is_named():
+    volatility = ql.SimpleQuote(0.01)
+    model = hull_white(None, 0.03, volatility)
+    qs.convexity_table(model)
+    with disabled():
+        volatility.reset()
+    with pytest.raises(refused, match="volatility is an empty quote"):
+        qs.convexity_table(model)
