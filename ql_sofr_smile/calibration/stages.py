@@ -22,10 +22,10 @@ from ..replication.cube import DEFAULT_DECORRELATION, Cube, read_cube
 from ..replication.table import check_decorrelation
 from .choosing import outliers
 from .choosing.basket import Terms
+from .choosing.freedom import Freedom, Profile
 from .choosing.listed_basket import ListedOptions
 from .choosing.screening import Selection, screen
 from .fitting.fit import Fit
-from .fitting.freedom import Freedom, Profile
 from .fitting.passes import rough_fit, rough_fit_without_outliers
 from .judging.result import Calibration
 from .judging.summary import summarise

@@ -6,7 +6,7 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from ql_sofr_smile.calibration.fitting.freedom import Freedom
+from ql_sofr_smile.calibration.choosing.freedom import Freedom
 from ql_sofr_smile.calibration.judging.envelope import CAUSES
 from tests.calibration.support import CALL, CHAINS, caps, known, real
 from tests.support import TODAY, flat, priced, world

@@ -8,9 +8,9 @@ from ...errors import warn
 from ...market.activation import AsOf
 from ...model.model import SmileHullWhite
 from ..choosing import outliers
+from ..choosing.freedom import Freedom, Profile
 from ..choosing.screening import Selection
 from .fit import Fit
-from .freedom import Freedom, Profile
 from .solver import Solver
 from .unknowns import Unknowns
 

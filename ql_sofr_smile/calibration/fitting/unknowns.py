@@ -14,8 +14,8 @@ from ...model.model import SmileHullWhite
 from ...model.parameters import NAMES, Piecewise, join, steps
 from ...numerics.dynamics import Array, Dynamics
 from ..choosing.basket import sections, strikes
+from ..choosing.freedom import Freedom, Profile
 from ..choosing.screening import Selection
-from .freedom import Freedom, Profile
 from .knots import Knots, middles, piece_ends, spans, to_dates
 from .reversion import DEFAULT_MEAN_REVERSION, Reversion
 

@@ -18,10 +18,10 @@ from ...numerics.dynamics import Array
 from ...replication.cube import DEFAULT_DECORRELATION, Cube
 from ...replication.table import convexities_bp, noises_bp
 from ..choosing.convexity_basket import ContractBook
+from ..choosing.freedom import Freedom
 from ..choosing.screening import Selection
 from ..choosing.volatility_baskets import Caplets, Caps, Swaptions
 from ..fitting.fit import Fit
-from ..fitting.freedom import Freedom
 from ..fitting.passes import refit
 from ..fitting.reversion import USUAL_MEAN_REVERSIONS
 from ..fitting.solver import Solver, differences, fixes_mean_reversion, penalty_slopes

@@ -10,9 +10,9 @@ from ...errors import SofrSmileError
 from ...model.model import SmileHullWhite, parameters_of
 from ...model.parameters import NAMES, Parameter, Piecewise, current_values, frozen, steps
 from ...numerics.dynamics import Array, Dynamics, time_grid
-from ..choosing.basket import sections, strikes
-from ..choosing.screening import NEAR_THE_MONEY, Selection
-from .reversion import DEFAULT_MEAN_REVERSION, anchors
+from ..fitting.reversion import DEFAULT_MEAN_REVERSION, anchors
+from .basket import sections, strikes
+from .screening import NEAR_THE_MONEY, Selection
 
 # Above this strength, short options drive the fit to smiles that distort the convexity. It was
 # chosen on the real markets; where it binds, the range shows what other limits would give.
