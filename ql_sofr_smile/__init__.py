@@ -4,6 +4,7 @@ The names below are the public interface. The modules behind them may change.
 """
 
 from .calibration.judging.result import Calibration
+from .calibration.replicating import replicated_convexity
 from .calibration.stages import calibrate
 from .curves.build import BuiltCurve, build_curve
 from .curves.helpers import convexity_quote, futures_helpers
@@ -33,7 +34,6 @@ from .model.model import SmileHullWhite
 from .model.parameters import Piecewise
 from .reading.history import read_history
 from .reading.market import read_market
-from .replication.table import replicated_convexity
 from .storing import restore
 from .structures.quotes import quotes_from, quotes_from_optionlets
 from .version import __version__ as __version__

@@ -1,4 +1,4 @@
-"""`calibrate`, as its stages."""
+"""`calibrate`, as its stages, and the Hull-White fit that is shown beside its result."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -8,7 +8,7 @@ from ..core.dates import TenorLike, to_tenor
 from ..core.threads import one_thread
 from ..curves.bootstrap import CurveOptions
 from ..curves.sources import Curves, CurveSource, curve_source, quotes_in
-from ..errors import SofrSmileError, collected_warnings, finite, warn
+from ..errors import SofrSmileError, finite, warn
 from ..instruments.cap import check_variance_time
 from ..instruments.contract import SofrContract
 from ..market.activation import TURN
@@ -18,16 +18,17 @@ from ..market.quotes import ConvexityQuote, FutureOptionQuote, Quote, check_weig
 from ..model import tails
 from ..model.model import SmileHullWhite
 from ..model.parameters import NAMES, Parameter
-from ..replication.cube import DEFAULT_DECORRELATION, Cube, read_cube
+from ..replication.cube import DEFAULT_DECORRELATION
 from ..replication.table import check_decorrelation
-from .choosing import outliers
-from .choosing.basket import Terms
+from .choosing.basket import Conventions
 from .choosing.freedom import Freedom, Profile
 from .choosing.listed_basket import ListedOptions
-from .choosing.screening import Selection, screen
-from .fitting.fit import Fit
-from .fitting.passes import rough_fit, rough_fit_without_outliers
-from .judging.result import Calibration
+from .choosing.plan import Role, make_plan
+from .choosing.request import Aim, Request
+from .choosing.screening import screen
+from .fitting.passes import fit_quotes, fit_targets
+from .fitting.targets import Targets
+from .judging.result import Calibration, fit_of
 from .judging.summary import summarise
 
 
@@ -72,8 +73,10 @@ def calibrate(
     shape
         An earlier model whose smile, skew and mean reversion are kept, counting time from its own
         date, so that only the level of volatility is fitted.
+        A swaption matrix borrows its smile.
     max_tenor, strike_range_bp
-        Quotes that end later, or are struck further from the money, are left out and listed.
+        Quotes that end later, or are struck further from the money, are left out and listed. A
+        fixed strike loses its weight gradually, over the last fifth of that distance.
     weights
         A function of a quote. Its value multiplies the quote's own `weight`.
     first_caplet, variance_time
@@ -84,15 +87,16 @@ def calibrate(
         Name bad quotes, but leave them in the fit.
     fit_to
         With "convexity", the smile of a long swaption or a mid-curve counts only through its
-        variance, and a whole cube is fitted through `replicated_convexity`. Use it for curves. With
-        "options", every quote is fitted. Use that to price swaptions.
+        variance, and a cube, or a matrix with a borrowed smile, is fitted through
+        `replicated_convexity`. Use it for curves. With "options", every quote is fitted. Use that
+        to price swaptions.
     decorrelation
         For a cube, as in `replicated_convexity`.
 
     Returns
     -------
     Calibration
-        The `model`, with its errors, notes and warnings, and its `convexity_range()`.
+        The `model`, with its `sources`, errors, notes and warnings, and its `convexity_range()`.
 
     Examples
     --------
@@ -116,58 +120,53 @@ def calibrate(
         )
 
     with market.activated() if isinstance(market, Market) else TURN, one_thread():
-        quotes = _quotes(market, weights, curve)
+        quotes = full_quotes(market, curve, weights)
+        if not quotes:
+            raise SofrSmileError(
+                "There are no option quotes to calibrate to. Add caps.csv, options.csv or "
+                "swaptions.csv to the market. With none, do not calibrate, but give a saved model "
+                "or one volatility: strip --volatility 0.01, or "
+                "SmileHullWhite(mean_reversion=0.03, volatility=0.01)."
+            )
         has_options = not all(isinstance(quote, ConvexityQuote) for quote in quotes)
         curves = Curves(curve_source(market, curve, is_needed=has_options))
-        freedom, terms = Freedom.asked(given, shape), Terms(first_caplet, variance_time)
+        request = Request(
+            quotes,
+            Freedom.asked(given, shape),
+            Aim.MONEY if at_the_money else Aim(fit_to),
+            limits,
+            Conventions(first_caplet, variance_time),
+            decorrelation,
+            keep_outliers,
+        )
         guess = None if start is None else Profile.of_given(start, "start")
-        with collected_warnings() as passing:
-            # 1. Choose the quotes.
-            cube = (
-                None
-                if at_the_money
-                else _cube(quotes, curves, limits, decorrelation, keep_outliers)
-            )
-            aim = "money" if at_the_money else fit_to
-            selection = screen(quotes, curves.plain, limits, terms, aim, cube)
-            # 2. Fit, without the bad ones.
-            fit, bad_quotes = _fit(selection, freedom, curves, guess, keep_outliers)
-            # 3. Judge the fit.
-            result = summarise(fit, curves, bad_quotes)
-    # The tails of the models that the fit passed through are of no concern.
-    for message in (*(m for m in passing if tails.FINDING not in m), *result.warnings):
-        warn(message)
+        with tails.ignored():  # those of the models that the fit passes through are of no concern
+            selection = screen(request, curves.plain)
+            fit = fit_quotes(selection, curves, guess)
+            result, doubts = summarise(fit, curves)
+    for doubt in doubts:
+        warn(doubt)
     return result
 
 
-def _cube(
-    quotes: list[Quote], curves: Curves, limits: Limits, decorrelation: float, keep_outliers: bool
-) -> Cube | None:
-    """The swaptions as a cube, if there are enough of them."""
-    whole = read_cube(quotes, curves.plain, limits, decorrelation).within(limits)
-    trimmed = whole.trimmed()
-    cube = replace(whole, kept=trimmed.bad) if keep_outliers else trimmed
-    return cube if cube.is_enough else None
+def hull_white_beside(calibration: Calibration) -> Calibration:
+    """Hull-White at the money, on the quotes that set the fit's level, less the bad ones."""
+    fit = fit_of(calibration)
+    plan = fit.plan
+    # A mean reversion that was fitted to a convexity stands for decorrelation too, and Hull-White
+    # must not borrow that. Otherwise the two share it, so that they differ only by the smile.
+    shares = not (calibration.follows_convexity and "mean_reversion" in calibration.fitted)
+    held = {"mean_reversion": calibration.model.mean_reversion} if shares else {}
+    with fit.as_of.activated(), one_thread():
+        aside = [item.position for item in plan.with_role(Role.LENDER, Role.COMPARED)]
+        selection = plan.selection.setting_aside(aside).without(plan.outliers)
+        plain = make_plan(selection.asking(aim=Aim.MONEY, freedom=Freedom(held)))
+        curves = Curves(fit.curve)
+        return summarise(fit_targets(Targets(plain), curves), curves)[0]
 
 
-def _fit(
-    selection: Selection, freedom: Freedom, curves: Curves, start: Profile | None, keep: bool
-) -> tuple[Fit, str | None]:
-    """The fit, once bad quotes are found and left out or kept; and the warning about them."""
-    solver = rough_fit_without_outliers(selection, freedom, curves, start)
-    keep, warning = outliers.verdict(selection, solver.fit.selection, keep)
-    try:
-        if keep:
-            solver = rough_fit(replace(selection, trims=False), freedom, curves, start)
-        return solver.converge(), warning
-    except SofrSmileError as error:
-        if keep and warning:  # the cause, of which the error is only a symptom
-            raise SofrSmileError(f"No sound model fits these quotes. {warning}") from error
-        raise
-
-
-def _quotes(
-    market: Market | Iterable[Quote], weights: Callable[[Quote], float] | None, curve: object
+def full_quotes(
+    market: Market | Iterable[Quote], curve: object, weights: Callable[[Quote], float] | None = None
 ) -> list[Quote]:
     """The option quotes with their full weights, and each listed one with its future's price."""
     if not (weights is None or callable(weights)):
@@ -184,11 +183,4 @@ def _quotes(
         if weights:
             quote = replace(quote, weight=quote.weight * check_weight(weights(quote), quote))
         quotes.append(quote)
-    if not quotes:
-        raise SofrSmileError(
-            "There are no option quotes to calibrate to. Add caps.csv, options.csv or "
-            "swaptions.csv to the market. With none, do not calibrate, but give a saved model or "
-            "one volatility: strip --volatility 0.01, or "
-            "SmileHullWhite(mean_reversion=0.03, volatility=0.01)."
-        )
     return quotes

@@ -8,24 +8,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import QuantLib as ql
 
-from ..core.period import Period
 from ..core.rows import Rows
 from ..core.threads import one_thread
 from ..curves.sources import Curves
 from ..curves.table import convexity_table
 from ..errors import collected_warnings
 from ..market.activation import AsOf
-from ..market.limits import SLACK_DAYS, Limits
+from ..market.limits import Limits
 from ..market.quotes import Quote
 from ..model.model import SmileHullWhite, parameters_of
 from ..model.parameters import NAMES, Piecewise
 from ..numerics.dynamics import Array, Dynamics
-from ..replication.cube import DEFAULT_DECORRELATION
-from .choosing.basket import Terms
-from .choosing.screening import screen
-from .fitting.fit import Fit
-from .fitting.freedom import Freedom, Profile
+from ..version import __version__
+from .choosing.basket import Conventions
+from .choosing.freedom import Freedom, Profile
+from .choosing.plan import make_plan
+from .choosing.request import Aim, Request
+from .choosing.screening import Selection, screen
+from .fitting.fit import Fit, Horizon
+from .fitting.lending import loan_of
+from .fitting.passes import borrow
 from .fitting.solver import Solver
+from .fitting.targets import Targets
 from .fitting.unknowns import Unknowns
 
 if TYPE_CHECKING:
@@ -46,7 +50,7 @@ class StoredFit:
     follows_convexity, last_start, last_end
         As the calibration showed them. A contract is extrapolated if it passes either date.
     solution
-        Where the solver ended. It is used only if it still gives `model`.
+        Where the solver ended. Only the release that made it uses it, as others may aim elsewhere.
     """
 
     date: ql.Date
@@ -63,47 +67,40 @@ class StoredFit:
     @classmethod
     def of(cls, fit: Fit) -> "StoredFit":
         """This leaves QuantLib's date alone, since any thread may be the one that pickles."""
-        selection, cube, asked = fit.selection, fit.selection.cube, fit.unknowns.asked
-        has_bad_swaptions = cube and (cube.bad or cube.kept)
+        request, cube = fit.plan.request, fit.plan.selection.cube
+        asked = request.freedom
         arguments = {
             **asked.held,
             **({"mean_reversion": "piecewise"} if asked.by_piece else {}),
-            **({"decorrelation": cube.decorrelation} if cube else {}),
             "shape": asked.shape and shape_model(*asked.shape),
-            "max_tenor": selection.limits.max_tenor,
-            "strike_range_bp": 1e4 * selection.limits.strike_range,
-            "first_caplet": selection.terms.first_caplet,
-            "variance_time": selection.terms.variance_time,
-            "at_the_money": selection.at_the_money,
-            "fit_to": "options" if selection.fit_to == "options" else "convexity",
-            "keep_outliers": bool(cube.kept) if cube and has_bad_swaptions else not selection.trims,
+            "max_tenor": request.limits.max_tenor,
+            "strike_range_bp": 1e4 * request.limits.strike_range,
+            **request.conventions._asdict(),
+            "at_the_money": request.aim is Aim.MONEY,
+            "keep_outliers": cube.keeps_bad if cube else request.keep_outliers,
+            "fit_to": "options" if request.aim is Aim.OPTIONS else "convexity",
+            "decorrelation": request.decorrelation,
         }
-        level, smile = (fit.unknowns.knots[name].ends[-1] for name in ("volatility", "smile"))
-        if cube := selection.fitted_cube:
-            level, smile = cube.last_expiry, max(one.swap.times[-1] for one in cube.smiles)
+        solution = _solution(fit) | {
+            "made_with": __version__,
+            "profile": asked.shape and list(asked.shape),
+            "reverts_as_shape": asked.reverts_as_shape,
+        }
         return cls(
-            fit.as_of.date,
-            fit.as_of.fixings,
-            selection.quotes,
+            *fit.as_of,
+            request.quotes,
             fit.frozen_curve,
             arguments,
             _model(fit.dynamics),
-            follows_convexity=not all(item.is_option for item in selection.chosen),
-            last_start=fit.as_of.date + SLACK_DAYS + round(365 * level),
-            last_end=fit.as_of.date + SLACK_DAYS + round(365 * smile),
-            solution={
-                "x": fit.x,
-                "noise": fit.noise,
-                "standard_error": fit.standard_error,
-                "trims": selection.trims,
-                "dropped": selection.dropped,
-                "profile": asked.shape and list(asked.shape),
-            },
+            fit.follows_convexity,
+            *fit.horizon,
+            solution,
         )
 
-    def is_extrapolated(self, period: Period) -> bool:
+    @property
+    def horizon(self) -> Horizon:
         """As in `Fit`."""
-        return ql.Date(period.start) > self.last_start or ql.Date(period.end) > self.last_end
+        return Horizon(self.last_start, self.last_end)
 
     @cached_property
     def fit(self) -> Fit:
@@ -112,41 +109,29 @@ class StoredFit:
 
         # Any warnings were given when the fit was made, and are in the calibration.
         with AsOf(self.date, self.fixings).activated(), one_thread(), collected_warnings():
-            if fit := self._as_solved():
-                return fit
+            if self.solution.get("made_with") == __version__:
+                curves = Curves(self.curve)
+                fit = _as_solved(screen(self._request(), curves.plain), self.solution, curves)
+                if fit and _agree(fit.dynamics, parameters_of(self.model).dynamics()):
+                    return fit
             refit = stages.calibrate(self.quotes, self.curve, start=self.model, **self.arguments)
             return vars(refit)["_fit"]
 
-    def _as_solved(self) -> Fit | None:
-        from .stages import _cube
-
-        given, solution, curves = self.arguments, self.solution, Curves(self.curve)
-        limits = Limits(given["max_tenor"], given["strike_range_bp"] / 1e4)
-        terms, cube, aim = Terms(given["first_caplet"], given["variance_time"]), None, "money"
-        if not given["at_the_money"]:
-            beta, aim = given.get("decorrelation", DEFAULT_DECORRELATION), given["fit_to"]
-            cube = _cube(list(self.quotes), curves, limits, beta, given["keep_outliers"])
-        selection = screen(self.quotes, curves.plain, limits, terms, aim, cube)
-        selection = replace(selection, trims=solution["trims"], dropped=solution["dropped"])
-        freedom = Freedom.asked({name: given.get(name) for name in NAMES}, given["shape"])
-        if solution["profile"]:  # the shape's own, on the very times at which it was read
-            ends, values = solution["profile"]
-            freedom = freedom._replace(shape=Profile(np.array(ends), values))
-        unknowns, x = Unknowns(selection, freedom), np.array(solution["x"], float)
-        stored = parameters_of(self.model).dynamics()
-        if len(x) != unknowns.bounds.shape[1] or not _agree(unknowns.dynamics(x), stored):
-            return None
-        fit = Fit(
-            AsOf(self.date, self.fixings),
-            self.curve,
-            selection,
-            unknowns,
-            x,
-            noise=solution["noise"],
-            standard_error=solution["standard_error"],
-            frozen_curve=self.curve,
+    def _request(self) -> Request:
+        given, profile = self.arguments, self.solution["profile"]
+        freedom = Freedom.asked({name: given.get(name) for name in NAMES}, None)._replace(
+            shape=profile and Profile(np.array(profile[0]), profile[1]),
+            reverts_as_shape=self.solution["reverts_as_shape"],
         )
-        return replace(fit, slopes=Solver(fit, curves).slopes())
+        return Request(
+            self.quotes,
+            freedom,
+            Aim.MONEY if given["at_the_money"] else Aim(given["fit_to"]),
+            Limits(given["max_tenor"], given["strike_range_bp"] / 1e4),
+            Conventions(given["first_caplet"], given["variance_time"]),
+            given["decorrelation"],
+            given["keep_outliers"],
+        )
 
     def around_model(self, rows: "Rows[RangeRow]", rate: float) -> "Rows[RangeRow]":
         """A range of `fit` with the stored model's own figures, widened if need be to hold them."""
@@ -160,19 +145,53 @@ class StoredFit:
                 **vars(own),
                 low_bp=min(row.low_bp, own.convexity_bp),
                 high_bp=max(row.high_bp, own.convexity_bp),
-                extrapolated=own.start > self.last_start or own.end > self.last_end,
+                extrapolated=self.horizon.is_passed_by(own.start, own.end),
             )
             for row, own in zip(rows, table, strict=True)
         )
 
 
+def _solution(fit: Fit) -> dict[str, Any]:
+    return {
+        "x": fit.x,
+        "noise": fit.noise,
+        "standard_error": fit.standard_error,
+        "keep_outliers": fit.plan.request.keep_outliers,
+        "dropped": list(fit.plan.selection.dropped),
+        "lender": fit.lender and _solution(fit.lender),
+    }
+
+
+def _as_solved(selection: Selection, solution: Mapping[str, Any], curves: Curves) -> Fit | None:
+    """The fit that has this `_solution`, if its numbers suit these quotes."""
+    selection = selection.asking(keep_outliers=solution["keep_outliers"])
+    plan = make_plan(selection.setting_aside(solution["dropped"]))
+    if isinstance(plan.lender, Selection):
+        if not (lender := _as_solved(plan.lender, solution["lender"], curves)):
+            return None
+        targets = Targets(plan, loan_of(lender.dynamics))
+    else:
+        lender, targets = None, Targets(plan, borrow(plan.lender, curves)[0])
+    unknowns, x = Unknowns(targets), np.array(solution["x"], float)
+    if len(x) != unknowns.bounds.shape[1]:
+        return None
+    fit = Fit(
+        AsOf.now(),
+        curves.source,
+        targets,
+        unknowns,
+        x,
+        noise=solution["noise"],
+        standard_error=solution["standard_error"],
+        frozen_curve=curves.source,
+        lender=lender,
+    )
+    return replace(fit, slopes=Solver(fit, curves).slopes())
+
+
 def shape_model(ends: Array, values: Mapping[str, Array]) -> SmileHullWhite:
     """The model that has this `Profile`."""
-    alpha, level, strength, tilt = (values[name] for name in NAMES)
-    plain = Dynamics(ends[:-1], alpha, np.exp(level) / 100, 0 * alpha, 0 * alpha)
-    gamma = strength / np.sqrt(plain.sigma_rr(0, ends))
-    y_star = tilt / np.where(gamma > 0, gamma, np.inf)
-    return _model(Dynamics(ends[:-1], alpha, plain.sigma, gamma, y_star))
+    return _model(Profile(ends, values).dynamics())
 
 
 def _columns(dynamics: Dynamics) -> Array:

@@ -16,7 +16,7 @@ from ..core.dates import to_date
 from ..core.files import check_suffix, check_writable, write_whole
 from ..core.pricing import FuturesPricer
 from ..curves.bootstrap import CurveOptions
-from ..desk.comparison import Comparison, listed_strip
+from ..desk.comparison import Comparison, compare, listed_strip
 from ..desk.day import Recipe
 from ..desk.history import run_days
 from ..desk.risk import risk
@@ -84,7 +84,7 @@ class Run:
             (model, fit), date = recipe.model_for(self._market), self._market.date
         if arguments.range and fit is None:
             raise SofrSmileError("--range refits option quotes. Give some, and no --model.")
-        comparison = recipe.compare(self._market, fit) if fit else None
+        comparison = compare(fit) if fit else None
         with AsOf(to_date(date, "--date"), {}).activated():
             listed = listed_strip(model, comparison, arguments.range, **self._given(["rate"]))
             notes = comparison.notes if comparison else ()

@@ -27,10 +27,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("always", SofrSmileWarning)
 
         def messages() -> list[str]:
-            texts = [str(warning.message) for warning in caught]
-            return (
-                texts if arguments.command == "history" else said_once(texts)
-            )  # each day has its own
+            texts = [_text_of(warning.message) for warning in caught]
+            # In a history, each day has its own.
+            return texts if arguments.command == "history" else said_once(texts)
 
         try:
             output, failure = getattr(Run(arguments, messages), arguments.command)(), None
@@ -46,6 +45,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     if failure:
         tell(f"error: {failure}")
     return 1 if failure else 0
+
+
+def _text_of(warning: Warning | str) -> str:
+    """Our own warning's text as it was given, so that it keeps its type."""
+    return warning.args[0] if isinstance(warning, SofrSmileWarning) else str(warning)
 
 
 def _print(output: str) -> str | None:

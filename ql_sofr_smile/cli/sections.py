@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..calibration.judging.result import Calibration, QuoteFit
+from ..calibration.judging.result import Calibration, QuoteFit, fit_of
+from ..calibration.judging.summary import left_out
 from ..core.rows import Rows
 from ..desk.day import Day
 from ..desk.history import History
 from ..instruments.contract import SofrContract
-from ..market.findings import OUTLIER
 from .tables import ROUNDED, Column, Records, Table
 
 MARKET = Column("market_convexity_bp", "Market", "bp", ".1f")
@@ -180,9 +180,11 @@ def quote_table(title: str, rows: Iterable[QuoteFit]) -> Table:
 
 def outlier_table(fit: Calibration) -> Table:
     """The bad quotes that the fit leaves out."""
-    rows = Rows(row for row in fit.left_out if row.reason.startswith(OUTLIER))
+    plan = fit_of(fit).plan
     columns = [Column("quote", "Quote"), Column("reason", "Reason")]
-    return Table("Bad quotes, left out of the fit", columns, rows.records())
+    return Table(
+        "Bad quotes, left out of the fit", columns, left_out(plan, plan.outliers).records()
+    )
 
 
 def parameter_table(records: Sequence[Mapping[str, Any]]) -> Table:

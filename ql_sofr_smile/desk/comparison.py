@@ -1,19 +1,14 @@
 """Three figures side by side: the model, Hull-White at the money, and the replication."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ..calibration.choosing.near_smiles import BESIDE_A_CUBE
 from ..calibration.judging.result import Calibration
-from ..calibration.stages import calibrate
+from ..calibration.stages import hull_white_beside
 from ..core.pricing import FuturesPricer, source_of
-from ..curves.bootstrap import CurveOptions
 from ..curves.table import DEFAULT_RATE, convexity_table
 from ..errors import SofrSmileError, collected_warnings, warn
 from ..instruments.contract import SofrContract, period_of
-from ..market.market import Market
-from ..market.quotes import SwaptionQuote
 from ..model.model import SmileHullWhite
 
 
@@ -60,27 +55,14 @@ def listed_strip(
     return [record | others[record["symbol"]] for record in rows.records()]
 
 
-def compare(
-    market: Market, fit: Calibration, curve: CurveOptions, options: Mapping[str, Any]
-) -> Comparison:
-    """Fit Hull-White at the money, given the `options` with which `fit` was made."""
+def compare(fit: Calibration) -> Comparison:
+    """Fit Hull-White at the money, to the quotes that set this fit's level."""
     is_plain = fit.model.smile == 0 and not any(row.moneyness_bp for row in fit.quotes)
-    if is_plain and "volatility" in fit.fitted:
+    if is_plain and "volatility" in fit.fitted and not (fit.replicated and fit.follows_convexity):
         return Comparison(fit, fit.model)
-    free = dict.fromkeys(("volatility", "smile", "skew", "start", "shape"))
-    options = {**options, **free, "at_the_money": True}
-    # A mean reversion that was fitted to a convexity stands for decorrelation too, and Hull-White
-    # must not borrow that. Otherwise the two share it, so that they differ only by the smile.
-    if not (fit.follows_convexity and "mean_reversion" in fit.fitted):
-        options["mean_reversion"] = fit.model.mean_reversion
-    elif options.get("mean_reversion") == "piecewise":
-        del options["mean_reversion"]
-    if any(row.reason == BESIDE_A_CUBE for row in fit.left_out):
-        swaptions = [quote for quote in market.option_quotes if isinstance(quote, SwaptionQuote)]
-        market = replace(market, option_quotes=swaptions)
     try:
-        with collected_warnings() as doubts:  # they would read as the main fit's
-            plain = calibrate(market, curve, **options)
+        with collected_warnings():  # they would read as the main fit's
+            plain = hull_white_beside(fit)
     except SofrSmileError as error:  # the comparison is no reason to withhold the curve
         warn(f"There is no Hull-White comparison. {error}")
         return Comparison(fit, None)
@@ -89,7 +71,7 @@ def compare(
         f"The Hull-White comparison is rough: it misses {len(plain.quotes)} at-the-money "
         f"volatilities by {plain.rms_bp:.1f} bp rms."
     )
-    return Comparison(fit, plain.model, (note,) if doubts else ())
+    return Comparison(fit, plain.model, (note,) if plain.warnings else ())
 
 
 def convexities_bp(rates: Mapping[str, float], engine: FuturesPricer) -> dict[str, float]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import QuantLib as ql
 
-from ..calibration.fitting.reversion import DEFAULT_MEAN_REVERSION
+from ..calibration.choosing.freedom import DEFAULT_MEAN_REVERSION
 from ..calibration.judging.result import Calibration
 from ..calibration.stages import calibrate
 from ..core.pricing import FuturesPricer
@@ -96,15 +96,11 @@ class Recipe:
         """The curve."""
         return build(market, self.engine(model), self.curve)
 
-    def compare(self, market: Market, fit: Calibration | None) -> Comparison | None:
-        """Hull-White beside the fit, if there was one."""
-        return compare(market, fit, self.curve, self.fit) if fit else None
-
     def run(self, market: Market) -> tuple[Day, BuiltCurve]:
         """The whole day, and its curve."""
         with market.activated():
             model, fit = self.model_for(market)
-            built, comparison = self.build(market, model), self.compare(market, fit)
+            built, comparison = self.build(market, model), compare(fit) if fit else None
             contracts, notes = built.contracts, built.notes
             if comparison:
                 others = comparison.fields({row.symbol: row.futures_rate for row in contracts})

@@ -1,20 +1,72 @@
-"""The warnings about bad option quotes, which the calibration and the replication share."""
+"""Why an option quote is not fitted, and the warnings about bad ones.
+
+The calibration and the replication share these. Both know a quote by its position among the user's.
+"""
 
 from collections.abc import Sequence
+from enum import Enum
+from typing import NamedTuple
 
 from .quotes import Quote, VolatilityQuote
 
-OUTLIER = "outlier: "  # how the reason for leaving out a bad quote begins
 _LARGE_SHARE = 0.2  # of one kind of quote: more than typing errors can explain
 _MOST_NAMED = 12  # in one warning
 
 
-def outlying(bad: Sequence[tuple[Quote, str]], kept: bool) -> str:
-    """The warning for a few bad quotes, each given with its reason."""
+class Reason(Enum):
+    """Each value is the wording that the user sees, with room for a detail."""
+
+    EXPIRED = "expired"
+    EXPIRING = "expired, or expires today"
+    NO_CAPLET = "no caplet after the first"
+    NO_FUTURE = "its future has no quoted price"
+    CROSSED = "crossed market"
+    CABINET = "cabinet price"
+    ONE_SIDED = "one-sided market"
+    BELOW_INTRINSIC = "below intrinsic value"
+    DEEP_IN_THE_MONEY = "deep in the money, with no time value"
+    NO_WEIGHT = "zero weight"
+    TOO_LONG = "longer than {}"
+    PAST_THE_CURVE = "ends after the curve does"
+    TOO_SHORT = "under three months to expiry"
+    DUPLICATE = "in-the-money duplicate"
+    TOO_FAR = "strike over {} bp from the money"
+    NO_TIME_VALUE = "too little time value"
+    NOT_AN_OPTION = "not an option"
+    OFF_THE_MONEY = "no strike near or across the money"
+    OUTLIER = "outlier: {}"
+    THROUGH_VARIANCE = "counted through its variance"
+    LENDS_ITS_SMILE = "lends its smile to the swaptions"
+    BESIDE_A_CUBE = "not fitted beside a swaption cube"
+    SET_ASIDE = "set aside for another fit"
+
+
+class Why(NamedTuple):
+    """A reason, with any detail that its wording needs."""
+
+    reason: Reason
+    detail: str = ""
+
+    def __str__(self) -> str:
+        return self.reason.value.format(self.detail)
+
+
+Findings = dict[int, Why]
+"""Why each of some quotes is not fitted, by its position."""
+
+
+def outlier(detail: str) -> Why:
+    """The reason for leaving out a bad quote."""
+    return Why(Reason.OUTLIER, detail)
+
+
+def outlying(bad: Findings, quotes: Sequence[Quote], kept: bool) -> str:
+    """The warning for a few bad ones among the quotes."""
+    names = _named(bad, quotes)
     if kept:
-        return f"Outlying, but kept in the fit: {_named(bad)}. Check them, or give them no weight."
+        return f"Outlying, but kept in the fit: {names}. Check them, or give them no weight."
     return (
-        f"Outlying, and left out of the fit: {_named(bad)}. Check them; to calibrate to them as "
+        f"Outlying, and left out of the fit: {names}. Check them; to calibrate to them as "
         "they are, give keep_outliers=True (--keep-outliers)."
     )
 
@@ -24,17 +76,17 @@ def is_widespread(bad: int, total: int) -> bool:
     return bad > max(_LARGE_SHARE * total, 3)
 
 
-def widespread(kind: str, bad: Sequence[tuple[Quote, str]], total: int) -> str:
+def widespread(kind: str, bad: Findings, quotes: Sequence[Quote], total: int) -> str:
     """The warning for that many bad quotes."""
     return (
         f"{len(bad)} of {total} {kind}s look wrong. So many point to a unit, a convention or a "
         "stale future's price, not to typing errors, so the fit is not to be trusted. Check the "
-        f"inputs, starting with {_named(bad)}."
+        f"inputs, starting with {_named(bad, quotes)}."
     )
 
 
-def _named(bad: Sequence[tuple[Quote, str]]) -> str:
-    names = "; ".join(f"{quote} ({reason})" for quote, reason in bad[:_MOST_NAMED])
+def _named(bad: Findings, quotes: Sequence[Quote]) -> str:
+    names = "; ".join(f"{quotes[i]} ({bad[i].detail})" for i in list(bad)[:_MOST_NAMED])
     return names + f"; and {len(bad) - _MOST_NAMED} more" * (len(bad) > _MOST_NAMED)
 
 

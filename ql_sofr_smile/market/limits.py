@@ -6,10 +6,16 @@ from typing import NamedTuple
 import QuantLib as ql
 
 from ..core.dates import period, today
+from .findings import Reason, Why
+from .quotes import Quote, SwaptionQuote
 
 SLACK_DAYS = 14
 """Dates this close count as one. A 10Y cap ends a few days after today's date ten years on, and a
 quarterly option expires five days before its future's period starts."""
+
+# The outer part of the strike range, over which a weight fades: 25 bp by default. On the caps of
+# 2024-03-19, moving all rates by 0.5 bp then moves the five-year convexity by at most 0.11%.
+_FADE = 0.1
 
 
 class Limits(NamedTuple):
@@ -25,7 +31,7 @@ class Limits(NamedTuple):
 
     def too_long(
         self, ends: list[int], curve: ql.YieldTermStructureHandle | None, overhang: int = 0
-    ) -> list[str | None]:
+    ) -> list[Why | None]:
         """For each serial number, why a quote that ends then is left out, or None.
 
         A quote that needs a `curve` may end `overhang` days after it.
@@ -35,14 +41,23 @@ class Limits(NamedTuple):
         if curve:
             overhang = max(overhang, SLACK_DAYS * curve.allowsExtrapolation())
             curve_end = curve.maxDate().serialNumber() + overhang
-        last, longer = self.last_day, f"longer than {self.max_tenor}"
-        return [
-            longer if end > last else "ends after the curve does" if end > curve_end else None
-            for end in ends
-        ]
+        last = self.last_day
+        longer, past = Why(Reason.TOO_LONG, self.max_tenor), Why(Reason.PAST_THE_CURVE)
+        return [longer if end > last else past if end > curve_end else None for end in ends]
 
-    def too_far(self, moneyness: float) -> str | None:
-        """Why a quote struck this far above the forward is left out, or None."""
-        if abs(moneyness) > self.strike_range + 1e-12:
-            return f"strike over {1e4 * self.strike_range:g} bp from the money"
-        return None
+    def fade(self, quote: Quote, moneyness: float) -> float:
+        """The share of its weight that a quote keeps if it is struck this far above the forward.
+
+        It falls smoothly to 0 at the limit, so that the result does not jump as rates carry a
+        strike out of range. A strike that follows the forward never drifts, so it does not fade.
+        """
+        inside = 1 - abs(moneyness) / self.strike_range
+        if isinstance(quote, SwaptionQuote) and quote.fixed_strike is None:
+            return float(inside > -1e-9)
+        way = min(max(round(inside / _FADE, 8), 0.0), 1.0)  # so a copy of the curve gives the same
+        return way**2 * (3 - 2 * way)
+
+    @property
+    def too_far(self) -> Why:
+        """The reason for leaving out a quote that keeps no weight."""
+        return Why(Reason.TOO_FAR, f"{1e4 * self.strike_range:g}")

@@ -4,11 +4,12 @@ With any smile, E[exp(±∫ x dt)] is infinite, so the model is defined with the
 number means something only if halving that bound leaves it nearly the same.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
-from ..errors import SofrSmileError, warn
+from ..errors import SofrSmileError, collected_warnings, warn
 from ..numerics import futures
 from ..numerics.dynamics import Array, Dynamics
 from ..numerics.kernel import Kernel
@@ -16,7 +17,20 @@ from ..numerics.kernel import Kernel
 # A rate must move by more than both: a size, and a share of its convexity.
 _WARNING = 0.1e-4, 0.01
 _REFUSAL = 1e-4, 0.25
-FINDING = "the exact model depends on its tails"
+
+
+class TailDoubt(str):
+    """A warning about the tails, which is told from others by its type and not by its wording."""
+
+
+@contextmanager
+def ignored() -> Iterator[None]:
+    """Drop this thread's warnings about the tails, and pass any others on after the block."""
+    with collected_warnings() as messages:
+        yield
+    for message in messages:
+        if not isinstance(message, TailDoubt):
+            warn(message)
 
 
 def is_sound(moved: Array, convexity: Array) -> Array:
@@ -39,17 +53,20 @@ def tell(names: Sequence[str], moved: float, dynamics: Dynamics, end: float, ref
     if len(names) > 3:
         what = f"{names[0]} to {names[-1]} ({len(names)} contracts)"
     size = f"up to {moved * 1e4:.2f} bp" if moved < 0.1 else "over 1,000 bp"
-    found = f"{what}: convexity is uncertain by {size}, because {FINDING} (extreme rate moves)"
+    found = (
+        f"{what}: convexity is uncertain by {size}, because the exact model depends on its tails "
+        "(extreme rate moves)"
+    )
     if refuse:
         raise SofrSmileError(f"{found}, so it gives no price. {_remedy(dynamics, end)}")
-    warn(f"{found}.")
+    warn(TailDoubt(f"{found}."))
 
 
 def said_once(messages: Iterable[str]) -> list[str]:
     """The distinct warnings. The fit, the curve and the table may each find the same tails."""
-    first: dict[str, str] = {}
+    first: dict[object, str] = {}
     for message in messages:
-        first.setdefault(FINDING if FINDING in message else message, message)
+        first.setdefault(TailDoubt if isinstance(message, TailDoubt) else message, str(message))
     return list(first.values())
 
 

@@ -1,7 +1,7 @@
 """A cube: the smiles that count, and the Gaussian model through their variances."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,64 +9,85 @@ import QuantLib as ql
 
 from ..core.dates import today_serial
 from ..core.period import Period
-from ..market.findings import OUTLIER, doubt_low_volatilities, is_widespread, outlying, widespread
+from ..market.findings import Findings, doubt_low_volatilities, is_widespread, outlying, widespread
 from ..market.limits import SLACK_DAYS, Limits
-from ..market.quotes import Quote, SwaptionQuote
+from ..market.quotes import Quote
 from ..numerics.dynamics import Array
 from . import gaussian, sabr, shapes
-from .outliers import Dropped, out_of_line, out_of_scale, out_of_shape
+from .outliers import out_of_line, out_of_scale, out_of_shape
 from .smiles import Smile, read_smiles
 
 # Close to the weekly moves of OIS forwards from January 2024 to March 2025.
 DEFAULT_DECORRELATION = 0.12
 NO_SMILES = (
-    "The swaptions have no smiles, so the replicated convexity lacks what a smile adds, "
-    "about a fifth on real cubes. Add strikes 100 bp or more from the money."
+    "The swaptions have no smiles, so the replicated convexity lacks what a smile adds, about a "
+    "fifth on real cubes. Add strikes 100 bp or more from the money, or lend them a smile from "
+    "caps, listed options or a shape."
 )
 
 
 @dataclass(frozen=True)
 class Cube:
-    """The `smiles` that count, and the quotes that are `left_out` or `bad`, with their reasons.
+    """The swaptions among some `quotes`.
 
-    `kept` holds bad quotes that the user has chosen to leave in.
+    Attributes
+    ----------
+    smiles
+        Those that count, by expiry.
+    left_out, bad
+        Those that are outside the limits, and those that their neighbours contradict.
+    keeps_bad
+        Whether the user has chosen to leave the bad ones in.
+    loan
+        The shapes that stand in where the swaptions' own wings are missing or thin.
     """
 
+    quotes: Sequence[Quote]
     smiles: Sequence[Smile]
-    left_out: Dropped
-    bad: Dropped
     decorrelation: float
-    kept: Sequence[tuple[Quote, str]] = ()
+    left_out: Findings
+    bad: Findings = field(default_factory=dict)
+    keeps_bad: bool = False
+    loan: shapes.Loan | None = None
 
     def within(self, limits: Limits) -> "Cube":
-        """The same, without the strikes that are too far from the money."""
-        points = [point for smile in self.smiles for point in smile.points]
-        far: Dropped = [(p.quote, why) for p in points if (why := limits.too_far(p.offset))]
-        return replace(self, smiles=self._less(far), left_out=self.left_out + far)
+        """The same, with each weight faded towards the limit on strikes, and no quote beyond it."""
+        smiles = []
+        far: Findings = {}
+        for smile in self.smiles:
+            points = [
+                point._replace(weight=point.quote.weight * limits.fade(point.quote, point.offset))
+                for point in smile.points
+            ]
+            far |= {point.position: limits.too_far for point in points if not point.weight}
+            smiles.append(smile if points == smile.points else Smile(smile.swap, points))
+        return replace(self, smiles=_less(smiles, far), left_out=self.left_out | far)
 
-    def trimmed(self) -> "Cube":
-        """The same, with its bad quotes found and taken out."""
+    def trimmed(self, keep: bool = False) -> "Cube":
+        """The same, with its bad quotes found, and taken out unless it is to `keep` them."""
         cube = self
         while found := cube.is_enough and (
             out_of_scale(cube.smiles)
             or out_of_shape(cube.smiles)
             or out_of_line(cube.smiles, cube.model.errors)
         ):
-            cube = replace(cube, smiles=cube._less(found), bad=cube.bad + found)
-        return cube
+            cube = replace(cube, smiles=_less(cube.smiles, found), bad=cube.bad | found)
+        return replace(self, bad=cube.bad, keeps_bad=True) if keep else cube
 
-    def bumped(self, bump: float) -> "Cube":
-        """The same, with every volatility moved by `bump`."""
-        smiles = [
-            Smile(smile.swap, [p._replace(vol=p.vol + bump) for p in smile.points])
-            for smile in self.smiles
-        ]
-        return replace(self, smiles=smiles)
+    def bumped(self, bumps: Array) -> "Cube":
+        """The same, with the volatility of the quote at each position moved by its bump."""
+        smiles = []
+        for smile in self.smiles:
+            points = [
+                point._replace(vol=point.vol + bumps[point.position]) for point in smile.points
+            ]
+            smiles.append(smile if points == smile.points else Smile(smile.swap, points))
+        return self if smiles == self.smiles else replace(self, smiles=smiles)
 
     @property
-    def unused(self) -> Dropped:
-        """Each swaption that does not count, with its reason."""
-        return self.left_out + [(quote, f"{OUTLIER}{reason}") for quote, reason in self.bad]
+    def unused(self) -> Findings:
+        """Why each swaption that does not count is left out."""
+        return self.left_out if self.keeps_bad else self.left_out | self.bad
 
     def doubts(self) -> list[str]:
         """The warnings about its quotes."""
@@ -74,12 +95,12 @@ class Cube:
         found = doubt_low_volatilities(
             "swaption", [(p.quote, p.vol) for p in money], self.last_expiry
         )
-        total = len(self.bad) + sum(len(smile.points) for smile in self.smiles)
-        if is_widespread(len(self.bad) + len(self.kept), total):
-            found.append(widespread("swaption", [*self.bad, *self.kept], total))
-        elif self.bad or self.kept:
-            found.append(outlying([*self.bad, *self.kept], kept=bool(self.kept)))
-        if not self.has_smiles:
+        total = len({*self.bad, *self.positions})
+        if is_widespread(len(self.bad), total):
+            found.append(widespread("swaption", self.bad, self.quotes, total))
+        elif self.bad:
+            found.append(outlying(self.bad, self.quotes, self.keeps_bad))
+        if not (self.has_smiles or self.loan):
             found.append(NO_SMILES)
         pairs = zip(self.smiles, self.curves, strict=True)
         if steep := [s.points[-1].quote for s, curve in pairs if curve.n > 0.99 * sabr.MOST_N]:
@@ -90,13 +111,10 @@ class Cube:
             )
         return found
 
-    def _less(self, dropped: Dropped) -> list[Smile]:
-        gone = {id(quote) for quote, _ in dropped}
-        return [kept for smile in self.smiles if (kept := smile.without(gone)).points]
-
     @property
-    def _drawn(self) -> list[Smile]:
-        return [smile for smile in self.smiles if smile.has_shape]
+    def positions(self) -> list[int]:
+        """Those of the quotes that count."""
+        return [point.position for smile in self.smiles for point in smile.points]
 
     @property
     def is_enough(self) -> bool:
@@ -106,29 +124,24 @@ class Cube:
 
     @property
     def has_smiles(self) -> bool:
-        """Whether, besides, any has the strikes for a smile, which the others can borrow."""
-        return self.is_enough and bool(self._drawn)
+        """Whether any pair of expiry and tenor has the strikes for a smile of its own."""
+        return any(smile.has_shape for smile in self.smiles)
 
-    @property
-    def near(self) -> list[Smile]:
+    @cached_property
+    def lacking(self) -> Array:
+        """The share of each smile that a loan would fill: 1 in a matrix, and 0 in a whole cube."""
+        return shapes.lacking(self.smiles)
+
+    def near(self, borrows: bool) -> list[Smile]:
         """The smiles that expire nearest to their swaps.
 
         They are those of the shortest tenor with a smile, from an expiry of a year on; or from its
-        last expiry, if that comes sooner.
+        last expiry, if that comes sooner. If the cube `borrows`, every tenor has a smile.
         """
-        length = min(smile.length for smile in self._drawn)
-        first = min(0.95, max(smile.swap.expiry for smile in self._drawn if smile.length == length))
+        drawn = [smile for smile in self.smiles if borrows or smile.has_shape]
+        length = min(smile.length for smile in drawn)
+        first = min(0.95, max(smile.swap.expiry for smile in drawn if smile.length == length))
         return [s for s in self.smiles if s.length == length and s.swap.expiry >= first]
-
-    def unevenness(self, quotes: Iterable[Quote]) -> Array:
-        """Each quote's volatility less its smile's smooth curve; 0 for a quote not in the cube."""
-        gaps: dict[int, float] = {}
-        for smile, curve in zip(self.smiles, self.curves, strict=True):
-            offsets, vols, _ = smile.columns
-            gaps |= dict(
-                zip((id(p.quote) for p in smile.points), vols - curve.vols(offsets), strict=True)
-            )
-        return np.array([gaps.get(id(quote), 0.0) for quote in quotes])
 
     @property
     def last_expiry(self) -> float:
@@ -140,19 +153,31 @@ class Cube:
         return period.start <= today_serial() + 365 * self.last_expiry + SLACK_DAYS
 
     @cached_property
+    def curves(self) -> list[sabr.Sabr]:
+        """Each smile's curve."""
+        own = shapes.curves(self.smiles)
+        if self.loan is None:
+            return own
+        rows = zip(self.smiles, own, self.lacking.tolist(), strict=True)
+        return [shapes.blended(smile, curve, self.loan, share) for smile, curve, share in rows]
+
+    @cached_property
     def model(self) -> gaussian.Gaussian:
         """The Gaussian model through the smiles' variances."""
         return self.other_model()
 
     def other_model(
-        self, wings: float | None = 1.0, decorrelation: float | None = None
+        self, wings: float | Array | None = 1.0, decorrelation: float | None = None
     ) -> gaussian.Gaussian:
-        """The same with another choice. `wings` is as in `Sabr.variance`; None ignores smiles."""
+        """The same with another choice.
+
+        `wings` is as in `Sabr.variance`, for all the smiles or for each; None ignores the smiles.
+        """
         columns = [smile.columns for smile in self.smiles]
-        variances = [
-            curve.alpha**2 if wings is None else curve.variance(offsets, wings)
-            for curve, (offsets, _, _) in zip(self.curves, columns, strict=True)
-        ]
+        variances = [curve.alpha**2 for curve in self.curves]
+        if wings is not None:
+            rows = zip(self.curves, columns, np.broadcast_to(wings, len(columns)), strict=True)
+            variances = [curve.variance(offsets, own) for curve, (offsets, _, _), own in rows]
         given = np.array([np.median(weights) for _, _, weights in columns])
         return gaussian.fitted(
             [smile.swap for smile in self.smiles],
@@ -161,19 +186,17 @@ class Cube:
             self.decorrelation if decorrelation is None else decorrelation,
         )
 
-    @cached_property
-    def curves(self) -> list[sabr.Sabr]:
-        """Each smile's curve."""
-        return shapes.curves(self.smiles)
+
+def _less(smiles: Sequence[Smile], gone: Findings) -> list[Smile]:
+    return [kept for smile in smiles if (kept := smile.without(gone)).points]
 
 
 def read_cube(
-    quotes: Iterable[Quote],
+    quotes: Sequence[Quote],
     curve: ql.YieldTermStructureHandle,
     limits: Limits,
     decorrelation: float,
 ) -> Cube:
-    """The swaptions among these quotes, at all their strikes, and with any bad ones still in."""
-    swaptions = [quote for quote in quotes if isinstance(quote, SwaptionQuote)]
-    smiles, left_out = read_smiles(swaptions, curve, limits)
-    return Cube(smiles, list(left_out), [], decorrelation)
+    """The swaptions among these quotes that are within the limits, with any bad ones still in."""
+    smiles, left_out = read_smiles(quotes, curve, limits)
+    return Cube(quotes, smiles, decorrelation, left_out).within(limits)

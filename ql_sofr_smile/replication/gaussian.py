@@ -27,7 +27,7 @@ _STIFFNESS = np.array([0.08, 0.02, 0.15])
 _LEAST_NOISE = 0.01  # in one volatility: the error of the fits to sound real cubes
 
 
-class Swap(NamedTuple):
+class SwapRate(NamedTuple):
     """A swap rate up to its option's `expiry`.
 
     It rises by `exposures[i]` times the integral of a rise in the forwards from `times[i]` to
@@ -65,7 +65,9 @@ class Gaussian(NamedTuple):
         return np.insert(np.insert(cells, 0, 0, -1), 0, 0, -2).cumsum(-1).cumsum(-2)
 
 
-def fitted(swaps: list[Swap], variances: Array, weights: Array, decorrelation: float) -> Gaussian:
+def fitted(
+    swaps: list[SwapRate], variances: Array, weights: Array, decorrelation: float
+) -> Gaussian:
     """The smoothest model that gives these swap rates about these variances a year.
 
     A variance that is to be fully trusted has a weight of 1.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..market.quotes import Quote
+from ..market.findings import Findings, outlier
 from ..numerics.dynamics import Array
 from .smiles import NEIGHBOURS, Smile
 
@@ -13,12 +13,10 @@ _FACTOR = 2.5  # between a volatility and those at the same strike on the neares
 _ROUGHNESS = 0.015, 3.0  # a smile's relative rms error may be the first, plus so many of theirs
 _MISS = 0.12, 3.0  # the same for a whole smile's relative distance from the Gaussian model
 
-Dropped = list[tuple[Quote, str]]
 
-
-def out_of_scale(smiles: Sequence[Smile]) -> Dropped:
+def out_of_scale(smiles: Sequence[Smile]) -> Findings:
     """Quotes that are a multiple or a fraction of those at the nearest strikes or smiles."""
-    found: Dropped = []
+    found: Findings = {}
     for smile in smiles:
         offsets, vols, _ = smile.columns
         groups = [np.array([np.interp(offsets, *s.columns[:2]) for s in smile.nearest(smiles)])]
@@ -32,34 +30,36 @@ def out_of_scale(smiles: Sequence[Smile]) -> Dropped:
         }
         for k, bp in apart.items():
             reason = f"volatility {1e4 * vols[k]:.0f} bp, where its neighbours have {bp:.0f}"
-            found.append((smile.points[k].quote, reason))
+            found[smile.points[k].position] = outlier(reason)
     return found
 
 
-def out_of_shape(smiles: Sequence[Smile]) -> Dropped:
+def out_of_shape(smiles: Sequence[Smile]) -> Findings:
     """In each smile that is far rougher than the nearest, the quote that makes it so.
 
     Unevenness that a vendor repeats from smile to smile is thus no fault of any one quote.
     """
-    found: Dropped = []
+    found: Findings = {}
     drawn = [smile for smile in smiles if smile.has_shape]
     for smile in (smile for smile in drawn if len(smile.points) > 4):
         theirs = np.median([other.roughness for other in smile.nearest(drawn) or [smile]])
         if smile.roughness > np.dot(_ROUGHNESS, [1, theirs]):
-            trials = [(point, smile.without({id(point.quote)})) for point in smile.points]
+            trials = [(point, smile.without({point.position})) for point in smile.points]
             point, rest = min(trials, key=lambda trial: trial[1].roughness)
             gap = 1e4 * (point.vol - rest.first_curve.vols(np.array(point.offset)))
-            found.append((point.quote, f"{gap:+.1f} bp in volatility from the rest of its smile"))
+            found[point.position] = outlier(
+                f"{gap:+.1f} bp in volatility from the rest of its smile"
+            )
     return found
 
 
-def out_of_line(smiles: Sequence[Smile], errors: Array) -> Dropped:
+def out_of_line(smiles: Sequence[Smile], errors: Array) -> Findings:
     """The quotes of the smile that the Gaussian model, with these `errors`, misses by far most."""
     if len(smiles) < 3 * NEIGHBOURS:
-        return []  # the model can follow every one of so few
+        return {}  # the model can follow every one of so few
     sizes = np.abs(errors) * np.sqrt([smile.trust for smile in smiles])
     i = int(sizes.argmax())
     if sizes[i] < np.dot(_MISS, [1, np.median(sizes)]):
-        return []
+        return {}
     reason = f"its smile's level is {np.expm1(-errors[i]):+.0%} from the fit to the cube"
-    return [(point.quote, reason) for point in smiles[i].points]
+    return {point.position: outlier(reason) for point in smiles[i].points}

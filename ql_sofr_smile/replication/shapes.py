@@ -1,11 +1,37 @@
-"""Each smile's final curve, steadied by the smiles around it."""
+"""Each smile's final curve: steadied by the smiles around it, and borrowed where wings are thin."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from ..numerics.dynamics import Array
 from . import sabr
 from .smiles import Smile
+
+# The full smiles that it takes to stand for a whole cube. It was chosen so that no one smile of a
+# real cube, added to its matrix, moves the convexity by more than a few percent.
+_ENOUGH_SMILES = 8
+
+
+class Loan(NamedTuple):
+    """The shapes that another market lends: SABR's n and ρ at each of some expiries, in years."""
+
+    expiries: Array
+    n: Array
+    rho: Array
+
+    def at(self, expiry: float) -> tuple[float, float]:
+        """n and ρ, linear between the expiries and flat outside them."""
+        n, rho = (float(np.interp(expiry, self.expiries, column)) for column in (self.n, self.rho))
+        return n, rho
+
+
+def lacking(smiles: Sequence[Smile]) -> Array:
+    """The share of each smile's shape that neither its own wings nor those of the others give."""
+    own = np.array([smile.wings for smile in smiles])
+    together = own @ [smile.trust for smile in smiles] / _ENOUGH_SMILES
+    return (1 - own) * max(1 - together, 0)
 
 
 def curves(smiles: Sequence[Smile]) -> list[sabr.Sabr]:
@@ -13,10 +39,18 @@ def curves(smiles: Sequence[Smile]) -> list[sabr.Sabr]:
     drawn = [smile for smile in smiles if smile.has_shape]
     usual_n = float(np.median([smile.first_curve.n for smile in drawn] or [0.0]))
     own = {smile: _steadied(smile, smile.nearest(drawn), usual_n) for smile in drawn}
-    return [
-        own.get(smile) or _borrowed(smile, [own[other] for other in smile.nearest(drawn)])
-        for smile in smiles
-    ]
+
+    def from_the_nearest(smile: Smile) -> sabr.Sabr:
+        shapes = [(own[other].n, own[other].rho) for other in smile.nearest(drawn)]
+        return _through(smile, *np.mean(shapes or [(0.0, 0.0)], axis=0))
+
+    return [own.get(smile) or from_the_nearest(smile) for smile in smiles]
+
+
+def blended(smile: Smile, own: sabr.Sabr, loan: Loan, share: float) -> sabr.Sabr:
+    """The smile's `own` curve, moved that `share` of the way to one with the lent shape."""
+    lent = _through(smile, *loan.at(smile.swap.expiry))
+    return sabr.Sabr(*((1 - share) * np.array(own) + share * np.array(lent)).tolist())
 
 
 def _steadied(smile: Smile, neighbours: Sequence[Smile], usual_n: float) -> sabr.Sabr:
@@ -35,10 +69,9 @@ def _steadied(smile: Smile, neighbours: Sequence[Smile], usual_n: float) -> sabr
     return sabr.fitted(smile.swap.expiry, even, usual_n, roughness * len(offsets) ** 0.5)[0]
 
 
-def _borrowed(smile: Smile, others: Sequence[sabr.Sabr]) -> sabr.Sabr:
-    """The mean shape of the `others`, or a flat one, at the level of this smile's quotes."""
+def _through(smile: Smile, n: float, rho: float) -> sabr.Sabr:
+    """The curve with this shape at the level of the smile's quotes."""
     offsets, vols, weights = smile.columns
-    n, rho = np.mean([(other.n, other.rho) for other in others] or [(0.0, 0.0)], axis=0)
     curve = sabr.Sabr(smile.swap.expiry, vols.mean(), n, rho)
     for _ in range(5):  # the shape is in standard deviations, so it moves with the level
         ratio = np.average(vols / curve.vols(offsets), weights=weights)

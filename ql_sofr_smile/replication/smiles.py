@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -13,23 +13,27 @@ import QuantLib as ql
 from ..core.dates import today_serial, years
 from ..core.discounting import discounts
 from ..instruments.swaption import SofrSwaption, coupons_of
+from ..market.findings import Findings, Reason, Why
 from ..market.limits import SLACK_DAYS, Limits
-from ..market.quotes import SwaptionQuote
+from ..market.quotes import Quote, SwaptionQuote
 from ..numerics.dynamics import Array
 from . import sabr
-from .gaussian import Swap
+from .gaussian import SwapRate
 
 # An expiry under three months says more about the next few meetings than about any variance that
 # a convexity is made of.
 _LEAST_DAYS = 85
 NEIGHBOURS = 4  # of a smile: the expiry and the tenor on each side
+FULL_WING = 0.02  # the outer strikes of the usual cubes
 
 
-class Point(NamedTuple):
+class SmilePoint(NamedTuple):
     """A quote as a normal volatility, at its strike less the forward."""
 
     offset: float
     vol: float
+    weight: float
+    position: int
     quote: SwaptionQuote
 
 
@@ -37,8 +41,8 @@ class Point(NamedTuple):
 class Smile:
     """The quotes of one expiry and tenor, by strike."""
 
-    swap: Swap
-    points: list[Point]
+    swap: SwapRate
+    points: list[SmilePoint]
 
     @cached_property
     def length(self) -> float:
@@ -48,11 +52,11 @@ class Smile:
     @cached_property
     def columns(self) -> Array:
         """The offsets, the volatilities and the weights."""
-        return np.array([(offset, vol, quote.weight) for offset, vol, quote in self.points]).T
+        return np.array([(point.offset, point.vol, point.weight) for point in self.points]).T
 
     def without(self, gone: Collection[int]) -> "Smile":
-        """The same, less the quotes with these ids. If it loses none, it keeps its fit."""
-        points = [point for point in self.points if id(point.quote) not in gone]
+        """The same, less the quotes at these positions. If it loses none, it keeps its fit."""
+        points = [point for point in self.points if point.position not in gone]
         return self if len(points) == len(self.points) else Smile(self.swap, points)
 
     def nearest(self, among: Iterable["Smile"]) -> list["Smile"]:
@@ -70,6 +74,18 @@ class Smile:
         offsets, vols, _ = self.columns
         deviation = np.median(vols) * self.swap.expiry**0.5
         return len(set(offsets.round(6))) >= 3 and np.ptp(offsets) > deviation / 3
+
+    @cached_property
+    def wings(self) -> float:
+        """How much of its own shape it shows: 0 for none, and 1 for strikes at ±200 bp or as good.
+
+        A smile rises as the square of the distance from the money, so a strike counts in that way.
+        """
+        offsets, _, weights = self.columns
+        reach = np.minimum((offsets / FULL_WING) ** 2, 1) * np.minimum(
+            weights / np.median(weights), 1
+        )
+        return min(float(reach.sum()) / 2, 1.0) if self.has_shape else 0.0
 
     @cached_property
     def trust(self) -> float:
@@ -104,33 +120,38 @@ class Smile:
 
 
 def read_smiles(
-    quotes: Iterable[SwaptionQuote], curve: ql.YieldTermStructureHandle, limits: Limits
-) -> tuple[list[Smile], list[tuple[SwaptionQuote, str]]]:
-    """The smiles within the limit on tenors, and each other quote with the reason."""
-    grouped, smiles, left_out = defaultdict(list), [], []
-    for quote in quotes:
-        if quote.weight:
-            grouped[quote.expiry, quote.tenor].append(quote)
-        else:
-            left_out.append((quote, "zero weight"))
+    quotes: Sequence[Quote], curve: ql.YieldTermStructureHandle, limits: Limits
+) -> tuple[list[Smile], Findings]:
+    """The smiles within the limit on tenors, by expiry; and why any swaption is not there."""
+    grouped: dict[tuple[str, str], dict[int, SwaptionQuote]] = defaultdict(dict)
+    smiles: list[Smile] = []
+    left_out: Findings = {}
+    for position, quote in enumerate(quotes):
+        if isinstance(quote, SwaptionQuote) and quote.weight:
+            grouped[quote.expiry, quote.tenor][position] = quote
+        elif isinstance(quote, SwaptionQuote):
+            left_out[position] = Why(Reason.NO_WEIGHT)
     limits = min(limits, Limits(), key=lambda one: one.last_day)  # no contract is listed past that
     for (expiry, tenor), own in grouped.items():
         option = SofrSwaption(expiry, tenor, 0.0)
-        (reason,) = limits.too_long([coupons_of(option)[-1][2]], curve, SLACK_DAYS)
+        (why,) = limits.too_long([coupons_of(option)[-1][2]], curve, SLACK_DAYS)
         if option.expiry.serialNumber() < today_serial() + _LEAST_DAYS:
-            reason = reason or "under three months to expiry"
-        if reason:
-            left_out += [(quote, reason) for quote in own]
+            why = why or Why(Reason.TOO_SHORT)
+        if why:
+            left_out |= dict.fromkeys(own, why)
             continue
         forward, swap = _swap(option, curve)
-        points = [_point(quote, forward, swap.expiry) for quote in own]
-        left_out += [(point.quote, "too little time value") for point in points if not point.vol]
+        points = [
+            SmilePoint(*_offset_and_vol(quote, forward, swap.expiry), quote.weight, position, quote)
+            for position, quote in own.items()
+        ]
+        left_out |= {point.position: Why(Reason.NO_TIME_VALUE) for point in points if not point.vol}
         if points := sorted((point for point in points if point.vol), key=lambda p: p.offset):
             smiles.append(Smile(swap, points))
-    return smiles, left_out
+    return sorted(smiles, key=lambda smile: (smile.swap.expiry, smile.length)), left_out
 
 
-def _swap(option: SofrSwaption, curve: ql.YieldTermStructureHandle) -> tuple[float, Swap]:
+def _swap(option: SofrSwaption, curve: ql.YieldTermStructureHandle) -> tuple[float, SwapRate]:
     """The forward swap rate S = (D₀ - Dₙ) / annuity, and its slope in the forwards of each year."""
     coupons = coupons_of(option)
     times = (np.array([coupons[0][0], *(end for _, end, _ in coupons)]) - today_serial()) / 365
@@ -139,15 +160,15 @@ def _swap(option: SofrSwaption, curve: ql.YieldTermStructureHandle) -> tuple[flo
     annuities = (np.diff(times) * 365 / 360 * factors[1:])[::-1].cumsum()[::-1]  # from each year on
     forward = float((factors[0] - factors[-1]) / annuities[0])
     exposures = (factors[-1] + forward * annuities) / annuities[0]
-    return forward, Swap(years(option.expiry), times, exposures)
+    return forward, SwapRate(years(option.expiry), times, exposures)
 
 
-def _point(quote: SwaptionQuote, forward: float, time: float) -> Point:
+def _offset_and_vol(quote: SwaptionQuote, forward: float, time: float) -> tuple[float, float]:
     offset = quote.offset if quote.fixed_strike is None else quote.fixed_strike - forward
     if quote.black_vol is None:
-        return Point(offset, quote.normal_vol or 0.0, quote)
+        return offset, quote.normal_vol or 0.0
     quote.check_lognormal(forward + min(offset, 0), "strike or forward")
     terms = ql.Option.Call if offset > 0 else ql.Option.Put, forward + offset, forward
     price = ql.blackFormula(*terms, quote.black_vol * time**0.5, 1.0, quote.shift)
     vol = ql.bachelierBlackFormulaImpliedVol(*terms, time, price) if price > 1e-14 else 0.0
-    return Point(offset, vol, quote)
+    return offset, vol

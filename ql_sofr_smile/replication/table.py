@@ -1,6 +1,6 @@
-"""`replicated_convexity`: the listed strip, from the covariances of the Gaussian model."""
+"""The listed strip, from the covariances of the Gaussian model."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,18 +9,12 @@ import QuantLib as ql
 from ..core.dates import today_serial
 from ..core.period import Period
 from ..core.rows import LeftOut, Rows
-from ..core.threads import one_thread
-from ..curves.sources import Curves, CurveSource, curve_source, quotes_in
-from ..curves.table import DEFAULT_RATE, ConvexityRow
-from ..errors import SofrSmileError, explained, finite, warn
+from ..curves.table import DEFAULT_RATE, ConvexityRow, three_months_nearer
+from ..errors import SofrSmileError, finite
 from ..instruments.contract import SofrContract, period_of
-from ..market.activation import TURN
-from ..market.limits import Limits
-from ..market.market import Market
-from ..market.quotes import Quote
 from ..numerics.dynamics import Array
 from ..numerics.futures import Payoff
-from .cube import DEFAULT_DECORRELATION, Cube, read_cube
+from .cube import DEFAULT_DECORRELATION, Cube
 from .gaussian import Gaussian
 
 # A noise over both is a warning. They were chosen so that real cubes stay under them, even when
@@ -50,69 +44,6 @@ class Replication(Rows[ReplicatedRow]):
     left_out: Rows[LeftOut]
 
 
-def replicated_convexity(
-    market: Market | Iterable[Quote],
-    curve: CurveSource | None = None,
-    *,
-    decorrelation: float = DEFAULT_DECORRELATION,
-) -> Replication:
-    """Each listed contract's convexity from a swaption cube alone, with no smile model.
-
-    It takes a variance from each smile, and fits a correlated Gaussian model through them. It uses
-    the swaptions that expire in three months or more, end within ten years, and are struck within
-    250 bp of the money; there must be at least five, on three expiries and two tenors. An expiry
-    and tenor with too few strikes borrows the shape of the nearest smiles. Bad quotes are named in
-    a warning, and left out.
-
-    Parameters
-    ----------
-    market, curve
-        As in `calibrate`. Quotes other than swaptions are not used.
-    decorrelation
-        β: rates that are u and v years ahead have correlation exp(-β ln²((u + ¼) / (v + ¼))). With
-        0 they move as one. The default gives 0.77 between nine months and four years.
-
-    Returns
-    -------
-    Rows
-        The rows of `convexity_table`, in bp, with the part of each that comes from the smile
-        (`smile_bp`) and from decorrelation (`correlation_bp`, which is negative), how loosely the
-        swaptions fix it (`noise_bp`), and whether it is `extrapolated`. The table's `left_out`
-        lists the swaptions that are not used.
-
-    Examples
-    --------
-    With one factor and no smile, five years give about ½ × (1%)² × 5.25², or 14 bp.
-
-    >>> import ql_sofr_smile as qs
-    >>> cube = [
-    ...     qs.SwaptionQuote(expiry, tenor, offset=offset, normal_vol=0.01)
-    ...     for expiry in ("1Y", "3Y", "5Y")
-    ...     for tenor in ("1Y", "5Y")
-    ...     for offset in (-0.01, 0, 0.01)
-    ... ]
-    >>> market = qs.Market("2026-03-18", ois={"10Y": 0.0}, option_quotes=cube)
-    >>> rows = qs.replicated_convexity(market, decorrelation=0)
-    >>> [round(row.convexity_bp) for row in rows if row.symbol == "SR3H31"]
-    [14]
-    """
-    check_decorrelation(decorrelation)
-    with market.activated() if isinstance(market, Market) else TURN, one_thread(), explained():
-        quotes, plain = quotes_in(market), Curves(curve_source(market, curve)).plain
-        cube = read_cube(quotes, plain, Limits(), decorrelation).within(Limits()).trimmed()
-        if not cube.is_enough:
-            reasons = "; ".join(sorted({reason for _, reason in cube.left_out}))
-            raise SofrSmileError(
-                f"There are too few swaptions to replicate the convexity: {len(cube.smiles)} pairs "
-                f"of expiry and tenor can be used{f' (left out: {reasons})' * bool(reasons)}. Give "
-                "at least five, on three expiries and two tenors, that end within ten years."
-            )
-        rows = replicated_rows(cube)
-    for doubt in doubts_on(cube):
-        warn(doubt)
-    return rows
-
-
 def check_decorrelation(decorrelation: float) -> None:
     """Refuse a β that is negative, or so large that it was meant as something else."""
     if not 0 <= finite(decorrelation, "decorrelation") <= 1:
@@ -130,6 +61,10 @@ def replicated_rows(cube: Cube) -> Replication:
         for model in (cube.model, cube.other_model(wings=None), cube.other_model(decorrelation=0.0))
     )
     noises = noises_bp(cube.model, periods).tolist()
+    nearer = [period for period in map(three_months_nearer, periods) if period]
+    rolled = dict(
+        zip((p.name for p in nearer), convexities_bp(cube.model, nearer).tolist(), strict=True)
+    )
     rows = Replication(
         ReplicatedRow(
             period.name,
@@ -137,6 +72,7 @@ def replicated_rows(cube: Cube) -> Replication:
             ql.Date(period.end),
             bp,
             DEFAULT_RATE,
+            roll_bp=bp - rolled.get(period.name, 0.0),
             smile_bp=bp - without_smile,
             correlation_bp=bp - correlated,
             noise_bp=noise,
@@ -146,7 +82,7 @@ def replicated_rows(cube: Cube) -> Replication:
             periods, full, at_the_money, one_factor, noises, strict=True
         )
     )
-    rows.left_out = Rows(LeftOut(str(quote), reason) for quote, reason in cube.unused)
+    rows.left_out = Rows(LeftOut(str(cube.quotes[i]), str(why)) for i, why in cube.unused.items())
     return rows
 
 

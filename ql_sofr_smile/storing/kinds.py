@@ -8,6 +8,7 @@ import dataclasses
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
+from ..calibration.choosing.sources import Sources
 from ..calibration.judging.envelope import RangeRow
 from ..calibration.judging.result import Calibration, KindFit, Piece, QuoteFit, stored_fit
 from ..calibration.stored import StoredFit
@@ -212,6 +213,7 @@ KINDS: dict[str, Kind] = {
     "Position": _record(Position),
     # Results
     "Calibration": _record(Calibration, fit=stored_fit),
+    "Sources": _record(Sources),
     "StoredFit": _record(StoredFit),
     "MarketCurve": _named_tuple(MarketCurve),
     "BuiltCurve": _BUILT._replace(make=lambda fields: _BUILT.make(loaded_curve(fields))),

@@ -17,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from ..calibration.choosing.sources import Sources
 from ..calibration.stored import StoredFit, shape_model
 from ..core.dates import CALENDAR
 from ..model.parameters import pieces
@@ -144,13 +145,13 @@ def _built_curve(
 
 def _set_calibration(calibration: Any, state: Fields) -> None:
     fit = state.pop("_fit")
-    fields = state | {"fit": _stored_fit(fit, state["model"])}
+    model = state["model"]
+    fields = state | {"fit": _stored_fit(fit, model), "sources": _sources(fit, model)}
     vars(calibration).update(vars(KINDS["Calibration"].make(fields)))
-    vars(calibration)["sources"] = _sources(fit, state["model"])
 
 
 def _stored_fit(fit: Any, model: Any) -> StoredFit:
-    """The request behind a `Fit`, with its solution."""
+    """The request behind a `Fit`."""
     selection, cube = fit.selection, fit.selection.cube
     (date, fixings), (held, shape, by_piece, *_) = fit.as_of[:2], fit.unknowns.asked
     has_bad_swaptions = cube and (cube.bad or cube.kept)
@@ -183,14 +184,7 @@ def _stored_fit(fit: Any, model: Any) -> StoredFit:
         follows_convexity=any(not _is_option(item) for item in _chosen(fit)),
         last_start=date + _SLACK_DAYS + round(365 * level),
         last_end=date + _SLACK_DAYS + round(365 * smile),
-        solution={
-            "x": fit.x.tolist(),
-            "noise": fit.noise,
-            "standard_error": fit.standard_error,
-            "trims": selection.trims,
-            "dropped": list(selection.dropped),
-            "profile": shape and list(shape[:2]),
-        },
+        solution={},
     )
 
 
@@ -211,7 +205,7 @@ def _follows_cube(fit: Any) -> bool:
     return vars(fit.unknowns)["_pulls_tilt"]
 
 
-def _sources(fit: Any, model: Any) -> dict[str, tuple[str, ...]]:
+def _sources(fit: Any, model: Any) -> Sources:
     """Where release 0.3 took the level, the smile and the mean reversion from."""
     chosen, free, (held, shape, *_) = _chosen(fit), fit.unknowns.free, fit.unknowns.asked
     level = {"given"} if "volatility" in held else set(map(_source, chosen))
@@ -236,8 +230,7 @@ def _sources(fit: Any, model: Any) -> dict[str, tuple[str, ...]]:
         reversion = {"default"}
 
     order = *dict.fromkeys(_SOURCE_OF_BASKET.values()), "shape", "given", "default"
-    found = {"level": level, "smile": smile, "mean_reversion": reversion}
-    return {question: tuple(sorted(names, key=order.index)) for question, names in found.items()}
+    return Sources(*(tuple(sorted(names, key=order.index)) for names in (level, smile, reversion)))
 
 
 def _fixes_mean_reversion(item: Any, last: int) -> bool:

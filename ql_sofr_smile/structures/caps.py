@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from ..calibration.choosing.basket import Terms
+from ..calibration.choosing.basket import Conventions
 from ..calibration.choosing.volatility_baskets import Caps
 from ..core.dates import CALENDAR, period, today, years
 from ..instruments.bachelier import Strip
@@ -18,7 +18,7 @@ from .source import Source, flat_normal
 
 def _cap(tenor: str, curve: ql.YieldTermStructureHandle) -> Strip:
     """The cap at the money, under the default conventions."""
-    return Caps([CapQuote(tenor, normal_vol=0.01)], curve, Terms()).book.strips[0]
+    return Caps([CapQuote(tenor, normal_vol=0.01)], curve, Conventions()).book.strips[0]
 
 
 def flat_caps(source: Source, tenor: str) -> Iterator[Quote]:
@@ -91,7 +91,9 @@ def optionlet_caps(
     """
     structure, cap = source.structure, _cap(tenor, source.curve)
     dates, times = [], []
-    for i, (start, end) in enumerate(Caps.periods(CapQuote(tenor, normal_vol=0.01), Terms()), 1):
+    for i, (start, end) in enumerate(
+        Caps.periods(CapQuote(tenor, normal_vol=0.01), Conventions()), 1
+    ):
         first, last = ql.Date(start), CALENDAR.advance(ql.Date(end), -1, ql.Days)
         if stripped_on is not None and end - start > 80:  # a whole quarter, as the stripper's are
             last = _last_fixing(structure, stripped_on, 3 * i)

@@ -73,7 +73,7 @@ def test_a_released_pickle_shows_what_it_showed(name):
 def test_a_calibration_of_release_0_3_says_how_it_was_made(name, level, smile, mean_reversion):
     sources = pickle.loads(ARCHIVED[f"0.3: fit {name}"][0]).sources
     expected = {"level": level, "smile": smile, "mean_reversion": mean_reversion}
-    assert sources == {question: tuple(names.split()) for question, names in expected.items()}
+    assert vars(sources) == {question: tuple(names.split()) for question, names in expected.items()}
 
 
 def test_a_curve_and_a_calibration_of_release_0_3_give_the_risk_that_they_gave():

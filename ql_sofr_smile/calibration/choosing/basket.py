@@ -1,9 +1,9 @@
-"""A kind of quote as the fit sees it. A new kind is one more entry in `screening.BASKETS`."""
+"""One quote as the fit reads it, and what the fit needs of each kind of quote."""
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import groupby
 from typing import Any, ClassVar, NamedTuple, Protocol
@@ -12,17 +12,19 @@ import numpy as np
 import QuantLib as ql
 
 from ...instruments.bachelier import Strip
+from ...market.findings import Reason
 from ...market.quotes import Quote
 from ...numerics.dynamics import Array, Dynamics
 
+DERIVED = -1
+SMILE_STRIKES = 3  # the fewest that fix a level, a smile and a skew
 
-@dataclass(frozen=True)
-class Terms:
-    """How quotes are read: the vendor's cap conventions, and a bump to every normal volatility."""
+
+class Conventions(NamedTuple):
+    """The vendor's conventions for caps, as in `SofrCap`."""
 
     first_caplet: bool = True
     variance_time: str = "decay"
-    bump: float = 0.0
 
 
 class Reach(NamedTuple):
@@ -34,7 +36,19 @@ class Reach(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """A quote as read on the curve with no convexity. With no time value, `market_vol` is 0."""
+    """A quote as read on the curve with no convexity.
+
+    Attributes
+    ----------
+    position
+        Its place among the user's quotes, or `DERIVED` for one that is worked out from a cube.
+    market_vol, moneyness
+        Its normal volatility, or 0 if it has no time value; and its strike less the forward.
+    weight, fade
+        Its weight in the fit. That includes `fade`, the share of a whole quote for which it counts.
+    shift
+        How far above `market_vol` the fit aims.
+    """
 
     basket: type["Basket"]
     quote: Quote
@@ -42,7 +56,14 @@ class Reading(NamedTuple):
     strip: Strip
     market_vol: float
     weight: float
-    moneyness: float  # the strike less the forward, as rates
+    moneyness: float
+    position: int = DERIVED
+    fade: float = 1.0
+    shift: float = 0.0
+
+    def faded(self, share: float) -> "Reading":
+        """The same, counting for this share of a quote."""
+        return self if share == 1 else self._replace(weight=share * self.weight, fade=share)
 
     @property
     def half_spread(self) -> float:
@@ -75,16 +96,25 @@ class Book(Protocol):
 
 
 class Basket(ABC):
-    """The quotes of one kind, read off one curve. They are fitted in `unit`."""
+    """The quotes of one kind, read off one curve. They are fitted in `unit`.
+
+    `source` is their name in `Sources`. Each of the `shifts` adds to a quote's normal volatility.
+    """
 
     kind: ClassVar[str]
+    source: ClassVar[str]
     quote_type: ClassVar[type[Quote]]
     unit: ClassVar[str] = "normal volatility"
 
     def __init__(
-        self, quotes: Sequence[Any], curve: ql.YieldTermStructureHandle, terms: Terms
+        self,
+        quotes: Sequence[Any],
+        curve: ql.YieldTermStructureHandle,
+        conventions: Conventions,
+        shifts: Sequence[float] | None = None,
     ) -> None:
-        self.quotes, self.terms = quotes, terms
+        self.quotes, self.conventions = quotes, conventions
+        self.shifts = shifts or [0.0] * len(quotes)
         self.book = self._read(curve)
 
     @abstractmethod
@@ -96,9 +126,14 @@ class Basket(ABC):
         """Where the quote sits in time."""
 
     @staticmethod
-    def objection(quote: Any, terms: Terms) -> str | None:
+    def objection(quote: Any, conventions: Conventions) -> Reason | None:
         """Why the quote says nothing whatever the curve, or None."""
         return None
+
+    @classmethod
+    def expiry(cls, quote: Any) -> str:
+        """The label under which its vega is shown."""
+        return cls.reach(quote).section
 
     @staticmethod
     def half_spread(quote: Any) -> float:
@@ -127,16 +162,16 @@ class Basket(ABC):
     def market_vols(self) -> list[float | None]:
         """Each quote as a normal volatility, or None if it has no time value."""
         vols = []
-        for quote, strip in zip(self.quotes, self.book.strips, strict=True):
+        for quote, strip, shift in zip(self.quotes, self.book.strips, self.shifts, strict=True):
             vol = quote.normal_vol
             if vol is None:
                 quote.check_lognormal(min(strip.strike, strip.forwards.min()), "strike or forward")
                 guess = quote.black_vol * (strip.at_the_money + quote.shift)
                 vol = strip.implied(strip.black_time_value(quote.black_vol, quote.shift), guess)
-            vols.append(vol and vol + self.terms.bump)
+            vols.append(vol and vol + shift)
         return vols
 
-    def readings(self) -> list[Reading]:
+    def readings(self, positions: Sequence[int]) -> list[Reading]:
         """Each quote with its place in time and strike, and its normal volatility."""
         return [
             Reading(
@@ -147,9 +182,10 @@ class Basket(ABC):
                 vol if vol and strip.within_reach(vol) else 0.0,
                 quote.weight,
                 strip.strike - strip.at_the_money,
+                position,
             )
-            for quote, strip, vol in zip(
-                self.quotes, self.book.strips, self.market_vols, strict=True
+            for quote, strip, vol, position in zip(
+                self.quotes, self.book.strips, self.market_vols, positions, strict=True
             )
         ]
 
@@ -187,22 +223,27 @@ class Basket(ABC):
 
 
 def baskets(
-    chosen: Sequence[Reading], curve: ql.YieldTermStructureHandle, terms: Terms
+    chosen: Sequence[Reading], curve: ql.YieldTermStructureHandle, conventions: Conventions
 ) -> list[Basket]:
     """The chosen quotes, ready to be priced on this curve.
 
     Each run of one kind makes a basket, so the baskets' errors come in the order of `chosen`.
     """
-    kinds = groupby(chosen, lambda item: item.basket)
-    return [kind([item.quote for item in items], curve, terms) for kind, items in kinds]
+    runs = ((kind, list(items)) for kind, items in groupby(chosen, lambda item: item.basket))
+    return [
+        kind([item.quote for item in items], curve, conventions, [item.shift for item in items])
+        for kind, items in runs
+    ]
 
 
 def sections(chosen: Sequence[Reading]) -> list[list[Reading]]:
-    """The quotes of each smile, by strike."""
+    """The quotes of each smile by strike, with the smiles of each kind in order of expiry."""
     grouped = defaultdict(list)
     for item in chosen:
         grouped[item.basket, item.reach].append(item)
-    return [sorted(items, key=lambda item: item.moneyness) for items in grouped.values()]
+    kinds = list(dict.fromkeys(kind for kind, _ in grouped))
+    order = sorted(grouped, key=lambda key: (kinds.index(key[0]), key[1][1:]))
+    return [sorted(grouped[key], key=lambda item: item.moneyness) for key in order]
 
 
 def strikes(section: Sequence[Reading]) -> int:

@@ -12,11 +12,12 @@ from ...curves.table import DEFAULT_RATE
 from ...errors import SofrSmileError
 from ...instruments.bachelier import Strip
 from ...instruments.contract import SofrContract, period_of
+from ...market.findings import Reason
 from ...market.quotes import ConvexityQuote, Quote
 from ...model.adjustments import terms_of
 from ...numerics import futures
 from ...numerics.dynamics import Array, Dynamics
-from .basket import Basket, Reach, Reading, Terms
+from .basket import Basket, Conventions, Reach, Reading
 
 TICK_BP = 0.5
 
@@ -74,7 +75,7 @@ class Convexities(Basket):
     Under a tick an error counts by its size, since so small a quote may be mostly rounding.
     """
 
-    kind, unit = "convexity quote", "convexity"
+    kind, source, unit = "convexity quote", "convexities", "convexity"
     quote_type: ClassVar[type[Quote]] = ConvexityQuote
     book: _QuoteBook
 
@@ -89,33 +90,21 @@ class Convexities(Basket):
         return Reach(str(quote).partition(" ")[2], level, periods[-1].end)
 
     @staticmethod
-    def objection(quote: Any, terms: Terms) -> str | None:
-        return None if periods_in(quote)[0].is_live(today_serial()) else "expired"
+    def objection(quote: Any, conventions: Conventions) -> Reason | None:
+        return None if periods_in(quote)[0].is_live(today_serial()) else Reason.EXPIRED
 
     @property
     def market_vols(self) -> list[float | None]:
-        """Each quote's Ho-Lee volatility, by which it is compared with others and is bumped."""
+        """Each quote's Ho-Lee volatility, by which it is compared with others and is shifted."""
         quoted = np.array([quote.convexity for quote in self.quotes])
         return np.sqrt(np.maximum(quoted, 1e-12) / self.book.times).tolist()
 
     def values_bp(self, dynamics: Dynamics) -> tuple[Array, Array]:
-        """The quoted convexities, with any bump in volatility, and the model's."""
+        """The quoted convexities, with any shift in volatility, and the model's."""
         quoted = np.array([quote.convexity for quote in self.quotes])
-        if bump := self.terms.bump:
-            quoted += (2 * np.array(self.market_vols) + bump) * bump * self.book.times
+        quoted += (2 * np.array(self.market_vols) + self.shifts) * self.shifts * self.book.times
         return 1e4 * quoted, self.book.time_values(dynamics)
 
     def errors(self, dynamics: Dynamics) -> Array:
         market, model = self.values_bp(dynamics)
         return 100 * (np.arcsinh(model / TICK_BP) - np.arcsinh(market / TICK_BP))
-
-
-class Replicated(Convexities):
-    """Those worked out from a cube, through which any bump in volatility has reached them."""
-
-    kind = "replicated convexity"
-
-    def __init__(
-        self, quotes: Sequence[Any], curve: ql.YieldTermStructureHandle, terms: Terms
-    ) -> None:
-        super().__init__(quotes, curve, Terms())

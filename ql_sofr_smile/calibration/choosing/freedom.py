@@ -1,6 +1,7 @@
-"""What is held and what is fitted: as the user asks, and as far as the quotes allow."""
+"""Which parameters are held, and which are fitted."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,10 @@ import numpy as np
 from ...core.dates import today_serial
 from ...errors import SofrSmileError
 from ...model.model import SmileHullWhite, parameters_of
-from ...model.parameters import NAMES, Parameter, Piecewise, current_values, frozen, steps
+from ...model.parameters import NAMES, Parameter, Piecewise, frozen, steps
 from ...numerics.dynamics import Array, Dynamics, time_grid
-from ..fitting.reversion import DEFAULT_MEAN_REVERSION, anchors
-from .basket import sections, strikes
-from .screening import NEAR_THE_MONEY, Selection
 
+DEFAULT_MEAN_REVERSION = 0.03  # a usual desk setting; the range shows what others would give
 # Above this strength, short options drive the fit to smiles that distort the convexity. It was
 # chosen on the real markets; where it binds, the range shows what other limits would give.
 MOST_STRENGTH = 1.3
@@ -43,6 +42,18 @@ class Profile(NamedTuple):
         """One of the four, at these times."""
         return np.interp(times, self.ends, self.values[name])
 
+    @property
+    def has_smile(self) -> bool:
+        """False for Hull-White."""
+        return bool(np.any(self.values["smile"]))
+
+    def dynamics(self) -> Dynamics:
+        """The model again."""
+        alpha, level, strength, tilt = (np.asarray(self.values[name]) for name in NAMES)
+        plain = Dynamics(self.ends[:-1], alpha, np.exp(level) / 100, 0 * level, 0 * level)
+        gamma = strength / np.sqrt(plain.sigma_rr(0, self.ends))
+        return replace(plain, gamma=gamma, y_star=tilt / np.where(gamma > 0, gamma, np.inf))
+
 
 def _own_date(model: SmileHullWhite) -> int:
     return model.date.serialNumber() if model.date else today_serial()
@@ -56,6 +67,7 @@ class Freedom(NamedTuple):
     by_piece: bool = False  # for a mean reversion that is fitted
     most_strength: float = MOST_STRENGTH
     assumed: float = DEFAULT_MEAN_REVERSION  # wherever the quotes do not fix it
+    reverts_as_shape: bool = False  # whether the mean reversion that is held is the shape's
 
     @classmethod
     def asked(
@@ -74,7 +86,11 @@ class Freedom(NamedTuple):
         if alpha is None:
             rolling = Piecewise(*steps("mean_reversion", shape.mean_reversion, _own_date(shape)))
             held["mean_reversion"] = frozen("mean_reversion", rolling)
-        return cls(held, profile, by_piece)
+        return cls(held, profile, by_piece, reverts_as_shape=alpha is None)
+
+    def holding(self, **values: Parameter) -> "Freedom":
+        """The same, with these parameters held too, unless they are already."""
+        return self._replace(held={**values, **self.held})
 
     @property
     def free(self) -> list[str]:
@@ -85,29 +101,3 @@ class Freedom(NamedTuple):
     def strikes_needed(self) -> int:
         """The strikes that one smile needs to fix the free parameters."""
         return 1 + len({"smile", "skew"}.intersection(self.free))
-
-    def within(self, selection: Selection) -> "Freedom":
-        """The same, with whatever these quotes say nothing about held as well."""
-        chosen = selection.chosen
-        held, most = dict(self.held), max(map(strikes, sections(chosen)))
-        only_the_money = most == 1 and all(abs(c.moneyness) < NEAR_THE_MONEY for c in chosen)
-        if only_the_money and not self.shape:
-            held.setdefault("smile", 0.0)
-        if "smile" in held and (only_the_money or not any(current_values("smile", held["smile"]))):
-            held.setdefault("skew", 0.0)
-        if not (anchors(selection) or selection.sees_mean_reversion):
-            if self.by_piece:
-                raise SofrSmileError(
-                    'mean_reversion is "piecewise", but these quotes cannot fix it. Add swaptions '
-                    "or mid-curve options, or give a number."
-                )
-            held.setdefault("mean_reversion", self.assumed)
-        freedom = self._replace(held=held)
-        if most < freedom.strikes_needed:
-            raise SofrSmileError(
-                f"There are too few strikes to fix a smile: no tenor has more than {most} in "
-                f"range, and {freedom.strikes_needed} are needed. Add strikes, widen "
-                "strike_range_bp, give an earlier model as shape, or hold smile at 0 to fit "
-                "Hull-White."
-            )
-        return freedom

@@ -1,6 +1,6 @@
 """Listed options, which are fitted in price."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,15 +12,14 @@ from ...core.dates import to_date, today_serial
 from ...engines.future_options import FutureOptionBook, OptionTerms
 from ...instruments.bachelier import Strip
 from ...instruments.future_option import Series, series_of
+from ...market.findings import Reason
 from ...market.quotes import FutureOptionQuote, Quote
 from ...numerics.dynamics import Array, Dynamics
 from ...numerics.future_options import EXERCISE_STEPS
-from .basket import Basket, Reach, Terms
+from .basket import Basket, Conventions, Reach
 
 CABINET = 0.0025  # CME's least price for an option, in points
 _STEPS = 16  # of early exercise within the fit: good to 0.02 bp, at a fifth of the cost
-BELOW_INTRINSIC = "below intrinsic value"
-_CABINET_PRICE = "cabinet price"
 
 
 class ListedOptions(Basket):
@@ -30,7 +29,7 @@ class ListedOptions(Basket):
     the fit and brought up to date between rounds.
     """
 
-    kind, quote_type, unit = "listed option", FutureOptionQuote, "price"
+    kind, source, quote_type, unit = "listed option", "options", FutureOptionQuote, "price"
     book: FutureOptionBook
     _premiums: Array | float = 0.0
 
@@ -52,6 +51,10 @@ class ListedOptions(Basket):
         series = ListedOptions.series(quote)
         return Reach(series.code, series.expiry, series.period.end)
 
+    @classmethod
+    def expiry(cls, quote: FutureOptionQuote) -> str:
+        return ql.Date(cls.series(quote).expiry).ISO()
+
     @staticmethod
     def half_spread(quote: FutureOptionQuote) -> float:
         return 0.0 if quote.bid is None or not quote.ask else 50 * (quote.ask - quote.bid)
@@ -71,20 +74,24 @@ class ListedOptions(Basket):
         return replace(quote, strike=quote.future_price, price=price, bid=None, ask=None)
 
     @staticmethod
-    def objection(quote: FutureOptionQuote, terms: Terms) -> str | None:
+    def objection(quote: FutureOptionQuote, conventions: Conventions) -> Reason | None:
         return _price_objection(quote, today_serial())
 
     @staticmethod
-    def duplicates(quotes: Sequence[Quote]) -> list[Quote]:
-        """Options in the money whose twin is quoted: it says the same with less early exercise."""
+    def duplicates(quotes: Mapping[int, Quote]) -> list[int]:
+        """Where an option is in the money, and its twin says the same with less early exercise."""
         now, series = today_serial(), ListedOptions.series
-        listed = [q for q in quotes if isinstance(q, FutureOptionQuote) and q.future_price]
+        listed = {
+            i: q for i, q in quotes.items() if isinstance(q, FutureOptionQuote) and q.future_price
+        }
         twins = {
             (series(q), q.strike)
-            for q in listed
-            if _intrinsic(q) <= 0 and _price_objection(q, now) in (None, _CABINET_PRICE)
+            for q in listed.values()
+            if _intrinsic(q) <= 0 and _price_objection(q, now) in (None, Reason.CABINET)
         }
-        return [q for q in listed if _intrinsic(q) > 0 and (series(q), q.strike) in twins]
+        return [
+            i for i, q in listed.items() if _intrinsic(q) > 0 and (series(q), q.strike) in twins
+        ]
 
     def update_early_exercise(self, dynamics: Dynamics, final: bool = False) -> None:
         self._premiums = self.book.early_exercise(dynamics, EXERCISE_STEPS if final else _STEPS)
@@ -96,11 +103,11 @@ class ListedOptions(Basket):
 
     @cached_property
     def _market_values(self) -> Array:
-        """Quoted prices less intrinsic value, with any bump in volatility."""
+        """Quoted prices less intrinsic value, with any shift in volatility."""
         values = np.array([quote.mid for quote in self.quotes]) - self._intrinsic_values
-        if self.terms.bump:
-            for i, strip in enumerate(self.book.strips):
-                values[i] = strip.time_value((strip.implied(values[i]) or 0.01) + self.terms.bump)
+        for i, (strip, shift) in enumerate(zip(self.book.strips, self.shifts, strict=True)):
+            if shift:
+                values[i] = strip.time_value((strip.implied(values[i]) or 0.01) + shift)
         return values
 
     @property
@@ -126,19 +133,19 @@ def _intrinsic(quote: Any) -> float:
     return quote.option_type * (quote.future_price - quote.strike)
 
 
-def _price_objection(quote: FutureOptionQuote, now: int) -> str | None:
+def _price_objection(quote: FutureOptionQuote, now: int) -> Reason | None:
     if ListedOptions.series(quote).expiry <= now:
-        return "expired, or expires today"
+        return Reason.EXPIRING
     if quote.future_price is None:
-        return "its future has no quoted price"
+        return Reason.NO_FUTURE
     if quote.bid is not None and quote.ask and quote.bid > quote.ask:
-        return "crossed market"
+        return Reason.CROSSED
     if quote.mid is None:
-        return _CABINET_PRICE if (quote.ask or 1) <= 2 * CABINET else "one-sided market"
+        return Reason.CABINET if (quote.ask or 1) <= 2 * CABINET else Reason.ONE_SIDED
     if quote.mid < _intrinsic(quote) - 1e-9:
-        return BELOW_INTRINSIC
+        return Reason.BELOW_INTRINSIC
     if quote.mid <= CABINET + 1e-9:
-        return _CABINET_PRICE
+        return Reason.CABINET
     if quote.mid <= _intrinsic(quote) + CABINET + 1e-9:
-        return "deep in the money, with no time value"
+        return Reason.DEEP_IN_THE_MONEY
     return None

@@ -3,21 +3,22 @@
 A poor fit is smooth in strike and a bad quote is not, so neither is taken for the other.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from statistics import median
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ...market.findings import OUTLIER, is_widespread, outlying, widespread
-from ...market.quotes import FutureOptionQuote, Quote
+from ...market.findings import Findings, Reason, is_widespread, outlier, outlying, widespread
+from ...market.quotes import FutureOptionQuote
 from ...numerics.dynamics import Array
-from .basket import Reading, sections
-from .convexity_basket import TICK_BP, Convexities, quoted_bp
-from .listed_basket import BELOW_INTRINSIC, ListedOptions
-from .screening import BASKETS, NO_TIME_VALUE, Selection
+from .basket import DERIVED, Reading, sections
+from .convexity_basket import TICK_BP, quoted_bp
+from .listed_basket import ListedOptions
+from .plan import Method, Plan
+from .screening import BASKETS, Selection
 
 _FEW = 4  # a smile with fewer strikes than this cannot vouch for its own quotes
 
@@ -31,67 +32,62 @@ _WIDE_BP = 10.0  # by which a spread must exceed its neighbours'
 _MULTIPLE = 3.0  # times the typical error or spread at the nearest strikes
 
 
-class Finding(NamedTuple):
-    """A bad quote, and why."""
-
-    quote: Quote
-    reason: str
-
-
-def before_fitting(selection: Selection) -> list[Finding]:
-    """The bad quotes that show with no model."""
-    # A cube has tested its own quotes, against far more neighbours.
-    options = [i for i in selection.in_range if i.is_option and not selection.fitted_cube]
-    return _out_of_scale(options) or _too_wide(options) or _odd_convexities(selection.chosen)
+def before_fitting(plan: Plan, chosen: Sequence[Reading]) -> Findings:
+    """The bad quotes that show with no model. `chosen` is all that the fit aims at."""
+    if plan.method is Method.REPLICATION:  # whose cube has left out its own bad quotes
+        return _odd_convexities(chosen)
+    options = [item for item in plan.used if item.is_option]
+    cube = None if plan.method is Method.EVERY_QUOTE else plan.selection.cube
+    in_cube = {i.position: cube.bad[i.position] for i in options if cube and i.position in cube.bad}
+    return in_cube or _out_of_scale(options) or _too_wide(options) or _odd_convexities(chosen)
 
 
-def after_fitting(selection: Selection, errors: Array) -> list[Finding]:
+def after_fitting(plan: Plan, errors: Array) -> Findings:
     """The quotes that a robust fit, with these errors, shows to be bad."""
-    if selection.at_the_money or selection.fitted_cube:  # the errors are not the quotes' own
-        return []
-    chosen = selection.chosen
-    error_of = {id(item.quote): error for item, error in zip(chosen, errors.tolist(), strict=True)}
-    chosen = [item for item in chosen if item.is_option]
-    found = [*_spikes(chosen, error_of), *_parity_breaks(chosen, error_of, selection.remaining)]
-    return list({id(finding.quote): finding for finding in found}.values())
+    if plan.method in (Method.REPLICATION, Method.AT_THE_MONEY):
+        return {}  # the errors are not the quotes' own
+    error_of = dict(zip((item.position for item in plan.readings), errors.tolist(), strict=True))
+    options = [item for item in plan.readings if item.is_option]
+    return _spikes(options, error_of) | _parity_breaks(options, error_of, plan.selection)
 
 
-def as_dropped(found: Sequence[Finding]) -> list[tuple[Quote, str]]:
-    """The findings as a selection records them."""
-    return [(quote, f"{OUTLIER}{reason}") for quote, reason in found]
-
-
-def verdict(whole: Selection, trimmed: Selection, keep: bool) -> tuple[bool, str | None]:
-    """Whether to fit the `whole` selection after all, and the warning about its bad quotes."""
-    bad = [Finding(quote, reason.removeprefix(OUTLIER)) for quote, reason in trimmed.dropped]
-    unusable = [] if whole.fitted_cube else _impossible(whole)
-    if message := _widespread([*bad, *unusable], trimmed.chosen):
+def verdict(whole: Plan, trimmed: Plan) -> tuple[bool, str | None]:
+    """Whether to fit all the quotes after all, and the warning about the bad ones."""
+    request, known = whole.request, whole.selection.dropped
+    bad = {i: why for i, why in trimmed.selection.dropped.items() if i not in known}
+    unusable = {} if whole.method is Method.REPLICATION else _impossible(whole)
+    if message := _widespread(bad | unusable, trimmed):
         return True, message
+    keep = request.keep_outliers
     if not keep:  # a price below intrinsic value is routine, and the screen's reason says it all
-        bad += [finding for finding in unusable if not isinstance(finding.quote, FutureOptionQuote)]
-    return keep, outlying(bad, keep) if bad else None
+        bad |= {
+            i: why
+            for i, why in unusable.items()
+            if not isinstance(request.quotes[i], FutureOptionQuote)
+        }
+    return keep, outlying(bad, request.quotes, keep) if bad else None
 
 
-def _impossible(selection: Selection) -> list[Finding]:
+def _impossible(plan: Plan) -> Findings:
     """Of the quotes that the screen left out, those that are wrong and not just uninformative."""
-    chosen, quotes, within = selection.in_range, selection.quotes, selection.limits.strike_range
-    reasons, found = {row.quote: row.reason for row in selection.left_out}, []
-    if not {BELOW_INTRINSIC, NO_TIME_VALUE} & {*reasons.values()}:
-        return []
-    smiles = {(items[0].basket, items[0].reach): items for items in sections(chosen)}
-    for quote in quotes:
-        reason = reasons.get(str(quote))
+    request, found = plan.request, {}
+    smiles = {(items[0].basket, items[0].reach): items for items in sections(plan.used)}
+    for i, why in plan.reasons.items():
+        quote = request.quotes[i]
         if isinstance(quote, FutureOptionQuote):
-            if reason == BELOW_INTRINSIC and quote.future_price and quote.mid:
+            if why.reason is Reason.BELOW_INTRINSIC and quote.future_price and quote.mid:
                 distance = abs(quote.future_price - quote.strike)
-                gap = 100 * (distance - quote.mid)
-                if distance < 100 * within and gap > _PARITY_BP + ListedOptions.half_spread(quote):
-                    found.append(Finding(quote, f"{gap:.1f} bp below intrinsic value"))
-        elif reason == NO_TIME_VALUE:
-            basket = next(b for b in BASKETS if b.quote_type is type(quote))
+                gap, is_near = (
+                    100 * (distance - quote.mid),
+                    distance < 100 * request.limits.strike_range,
+                )
+                if is_near and gap > _PARITY_BP + ListedOptions.half_spread(quote):
+                    found[i] = outlier(f"{gap:.1f} bp below intrinsic value")
+        elif why.reason is Reason.NO_TIME_VALUE:
+            basket = BASKETS[type(quote)]
             others = [_quoted(item.quote) for item in smiles.get((basket, basket.reach(quote)), ())]
             if others and _apart(_quoted(quote), others, _TENOR_FACTOR):
-                found.append(Finding(quote, "a fraction of its neighbours' volatility"))
+                found[i] = outlier("a fraction of its neighbours' volatility")
     return found
 
 
@@ -99,9 +95,9 @@ def _quoted(quote: Any) -> float:
     return quote.normal_vol or quote.black_vol
 
 
-def _out_of_scale(chosen: Sequence[Reading]) -> list[Finding]:
+def _out_of_scale(chosen: Sequence[Reading]) -> Findings:
     """Quotes whose volatility is a multiple or a fraction of their neighbours'. It needs no fit."""
-    smiles, found = sorted(sections(chosen), key=lambda items: items[0].reach[1:]), []
+    smiles, found = sorted(sections(chosen), key=lambda items: items[0].reach[1:]), {}
     for kind in dict.fromkeys(item.basket for item in chosen):
         own = [items for items in smiles if items[0].basket is kind]
         apart = list(_apart_from_neighbours(own))
@@ -109,7 +105,7 @@ def _out_of_scale(chosen: Sequence[Reading]) -> list[Finding]:
             apart = sorted(apart, key=lambda pair: abs(np.log(pair[0].market_vol / pair[1])))[-1:]
         for item, theirs in apart:
             reason = f"{1e4 * item.market_vol:.0f} bp, where its neighbours have {1e4 * theirs:.0f}"
-            found.append(Finding(item.quote, f"volatility {reason}"))
+            found[item.position] = outlier(f"volatility {reason}")
     return found
 
 
@@ -145,7 +141,7 @@ def _apart(value: float, others: list[float], factor: float) -> bool:
     return sum(not 1 / factor < value / other < factor for other in others) > 0.7 * len(others)
 
 
-def _odd_convexities(readings: Sequence[Reading]) -> list[Finding]:
+def _odd_convexities(readings: Sequence[Reading]) -> Findings:
     """The quoted convexity, if any, that is most out of scale with the nearest, by over a tick.
 
     Those that are replicated from a cube count among the nearest.
@@ -154,19 +150,19 @@ def _odd_convexities(readings: Sequence[Reading]) -> list[Finding]:
     vols, found = [item.market_vol for item in items], []
     for i, item in enumerate(items):
         variances = [vol**2 for vol in _around(vols, i, 4)]  # in which convexity is linear
-        if item.basket is not Convexities or len(variances) < 2:
+        if item.position == DERIVED or len(variances) < 2:
             continue
         own, theirs = quoted_bp(item), 1e4 * median(variances) * item.strip.times[0]
         if _apart(vols[i] ** 2, variances, _STRIKE_FACTOR) and abs(own - theirs) > TICK_BP:
             reason = f"{own:.1f} bp, where its neighbours imply {theirs:.1f}"
             size = abs(np.log(vols[i] ** 2 / median(variances)))
-            found.append((size, Finding(item.quote, reason)))
-    return [max(found, key=lambda pair: pair[0])[1]] if found else []
+            found.append((size, {item.position: outlier(reason)}))
+    return max(found, key=lambda pair: pair[0])[1] if found else {}
 
 
-def _too_wide(chosen: Sequence[Reading]) -> list[Finding]:
+def _too_wide(chosen: Sequence[Reading]) -> Findings:
     """Markets so much wider than their neighbours that one side must be stale."""
-    found = []
+    found = {}
     for items in sections(chosen):
         spreads = [2 * item.half_spread for item in items]
         for i, (item, own) in enumerate(zip(items, spreads, strict=True)):
@@ -174,14 +170,15 @@ def _too_wide(chosen: Sequence[Reading]) -> list[Finding]:
                 theirs = median(_around(spreads, i, 4))
                 if own > _WIDE_BP + _MULTIPLE * theirs and theirs > 0:
                     reason = f"spread {own:.1f} bp, where its neighbours have {theirs:.1f}"
-                    found.append(Finding(item.quote, reason))
+                    found[item.position] = outlier(reason)
     return found
 
 
-def _spikes(chosen: Sequence[Reading], error_of: dict[int, float]) -> Iterator[Finding]:
+def _spikes(chosen: Sequence[Reading], error_of: dict[int, float]) -> Findings:
     """Quotes whose error is unlike those at the strikes around them."""
+    found = {}
     for items in sections(chosen):
-        errors, in_price = [error_of[id(item.quote)] for item in items], items[0].in_price
+        errors, in_price = [error_of[item.position] for item in items], items[0].in_price
         few, unit = len(items) < _FEW, "price" if in_price else "volatility"
         if few and not in_price:
             continue  # the tenor has its own knot, so the fit follows these wherever they are
@@ -192,7 +189,8 @@ def _spikes(chosen: Sequence[Reading], error_of: dict[int, float]) -> Iterator[F
                 typical = 0.0 if few else median(map(abs, _around(errors, i, 4)))
                 if _surprise(items, errors, i) > max(limit, _MULTIPLE * typical):
                     reason = f"{-errors[i]:+.1f} bp in {unit} from the fit to its neighbours"
-                    yield Finding(item.quote, reason)
+                    found[item.position] = outlier(reason)
+    return found
 
 
 def _surprise(items: list[Reading], errors: list[float], i: int) -> float:
@@ -208,18 +206,19 @@ def _surprise(items: list[Reading], errors: list[float], i: int) -> float:
 
 
 def _parity_breaks(
-    chosen: Sequence[Reading], error_of: dict[int, float], quotes: Sequence[Quote]
-) -> Iterator[Finding]:
+    chosen: Sequence[Reading], error_of: dict[int, float], selection: Selection
+) -> Findings:
     """Of a call and a put that disagree beyond their spreads, the one further from the fit."""
     at_strike: dict[object, list[Any]] = defaultdict(list)
-    for quote in quotes:
+    found = {}
+    for position, quote in selection.remaining.items():
         if isinstance(quote, FutureOptionQuote) and quote.mid and quote.weight:
-            at_strike[ListedOptions.series(quote), quote.strike].append(quote)
+            at_strike[ListedOptions.series(quote), quote.strike].append((position, quote))
     for item in chosen:
         own = item.quote
         if not isinstance(own, FutureOptionQuote):
             continue
-        for twin in at_strike[ListedOptions.series(own), own.strike]:
+        for position, twin in at_strike[ListedOptions.series(own), own.strike]:
             if twin.option_type == own.option_type:
                 continue
             # For American options, the difference lies between the forward and its present value.
@@ -228,19 +227,18 @@ def _parity_breaks(
             gap = 100 * (twin.mid - own.mid)
             gap -= min(max(gap, low), high)
             if abs(gap) > _PARITY_BP + item.half_spread + ListedOptions.half_spread(twin):
-                error = error_of[id(own)]
-                guilty = own if abs(error) > abs(error - gap) else twin
-                yield Finding(guilty, f"breaks put-call parity by {abs(gap):.1f} bp")
+                error = error_of[item.position]
+                guilty = item.position if abs(error) > abs(error - gap) else position
+                found[guilty] = outlier(f"breaks put-call parity by {abs(gap):.1f} bp")
+    return found
 
 
-def _widespread(bad: Sequence[Finding], sound: Sequence[Reading]) -> str | None:
+def _widespread(bad: Findings, trimmed: Plan) -> str | None:
     """The warning, if so many quotes of a kind look bad that the fault is not in single quotes."""
-    counts = Counter(type(finding.quote) for finding in bad)
-    for basket in BASKETS:
-        count = counts[basket.quote_type]
-        total = count + sum(item.basket is basket for item in sound)
-        if is_widespread(count, total):
-            return widespread(
-                basket.kind, [f for f in bad if type(f.quote) is basket.quote_type], total
-            )
+    quotes = trimmed.request.quotes
+    for quote_type, basket in BASKETS.items():
+        own = {i: why for i, why in bad.items() if type(quotes[i]) is quote_type}
+        total = len(own) + sum(item.basket is basket for item in trimmed.used)
+        if is_widespread(len(own), total):
+            return widespread(basket.kind, own, quotes, total)
     return None

@@ -1,224 +1,127 @@
-"""Which quotes the fit uses, with a reason for each that it does not.
+"""Which quotes are sound enough to use, with a reason for each that is not.
 
 `screen` reads each quote off the curve, once. Whatever follows, such as taking out a bad quote or
 trying other limits on the strikes, only picks again among those readings.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
-import numpy as np
 import QuantLib as ql
 
-from ...core.rows import LeftOut
-from ...errors import SofrSmileError
-from ...market.limits import Limits
+from ...market.findings import Findings, Reason, Why
 from ...market.quotes import Quote
-from ...numerics.dynamics import Array
-from ...replication.cube import Cube
-from . import near_smiles
-from .basket import Basket, Reading, Terms, sections
-from .convexity_basket import Convexities, Replicated
+from ...replication.cube import Cube, read_cube
+from .basket import Basket, Reading
+from .convexity_basket import Convexities
 from .listed_basket import ListedOptions
-from .near_smiles import BESIDE_A_CUBE, THROUGH_VARIANCE
+from .request import Request
 from .volatility_baskets import Caplets, Caps, Swaptions
 
-BASKETS: tuple[type[Basket], ...] = (Caps, Caplets, ListedOptions, Swaptions, Convexities)
-NEAR_THE_MONEY = 0.0025  # the usual gap between quoted strikes
-NO_TIME_VALUE = "too little time value"
-ONE_SIDED = "no strike near or across the money"
+_KINDS: tuple[type[Basket], ...] = (Caps, Caplets, ListedOptions, Swaptions, Convexities)
+BASKETS = {basket.quote_type: basket for basket in _KINDS}
 _MODEL_ERROR_BP = 1.0  # in price, two ticks: no spread makes a quote surer than the model is
 
 
 @dataclass(frozen=True)
 class Selection:
-    """The choice of quotes for one fit.
+    """The quotes of a request, as read.
 
     Attributes
     ----------
-    quotes, readings, unread
-        The quotes as given; those that have a meaning; and the rest, with their reasons.
-    fit_to
-        "convexity" or "options", as in `calibrate`; or "money", for each smile's level there.
+    readings, unread
+        The quotes that have a meaning, grouped by kind; and why each of the rest has none.
     cube
         The swaptions as smiles, if they are enough to replicate from.
-    trims, dropped
-        Whether bad quotes are taken out; and those that have been, with their reasons.
+    dropped
+        The quotes that have been taken out since: as bad ones, or for another fit.
     """
 
-    quotes: Sequence[Quote]
+    request: Request
     readings: Sequence[Reading]
-    unread: Sequence[tuple[Quote, str]]
-    limits: Limits
-    terms: Terms
-    fit_to: str
+    unread: Findings
     cube: Cube | None
-    trims: bool = True
-    dropped: Sequence[tuple[Quote, str]] = ()
+    dropped: Findings = field(default_factory=dict)
 
-    def without(self, quotes: Iterable[tuple[Quote, str]]) -> "Selection":
-        """The same, less these quotes, each given with its reason."""
-        return replace(self, dropped=[*self.dropped, *quotes])
+    def asking(self, **changes: Any) -> "Selection":
+        """The same quotes, with these fields of the request changed."""
+        return replace(self, request=self.request._replace(**changes))
 
-    def bumped(self, bump: float) -> "Selection":
-        """The same quotes, with every normal volatility moved by `bump`."""
-        cube = self.fitted_cube and self.fitted_cube.bumped(bump)
-        return replace(self, terms=replace(self.terms, bump=bump), cube=cube)
+    def without(self, found: Findings) -> "Selection":
+        """The same, less these quotes."""
+        return replace(self, dropped=self.dropped | found)
 
-    @property
-    def at_the_money(self) -> bool:
-        """Whether each smile gives only its level at the money."""
-        return self.fit_to == "money"
+    def setting_aside(self, positions: Collection[int]) -> "Selection":
+        """The same, as if the quotes at these positions had not been given."""
+        return self.without(dict.fromkeys(positions, Why(Reason.SET_ASIDE)))
 
-    @property
-    def fitted_cube(self) -> Cube | None:
-        """The cube, if the fit is to its replicated convexity."""
-        fits = self.fit_to == "convexity" and self.cube and self.cube.has_smiles
-        return self.cube if fits else None
+    def only(self, *sources: str) -> "Selection":
+        """The same, with no other kinds of quote than these."""
+        quotes = enumerate(self.request.quotes)
+        others = [i for i, quote in quotes if BASKETS[type(quote)].source not in sources]
+        cube = self.cube if Swaptions.source in sources else None
+        return replace(self.setting_aside(others), cube=cube)
 
     @property
-    def remaining(self) -> list[Quote]:
-        """The quotes as given, less the dropped."""
-        gone = {id(quote) for quote, _ in self.dropped}
-        return [quote for quote in self.quotes if id(quote) not in gone]
+    def remaining(self) -> dict[int, Quote]:
+        """The quotes that are not dropped, by position."""
+        return {i: quote for i, quote in enumerate(self.request.quotes) if i not in self.dropped}
 
     @cached_property
-    def _reasons(self) -> list[tuple[Reading, str | None]]:
-        """Each reading that is not dropped, with why it is not fitted, or None."""
-        gone = {id(quote) for quote, _ in self.dropped}
-        twins = set(map(id, ListedOptions.duplicates(self.remaining)))
-        cube, has_options = self.fitted_cube, any(item.is_option for item in self.readings)
-        in_cube = near_smiles.roles(cube) if cube else {}
-
-        def reason(item: Reading) -> str | None:
-            if not item.is_option:
-                return "not an option" if self.at_the_money and has_options else None
-            if id(item.quote) in twins:
-                return "in-the-money duplicate"
-            if far := self.limits.too_far(item.moneyness):
-                return far
-            if not item.market_vol:
-                return NO_TIME_VALUE
-            return in_cube.get(id(item.quote), BESIDE_A_CUBE) if cube else None
-
-        return [(item, reason(item)) for item in self.readings if id(item.quote) not in gone]
+    def unsound(self) -> Findings:
+        """Why each quote that cannot be used is left out."""
+        limits, twins = self.request.limits, set(ListedOptions.duplicates(self.remaining))
+        found = dict(self.unread)
+        for item in (item for item in self.readings if item.is_option):
+            if item.position in twins:
+                found[item.position] = Why(Reason.DUPLICATE)
+            elif not limits.fade(item.quote, item.moneyness):
+                found[item.position] = limits.too_far
+            elif not item.market_vol:
+                found[item.position] = Why(Reason.NO_TIME_VALUE)
+        return found | self.dropped
 
     @cached_property
-    def in_range(self) -> list[Reading]:
-        """The quotes that pass every test, grouped by kind."""
-        passed = [item for item, reason in self._reasons if not reason]
-        return [item for basket in BASKETS for item in _weighted_by_spread(passed, basket)]
-
-    @cached_property
-    def chosen(self) -> list[Reading]:
-        """What the solver sees: the quotes in range, or their levels; and any cube's convexity."""
-        chosen = self.in_range
-        if self.at_the_money and all(item.is_option for item in chosen):
-            chosen = [_level(smile) for smile in sections(chosen) if _reaches_the_money(smile)]
-        if self.fitted_cube:
-            chosen = chosen + near_smiles.replicated(self.fitted_cube, chosen, self.limits)
-        if not chosen:
-            reasons = "; ".join(sorted({reason for _, reason in self._left_out()}))
-            raise SofrSmileError(
-                f"None of the {len(self.quotes)} option quotes can be used ({reasons}). "
-                "Check them and their date, or widen max_tenor or strike_range_bp."
-            )
-        return chosen
-
-    @property
-    def sees_mean_reversion(self) -> bool:
-        """Whether an option is on rates well after its expiry, as a swaption or a mid-curve is."""
-        return any(item.sees_mean_reversion for item in self.chosen)
-
-    @cached_property
-    def pools(self) -> list[tuple[Array, Array]]:
-        """As `near_smiles.pools`: the chosen smiles that each give one error."""
-        has_pools = self.fit_to == "convexity" and not self.fitted_cube
-        return near_smiles.pools(self.chosen) if has_pools else []
-
-    @cached_property
-    def unevenness_bp(self) -> Array:
-        """How far each chosen quote lies above its cube's smooth smile, at which the fit aims."""
-        if not self.fitted_cube:
-            return np.zeros(len(self.chosen))
-        return 1e4 * self.fitted_cube.unevenness(item.quote for item in self.chosen)
-
-    @property
-    def fitted(self) -> list[Reading]:
-        """The user's quotes that are fitted one by one."""
-        pooled = set(map(id, self._pooled()))
-        return [i for i in self.chosen if id(i) not in pooled and i.basket is not Replicated]
-
-    @property
-    def unfitted(self) -> list[Reading]:
-        """The sound quotes that are not fitted one by one, but whose errors a user should see."""
-        others = [i for i, reason in self._reasons if reason in (THROUGH_VARIANCE, BESIDE_A_CUBE)]
-        return others or sorted(self._pooled(), key=lambda item: BASKETS.index(item.basket))
-
-    @cached_property
-    def left_out(self) -> list[LeftOut]:
-        """Every quote that is not among the `fitted`, with its reason."""
-        pairs = self._left_out() + [(item.quote, THROUGH_VARIANCE) for item in self._pooled()]
-        return [LeftOut(str(quote), reason) for quote, reason in pairs]
-
-    def _pooled(self) -> list[Reading]:
-        return [self.chosen[i] for positions, _ in self.pools for i in positions]
-
-    def _left_out(self) -> list[tuple[Quote, str]]:
-        pairs = [*self.unread, *((item.quote, why) for item, why in self._reasons if why)]
-        for smile in sections(self.in_range) if self.at_the_money else ():
-            pairs += [(item.quote, ONE_SIDED) for item in smile if not _reaches_the_money(smile)]
-        if self.fitted_cube:  # which can use a swaption that the model cannot price
-            roles = near_smiles.roles(self.fitted_cube)
-            pairs = [(q, roles.get(id(q), why) or THROUGH_VARIANCE) for q, why in pairs]
-        return [*pairs, *self.dropped]
+    def sound(self) -> list[Reading]:
+        """The rest, with their final weights."""
+        fade = self.request.limits.fade
+        passed = [
+            item.faded(fade(item.quote, item.moneyness))
+            for item in self.readings
+            if item.position not in self.unsound
+        ]
+        return [item for basket in _KINDS for item in _weighted_by_spread(passed, basket)]
 
 
-def screen(
-    quotes: Sequence[Quote],
-    curve: ql.YieldTermStructureHandle,
-    limits: Limits,
-    terms: Terms,
-    fit_to: str,
-    cube: Cube | None,
-) -> Selection:
+def screen(request: Request, curve: ql.YieldTermStructureHandle) -> Selection:
     """Read each quote off the curve, unless it says nothing or ends too late."""
+    quotes, limits, conventions = request.quotes, request.limits, request.conventions
     readings: list[Reading] = []
-    unread: list[tuple[Quote, str]] = []
-
-    def keep(own: list[Quote], reasons: Sequence[str | None]) -> list[Quote]:
-        unread.extend((quote, why) for quote, why in zip(own, reasons, strict=True) if why)
-        return [quote for quote, why in zip(own, reasons, strict=True) if not why]
-
-    for basket in BASKETS:
-        own = [quote for quote in quotes if type(quote) is basket.quote_type]
-        own = keep(own, [basket.objection(quote, terms) for quote in own])
-        own = keep(own, [None if quote.weight else "zero weight" for quote in own])
-        ends = [basket.reach(quote).smile for quote in own]
-        own = keep(own, limits.too_long(ends, None if basket is Convexities else curve))
-        readings += basket(own, curve, terms).readings() if own else []
-    return Selection(quotes, readings, unread, limits, terms, fit_to, cube)
+    unread: Findings = {}
+    for basket in _KINDS:
+        own = [i for i, quote in enumerate(quotes) if type(quote) is basket.quote_type]
+        for i in own:
+            objection = basket.objection(quotes[i], conventions)
+            if objection or not quotes[i].weight:
+                unread[i] = Why(objection or Reason.NO_WEIGHT)
+        own = [i for i in own if i not in unread]
+        ends = [basket.reach(quotes[i]).smile for i in own]
+        too_long = limits.too_long(ends, None if basket is Convexities else curve)
+        unread |= {i: why for i, why in zip(own, too_long, strict=True) if why}
+        if own := [i for i in own if i not in unread]:
+            readings += basket([quotes[i] for i in own], curve, conventions).readings(own)
+    cube = read_cube(quotes, curve, limits, request.decorrelation).trimmed(request.keep_outliers)
+    return Selection(request, readings, unread, cube if cube.is_enough else None)
 
 
 def _weighted_by_spread(readings: Sequence[Reading], basket: type[Basket]) -> list[Reading]:
     """One kind's quotes, with a wide market trusted less and their total weight as it was."""
     items = [item for item in readings if item.basket is basket]
     trust = [1 / (_MODEL_ERROR_BP**2 + item.half_spread**2) for item in items]
-    mean = sum(trust) / max(len(trust), 1)
-    return [i._replace(weight=i.weight * t / mean) for i, t in zip(items, trust, strict=True)]
-
-
-def _reaches_the_money(smile: Sequence[Reading]) -> bool:
-    return smile[0].moneyness <= NEAR_THE_MONEY and smile[-1].moneyness >= -NEAR_THE_MONEY
-
-
-def _level(smile: Sequence[Reading]) -> Reading:
-    """The smile as one quote: its normal volatility at the money, linear between strikes."""
-    item, strikes = smile[0], [item.moneyness for item in smile]
-    vol = float(np.interp(0, strikes, [item.market_vol for item in smile]))
-    strip = item.strip._replace(strike=item.strip.at_the_money)
-    quote = item.basket.at_the_money(item.quote, strip, vol)
-    # An error's variance goes as one over its weight, so that is what is linear between strikes.
-    weight = 1 / float(np.interp(0, strikes, [1 / item.quote.weight for item in smile]))
-    return item._replace(quote=quote, strip=strip, market_vol=vol, weight=weight, moneyness=0.0)
+    if len(set(trust)) <= 1:
+        return items
+    pairs = list(zip(items, trust, strict=True))
+    mean = sum(item.fade * own for item, own in pairs) / sum(item.fade for item in items)
+    return [item._replace(weight=item.weight * own / mean) for item, own in pairs]

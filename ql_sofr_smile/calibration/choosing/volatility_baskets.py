@@ -14,23 +14,26 @@ from ...instruments.bachelier import Strip
 from ...instruments.cap import Periods, quarters
 from ...instruments.conventions import CAP
 from ...instruments.swaption import SofrSwaption, coupons_of
+from ...market.findings import Reason
 from ...market.quotes import CapletQuote, CapQuote, Quote, SwaptionQuote
-from .basket import Basket, Book, Reach, Terms
+from .basket import Basket, Book, Conventions, Reach
 
 
 class Caps(Basket):
     """Spot-starting caps."""
 
-    kind = "cap"
+    kind, source = "cap", "caps"
     quote_type: ClassVar[type[Quote]] = CapQuote
 
     @staticmethod
-    def periods(quote: Any, terms: Terms) -> Periods:
-        return _spot_quarters(today_serial(), quote.tenor)[0 if terms.first_caplet else 1 :]
+    def periods(quote: Any, conventions: Conventions) -> Periods:
+        return _spot_quarters(today_serial(), quote.tenor)[0 if conventions.first_caplet else 1 :]
 
     def _read(self, curve: ql.YieldTermStructureHandle) -> Book:
-        caps = [(self.periods(quote, self.terms), quote.fixed_strike) for quote in self.quotes]
-        return CapBook(caps, curve, self.terms.variance_time)
+        caps = [
+            (self.periods(quote, self.conventions), quote.fixed_strike) for quote in self.quotes
+        ]
+        return CapBook(caps, curve, self.conventions.variance_time)
 
     @staticmethod
     def reach(quote: CapQuote) -> Reach:
@@ -38,8 +41,8 @@ class Caps(Basket):
         return Reach(quote.tenor, end, end)
 
     @staticmethod
-    def objection(quote: CapQuote, terms: Terms) -> str | None:
-        return None if Caps.periods(quote, terms) else "no caplet after the first"
+    def objection(quote: CapQuote, conventions: Conventions) -> Reason | None:
+        return None if Caps.periods(quote, conventions) else Reason.NO_CAPLET
 
 
 @lru_cache(maxsize=256)
@@ -53,7 +56,7 @@ class Caplets(Caps):
     kind, quote_type = "caplet", CapletQuote
 
     @staticmethod
-    def periods(quote: Any, terms: Terms) -> Periods:
+    def periods(quote: Any, conventions: Conventions) -> Periods:
         return ((quote.start.serialNumber(), quote.end.serialNumber()),)
 
     @staticmethod
@@ -61,8 +64,8 @@ class Caplets(Caps):
         return Reach(quote.end.ISO(), quote.end.serialNumber(), quote.end.serialNumber())
 
     @staticmethod
-    def objection(quote: Any, terms: Terms) -> str | None:
-        return "expired" if quote.end <= today() else None
+    def objection(quote: Any, conventions: Conventions) -> Reason | None:
+        return Reason.EXPIRED if quote.end <= today() else None
 
 
 @lru_cache(maxsize=1024)
@@ -74,7 +77,7 @@ def _swaption(now: int, expiry: str, tenor: str) -> SofrSwaption:
 class Swaptions(Basket):
     """European swaptions."""
 
-    kind, quote_type = "swaption", SwaptionQuote
+    kind, source, quote_type = "swaption", "swaptions", SwaptionQuote
 
     def _read(self, curve: ql.YieldTermStructureHandle) -> Book:
         relative = [quote.fixed_strike is None for quote in self.quotes]
@@ -88,6 +91,10 @@ class Swaptions(Basket):
         option = _swaption(today_serial(), quote.expiry, quote.tenor)
         section = f"{quote.expiry}x{quote.tenor}"
         return Reach(section, option.expiry.serialNumber(), coupons_of(option)[-1][2])
+
+    @classmethod
+    def expiry(cls, quote: SwaptionQuote) -> str:
+        return quote.expiry
 
     @staticmethod
     def sees_mean_reversion(quote: SwaptionQuote) -> bool:

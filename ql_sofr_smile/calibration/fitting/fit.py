@@ -1,14 +1,16 @@
 """One fit, stored once. The summary, the range and every refit work from this object."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
+import QuantLib as ql
 
-from ...core.period import Period
 from ...market.activation import AsOf
 from ...market.limits import SLACK_DAYS
 from ...numerics.dynamics import Array, Dynamics
-from ..choosing.screening import Selection
+from ..choosing.plan import Plan
+from .targets import Targets
 from .unknowns import Unknowns
 
 
@@ -20,8 +22,8 @@ class Fit:
     ----------
     as_of, curve
         The date and the fixings, and the source of the curve as `Curves` takes it.
-    selection, unknowns
-        The quotes, and the numbers that are free to fit them.
+    targets, unknowns
+        What the fit aims at, and the numbers that are free to meet it.
     x, errors
         Those numbers, and each chosen quote's error there, in bp.
     slopes
@@ -31,11 +33,15 @@ class Fit:
         limits, and as measured.
     frozen_curve
         The curve as the fit left it, which no later tick can move.
+    lender
+        The fit to the caps or listed options that lend their smile to the swaptions, if any do.
+    bad_quotes
+        The warning about any that were found.
     """
 
     as_of: AsOf
     curve: object
-    selection: Selection
+    targets: Targets
     unknowns: Unknowns
     x: Array
     errors: Array = field(default_factory=lambda: np.zeros(0))
@@ -45,16 +51,39 @@ class Fit:
     rounds: int = 0
     converged: bool = False
     frozen_curve: object = None
+    lender: "Fit | None" = None
+    bad_quotes: str | None = None
+
+    @property
+    def plan(self) -> Plan:
+        """What each quote is for."""
+        return self.targets.plan
 
     @property
     def dynamics(self) -> Dynamics:
         """The model's parameters at `x`."""
         return self.unknowns.dynamics(self.x)
 
-    def is_extrapolated(self, period: Period) -> bool:
-        """Whether a contract starts after the last expiry, or ends after the last smile does."""
+    @property
+    def follows_convexity(self) -> bool:
+        """Whether any target is a convexity, replicated or quoted."""
+        return not all(item.is_option for item in self.targets.chosen)
+
+    @property
+    def horizon(self) -> "Horizon":
+        """How far the quotes reach."""
         level, smile = (self.unknowns.knots[name].ends[-1] for name in ("volatility", "smile"))
-        if cube := self.selection.fitted_cube:
+        if cube := self.targets.cube:
             level, smile = cube.last_expiry, max(one.swap.times[-1] for one in cube.smiles)
-        now = self.as_of.date.serialNumber() + SLACK_DAYS
-        return period.start > now + round(365 * level) or period.end > now + round(365 * smile)
+        return Horizon(*(self.as_of.date + SLACK_DAYS + round(365 * t) for t in (level, smile)))
+
+
+class Horizon(NamedTuple):
+    """The last expiry and the end of the last smile, each with a few days of slack."""
+
+    last_start: ql.Date
+    last_end: ql.Date
+
+    def is_passed_by(self, start: ql.Date, end: ql.Date) -> bool:
+        """Whether the convexity of a contract with these dates is extrapolated."""
+        return start > self.last_start or end > self.last_end

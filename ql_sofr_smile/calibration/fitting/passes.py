@@ -1,66 +1,108 @@
-"""The passes of the solver: a first that finds bad quotes, and refits from where a fit ended."""
+"""From a plan to a fit: a first pass that finds bad quotes, the final pass, and refits."""
 
 from dataclasses import replace
 from statistics import median
 
 from ...curves.sources import Curves
-from ...errors import warn
+from ...errors import SofrSmileError
 from ...market.activation import AsOf
-from ...model.model import SmileHullWhite
+from ...market.findings import Findings
+from ...replication.shapes import Loan
 from ..choosing import outliers
 from ..choosing.freedom import Freedom, Profile
+from ..choosing.plan import Lender, Method, kinds_with_smiles, make_plan
+from ..choosing.request import Aim
 from ..choosing.screening import Selection
 from .fit import Fit
+from .lending import loan_of
 from .solver import Solver
+from .targets import Targets
 from .unknowns import Unknowns
 
 
-def rough_fit(
-    selection: Selection, freedom: Freedom, curves: Curves, start: Profile | None
-) -> Solver:
-    """A quick fit that bad quotes cannot pull far, from a flat guess or from `start`."""
-    unknowns = Unknowns(selection, freedom)
-    guesses = [unknowns.flat(median(item.market_vol for item in selection.chosen))]
-    guesses += [unknowns.nearest(start)] if start else []
-    solver = Solver(Fit(AsOf.now(), curves.source, selection, unknowns, guesses[0]), curves)
-    solver.rough(guesses)
-    return solver
+def fit_quotes(selection: Selection, curves: Curves, start: Profile | None = None) -> Fit:
+    """The fit to a user's quotes, after any other fit that its plan calls for."""
+    plan = make_plan(selection)
+    if plan.method is Method.AT_THE_MONEY:
+        return fit_targets(Targets(plan), curves, start, _bad_on_smiles(selection, curves))
+    loan, lender = borrow(plan.lender, curves)
+    if lender:
+        plan = make_plan(selection.without(lender.plan.outliers))
+    return replace(fit_targets(Targets(plan, loan), curves, start), lender=lender)
 
 
-def rough_fit_without_outliers(
-    selection: Selection, freedom: Freedom, curves: Curves, start: Profile | None
-) -> Solver:
-    """The same, with the bad quotes dropped from its selection.
-
-    Each pass starts afresh, so the last is just the fit to a market that never had them.
-    """
-    while True:
-        found = outliers.before_fitting(selection)
-        if not found:
-            solver = rough_fit(selection, freedom, curves, start)
-            if not (found := outliers.after_fitting(selection, solver.fit.errors)):
-                return solver
-        selection = selection.without(outliers.as_dropped(found))
+def borrow(lender: Lender, curves: Curves) -> tuple[Loan | None, Fit | None]:
+    """The smile that is borrowed, if any; and the fit that lends it, unless a shape does."""
+    if isinstance(lender, Selection):
+        fit = fit_quotes(lender, curves)
+        return loan_of(fit.dynamics), fit
+    return loan_of(lender.dynamics()) if lender else None, None
 
 
-def refit(fit: Fit, selection: Selection, freedom: Freedom, curves: Curves) -> Fit:
+def fit_targets(
+    whole: Targets, curves: Curves, start: Profile | None = None, known: Findings | None = None
+) -> Fit:
+    """The converged fit, once bad quotes, such as the `known` ones, are left out or kept."""
+    solver = _without_outliers(_less(whole, known) if known else whole, curves, start)
+    keep, warning = outliers.verdict(whole.plan, solver.fit.plan)
+    try:
+        if keep and warning:
+            kept = make_plan(whole.plan.selection.asking(keep_outliers=True))
+            solver = _rough(replace(whole, plan=kept), curves, start)
+        return replace(solver.converge(), bad_quotes=warning)
+    except SofrSmileError as error:
+        if keep and warning:  # the cause, of which the error is only a symptom
+            raise SofrSmileError(f"No sound model fits these quotes. {warning}") from error
+        raise
+
+
+def refit(fit: Fit, selection: Selection, curves: Curves) -> Fit:
     """A fit to other quotes or with other freedom, just good enough to size the move.
 
     Bad quotes are looked for only if some of the quotes are new.
     """
-    start, seen = Profile.of(fit.dynamics), {id(item.quote) for item in fit.selection.in_range}
-    if selection.trims and any(id(item.quote) not in seen for item in selection.in_range):
-        return rough_fit_without_outliers(selection, freedom, curves, start).nudge()
-    unknowns = Unknowns(selection, freedom)
-    other = replace(fit, selection=selection, unknowns=unknowns, x=unknowns.nearest(start))
+    plan, start = make_plan(selection), Profile.of(fit.dynamics)
+    targets = Targets(plan, fit.targets.loan if plan.lender else None)
+    is_new = {item.position for item in plan.used} - {item.position for item in fit.plan.used}
+    if is_new and not plan.request.keep_outliers:
+        return _without_outliers(targets, curves, start).nudge()
+    unknowns = Unknowns(targets)
+    other = replace(fit, targets=targets, unknowns=unknowns, x=unknowns.nearest(start))
     return Solver(other, curves).nudge()
 
 
-def bumped(fit: Fit, bump: float) -> SmileHullWhite:
-    """The model with every quoted normal volatility moved by `bump`, on the same knots."""
-    with fit.as_of.activated():
-        selection = fit.selection.bumped(bump)
-        moved = Solver(replace(fit, selection=selection), Curves(fit.curve)).converge(fit.noise)
-        if not moved.converged:
-            warn(f"The refit to volatilities moved by {1e4 * bump:+g} bp did not converge.")
-        return moved.unknowns.model(moved.x)
+def _rough(targets: Targets, curves: Curves, start: Profile | None) -> Solver:
+    """A quick fit that bad quotes cannot pull far, from a flat guess or from `start`."""
+    unknowns = Unknowns(targets)
+    guesses = [unknowns.flat(median(item.market_vol for item in targets.chosen))]
+    guesses += [unknowns.nearest(start)] if start else []
+    solver = Solver(Fit(AsOf.now(), curves.source, targets, unknowns, guesses[0]), curves)
+    solver.rough(guesses)
+    return solver
+
+
+def _without_outliers(targets: Targets, curves: Curves, start: Profile | None) -> Solver:
+    """The same, with the bad quotes dropped from its plan.
+
+    Each pass starts afresh, so the last is just the fit to a market that never had them.
+    """
+    while True:
+        found = outliers.before_fitting(targets.plan, targets.chosen)
+        if not found:
+            solver = _rough(targets, curves, start)
+            if not (found := outliers.after_fitting(targets.plan, solver.fit.errors)):
+                return solver
+        targets = _less(targets, found)
+
+
+def _less(targets: Targets, found: Findings) -> Targets:
+    return replace(targets, plan=make_plan(targets.plan.selection.without(found)))
+
+
+def _bad_on_smiles(selection: Selection, curves: Curves) -> Findings:
+    """The bad quotes that a fit to the smiles finds. Hull-White would follow them at the money."""
+    smiles = selection.asking(aim=Aim.CONVEXITY, freedom=Freedom({}))
+    smiles = smiles.only("caps", "options") if smiles.cube else smiles  # a cube has its own tests
+    if not kinds_with_smiles(smiles.sound):
+        return {}
+    return _without_outliers(Targets(make_plan(smiles)), curves, None).fit.plan.outliers

@@ -1,4 +1,4 @@
-"""A fitted mean reversion: which quotes fix it, and how it may vary in time.
+"""How a fitted mean reversion may vary in time.
 
 Caps and standard listed options hardly depend on it, but a fit that is free to move it will move it
 a long way to gain a little on them, and the convexity with it. So it is fitted only as finely as
@@ -10,14 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.dates import today_serial
-from ...market.limits import SLACK_DAYS
 from ...numerics.dynamics import Array
 from ..choosing.basket import Reading
-from ..choosing.convexity_basket import TICK_BP, quoted_bp
-from ..choosing.screening import Selection
+from ..choosing.freedom import DEFAULT_MEAN_REVERSION
 from .knots import Knots
+from .targets import Targets
 
-DEFAULT_MEAN_REVERSION = 0.03  # a usual desk setting; the range shows what others would give
 # An assumed mean reversion also stands for decorrelation. The higher one was chosen on simulated
 # markets, so that the range from their caps holds their true convexity.
 USUAL_MEAN_REVERSIONS = 0.0, 0.15
@@ -30,26 +28,6 @@ _LINE_KNOTS = np.array([1.0, 2.0, 3.0, 4.0, 5.0, 7.0])
 _PIECE_PRIOR, _LINE_PRIOR = 8.0, 3.0
 
 
-def anchors(selection: Selection) -> list[Reading]:
-    """The convexities and the pooled smiles that each fix mean reversion up to their own date.
-
-    Options fix the rates' variances, so a convexity within their dates fixes the mean reversion.
-    One that is under a tick, or has next to no weight, is too weak for that.
-    """
-    options = [item for item in selection.chosen if item.is_option]
-    convexities = [item for item in selection.chosen if not item.is_option]
-    if not options or selection.fitted_cube:
-        return convexities if options else []
-    last, usual = max(i.reach.smile for i in options), np.median([i.weight for i in options])
-    pooled = [selection.chosen[positions[0]] for positions, _ in selection.pools]
-    return [item for item in pooled if item.sees_mean_reversion] + [
-        item
-        for item in convexities
-        if item.reach.smile <= last + SLACK_DAYS
-        and quoted_bp(item) * min(item.weight / usual, 1) > TICK_BP
-    ]
-
-
 def _years(items: Sequence[Reading]) -> list[float]:
     return [(item.reach.smile - today_serial()) / 365 for item in items]
 
@@ -57,13 +35,14 @@ def _years(items: Sequence[Reading]) -> list[float]:
 class Reversion:
     """Its values stand for the spans that end at `ends`, in years.
 
-    It is one number, or steps if `by_piece`. With `anchors` it follows a line instead, as the other
+    It is one number, or steps if `by_piece`. With anchors it follows a line instead, as the other
     parameters do, since a step would show in the convexity as a kink.
     """
 
-    def __init__(self, selection: Selection, pieces: Array, by_piece: bool, assumed: float) -> None:
-        fixed_at, is_seen = _years(anchors(selection)), selection.sees_mean_reversion
-        last = max(_years(selection.chosen) if is_seen or not fixed_at else fixed_at)
+    def __init__(self, targets: Targets, pieces: Array) -> None:
+        by_piece, assumed = targets.plan.freedom.by_piece, targets.plan.freedom.assumed
+        fixed_at, is_seen = _years(targets.anchors), targets.plan.sees_mean_reversion
+        last = max(_years(targets.chosen) if is_seen or not fixed_at else fixed_at)
         breaks = _PIECE_BREAKS if by_piece else np.zeros(0)
         if fixed_at:  # a knot for each span that holds an anchor, the last of which ends the line
             spans = np.unique(_LINE_KNOTS.searchsorted(fixed_at))

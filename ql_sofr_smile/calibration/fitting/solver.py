@@ -21,6 +21,7 @@ from ...curves.sources import Curves
 from ...errors import SofrSmileError
 from ...numerics.dynamics import Array
 from ..choosing.basket import Basket, baskets
+from ..choosing.plan import Method
 from .fit import Fit
 from .unknowns import Unknowns
 
@@ -62,10 +63,12 @@ class Solver:
 
     def __init__(self, fit: Fit, curves: Curves) -> None:
         self.fit, self._curves, self._unknowns = fit, curves, fit.unknowns
-        weights = np.array([item.weight for item in fit.selection.chosen], float)
+        chosen = fit.targets.chosen
+        weights = np.array([item.weight for item in chosen], float)
+        self._count = sum(item.fade for item in chosen)  # so that no quote leaves with a jump
         if "mean_reversion" not in fit.unknowns.free:
-            weights *= [1 if item.is_option else _CONVEXITY_FIRST for item in fit.selection.chosen]
-        self._scale = np.sqrt(weights / weights.mean())
+            weights *= [1 if item.is_option else _CONVEXITY_FIRST for item in chosen]
+        self._scale = np.sqrt(weights * self._count / weights.sum())
         self._last: tuple[bytes, Array] | None = None
         self._slopes: tuple[Array, Array] | None = None
         self._baskets: list[Basket] = []
@@ -89,7 +92,7 @@ class Solver:
         if not self._baskets:  # a rough pass ends with the first round started
             self._start_round(x)
         precision = _LEVELS if self._unknowns.free == ["volatility"] else _FINE
-        if self.fit.selection.fitted_cube and not given_noise:
+        if self.fit.plan.method is Method.REPLICATION and not given_noise:
             precision = _PINNED
         noise = given_noise or self._noise(x, precision)
         while not converged and rounds < _MAX_ROUNDS:
@@ -107,7 +110,7 @@ class Solver:
             errors=self._quote_errors(x),
             slopes=slopes,
             noise=used,
-            standard_error=_standard_error(errors, slopes),
+            standard_error=_standard_error(errors, slopes, self._count),
             rounds=rounds,
             converged=bool(converged),
         )
@@ -130,9 +133,22 @@ class Solver:
         self._start_round(self.fit.x)
         return self._slopes_at(self.fit.x, 0.0)
 
+    def response(self) -> Array:
+        """The slope of the best x in the volatility of each target, by one Gauss-Newton step."""
+        fit, step = self.fit, 1e-5
+        slopes = np.vstack([self.slopes(), penalty_slopes(fit.unknowns, fit.noise)])
+        slopes[:, fit.unknowns.on_bounds(fit.x).any(0)] = 0  # such a number stays where it is
+        curve, errors = self._curves.of(fit.unknowns.model(fit.x)), []
+        for shift in (step, -step):
+            chosen = [item._replace(shift=item.shift + shift) for item in fit.targets.chosen]
+            own = baskets(chosen, curve, fit.plan.request.conventions)
+            errors.append(np.concatenate([basket.errors(fit.dynamics) for basket in own]))
+        pushes = self._weighted(np.diag(errors[0] - errors[1]) / (2 * step))
+        return -np.linalg.pinv(slopes)[:, : len(pushes)] @ pushes.T
+
     def _read(self, curve: ql.YieldTermStructureHandle) -> None:
-        selection = self.fit.selection
-        self._last, self._baskets = None, baskets(selection.chosen, curve, selection.terms)
+        conventions = self.fit.plan.request.conventions
+        self._last, self._baskets = None, baskets(self.fit.targets.chosen, curve, conventions)
 
     def _start_round(self, x: Array) -> None:
         """Bring up to date what a round holds still: the curve, and early exercise."""
@@ -149,15 +165,17 @@ class Solver:
     @np.errstate(all="ignore")  # the optimiser steps back from a point that overflows
     def _price(self, x: Array) -> Array:
         """The same, for one model or for one model a row."""
-        errors = self._quote_errors(x)
-        for positions, shares in self.fit.selection.pools:
-            errors[..., positions] = (errors[..., positions] @ shares)[..., None]
+        return self._weighted(self._quote_errors(x))
+
+    def _weighted(self, errors: Array) -> Array:
+        """The quotes' errors as the fit counts them: pooled, and scaled by their weights."""
+        for rows, shares in self.fit.plan.pools:
+            errors[..., rows] = (errors[..., rows] @ shares)[..., None]
         return self._scale * errors
 
     def _quote_errors(self, x: Array) -> Array:
         dynamics = self._unknowns.dynamics(x)
-        errors = np.concatenate([basket.errors(dynamics) for basket in self._baskets], axis=-1)
-        return errors + self.fit.selection.unevenness_bp
+        return np.concatenate([basket.errors(dynamics) for basket in self._baskets], axis=-1)
 
     def _slopes_at(self, x: Array, reuse: float) -> Array:
         """The errors' Jacobian. It is the bulk of the cost, so it is kept while x stays close."""
@@ -166,12 +184,14 @@ class Solver:
         return self._slopes[1]
 
     def _noise(self, x: Array, precision: _Precision) -> float:
-        least = _UNMEASURED_NOISE_BP if self.fit.selection.at_the_money else _LEAST_NOISE_BP
-        if not any(item.is_option for item in self.fit.selection.chosen):
+        least = (
+            _UNMEASURED_NOISE_BP if self.fit.plan.method is Method.AT_THE_MONEY else _LEAST_NOISE_BP
+        )
+        if not any(item.is_option for item in self.fit.targets.chosen):
             least = _CONVEXITY_NOISE_BP
         if len(self._scale) <= len(x):
             return max(least, _UNMEASURED_NOISE_BP)
-        noise = _standard_error(self._errors(x), self._slopes_at(x, precision.reuse))
+        noise = _standard_error(self._errors(x), self._slopes_at(x, precision.reuse), self._count)
         return min(max(noise, least), _MOST_NOISE_BP)
 
     def _minimise(self, x: Array, noise: float, precision: _Precision) -> tuple[Array, bool]:
@@ -229,10 +249,10 @@ def differences(function: Callable[[Array], Array], x: Array, bump: float = 1e-6
     return np.nan_to_num(np.vstack(blocks).T, posinf=0, neginf=0)
 
 
-def _standard_error(errors: Array, slopes: Array) -> float:
-    """That of a linear fit with no penalty."""
+def _standard_error(errors: Array, slopes: Array, count: float) -> float:
+    """That of a linear fit to `count` quotes, with no penalty."""
     left = _unexplained(errors, slopes)
-    return float(np.sqrt(left @ left / max(len(errors) - slopes.shape[1], 1)))
+    return float(np.sqrt(left @ left / max(count - slopes.shape[1], 1)))
 
 
 def _unexplained(errors: Array, slopes: Array) -> Array:

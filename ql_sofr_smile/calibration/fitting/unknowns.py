@@ -14,10 +14,11 @@ from ...model.model import SmileHullWhite
 from ...model.parameters import NAMES, Piecewise, join, steps
 from ...numerics.dynamics import Array, Dynamics
 from ..choosing.basket import sections, strikes
-from ..choosing.freedom import Freedom, Profile
-from ..choosing.screening import Selection
+from ..choosing.freedom import DEFAULT_MEAN_REVERSION, Profile
+from ..choosing.plan import Method
 from .knots import Knots, middles, piece_ends, spans, to_dates
-from .reversion import DEFAULT_MEAN_REVERSION, Reversion
+from .reversion import Reversion
+from .targets import Targets
 
 # The most strength past the quotes, against the tilt. Long caps give about 0.8, and a negative tilt
 # fattens the tail of low rates, which discounting weighs most. Without this, the first year of the
@@ -36,25 +37,25 @@ _BOUNDS = {
 }
 _NONE, _UNIT = (np.array([]), np.zeros(1)), (np.array([]), np.ones(1))
 
-Steps = dict[str, tuple[Array, Array]]
+Stepwise = dict[str, tuple[Array, Array]]
 """Each parameter's breaks and values."""
 
 
 class Unknowns:
     """The vector x: mean reversion, then the knots of level, strength and tilt, where free."""
 
-    def __init__(self, selection: Selection, asked: Freedom) -> None:
-        freedom = asked.within(selection)
-        self.asked, self.freedom, self.free = asked, freedom, freedom.free
+    def __init__(self, targets: Targets) -> None:
+        freedom = targets.plan.freedom
+        self.freedom, self.free = freedom, freedom.free
         self._held = {name: steps(name, p, today_serial()) for name, p in freedom.held.items()}
-        level, smile = _quoted_spans(selection, freedom.strikes_needed)
+        level, smile = _quoted_spans(targets)
         self.pieces = piece_ends(np.union1d(level, smile[-1:]))
         shaped = Knots(smile, self.pieces)
         self.knots = {"volatility": Knots(level, self.pieces), "smile": shaped, "skew": shaped}
         self._anchor = int(np.searchsorted(self.pieces, max(level[-1], smile[-1]) - 0.01))
-        self.reversion = Reversion(selection, self.pieces, freedom.by_piece, freedom.assumed)
+        self.reversion = Reversion(targets, self.pieces)
         self._holds_varying_reversion = len(self._held.get("mean_reversion", _NONE)[1]) > 1
-        self._pulls_tilt = bool(selection.fitted_cube)
+        self._pulls_tilt = targets.plan.method is Method.REPLICATION
 
         sizes = [len(self._ends(name)) for name in self.free]
         edges = np.cumsum([0, *sizes])
@@ -122,7 +123,7 @@ class Unknowns:
                 )
         return SmileHullWhite(**{name: parameters[name] for name in NAMES})
 
-    def _steps(self, x: Array) -> Steps:
+    def _steps(self, x: Array) -> Stepwise:
         """Each parameter in turn, since γ needs the variance, and y* needs γ."""
         found, breaks = dict(self._held), self.pieces[:-1]
         strength, tilt = (0.0 if n in found else self._line(n, x) for n in ("smile", "skew"))
@@ -199,10 +200,10 @@ def _scaled_past(anchor: int, sigma: Array, own: Array, clock: Array) -> Array:
     return np.concatenate([sigma[..., : anchor + 1], past], axis=-1)
 
 
-def _quoted_spans(selection: Selection, needed: int) -> tuple[Array, Array]:
+def _quoted_spans(targets: Targets) -> tuple[Array, Array]:
     """The spans of the level, and of the smile. A tenor with too few strikes gets no knot."""
-    chosen = selection.chosen
-    pooled = {chosen[positions[0]].reach for positions, _ in selection.pools}
+    chosen, plan, needed = targets.chosen, targets.plan, targets.plan.freedom.strikes_needed
+    pooled = {chosen[pool.rows[0]].reach for pool in plan.pools}
     counts = [(items[0], strikes(items)) for items in sections(chosen)]
     shaped = [item for item, count in counts if count >= needed and item.reach not in pooled]
     # A lone listed option may be at any strike, so it cannot tell the level from the smile.
@@ -211,5 +212,5 @@ def _quoted_spans(selection: Selection, needed: int) -> tuple[Array, Array]:
     options = [item.reach.volatility for item in levels if item.is_option]
     first, last = min(options, default=0) - 45, max(options, default=0) + 45
     others = [i.reach.volatility for i in levels if not first < i.reach.volatility < last]
-    sparse = bool(selection.fitted_cube)  # which is quicker, and fits real cubes as well
+    sparse = plan.method is Method.REPLICATION  # which is quicker, and fits real cubes as well
     return spans(options + others), spans((item.reach.smile for item in shaped), sparse)

@@ -1,7 +1,7 @@
 """How far the convexity moves under other choices that are as sound as the fit's own."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from ...numerics.dynamics import Array
 from ...replication.cube import DEFAULT_DECORRELATION, Cube
 from ...replication.table import convexities_bp, noises_bp
 from ..choosing.convexity_basket import ContractBook
-from ..choosing.freedom import Freedom
+from ..choosing.plan import Method
 from ..choosing.screening import Selection
 from ..choosing.volatility_baskets import Caplets, Caps, Swaptions
 from ..fitting.fit import Fit
@@ -85,8 +85,8 @@ def envelope(fit: Fit, rate: float) -> Rows[RangeRow]:
         curves = Curves(fit.frozen_curve)
         for cause, other in _other_fits(fit, curves):
             moves[cause].append(strip.convexities_bp(other.dynamics) - base)
-        if cube := fit.selection.fitted_cube:
-            for cause, bp in _other_replications(cube, fit.selection.limits, periods, base):
+        if cube := fit.targets.cube:
+            for cause, bp in _other_replications(cube, fit.plan.request.limits, periods, base):
                 moves[cause].append(bp - base)
         deviation = _deviation(fit, curves, strip)
     noise, size = 2 * deviation, np.maximum(np.abs(base), 1e-12)
@@ -103,7 +103,7 @@ def envelope(fit: Fit, rate: float) -> Rows[RangeRow]:
             **vars(row),
             low_bp=row.convexity_bp + float(every[:, i].min()),
             high_bp=row.convexity_bp + float(every[:, i].max()),
-            extrapolated=fit.is_extrapolated(periods[i]),
+            extrapolated=fit.horizon.is_passed_by(row.start, row.end),
             main_cause=CAUSES[largest[:, i].argmax()],
             **dict(zip((f"{cause}_bp" for cause in CAUSES), largest[:, i].tolist(), strict=True)),
         )
@@ -113,62 +113,70 @@ def envelope(fit: Fit, rate: float) -> Rows[RangeRow]:
 
 def _other_fits(fit: Fit, curves: Curves) -> Iterator[tuple[str, Fit]]:
     """Each alternative's fit, with its cause."""
-    for cause, what, selection, freedom in _alternatives(fit):
+    for cause, what, selection in _alternatives(fit):
         try:
             with collected_warnings():  # they would read as the main fit's
-                other = refit(fit, selection, freedom, curves)
+                other = refit(fit, selection, curves)
         except SofrSmileError as error:
             warn(f"The range leaves out the fit with {what}. {error}")
         else:
             yield cause, other
 
 
-def _alternatives(fit: Fit) -> Iterator[tuple[str, str, Selection, Freedom]]:
-    """Each other way to set the fit up: its cause, its name in messages, its quotes and freedom."""
-    selection, freedom = fit.selection, fit.unknowns.asked
+def _alternatives(fit: Fit) -> Iterator[tuple[str, str, Selection]]:
+    """Each other way to set the fit up: its cause, its name in messages, and its quotes."""
+    plan, selection = fit.plan, fit.plan.selection
+    freedom, limits, conventions = (
+        plan.request.freedom,
+        plan.request.limits,
+        plan.request.conventions,
+    )
     for strength in _MOST_STRENGTHS if "smile" in fit.unknowns.at_limits(fit.x) else ():
         what = f"a limit of {strength:g} on the smile's strength"
-        yield "strength_limit", what, selection, freedom._replace(most_strength=strength)
-
-    kinds = list(dict.fromkeys(item.basket for item in (*selection.fitted, *selection.unfitted)))
-    for kind in kinds if len(kinds) > 1 else ():
-        others = [(quote, "") for quote in selection.quotes if type(quote) is not kind.quote_type]
-        alone = replace(
-            selection.without(others), cube=selection.cube if kind is Swaptions else None
+        yield (
+            "strength_limit",
+            what,
+            selection.asking(freedom=freedom._replace(most_strength=strength)),
         )
-        yield "quote_kind", f"the {kind.kind}s alone", alone, freedom._replace(by_piece=False)
-    if selection.fitted_cube:
+
+    sources = list(dict.fromkeys(item.basket.source for item in selection.sound))
+    for source in sources if len(sources) > 1 else ():
+        alone = selection.only(source).asking(freedom=freedom._replace(by_piece=False))
+        yield "quote_kind", f"the {source} alone", alone
+    if plan.method is Method.REPLICATION:
         return  # what follows would leave its convexity as it is
 
     is_fixed = fixes_mean_reversion(fit)
     for alpha in USUAL_MEAN_REVERSIONS:
         if not is_fixed:
             held = freedom._replace(held={**freedom.held, "mean_reversion": alpha}, by_piece=False)
-            yield "mean_reversion", f"mean reversion {alpha:g}", selection, held
-        elif not selection.sees_mean_reversion:
+            yield "mean_reversion", f"mean reversion {alpha:g}", selection.asking(freedom=held)
+        elif not plan.sees_mean_reversion:
             what = f"mean reversion {alpha:g} after the last convexity quote"
-            yield "mean_reversion", what, selection, freedom._replace(assumed=alpha)
+            yield "mean_reversion", what, selection.asking(freedom=freedom._replace(assumed=alpha))
 
-    terms = selection.terms
-    if Caps in kinds or Caplets in kinds:
-        other = replace(terms, variance_time="end" if terms.variance_time == "decay" else "decay")
-        yield "cap_convention", "the other variance time", replace(selection, terms=other), freedom
+    kinds = {item.basket for item in plan.used}
+    if kinds & {Caps, Caplets}:
+        other = conventions._replace(
+            variance_time="end" if conventions.variance_time == "decay" else "decay"
+        )
+        yield "cap_convention", "the other variance time", selection.asking(conventions=other)
     if Caps in kinds:
-        other = replace(terms, first_caplet=not terms.first_caplet)
-        empty = [(i.quote, "") for i in selection.readings if i.basket.objection(i.quote, other)]
-        changed = replace(selection.without(empty), terms=other)
-        yield "cap_convention", "the other rule for the first caplet", changed, freedom
+        other = conventions._replace(first_caplet=not conventions.first_caplet)
+        empty = [i.position for i in selection.readings if i.basket.objection(i.quote, other)]
+        changed = selection.setting_aside(empty).asking(conventions=other)
+        yield "cap_convention", "the other rule for the first caplet", changed
 
     for share in _STRIKE_RANGES:
-        limits = selection.limits._replace(strike_range=share * selection.limits.strike_range)
-        what = f"strikes within {1e4 * limits.strike_range:g} bp"
-        yield "strike_range", what, replace(selection, limits=limits), freedom
+        moved = limits._replace(strike_range=share * limits.strike_range)
+        what = f"strikes within {1e4 * moved.strike_range:g} bp"
+        yield "strike_range", what, selection.asking(limits=moved)
 
-    swaptions = [item for item in selection.fitted if item.basket is Swaptions]
-    short = [(i.quote, "") for i in swaptions if i.reach.volatility < today_serial() + 350]
+    swaptions = [item for item in plan.fitted if item.basket is Swaptions]
+    short = [i.position for i in swaptions if i.reach.volatility < today_serial() + 350]
     if 0 < len(short) < len(swaptions):
         what = "no swaptions that expire within a year"
-        yield "quote_kind", what, selection.without(short), freedom
+        yield "quote_kind", what, selection.setting_aside(short)
 
 
 def _other_replications(
@@ -182,7 +190,7 @@ def _other_replications(
     others = [("correlation", cube.other_model(decorrelation=k * beta)) for k in _DECORRELATIONS]
     others += [("wings", cube.other_model(wings)) for wings in _WINGS]
     narrow = cube.within(limits._replace(strike_range=_STRIKE_RANGES[0] * limits.strike_range))
-    others += [("strike_range", narrow.model)] if narrow.has_smiles else []
+    others += [("strike_range", narrow.model)] if narrow.is_enough and narrow.has_smiles else []
     for cause, gaussian in others:
         yield cause, base * convexities_bp(gaussian, periods) / own
     error = np.maximum(np.polyval(_REPLICATION_ERROR, own), noises_bp(cube.model, periods))

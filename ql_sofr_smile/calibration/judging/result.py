@@ -6,11 +6,12 @@ import QuantLib as ql
 
 from ...core.rows import LeftOut, Rows
 from ...curves.table import DEFAULT_RATE
-from ...instruments.contract import ContractLike, SofrContract, period_of
+from ...instruments.contract import ContractLike, SofrContract
 from ...model.model import SmileHullWhite
 from ...replication.table import ReplicatedRow
+from ..choosing.sources import Sources
+from ..fitting.bumps import QuoteMove, bumped, bumped_by_expiry
 from ..fitting.fit import Fit
-from ..fitting.passes import bumped
 from ..stored import StoredFit
 from .envelope import RangeRow, envelope
 
@@ -20,7 +21,8 @@ class QuoteFit:
     """One quote against the model. Volatilities are normal; errors are model less market.
 
     `strike` is a rate, `moneyness_bp` its distance above the forward, and prices are in points. A
-    quote of convexity has only the last two fields, and their difference as `error_bp`.
+    quote of convexity has only the two convexities, and their difference as `error_bp`. A cap's
+    `expiry` is its end. Only a listed option has an `option_type`, as in `FutureOptionQuote`.
     """
 
     kind: str
@@ -38,6 +40,8 @@ class QuoteFit:
     inside_spread: bool | None = None
     market_convexity_bp: float | None = None
     model_convexity_bp: float | None = None
+    expiry: ql.Date | None = None
+    option_type: int | None = None
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,9 @@ class Calibration:
     ----------
     model
         The `SmileHullWhite`, linked to the curve on which it was fitted.
+    sources
+        What set its `level` of variance, its `smile` and its `mean_reversion`, each as a tuple of
+        names. It prints as one sentence.
     quotes, kinds, pieces
         Tables of each fitted quote's error, each kind's errors, and the parameters and ε by tenor.
         Every table has `to_frame()`.
@@ -83,7 +90,7 @@ class Calibration:
         which a level is read are in neither.
     unfitted
         The errors on the sound quotes among those: the smiles that count only through their
-        variance, and any other options beside a cube.
+        variance, and any other options beside a cube, whether or not they lend it their smile.
     replicated
         The rows of `replicated_convexity`; empty unless the swaptions make up a cube.
     rms_bp, worst_bp
@@ -126,17 +133,17 @@ class Calibration:
     unfitted: Rows[QuoteFit] = field(repr=False)
     replicated: Rows[ReplicatedRow] = field(repr=False)
     _fit: Fit | StoredFit = field(repr=False, compare=False)
+    sources: Sources = field(kw_only=True)
 
     @property
     def follows_convexity(self) -> bool:
         """Whether the fit is to a replicated or quoted convexity, and not to options alone."""
-        if isinstance(self._fit, StoredFit):
-            return self._fit.follows_convexity
-        return not all(item.is_option for item in self._fit.selection.chosen)
+        return self._fit.follows_convexity
 
     def is_extrapolated(self, symbol: ContractLike) -> bool:
         """Whether the contract's convexity rests on parameters past the last quote."""
-        return self._fit.is_extrapolated(period_of(SofrContract.parse(symbol, self.date)))
+        contract = SofrContract.parse(symbol, self.date)
+        return self._fit.horizon.is_passed_by(contract.start, contract.end)
 
     def convexity_range(self, *, rate: float = DEFAULT_RATE) -> Rows[RangeRow]:
         """Each listed contract's convexity, with a low, a high and the largest move by cause.
@@ -164,3 +171,13 @@ def stored_fit(calibration: Calibration) -> StoredFit:
 def refitted(fit: Calibration, bump: float) -> SmileHullWhite:
     """The model with every quoted normal volatility moved by `bump`."""
     return bumped(fit_of(fit), bump)
+
+
+def quote_moves(fit: Calibration, bump: float = 1e-4) -> list[QuoteMove]:
+    """The model, to first order, when the volatilities of each kind and expiry rise by `bump`."""
+    return bumped_by_expiry(fit_of(fit), bump)
+
+
+def saw_swaptions(fit: Calibration) -> bool:
+    """Whether the fit used any swaption or mid-curve."""
+    return "swaptions" in fit.sources.level or fit_of(fit).plan.sees_mean_reversion

@@ -8,62 +8,87 @@ import numpy as np
 import QuantLib as ql
 
 from ...core.dates import today, today_serial
-from ...core.rows import Rows
+from ...core.rows import LeftOut, Rows
 from ...curves.sources import Curves
+from ...market.findings import Findings
 from ...market.limits import SLACK_DAYS
+from ...market.quotes import FutureOptionQuote
 from ...model.model import SmileHullWhite, parameters_of
 from ...numerics.dynamics import Array
 from ...replication.table import replicated_rows
 from ..choosing.basket import Reading, baskets
 from ..choosing.convexity_basket import Convexities
+from ..choosing.plan import Method, Plan, Role
 from ..choosing.screening import BASKETS
 from ..fitting.fit import Fit
 from ..fitting.knots import middles, spans, to_dates
-from . import remarks
+from .doubts import doubts, on_the_fit
+from .notes import notes
 from .result import Calibration, KindFit, Piece, QuoteFit
 
 
-def summarise(fit: Fit, curves: Curves, bad_quotes: str | None) -> Calibration:
-    """The result that the user sees. `bad_quotes` is the warning about any outliers."""
-    selection, model = fit.selection, fit.unknowns.model(fit.x)
+def summarise(fit: Fit, curves: Curves) -> tuple[Calibration, list[str]]:
+    """The result that the user sees, and its warnings, which are yet to be given."""
+    plan, model = fit.plan, fit.unknowns.model(fit.x)
+    on_lender = doubts_on_lender(fit.lender, curves)  # first, since it moves the curve
     model.curve, parameters_of(model).date = curves.of(model), today()
-    quotes = Rows(_quote_fits(fit, selection.fitted, model.curve))
-    unfitted = Rows(_quote_fits(fit, selection.unfitted, model.curve))
+    quotes = Rows(_quote_fits(fit, plan.fitted, model.curve))
+    unfitted = Rows(
+        _quote_fits(fit, plan.with_role(Role.VARIANCE, Role.LENDER, Role.COMPARED), model.curve)
+    )
     kinds, others = _kind_fits(quotes), _kind_fits(unfitted)
     in_volatility = [row for row in quotes if row.market_convexity_bp is None]
     errors = [row.error_bp for row in in_volatility or quotes if row.error_bp is not None] or [0.0]
     listed = next((kind for kind in kinds if kind.unit == "price"), None)
     ends = np.concatenate([fit.unknowns.knots[name].ends for name in ("volatility", "smile")])
     # The last payment can fall a few days after the last day on which a quote may end.
-    days = selection.limits.last_day + SLACK_DAYS - today_serial()
+    days = plan.request.limits.last_day + SLACK_DAYS - today_serial()
     fit = replace(fit, frozen_curve=curves.frozen(model.curve, days))
-    return Calibration(
+    warnings = [*on_lender, *doubts(fit, kinds, others)]
+    cube = fit.targets.cube or (plan.method is not Method.AT_THE_MONEY and plan.selection.cube)
+    result = Calibration(
         today(),
         model,
         quotes,
         kinds,
         Rows(pieces_at(model, spans(date.serialNumber() for date in to_dates(ends)))),
-        Rows(selection.left_out),
+        left_out(plan, plan.reasons),
         rms_bp=_rms(errors),
         worst_bp=max(errors, key=abs),
         price_rms_bp=listed.rms_bp if listed else None,
         fitted=tuple(fit.unknowns.free),
         converged=fit.converged,
         rounds=fit.rounds,
-        notes=tuple(remarks.notes(fit, others)),
-        warnings=(*remarks.doubts(fit, kinds, others), *filter(None, [bad_quotes])),
+        notes=tuple(notes(fit, others)),
+        warnings=tuple(map(str, warnings)),
         inside_spread=listed.inside_spread if listed else None,
         unfitted=unfitted,
-        replicated=replicated_rows(selection.cube) if selection.cube else Rows(),
+        replicated=replicated_rows(cube) if cube else Rows(),
         _fit=fit,
+        sources=plan.sources,
     )
+    return result, warnings
+
+
+def left_out(plan: Plan, found: Findings) -> Rows[LeftOut]:
+    """These of the plan's quotes with their reasons, in the order in which they were given."""
+    return Rows(LeftOut(str(plan.request.quotes[i]), str(found[i])) for i in sorted(found))
+
+
+def doubts_on_lender(lender: Fit | None, curves: Curves) -> list[str]:
+    """The warnings about the fit from which a smile is borrowed."""
+    if lender is None:
+        return []
+    curve = curves.of(lender.unknowns.model(lender.x))
+    kinds = _kind_fits(list(_quote_fits(lender, lender.plan.fitted, curve)))
+    return [f"In the fit that lends the smile: {doubt}" for doubt in on_the_fit(lender, kinds)]
 
 
 def _quote_fits(
     fit: Fit, items: Sequence[Reading], curve: ql.YieldTermStructureHandle
 ) -> Iterator[QuoteFit]:
     dynamics, readings = fit.dynamics, iter(items)
-    for basket in baskets(items, curve, fit.selection.terms):
+    for basket in baskets(items, curve, fit.plan.request.conventions):
         if isinstance(basket, Convexities):
             for quoted, modelled in np.transpose(basket.values_bp(dynamics)).tolist():
                 yield replace(
@@ -92,7 +117,14 @@ def _quote_fits(
 
 
 def _named(item: Reading) -> QuoteFit:
-    return QuoteFit(item.basket.kind, str(item.quote), item.reach.section, weight=item.weight)
+    return QuoteFit(
+        item.basket.kind,
+        str(item.quote),
+        item.reach.section,
+        weight=item.weight,
+        expiry=ql.Date(item.reach.volatility) if item.is_option else None,
+        option_type=item.quote.option_type if isinstance(item.quote, FutureOptionQuote) else None,
+    )
 
 
 def pieces_at(model: SmileHullWhite, ends: Array) -> Iterator[Piece]:
@@ -112,7 +144,7 @@ def _kind_fits(quotes: Sequence[QuoteFit]) -> Rows[KindFit]:
 
 
 def _kind_fit(rows: list[QuoteFit]) -> KindFit:
-    unit = next(basket.unit for basket in BASKETS if basket.kind == rows[0].kind)
+    unit = next(basket.unit for basket in BASKETS.values() if basket.kind == rows[0].kind)
     errors = [(row.price_error_bp if unit == "price" else row.error_bp) or 0.0 for row in rows]
     worst = int(np.abs(errors).argmax())
     inside = [row.inside_spread for row in rows if row.inside_spread is not None]

@@ -1,0 +1,70 @@
+"""How a fitted model moves with the quoted volatilities."""
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.threads import one_thread
+from ...curves.sources import Curves
+from ...errors import warn
+from ...model.model import SmileHullWhite
+from ...numerics.dynamics import Array
+from ..choosing.plan import Role
+from ..choosing.screening import BASKETS
+from .fit import Fit
+from .lending import loan_of
+from .solver import Solver
+from .targets import Targets
+
+_BP = 1e-4
+
+
+class QuoteMove(NamedTuple):
+    """The model when the quoted volatilities of one kind and expiry rise."""
+
+    kind: str
+    expiry: str
+    model: SmileHullWhite
+
+
+def bumped(fit: Fit, bump: float) -> SmileHullWhite:
+    """The model with every quoted normal volatility moved by `bump`, refitted on the same knots."""
+    with fit.as_of.activated():
+        return fit.unknowns.model(_refitted(fit, bump).x)
+
+
+def _refitted(fit: Fit, bump: float) -> Fit:
+    loan = loan_of(_refitted(fit.lender, bump).dynamics) if fit.lender else fit.targets.loan
+    targets = Targets(fit.plan, loan, np.full(len(fit.plan.request.quotes), bump))
+    moved = Solver(replace(fit, targets=targets), Curves(fit.curve)).converge(fit.noise)
+    if not moved.converged:
+        warn(f"The refit to volatilities moved by {1e4 * bump:+g} bp did not converge.")
+    return moved
+
+
+def bumped_by_expiry(fit: Fit, bump: float) -> list[QuoteMove]:
+    """The same for each kind and expiry in turn, to first order."""
+    with fit.as_of.activated(), one_thread():
+        return [
+            QuoteMove(*key, fit.unknowns.model(fit.x + bump / _BP * move))
+            for key, move in _moves(fit).items()
+        ]
+
+
+def _moves(fit: Fit) -> dict[tuple[str, str], Array]:
+    """The change in x when the quotes of each kind and expiry rise 1 bp."""
+    plan, quotes, others = fit.plan, fit.plan.request.quotes, {}
+    if lender := fit.lender:
+        for key, move in _moves(lender).items():
+            others[key] = Targets(plan, loan_of(lender.unknowns.dynamics(lender.x + move)))
+    bumps: dict[tuple[str, str], Array] = defaultdict(lambda: np.zeros(len(quotes)))
+    used = [i for i in range(len(quotes)) if plan.role(i) in (Role.FITTED, Role.VARIANCE)]
+    for basket in BASKETS.values():
+        own = [i for i in used if type(quotes[i]) is basket.quote_type]
+        for _, i in sorted((basket.reach(quotes[i]).volatility, i) for i in own):
+            bumps[basket.kind, basket.expiry(quotes[i])][i] = _BP
+    others |= {key: replace(fit.targets, bumps=own) for key, own in bumps.items()}
+    response = Solver(fit, Curves(fit.curve)).response()
+    return {key: response @ (other.vols - fit.targets.vols) for key, other in others.items()}

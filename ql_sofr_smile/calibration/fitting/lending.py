@@ -1,0 +1,53 @@
+"""The smile that a model lends to swaptions that are quoted only at the money.
+
+A replication needs only the shape of each smile, in standard deviations. Caps and listed options
+give that shape well, even though their level is not the swaptions'. So the model is fitted to them
+alone, or is given as a `shape`, and its own swaptions on one-year swaps are priced. The curve of
+normal SABR through each of those smiles gives the two numbers that are lent, n and ρ.
+"""
+
+import numpy as np
+import QuantLib as ql
+
+from ...numerics import swaptions
+from ...numerics.dynamics import Array, Dynamics
+from ...replication import sabr
+from ...replication.shapes import Loan
+from ...replication.smiles import FULL_WING
+
+_EXPIRIES = np.array([1.0, 2.0, 3.0, 5.0, 7.0, 9.0])
+_STRIKES = np.array([-1, -0.5, 0, 0.5, 1])  # as shares of the furthest
+# A smile's shape hardly depends on the level of rates, and the user's curve may end too soon.
+_RATE = 0.04
+# Years out, 200 bp is under one standard deviation, so a large n is mostly extrapolation, and the
+# variance grows as exp(n²). This is about the most that the smiles of real cubes show.
+_MOST_N = 0.9
+
+
+def loan_of(model: Dynamics) -> Loan:
+    """The shapes of this model's smiles."""
+    at_the_money = _vols(model, np.zeros((len(_EXPIRIES), 1)))[:, 0]
+    offsets = np.array([strikes_of(vol, t) for vol, t in zip(at_the_money, _EXPIRIES, strict=True)])
+    curves = [
+        sabr.fitted(expiry, np.array([own, vols, np.ones_like(vols)]))[0]
+        for expiry, own, vols in zip(_EXPIRIES, offsets, _vols(model, offsets), strict=True)
+    ]
+    return Loan(_EXPIRIES, *np.transpose([(min(curve.n, _MOST_N), curve.rho) for curve in curves]))
+
+
+def strikes_of(vol: float, expiry: float) -> Array:
+    """Distances from the money, out to 200 bp or to two standard deviations if that is less."""
+    return _STRIKES * min(FULL_WING, 2 * vol * expiry**0.5)
+
+
+def _vols(model: Dynamics, offsets: Array) -> Array:
+    """The normal volatilities at these distances from the money, with a row for each expiry."""
+    legs = np.array([[1, -np.exp(-_RATE)], [0, np.exp(-_RATE)]])
+    swaps = [swaptions.Swap(t, np.array([t, t + 1]), *legs) for t in _EXPIRIES]
+    rows = np.repeat(np.arange(len(swaps)), offsets.shape[1])
+    values = swaptions.time_values(model, swaps, rows, offsets.ravel())
+    vols = [
+        ql.bachelierBlackFormulaImpliedVol(ql.Option.Call, abs(offset), 0.0, expiry, value)
+        for offset, expiry, value in zip(offsets.ravel(), _EXPIRIES[rows], values, strict=True)
+    ]
+    return np.reshape(vols, offsets.shape)
