@@ -1,23 +1,37 @@
 """Positions from whatever the user holds: instruments, pairs, or the rows of a table."""
 
-from collections.abc import Iterator, Mapping
+import copy
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import cache
 from numbers import Real
 from typing import Any
 
 import QuantLib as ql
 
 from ..core import fixings
+from ..engines.base import OptionEngine
+from ..engines.caps import CapEngine
 from ..engines.future_options import FutureOptionEngine
+from ..engines.swaptions import SwaptionEngine
 from ..errors import SofrSmileError, finite
+from ..instruments.cap import SofrCap
 from ..instruments.conventions import SWAP
 from ..instruments.future import SofrFuture
 from ..instruments.future_option import SofrFutureOption
-from ..instruments.option import check_not_expired
-from ..model.model import model_on
+from ..instruments.option import Option, check_not_expired, engine_of
+from ..instruments.swaption import SofrSwaption
+from ..model.model import SmileHullWhite, model_on
+from ..model.parameters import LiveParameters
 from ..reading.positions import FutureTerms, PositionRow, SwapTerms, read_positions
-from .position import Position
+from .position import Position, is_option
 from .quoted_curve import QuotedCurve
+
+_ENGINES: dict[type[Option], Callable[[SmileHullWhite], OptionEngine]] = {
+    SofrCap: CapEngine,
+    SofrSwaption: SwaptionEngine,
+    SofrFutureOption: FutureOptionEngine,
+}
 
 
 def to_book(positions: Any, curve: QuotedCurve) -> list[Position]:
@@ -41,6 +55,27 @@ def to_book(positions: Any, curve: QuotedCurve) -> list[Position]:
         if any(is_held(item[0]) for item in items if item):
             return [_position(*item) for item in items]
     return _from_rows(read_positions(positions), curve)
+
+
+def with_options_on(
+    parameters: LiveParameters, book: list[Position], curve: QuotedCurve
+) -> list[Position]:
+    """The book with a copy of each option, priced by these parameters on the curve.
+
+    A user's own curve may come with no handle. Each option then stays on its own model's curve.
+    """
+
+    @cache  # so that options of one kind on one curve are priced together
+    def engine_for(kind: type[Option], own: SmileHullWhite | None) -> OptionEngine:
+        return _ENGINES[kind](model_on(parameters, own.curve if own else curve.handle))
+
+    def repriced(position: Position) -> Position:
+        check_not_expired(option := copy.copy(position.instrument))
+        kind = next(kind for kind in _ENGINES if isinstance(option, kind))
+        option.setPricingEngine(engine_for(kind, None if curve.handle else engine_of(option).model))
+        return replace(position, instrument=option)
+
+    return [repriced(position) if is_option(position) else position for position in book]
 
 
 def _position(held: Any = None, *terms: Any) -> Position:
@@ -84,9 +119,12 @@ def _swap(terms: SwapTerms, curve: QuotedCurve) -> tuple[ql.OvernightIndexedSwap
     coupons = SWAP.coupons(start, terms.maturity)
     end = ql.Date(coupons[-1][1]) if coupons else terms.maturity
     assert isinstance(end, ql.Date)
-    if end <= max(start, curve.date):
+    if end <= start:
+        raise SofrSmileError(f"the swap ends on {end.ISO()}. Give an end after its start.")
+    if (last_payment := ql.Date(coupons[-1][2])) <= curve.date:
         raise SofrSmileError(
-            f"the swap ends on {end.ISO()}. Give an end after its start and today."
+            f"the swap ends on {end.ISO()}, and made its last payment on {last_payment.ISO()}. "
+            "Leave it out, or correct its dates."
         )
     running = next(first for first, _, paid in coupons if paid > curve.date.serialNumber())
     fixings.past_rates("the swap", ql.Date(running), end, curve.date)

@@ -9,7 +9,7 @@ import numpy as np
 import QuantLib as ql
 
 from ..errors import SofrSmileError, explained, finite
-from ..instruments.contract import check_price
+from ..instruments.contract import SofrContract, check_price
 from ..instruments.future import SofrFuture
 from ..instruments.future_option import SofrFutureOption
 from ..instruments.option import Option, engine_of
@@ -76,14 +76,22 @@ class Position:
                 )
 
 
+def is_option(position: Position) -> bool:
+    """Whether the instrument is one of this library's options."""
+    return isinstance(position.instrument, Option)
+
+
+def contract_of(position: Position) -> SofrContract | None:
+    """The future that is held, or that a listed option is on."""
+    if isinstance(position.instrument, SofrFutureOption):
+        return position.instrument.underlying
+    return position.instrument.contract if isinstance(position.instrument, SofrFuture) else None
+
+
 def dollars_per_unit(position: Position) -> float:
     """Dollars per unit of the instrument's NPV."""
-    quantity = float(position.quantity)
-    if isinstance(position.instrument, SofrFuture):
-        return quantity * 100 * position.instrument.contract.bp_value
-    if isinstance(position.instrument, SofrFutureOption):
-        return quantity * 100 * position.instrument.underlying.bp_value
-    return quantity
+    contract = contract_of(position)
+    return float(position.quantity) * (100 * contract.bp_value if contract else 1)
 
 
 def npvs(positions: Sequence[Position]) -> Array:

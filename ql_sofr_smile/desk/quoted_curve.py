@@ -1,7 +1,7 @@
 """A curve as `risk` sees it: quotes to bump, and a model behind the convexity."""
 
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import Any, NamedTuple
 
 import QuantLib as ql
@@ -20,7 +20,7 @@ class QuotedCurve(NamedTuple):
     """`quotes` holds each quote with the change in it that is 1 bp up in rate.
 
     `contracts` names the quotes that are futures, and `settlements` has every future's price.
-    `refresh` brings the curve up to date, inside `scope`.
+    `solve` brings a frozen curve up to date, inside `scope`; a live curve has none.
     """
 
     date: ql.Date
@@ -29,7 +29,7 @@ class QuotedCurve(NamedTuple):
     contracts: Mapping[str, SofrContract]
     settlements: Mapping[SofrContract, float]
     adjustments: Adjustments
-    refresh: Callable[[], None]
+    solve: Callable[[], None] | None
     scope: Callable[[], AbstractContextManager[object]]
 
 
@@ -63,7 +63,7 @@ def from_quotes(quotes: Mapping[Any, Any], model: SmileHullWhite | None) -> Quot
             "ql.SimpleQuote of each of its helpers and the model behind their convexity."
         )
     parameters_of(model, "risk")
-    bumps, contracts, names = {}, {}, dict[int, str]()
+    bumps, contracts = dict[str, tuple[ql.SimpleQuote, float]](), {}
     for key, quote in quotes.items():
         name = key.symbol if isinstance(key, SofrContract) else str(key)
         if not (isinstance(quote, ql.SimpleQuote) and quote.isValid()):
@@ -71,9 +71,9 @@ def from_quotes(quotes: Mapping[Any, Any], model: SmileHullWhite | None) -> Quot
                 f"The quote {name} is a {type(quote).__name__} that cannot be bumped. Give the "
                 "ql.SimpleQuote itself, with its value set."
             )
-        if (twin := names.setdefault(id(quote), name)) != name:
+        if twins := [other for other, (bumped, _) in bumps.items() if bumped is quote]:
             raise SofrSmileError(
-                f"{twin} and {name} are one quote, which would count twice. Keep one."
+                f"{twins[0]} and {name} are one quote, which would count twice. Keep one."
             )
         if is_price := quote.value() > 50:
             with suppress(SofrSmileError):  # under another name it is bumped, but gets no hedge
@@ -82,6 +82,14 @@ def from_quotes(quotes: Mapping[Any, Any], model: SmileHullWhite | None) -> Quot
         bumps[name] = quote, -0.01 if is_price else 1e-4
     prices = {contract: bumps[name][0].value() for name, contract in contracts.items()}
     source = adjustments_of(model)
-    return QuotedCurve(
-        today(), model.curve, bumps, contracts, prices, source, lambda: None, lambda: TURN
-    )
+    return QuotedCurve(today(), model.curve, bumps, contracts, prices, source, None, lambda: TURN)
+
+
+@contextmanager
+def quotes_raised(quotes: Iterable[tuple[ql.SimpleQuote, float]], bp: float) -> Iterator[None]:
+    """Raise some of a curve's `quotes` by so many bp in rate, inside a `with` block."""
+    with ExitStack() as restore:
+        for quote, one_bp in quotes:
+            restore.callback(quote.setValue, quote.value())
+            quote.setValue(quote.value() + bp * one_bp)
+        yield

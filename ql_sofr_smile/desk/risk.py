@@ -1,48 +1,54 @@
 """A book's sensitivity to each curve quote, and to the model through convexity."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import QuantLib as ql
 
-from ..calibration.judging.result import Calibration, refitted
+from ..calibration.judging.result import Calibration
 from ..core.rows import Rows
 from ..core.threads import one_thread
 from ..curves.build import BuiltCurve
-from ..errors import SofrSmileError, explained, warn
-from ..instruments.future import SofrFuture, TermRateFuture, source_behind
-from ..instruments.future_option import SofrFutureOption
-from ..instruments.option import Option, engine_of
+from ..errors import SofrSmileError, explained
+from ..instruments.future import SofrFuture, source_behind
+from ..instruments.option import engine_of
 from ..model.adjustments import adjustments_of
 from ..model.model import SmileHullWhite, parameters_of
-from ..model.parameters import LiveParameters, Parameter, Piecewise, current_values, pieces, scaled
 from ..numerics.dynamics import Array
-from .book import to_book
+from . import cautions
+from .book import to_book, with_options_on
 from .marks import Marks
-from .position import Position, dollars_per_unit, npvs
+from .position import Position, dollars_per_unit, is_option
 from .quoted_curve import QuotedCurve, from_built, from_quotes
+from .sensitivities import ModelInUse, Sensitivities
+from .settling import Settler
 
-# The move that is reported, in words and as a number. The bump taken is a small share of it.
-_MOVES = {
-    "volatility": ("+1 bp", 1e-4),
-    "smile": ("+1", 1.0),
-    "skew": ("+1 bp", 1e-4),
-    "mean_reversion": ("+0.01", 0.01),
-}
-_SHARE = 0.02
+_DELTA_NOTE = (
+    "An option's delta and gamma hold the model still, so its smile moves with the forward rate. "
+    "Refitting to unchanged volatilities at fixed strikes would give another delta."
+)
+_SETTLED_NOTE = (
+    "Each build of your curve depends on the one before, as it does with an SR1 that ends on a "
+    "weekend. So it was rebuilt until it settled, and a value here may differ from your own NPV."
+)
 
 
 @dataclass(frozen=True)
 class PositionRisk:
-    """A position's value, and its gain if every curve quote rises 1 bp in rate; in dollars."""
+    """A position's value and sensitivities, in dollars, as `Risk` defines them for the book.
+
+    `vega` is its part of `quoted_volatility`, or None if its model came with no calibration.
+    """
 
     name: str
     quantity: float
     value: float
     dollars_per_bp: float
+    gamma: float | None = None
+    vega: float | None = None
 
 
 @dataclass(frozen=True)
@@ -71,6 +77,15 @@ class ModelRisk:
 
 
 @dataclass(frozen=True)
+class Vega:
+    """The book's gain if the quoted volatilities of one kind and expiry alone rise 1 bp."""
+
+    kind: str
+    expiry: str
+    dollars: float
+
+
+@dataclass(frozen=True)
 class Risk:
     """A book's value and sensitivities, in dollars. Each table has `to_frame()`.
 
@@ -80,14 +95,21 @@ class Risk:
         The curve's date, and the book's value on it.
     dollars_per_bp
         The gain if every curve quote rises 1 bp in rate.
+    gamma
+        The change in `dollars_per_bp` from that same rise.
     positions
-        Each position's `name`, `quantity`, `value` and `dollars_per_bp`.
+        Each position's `name`, `quantity`, `value`, `dollars_per_bp`, `gamma` and `vega`.
     buckets
         For each curve `quote`, the `dollars_per_bp` if it alone rises; and for a future, the
         `hedge_contracts` to buy to cancel that.
     model
         For each `factor` of the model, the gain from its `move` with the curve's quotes held still:
         `through_convexity`, `on_options` and their `total`.
+    vegas
+        For each `kind` of quote and `expiry`, the `dollars` gained if those volatilities rise 1 bp.
+        They add up to the factor `quoted_volatility`, and need a calibration.
+    notes
+        The conventions behind these figures, such as that of an option's delta, as sentences.
 
     Examples
     --------
@@ -107,6 +129,9 @@ class Risk:
     positions: Rows[PositionRisk] = field(repr=False)
     buckets: Rows[Bucket] = field(repr=False)
     model: Rows[ModelRisk] = field(repr=False)
+    gamma: float | None = None
+    vegas: Rows[Vega] = field(default=Rows(), repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)
 
 
 def risk(
@@ -116,11 +141,12 @@ def risk(
     *,
     quotes: Mapping[Any, ql.SimpleQuote] | None = None,
     model: SmileHullWhite | None = None,
+    option_model: SmileHullWhite | Calibration | None = None,
 ) -> Risk:
     """Bump each quote and parameter, rebuild the curve, and reprice the book.
 
-    Differences are central. The quotes, the parameters, the curve, the evaluation date and the
-    fixings are all restored afterwards, even after an error.
+    An option's delta and gamma hold the model still. The quotes, the parameters, the curve, the
+    evaluation date and the fixings are all restored afterwards, even after an error.
 
     Parameters
     ----------
@@ -136,12 +162,22 @@ def risk(
         priced on `model.curve`.
     calibration
         The fit that gave the model. With it, the result includes a 1 bp rise in every quoted
-        normal volatility, with recalibration.
+        normal volatility, with recalibration, and its parts by position and by quote.
+    option_model
+        A model or a calibration that prices all this library's options, whatever their engines.
+        The curve and the prices of futures keep their own model. Each factor moves in both models,
+        and the options have a vega only if this is a calibration.
 
     Returns
     -------
     Risk
         The book's value, and its gain from each move, in dollars.
+
+    Warns
+    -----
+    SofrSmileWarning
+        If the options are priced by a calibration that was not made to match them, such as a
+        swaption by a fit to caps; or if a position does not move with what is bumped.
 
     Examples
     --------
@@ -156,70 +192,104 @@ def risk(
     SR3H25 0 0
     SR3M25 -250 -10
     """
-    given = quotes if built is None else built
-    if isinstance(given, Mapping):
-        curve = from_quotes(given, model or (calibration.model if calibration else None))
-    elif isinstance(given, BuiltCurve) and model is None:
-        curve = from_built(given)
-    else:
-        raise SofrSmileError(
-            f"risk got a {type(given).__name__}{' and a model' * bool(model)}. Give what "
-            "build_curve returns; or for your own curve, its quotes by name and model=model."
-        )
+    curve = _quoted_curve(quotes if built is None else built, model, calibration)
     with curve.scope(), one_thread(), explained(), ExitStack() as restore:
         book = to_book(positions, curve)
-        models = _models(book, curve, calibration)
-        for linked in {engine_of(p.instrument).model for p in book if _is_option(p)}:
-            restore.callback(setattr, linked, "curve", linked.curve)
-            linked.curve = curve.handle or linked.curve
-        dollars, base = np.array([dollars_per_unit(position) for position in book]), npvs(book)
+        models = _models(book, curve, calibration, option_model)
+        book = with_options_on(models[-1].copies[0], book, curve)
+        notes = [_DELTA_NOTE] if any(map(is_option, book)) else []
+        refresh = curve.solve or _live_refresh(book, curve, notes)
+        restore.callback(refresh)
         marks = Marks(book, curve)
+        bumps = Sensitivities(marks, curve, models, refresh)
+        by_quote, future_moves_bp = bumps.by_quote()
+        gammas, by_factor = bumps.gamma(), list(bumps.by_factor())
+        vega = bumps.vega() if any(model.fit for model in models) else None
+    if fit := models[-1].fit:
+        cautions.warn_of_unfit_model(book, fit)
+    cautions.warn_of_premiums(book, marks.npvs)
+    cautions.warn_of_blind_spots(book, curve, marks.npvs, by_quote, by_factor)
+    cautions.warn_of_unused_futures(book, curve, future_moves_bp)
 
-        def revalue() -> Array:
-            curve.refresh()
-            return dollars * marks.now()
+    per_bp = np.sum(list(by_quote.values()), axis=0)
+    figures = np.transpose([marks.npvs, per_bp, gammas]).tolist()
+    rows = Rows(
+        PositionRisk(position.name, position.quantity, _value(position, npv, curve), delta, gamma)
+        for position, (npv, delta, gamma) in zip(book, figures, strict=True)
+    )
+    result = Risk(
+        curve.date,
+        value=sum(row.value for row in rows),
+        dollars_per_bp=float(per_bp.sum()),
+        positions=rows,
+        buckets=Rows(_bucket(name, float(gains.sum()), curve) for name, gains in by_quote.items()),
+        model=Rows(_model_risk(book, *row) for row in by_factor),
+        gamma=float(gammas.sum()),
+        notes=tuple(notes),
+    )
+    return _with_vega(result, book, models, *vega) if vega else result
 
-        restore.callback(curve.refresh)
-        by_quote = {name: _quote_risk(*bump, revalue) for name, bump in curve.quotes.items()}
-        by_factor = list(_model_risks(models, calibration, revalue))
-    if calibration and calibration.unfitted and any(map(_is_option, book)):
-        warn(
-            "The model is fitted for its convexity, and does not match every option's price, so "
-            "the book's options may be mispriced. To value them, calibrate with "
-            'fit_to="options" (--fit-to options).'
-        )
-    _warn_of_premiums(book, base)
-    _warn_of_blind_spots(book, curve, base, by_quote, by_factor)
-    return _tabulate(book, curve, base, by_quote, by_factor)
+
+def _quoted_curve(
+    given: object, model: SmileHullWhite | None, fit: Calibration | None
+) -> QuotedCurve:
+    if isinstance(given, Mapping):
+        return from_quotes(given, model or (fit.model if fit else None))
+    if isinstance(given, BuiltCurve) and model is None:
+        return from_built(given)
+    raise SofrSmileError(
+        f"risk got a {type(given).__name__}{' and a model' * bool(model)}. Give what "
+        "build_curve returns; or for your own curve, its quotes by name and model=model."
+    )
 
 
-def _tabulate(
+def _models(
     book: Sequence[Position],
     curve: QuotedCurve,
-    base: Array,
-    by_quote: Mapping[str, Array],
-    by_factor: Sequence[tuple[str, str, Array]],
-) -> Risk:
-    """Sum each position's gains into the result's tables."""
-    per_bp, options = np.sum(list(by_quote.values()), axis=0), np.array([*map(_is_option, book)])
-    rows = [
-        PositionRisk(position.name, position.quantity, _value(position, npv, curve), slope)
-        for position, npv, slope in zip(book, base.tolist(), per_bp.tolist(), strict=True)
-    ]
-    buckets = []
-    for name, gains in by_quote.items():
-        contract, gain = curve.contracts.get(name), float(gains.sum())
-        buckets.append(Bucket(name, gain, gain / contract.bp_value if contract else None))
-    factors = (
-        ModelRisk(factor, move, *(float(g.sum()) for g in (gains[~options], gains[options], gains)))
-        for factor, move, gains in by_factor
-    )
-    value = sum(row.value for row in rows)
-    return Risk(curve.date, value, float(per_bp.sum()), Rows(rows), Rows(buckets), Rows(factors))
+    fit: Calibration | None,
+    option_model: SmileHullWhite | Calibration | None,
+) -> list[ModelInUse]:
+    """The curve's model, with the copies of it in the book; and then any other for the options."""
+    copies = [curve.adjustments.parameters]
+    values = copies[0].values()
+    for position in book:
+        if is_option(position) and option_model is None:
+            parameters = parameters_of(engine_of(position.instrument).model)
+        elif isinstance(position.instrument, SofrFuture):
+            parameters = adjustments_of(source_behind(position.instrument)).parameters
+        else:
+            continue
+        if parameters not in copies:
+            if parameters.values() != values:
+                other = ", or give the option's as option_model" * is_option(position)
+                raise SofrSmileError(
+                    f"{position.name} is priced with another model than the curve's. Use one "
+                    f"model for both{other}."
+                )
+            copies.append(parameters)
+    if fit is not None and parameters_of(fit.model).values() != values:
+        raise SofrSmileError(
+            "The curve is not from this calibration. Build it with calibration.model."
+        )
+    if option_model is None:
+        return [ModelInUse(copies, fit)]
+    option_fit = option_model if isinstance(option_model, Calibration) else None
+    given = parameters_of(option_fit.model if option_fit else option_model, "option_model")
+    if given.values() == values:  # it is the curve's own after all
+        return [ModelInUse(copies, fit or option_fit)]
+    return [ModelInUse(copies, fit), ModelInUse([given], option_fit)]
 
 
-def _is_option(position: Position) -> bool:
-    return isinstance(position.instrument, Option)
+def _live_refresh(
+    book: Sequence[Position], curve: QuotedCurve, notes: list[str]
+) -> Callable[[], None]:
+    """What a live curve needs after each bump: nothing, unless it has to be settled."""
+    settler = Settler(book, curve)
+    if not settler.is_needed:
+        return lambda: None
+    notes.append(_SETTLED_NOTE)
+    settler.settle()
+    return settler.settle
 
 
 def _value(position: Position, npv: float, curve: QuotedCurve) -> float:
@@ -230,112 +300,39 @@ def _value(position: Position, npv: float, curve: QuotedCurve) -> float:
     return 0.0 if position.price is None else dollars * (settled - float(position.price))
 
 
-def _warn_of_premiums(book: Sequence[Position], base: Array) -> None:
-    """Few options lose a whole point, but a premium in bp that is read as points looks so."""
-    for position, npv in zip(book, base.tolist(), strict=True):
-        if isinstance(position.instrument, SofrFutureOption) and (position.price or 0) > npv + 1:
-            warn(
-                f"The trade price of {position.name} is {position.price:g} points, and it is worth "
-                f"{npv:.4f}. If it is in bp, divide it by 100, or head its column premium_bp."
-            )
+def _bucket(quote: str, gain: float, curve: QuotedCurve) -> Bucket:
+    contract = curve.contracts.get(quote)
+    return Bucket(quote, gain, gain / contract.bp_value if contract else None)
 
 
-def _warn_of_blind_spots(
+def _model_risk(book: Sequence[Position], factor: str, move: str, gains: Array) -> ModelRisk:
+    options = np.array([*map(is_option, book)])
+    parts = gains[~options], gains[options], gains
+    return ModelRisk(factor, move, *(float(part.sum()) for part in parts))
+
+
+def _with_vega(
+    result: Risk,
     book: Sequence[Position],
-    curve: QuotedCurve,
-    base: Array,
-    by_quote: Mapping[str, Array],
-    by_factor: Sequence[tuple[str, str, Array]],
-) -> None:
-    """A risk of exactly 0 most often means that the position is not wired to what was bumped."""
-    rows = zip(book, base, np.any(list(by_quote.values()), axis=0), strict=True)
-    if still := [
-        p.name for p, npv, moved in rows if p.quantity and not moved and (npv or not _is_option(p))
-    ]:
-        warn(
-            f"{', '.join(still)}: the value does not move with the curve. Price it off "
-            "built.curve, or off the curve that the quotes build; for an option, set model.curve."
+    models: Sequence[ModelInUse],
+    whole: Array,
+    parts: Mapping[tuple[str, str], Array],
+) -> Risk:
+    """The result with the vega of each position whose model came with its calibration."""
+    known = np.array([bool(models[-1 if is_option(position) else 0].fit) for position in book])
+    move, notes = "+1 bp, refitted", result.notes
+    if not known.all():
+        part, whose = ("no options", "option") if models[0].fit else ("options only", "curve's")
+        move += f"; {part}"
+        notes += (
+            f"The {whose} model came with no calibration, so the vegas and quoted_volatility leave "
+            "out the positions that it prices. The other factors include them.",
         )
-    linear = np.array([not isinstance(p.instrument, Option | SofrFuture) for p in book])
-    if any(by_quote[name][linear].any() for name in curve.contracts) and not any(
-        gains[linear].any() for *_, gains in by_factor
-    ):
-        warn(
-            "No helper or convexity quote uses this model, so its risk through convexity shows as "
-            "0. Give the model that the curve was built with."
-        )
-    held = {p.instrument.contract for p in book if isinstance(p.instrument, SofrFuture)}
-    if unused := sorted(contract.symbol for contract in held - {*curve.contracts.values()}):
-        warn(
-            f"{', '.join(unused)}: the curve does not use this contract, so its risk shows in "
-            "other quotes' buckets. To give it its own, quote it and include it in the curve."
-        )
-
-
-def _models(
-    book: Sequence[Position], curve: QuotedCurve, fit: Calibration | None
-) -> list[LiveParameters]:
-    """The curve's model and the copies of it in the book, which are bumped together."""
-    models = [curve.adjustments.parameters]
-    values = models[0].values()
-    for position in book:
-        instrument = position.instrument
-        if isinstance(instrument, Option):
-            parameters = parameters_of(engine_of(instrument).model)
-        elif isinstance(instrument, SofrFuture | TermRateFuture):
-            parameters = adjustments_of(source_behind(instrument)).parameters
-        else:
-            continue
-        if parameters not in models:
-            if parameters.values() != values:
-                raise SofrSmileError(
-                    f"{position.name} is priced with another model than the curve's. Use one "
-                    "model for both."
-                )
-            models.append(parameters)
-    if fit is not None and parameters_of(fit.model).values() != values:
-        raise SofrSmileError(
-            "The curve is not from this calibration. Build it with calibration.model."
-        )
-    return models
-
-
-def _quote_risk(quote: ql.SimpleQuote, one_bp: float, revalue: Callable[[], Array]) -> Array:
-    level = quote.value()
-    try:
-        quote.setValue(level + one_bp)
-        up = revalue()
-        quote.setValue(level - one_bp)
-        return (up - revalue()) / 2
-    finally:
-        quote.setValue(level)
-
-
-def _model_risks(
-    models: Sequence[LiveParameters], fit: Calibration | None, revalue: Callable[[], Array]
-) -> Iterator[tuple[str, str, Array]]:
-    original = models[0].values()
-
-    def value_with(changed: Mapping[str, Parameter]) -> Array:
-        with ExitStack() as restore:
-            for parameters in models:
-                restore.callback(parameters.update, **parameters.given)
-                parameters.update(**changed)
-            return revalue()
-
-    for name, (move, size) in _MOVES.items():
-        breaks, values = (
-            pieces(original[name])[0],
-            np.array(current_values(name, original[name])),
-        )
-        # Volatility and smile cannot go below zero, so next to it the difference is one-sided.
-        down = _SHARE * (name in ("skew", "mean_reversion") or values.min() >= _SHARE * size)
-        high, low = (
-            value_with({name: Piecewise(breaks, values + s * size)}) for s in (_SHARE, -down)
-        )
-        yield name, move, (high - low) / (_SHARE + down)
-    high, low = (value_with(scaled(original, 1 + s / 100)) for s in (_SHARE, -_SHARE))
-    yield "scaled", "+1% on every rate move", (high - low) / (2 * _SHARE)
-    if fit is not None:
-        high, low = (value_with(parameters_of(refitted(fit, bump)).given) for bump in (1e-4, -1e-4))
-        yield "quoted_volatility", "+1 bp, refitted", (high - low) / 2
+    rows = zip(result.positions, whole.tolist(), known, strict=True)
+    return replace(
+        result,
+        positions=Rows(replace(row, vega=vega) if has else row for row, vega, has in rows),
+        model=Rows([*result.model, _model_risk(book, "quoted_volatility", move, whole * known)]),
+        vegas=Rows(Vega(*quotes, float(gains[known].sum())) for quotes, gains in parts.items()),
+        notes=notes,
+    )

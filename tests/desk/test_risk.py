@@ -1,44 +1,14 @@
+import math
 from dataclasses import replace
 from decimal import Decimal
+from itertools import pairwise
 
 import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from tests.support import BP, TODAY, doubted, hull_white, priced, refused
-
-
-@pytest.fixture
-def market():
-    sample = qs.read_market()
-    strip = dict(list(sample.futures.items())[:16])
-    short = [quote for quote in sample.option_quotes if quote.tenor in ("1Y", "2Y", "3Y")]
-    small = replace(
-        sample, futures=strip, ois={t: sample.ois[t] for t in ("4Y", "5Y")}, option_quotes=short
-    )
-    small.activate()
-    return small
-
-
-def smile(**changes):
-    return qs.SmileHullWhite(
-        **{"mean_reversion": 0.03, "volatility": 0.009, "smile": 30.0, "skew": 0.004} | changes
-    )
-
-
-def payer(built, tenor="2Y"):
-    return ql.MakeOIS(
-        ql.Period(tenor), ql.Sofr(built.handle), 0.033, nominal=1e8, settlementDays=2, paymentLag=2
-    )
-
-
-def moved(market, shifts_bp):
-    futures = {c: p - shifts_bp.get(c.symbol, 0) / 100 for c, p in market.futures.items()}
-    return replace(
-        market,
-        futures=futures,
-        ois={t: r + shifts_bp.get(t, 0) * BP for t, r in market.ois.items()},
-    )
+from tests.desk.support import listed, moved, own_build, payer, smile
+from tests.support import BP, CALENDAR, TODAY, doubted, hull_white, priced, refused
 
 
 @pytest.mark.parametrize(
@@ -102,10 +72,6 @@ def test_the_figures_agree_with_full_rebuilds(market):
         assert [row.through_convexity, row.on_options] == pytest.approx(
             expected, rel=5e-3, abs=0.05
         )
-
-
-def listed(model, code="SR3Z27", kind=ql.Option.Call, **terms):
-    return priced(qs.SofrFutureOption(code, kind, 96.5, **terms), qs.FutureOptionEngine(model))
 
 
 @pytest.mark.parametrize("own_curve", [False, True])
@@ -184,7 +150,7 @@ def test_the_quoted_volatility_figure_agrees_with_fresh_calibrations(market):
     assert fit.model.volatility == volatility
 
 
-@pytest.mark.parametrize("calls", [4, 36], ids=["in a quote", "in a parameter"])
+@pytest.mark.parametrize("calls", [6, 45], ids=["in a quote", "in a parameter"])
 def test_everything_is_restored_after_an_error(market, calls):
     volatility = ql.SimpleQuote(0.009)
     model = smile(volatility=volatility)
@@ -304,19 +270,6 @@ def test_bad_positions(market, tmp_path, row, message):
         qs.risk(path, qs.build_curve(market, hull_white()))
 
 
-def own_build(market, model):
-    quotes = {c.symbol: ql.SimpleQuote(p) for c, p in market.futures.items() if c.is_quarterly}
-    helpers = qs.futures_helpers(quotes, model)
-    for tenor, rate in market.ois.items():
-        quotes[tenor] = ql.SimpleQuote(rate)
-        helpers.append(
-            ql.OISRateHelper(
-                2, ql.Period(tenor), ql.QuoteHandle(quotes[tenor]), ql.Sofr(), paymentLag=2
-            )
-        )
-    return quotes, ql.PiecewiseLogLinearDiscount(market.date, helpers, ql.Actual365Fixed())
-
-
 def test_a_users_own_curve_gives_the_same_tables(market):
     model, book = (
         smile(),
@@ -383,3 +336,28 @@ def test_a_quantity_and_a_price_may_be_decimals_from_a_database(market):
     future = priced(qs.SofrFuture("SR3Z27", built.curve), model)
     result = qs.risk([qs.Position(future, Decimal(10), price=Decimal(96))], built)
     assert result.value == pytest.approx(10 * 2500 * (market.futures["SR3Z27"] - 96))
+
+
+@pytest.mark.parametrize("price", [float("nan"), Decimal("NaN"), "n/a", float("inf")])
+def test_a_trade_price_that_is_no_number_is_refused_and_never_worth_zero(market, price):
+    built = qs.build_curve(market, model := smile())
+    for held in (priced(qs.SofrFuture("SR3Z27", built.curve), model), listed(model), payer(built)):
+        with pytest.raises(refused, match=r"The trade price of .* Give a finite number"):
+            qs.Position(held, 10, price=price)
+        with pytest.raises(refused, match="The trade price of mine"):
+            qs.risk([(held, 10, "mine", price)], built)
+
+
+def test_a_swap_that_has_ended_is_worth_its_last_payment_until_that_is_made():
+    today, start = ql.Date(19, 3, 2024), ql.Date(20, 3, 2023)
+    days = list(CALENDAR.businessDayList(start, today - 1))
+    market = qs.Market(today, ois={"1Y": 0.05}, fixings=dict.fromkeys(days, 0.053))
+    built = qs.build_curve(market, hull_white())
+    row = {"instrument": ["OIS"], "notional": [1e8], "type": ["pay"], "rate_pct": [4.0]}
+    result = qs.risk(row | {"start": ["2022-03-18"], "maturity": ["2024-03-18"]}, built)
+    growth = math.prod(1 + 0.053 * (after - day) / 360 for day, after in pairwise(days))
+    payment = 1e8 * (growth - 1 - 0.04 * 364 / 360)
+    assert result.value == pytest.approx(payment * built.curve.discount(today + 1), abs=0.01)
+    assert result.dollars_per_bp == pytest.approx(-payment * BP / 360, rel=0.06)
+    with pytest.raises(refused, match="made its last payment on 2024-03-19"):
+        qs.risk(row | {"start": ["2023-03-15"], "maturity": ["2024-03-15"]}, built)
