@@ -44,8 +44,9 @@ _COMMANDS = {
         "calibrate 2024-03-20 --start model.json --mean-reversion 0.05",
     ),
     "risk": (
-        "show a book's value, dollars per bp, hedges and model risk",
+        "show a book's value, dollars per bp, gamma, vegas, hedges and model risk",
         "risk 2024-03-19 --positions book.csv",
+        "risk 2024-03-19 --model curve-fit.json --option-model options-fit.json",
     ),
     "report": (
         "write the day's report as one HTML page",
@@ -62,7 +63,7 @@ _TABLES = {
     "convexity": ("contracts",),
     "strip": (*_DAY_TABLES, "listed"),
     "calibrate": ("quotes", "pieces", "left_out", "unfitted", "replicated"),
-    "risk": ("positions", "buckets", "model"),
+    "risk": ("positions", "buckets", "model", "vegas"),
     "history": (*_DAY_TABLES, "failed"),
 }
 _SWITCH: dict[str, Any] = {"action": "store_const", "const": True}
@@ -127,6 +128,7 @@ def _add_own(command: argparse.ArgumentParser, name: str) -> None:
         add("--output", metavar="FILE", help="save the model here")
     elif name == "risk":
         add("--positions", metavar="FILE", help="default: positions.csv in the folder")
+        add("--option-model", metavar="FILE", help="price the options with this saved model")
     elif name == "convexity":
         add("--range", action="store_true", help="add each contract's low, high and main cause")
         add("--rate", type=float, metavar="X", help="the futures rate assumed (default: 0.04)")
@@ -182,7 +184,8 @@ def _add_shared(command: argparse.ArgumentParser, name: str) -> None:
         type=_number_or_piecewise,
         metavar="X",
         help="fix it at X, or let it vary in time if X is piecewise (default: fitted if there are "
-        "swaptions or mid-curves, and otherwise 0.03)",
+        "swaptions or mid-curves, or quotes of convexity beside options; kept from --shape if that "
+        "is given; and otherwise 0.03)",
     )
     for parameter, example in (
         ("volatility", "0.01 is 100 bp; with no option quotes, this is the model"),
@@ -207,7 +210,11 @@ def _add_shared(command: argparse.ArgumentParser, name: str) -> None:
         help="for a swaption cube; with 0, all rates move as one (default: 0.12)",
     )
     add("--start", metavar="FILE", help="start from this saved model")
-    add("--shape", metavar="FILE", help="hold this saved model's smile, and fit only the level")
+    add(
+        "--shape",
+        metavar="FILE",
+        help="hold this saved model's smile, skew and mean reversion, and fit only the level",
+    )
     add("--keep-outliers", **_SWITCH, help="name bad quotes, but leave them in the fit")
     add("--max-tenor", metavar="TENOR", help="default: 10Y")
     add(

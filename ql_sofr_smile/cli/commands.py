@@ -33,6 +33,7 @@ from . import views
 from .arguments import CURVE_FLAGS, FIT_FLAGS, READER_FLAGS
 from .history_page import history_page
 from .report import report
+from .risk_view import risk_view
 from .tables import wrap
 
 _SAMPLE_NOTICE = "This is the packaged sample: a made-up market, not real quotes."
@@ -98,9 +99,11 @@ class Run:
                 "There are no positions. Give --positions FILE, or add positions.csv to the folder."
             )
         book = read_positions(source, self.arguments.day_first)
+        path = self.arguments.option_model
+        option_model = None if path is None else SmileHullWhite.load(path)
         model, fit = self._recipe.model_for(market)
-        result = risk(book, self._recipe.build(market, model), fit)
-        return self._shown(views.risk_view(result, fit, self._verbose))
+        result = risk(book, self._recipe.build(market, model), fit, option_model=option_model)
+        return self._shown(risk_view(result, fit, self._verbose))
 
     def report(self) -> str:
         self.arguments.output = (

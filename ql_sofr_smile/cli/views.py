@@ -12,14 +12,16 @@ from ..calibration.judging.result import Calibration
 from ..core.dates import to_date, today
 from ..desk.day import Day
 from ..desk.history import History
-from ..desk.risk import Risk
 from ..model import model_file
 from ..model.model import SmileHullWhite, parameters_of
+from ..version import __version__
 from . import sections, sentences
 from .smiles import smiles_of
-from .tables import Column, Records, Table, as_csv, as_text
+from .tables import ROUNDED, Column, Records, Table, as_csv, as_text
 
-_MORE = "For more, give --verbose."
+MORE = "For more, give --verbose."
+_MADE_WITH = {"made_with": __version__}
+_ROLL_KEY = "Roll: what the convexity loses in three months, if the strip keeps today's shape."
 _MOST_ROWS, _WORST_QUOTES = 30, 8  # so that a calibration of any size fits in 80 lines
 
 
@@ -38,7 +40,8 @@ class View(NamedTuple):
     def as_format(self, name: str, table: str | None = None) -> str:
         """The text of "table", "csv" or "json"."""
         if name == "json":
-            return json.dumps(self.json, indent=2, default=str, allow_nan=False) + "\n"
+            document = self.json | _MADE_WITH
+            return json.dumps(document, indent=2, default=str, allow_nan=False) + "\n"
         if name == "csv":
             return as_csv(self.tables[table] if table else self.csv)
         return as_text(self.text)
@@ -55,7 +58,8 @@ def _strip_document(day: Day) -> dict[str, Any]:
         "suspects": day.suspects.records(),
         "packs": day.packs.records(),
         "notes": sentences.curve_notes(day),
-        **_fit_summary(day.fit),
+        **fit_summary(day.fit),
+        **_MADE_WITH,  # so that a day taken out of a history has it too
     }
 
 
@@ -90,17 +94,24 @@ def strip_view(day: Day, listed: Records, engine: str | None, verbose: bool) -> 
         text += [sections.fit_table(day.fit) if day.fit else "", "\n".join(notes)]
     else:
         text.append(
-            "\n".join([*sentences.left_out(day), *notes, f"{_MORE[:-1]}, or --table curve."])
+            "\n".join([*sentences.left_out(day), *notes, f"{MORE[:-1]}, or --table curve."])
         )
     csv = document["contracts"] or document["swaps"]
-    return View(text, csv, document, notes, document | {"listed": listed})
+    return View(text, csv, document, notes, document | {"listed": _roll_last(listed)})
 
 
 def _listed_table(listed: Records, rounded: bool) -> Table:
     columns = [Column("label", "Contract"), Column("start", "Start"), Column("end", "End")]
-    columns += [*sections.figures(rounded), Column("cause", "Main cause")]
+    # The page is too narrow for both the range and the roll.
+    cause = Column("cause", "Main cause")
+    roll = Column("roll_bp", "Roll", "bp", ROUNDED if rounded else ".3f")
+    columns += [*sections.figures(rounded), cause if _has_range(listed) else roll]
     causes = [{**r, "cause": sentences.CAUSE_NAMES.get(r.get("main_cause", ""))} for r in listed]
     return Table("", columns, sections.labelled(causes))
+
+
+def _has_range(listed: Records) -> bool:
+    return any("main_cause" in row for row in listed)
 
 
 def convexity_view(
@@ -122,10 +133,16 @@ def convexity_view(
     text: list[str | Table] = [
         f"Convexity of the listed SOFR futures on {today().ISO()}.\n{notes[0]}",
         _listed_table(listed, rounded=bool(fit) and not verbose),
-        "\n".join([*sentences.key(listed), *notes[1:]]),
+        "\n".join([*sentences.key(listed), *[_ROLL_KEY] * (not _has_range(listed)), *notes[1:]]),
     ]
-    document = {"date": today().ISO(), "contracts": listed, "notes": notes, **_fit_summary(fit)}
-    return View(text, listed, document, notes, document)
+    document = {"date": today().ISO(), "contracts": listed, "notes": notes, **fit_summary(fit)}
+    listed = _roll_last(listed)
+    return View(text, listed, document, notes, {"contracts": listed})
+
+
+def _roll_last(listed: Records) -> Records:
+    """A sheet may read the CSV by position, so the roll must not shift the columns after it."""
+    return [dict(sorted(row.items(), key=lambda item: item[0] == "roll_bp")) for row in listed]
 
 
 def history_view(result: History, verbose: bool) -> View:
@@ -187,7 +204,7 @@ def calibration_view(fit: Calibration, listed: Records, verbose: bool) -> View:
         text += ["For the parameters and every quote, give --verbose."]
     document = {
         "date": fit.date.ISO(),
-        **_fit_summary(fit),
+        **fit_summary(fit),
         "model": model_file.to_document(parameters_of(fit.model)),
         "pieces": pieces,
         "quotes": quotes,
@@ -202,7 +219,8 @@ def _notes(fit: Calibration | None) -> Sequence[str]:
     return fit.notes if fit else ()
 
 
-def _fit_summary(fit: Calibration | None) -> dict[str, Any]:
+def fit_summary(fit: Calibration | None) -> dict[str, Any]:
+    """The JSON's `calibration`, if there was one."""
     if fit is None:
         return {}
     listed = {"price_rms_bp": fit.price_rms_bp, "inside_spread": fit.inside_spread}
@@ -220,58 +238,3 @@ def _fit_summary(fit: Calibration | None) -> dict[str, Any]:
         "warnings": fit.warnings,
     }
     return {"calibration": summary}
-
-
-def risk_view(risk: Risk, fit: Calibration | None, verbose: bool) -> View:
-    """The book's value, buckets, hedges and model risk."""
-    positions, buckets, model = (t.records() for t in (risk.positions, risk.buckets, risk.model))
-    per_bp = Column("dollars_per_bp", "Rates +1 bp", "$", "+,.2f")
-    held = [
-        Column("name", "Position"),
-        Column("quantity", "Quantity", "", ",.0f"),
-        Column("value", "Value", "$", ",.0f"),
-        per_bp,
-    ]
-    quoted = [
-        Column("quote", "Quote"),
-        per_bp,
-        Column("hedge_contracts", "Hedge: buy", "contracts", "+,.1f"),
-    ]
-    factors = [
-        Column("factor", "Factor"),
-        Column("move", "Move"),
-        Column("through_convexity", "Through convexity", "$", "+,.2f"),
-        Column("on_options", "On options", "$", "+,.2f"),
-        Column("total", "Total", "$", "+,.2f"),
-    ]
-    at_risk = [row for row in buckets if verbose or abs(row["dollars_per_bp"]) >= 0.5]
-    hidden = len(buckets) - len(at_risk)
-    if not (verbose or any(row["on_options"] for row in model)):
-        del factors[3:]  # the total is all through convexity
-    verb = "gains" if risk.dollars_per_bp >= 0 else "loses"
-    text: list[str | Table] = [
-        f"On {risk.date.ISO()} the book is worth "
-        f"{'-' * (round(risk.value) < 0)}${abs(risk.value):,.0f}, and {verb} "
-        f"${abs(risk.dollars_per_bp):,.0f} if every curve quote rises 1 bp in rate.",
-        Table("Positions", held, positions),
-        Table("Curve quotes (futures do not hedge the risk on OIS quotes)", quoted, at_risk),
-        f"The other {hidden} quotes carry under $0.50 a bp each. {_MORE}" * bool(hidden),
-        Table("Model, with the curve's quotes held still", factors, model),
-    ]
-    document = {
-        "date": risk.date.ISO(),
-        "value": risk.value,
-        "dollars_per_bp": risk.dollars_per_bp,
-        "positions": positions,
-        "buckets": buckets,
-        "model": model,
-        **_fit_summary(fit),
-    }
-    measures = [
-        {"table": table, "name": next(iter(record.values())), "measure": measure, "value": value}
-        for table, records in (("positions", positions), ("buckets", buckets), ("model", model))
-        for record in records
-        for measure, value in record.items()
-        if isinstance(value, float)
-    ]
-    return View(text, measures, document, _notes(fit), document)

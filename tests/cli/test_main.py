@@ -171,7 +171,9 @@ def test_the_short_outputs_leave_the_long_tables_to_verbose(run, tmp_path):
 def test_extrapolated_values_are_marked_and_rounded(run):
     out = run("convexity", "--max-tenor", "3Y").out
     assert re.search(
-        r"^SR3Z28 .* \d\.\d +\d\.\d$.*^SR3H36\^ +\S+ +\S+ +\d\d +\d\d$", out, re.M | re.S
+        r"^SR3Z28 .* \d\.\d +\d\.\d +0\.\d\d$.*^SR3H36\^ +\S+ +\S+ +\d\d +\d\d +\d\.\d$",
+        out,
+        re.M | re.S,
     )
 
 
@@ -188,8 +190,39 @@ def test_risk_warns_that_a_fit_to_the_convexity_may_misprice_options(run, cube, 
 
 def test_the_samples_risk(run):
     out, err = run("risk", "--model", "model.json")
-    assert re.search(r"^SR3Z27 +200 +35,000 +-5,000.00$", out, re.M)
-    assert "warning" not in err
+    assert re.search(r"^SR3Z27 +200 +35,000 +-5,000.00 +0.00$", out, re.M)
+    assert ("hold the model still" in out, "warning" in err) == (True, False)
+
+
+def test_gamma_and_vegas_show_in_every_format(run):
+    flags = "risk", "--max-tenor", "2Y", "--exclude", "SR1"
+    out, err = run(*flags, "--format", "json")
+    result = json.loads(out)
+    assert (result["made_with"], "hold the model still" in result["notes"][0]) == (
+        qs.__version__,
+        True,
+    )
+    assert "warning: S2H27 96.25 put: the fit saw no swaption" in err
+    assert result["gamma"] == pytest.approx(sum(row["gamma"] for row in result["positions"]))
+    vega = result["vegas"][-1]
+    out, err = run(*flags, "--format", "csv")
+    rows = {(r["table"], r["name"], r["measure"]): r for r in csv.DictReader(io.StringIO(out))}
+    assert float(rows["vegas", "cap 2Y", "dollars"]["value"]) == pytest.approx(vega["dollars"])
+    assert {("positions", "5Y payer", "gamma"), ("positions", "5Y payer", "vega")} < rows.keys()
+    assert "hold the model still" in err
+    assert re.search(rf"^cap +2Y +[-+]{abs(vega['dollars']):,.2f}$", run(*flags).out, re.M)
+
+
+def test_an_option_model_changes_the_options_and_nothing_else(run):
+    def values(*flags):
+        out = run("risk", "--model", "model.json", "--format", "json", *flags).out
+        return [row["value"] for row in json.loads(out)["positions"]]
+
+    model().scaled(1.1).save("options.json")
+    pairs = zip(values(), values("--option-model", "options.json"), strict=True)
+    changes = [round(after - before) for before, after in pairs]
+    assert changes[:2] == changes[4:] == [0, 0]
+    assert changes[2] > 0 > changes[3]  # a call is held, and a put sold
 
 
 def test_a_users_text_stays_text(run, tmp_path):
@@ -282,6 +315,7 @@ def test_one_volatility_is_enough(run, tmp_path):
     )
     assert (table["date"], len(table["contracts"])) == ("2026-10-13", 58)
     assert "4.00% is assumed" in table["notes"][1]
+    assert (table["made_with"], table["contracts"][-1]["roll_bp"] > 0) == (qs.__version__, True)
     folder = shutil.copytree(SAMPLE, tmp_path / "day", ignore=shutil.ignore_patterns("caps*"))
     last = json.loads(run("strip", folder, "--volatility", 0.01, "--format", "json").out)[
         "contracts"
@@ -294,6 +328,7 @@ def test_the_range_as_csv(run):
     out, err = run("convexity", "--range", "--max-tenor", "3Y", "--format", "csv")
     last = list(csv.DictReader(io.StringIO(out)))[-1]
     assert float(last["low_bp"]) < float(last["convexity_bp"]) < float(last["high_bp"])
+    assert (list(last)[5], list(last)[-1]) == ("low_bp", "roll_bp")
     assert (last["main_cause"], "not a confidence interval" in err) == ("extrapolation", True)
 
 
