@@ -14,9 +14,16 @@ import ql_sofr_smile as qs
 
 market = qs.read_market(sys.argv[1] if sys.argv[1:] else None)
 market.activate()
+strip = [c for c in market.futures if c.is_quarterly and c.start > market.date]
+if len(strip) < 5:
+    sys.exit("The trade needs prices for at least five quarterly SR3 that have not begun.")
+pack = sorted(strip, key=lambda c: c.end)[-5:-1]
 fit = qs.calibrate(market)
 built = qs.build_curve(market, fit.model)
-pack = sorted((c for c in market.futures if c.is_quarterly), key=lambda c: c.end)[-5:-1]
+
+
+def bp_value(symbol):
+    return qs.SofrContract.parse(symbol).bp_value
 
 
 def receiver(curve, rate):
@@ -39,26 +46,24 @@ def gain(bp):
     moved = {}
     for contract, price in market.futures.items():
         still_to_fix = min((contract.end - market.date) / (contract.end - contract.start), 1)
-        moved[contract] = price - still_to_fix * bp / 100
+        moved[contract.symbol] = price - still_to_fix * bp / 100
     moved |= {tenor: rate + bp / 1e4 for tenor, rate in market.ois.items()}
     curve = qs.build_curve(market.with_quotes(moved), fit.model)
-    return receiver(curve, strike).NPV() - 25 * bp * sum(hedge.values())
+    futures = sum(n * bp_value(s) * 100 * (moved[s] - market.futures[s]) for s, n in hedge.items())
+    return receiver(curve, strike).NPV() + futures
 
 
-gamma = (gain(50) + gain(-50)) / 50**2
-print(f"Gamma: the delta grows by ${gamma:,.1f} a bp for each bp that rates rise")
+print(f"Gamma: the delta grows by ${risk.gamma:,.1f} a bp for each bp that rates rise")
 print(f"A fall of 50 bp makes ${gain(-50):,.0f}, and a rise ${gain(50):,.0f}")
 
-# If the forwards stand still for a week, each futures price rises by the convexity that runs off.
-before = {row.symbol: row.convexity_bp for row in qs.convexity_table(fit.model)}
-ql.Settings.instance().evaluationDate = market.date + 7
-after = {row.symbol: row.convexity_bp for row in qs.convexity_table(fit.model)}
-ql.Settings.instance().evaluationDate = market.date
-carry = sum(25 * lots * (before[s] - after.get(s, 0)) for s, lots in hedge.items())
-print(f"Carry: {carry:+,.0f} dollars a week")
-print(f"It breaks even at a volatility of {(-2 * carry * 365 / 7 / gamma) ** 0.5:.0f} bp a year")
-if fit.follows_convexity:
-    print("The carry is rough: a fit to a convexity does not fix the volatility of the coming week")
+# If the forwards stand still, each futures price rises as its convexity rolls down the strip.
+# Ageing the model would rest on its volatility for the coming weeks, which a fit hardly sees.
+roll_bp = {row.symbol: row.roll_bp for row in qs.convexity_table(fit.model)}
+carry = sum(lots * bp_value(symbol) * roll_bp[symbol] for symbol, lots in hedge.items())
+print(f"Carry: {carry:+,.0f} dollars in three months")
 
-# The futures are worth their quoted prices, so all of the vega is in the swap.
-print(f"Vega: {risk.model[-1].total:+,.0f} dollars for 1 bp on every quoted volatility")
+# In a time t, a volatility v earns gamma × v² × t / 2.
+print(f"It breaks even at a volatility of {(-2 * carry / risk.gamma / 0.25) ** 0.5:.0f} bp a year")
+
+# The futures are worth their quoted prices, so they add no gamma and no vega to the swap's.
+print(f"Vega: {risk.positions[0].vega:+,.0f} dollars for 1 bp on every quoted volatility")
