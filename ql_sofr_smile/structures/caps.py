@@ -11,9 +11,10 @@ import QuantLib as ql
 from ..calibration.choosing.basket import Conventions
 from ..calibration.choosing.volatility_baskets import Caps
 from ..core.dates import CALENDAR, period, today, years
+from ..errors import SofrSmileError, warn
 from ..instruments.bachelier import Strip
 from ..market.quotes import CapQuote, Quote
-from .source import Source, flat_normal
+from .source import MOST_NORMAL, OLD_STRIPPER, Source, flat_normal
 
 
 def _cap(tenor: str, curve: ql.YieldTermStructureHandle) -> Strip:
@@ -43,11 +44,40 @@ def flat_caps(source: Source, tenor: str) -> Iterator[Quote]:
             yield CapQuote(tenor, strike, black_vol=vol * scale, shift=shift)
 
 
+def check_old_stripper(source: Source) -> None:
+    """Refuse what `OptionletStripper1` makes of an overnight index before QuantLib 1.44.
+
+    It charges each period's premium to one night. That gives volatilities that are tens of times
+    too high, or 0 where it is told not to throw. An adapter hides all else about it.
+    """
+    if ql.__hexversion__ >= 0x01440000:
+        return
+    structure, money = source.structure, source.nearest(_cap("1Y", source.curve).strike)
+    last = min(structure.maxTime(), 10.0)
+    times = np.linspace(min(0.5, last), last, 40).tolist()
+    vols = [source.read("caplets", partial(structure.volatility, t, money, True)) for t in times]
+    shift = source.lognormal_shift(max(vols))
+    normal = [vol if shift is None else vol * abs(money + shift) for vol in vols]
+    if wrong := [vol for vol in normal if not 0 < vol <= MOST_NORMAL]:
+        raise SofrSmileError(
+            f"The structure has a normal volatility of {1e4 * wrong[0]:,.0f} bp. {OLD_STRIPPER}"
+        )
+
+
 def strippers_calendar(source: Source) -> ql.Calendar | None:
-    """The overnight index's calendar, if the optionlets were stripped on one."""
+    """The overnight index's calendar, with a warning, if the optionlets were stripped on one."""
     us = ql.UnitedStates  # a desk's own SOFR index may be on any of these
     others = map(us, (us.GovernmentBond, us.FederalReserve, us.Settlement))
-    return next((one for one in (CALENDAR, *others) if _is_stripped_on(one, source)), None)
+    for calendar in CALENDAR, *others:
+        if _is_stripped_on(calendar, source):
+            warn(
+                "QuantLib's stripper accrues each caplet's variance to the end of its period, and "
+                "these quotes keep its premiums. They give more convexity than the flat surface "
+                "itself does under calibrate's default, in which variance decays within the "
+                'period. If the surface is quoted under "decay", give it to quotes_from instead.'
+            )
+            return calendar
+    return None
 
 
 def _is_stripped_on(calendar: ql.Calendar, source: Source) -> bool:
@@ -106,11 +136,10 @@ def optionlet_caps(
             times.append(max(t1, 0) + (t2 - max(t1, 0)) ** 3 / (t2 - t1) ** 2 / 3)
 
     def volatility(date: ql.Date, strike: float) -> float:
-        return source.read(
-            f"{date.ISO()} at {strike:.3%}", lambda: structure.volatility(date, strike)
-        )
+        read = partial(structure.volatility, source.within(date), strike)
+        return source.read(f"{date.ISO()} at {strike:.3%}", read)
 
-    shift = source.lognormal_shift(volatility(dates[-1], cap.strike))
+    shift = source.lognormal_shift(volatility(dates[-1], source.nearest(cap.strike)))
     for strike in source.strikes(cap.strike, structure.minStrike(), structure.maxStrike()):
         if shift is None or strike + shift > 0:
             variances = np.array([volatility(date, strike) ** 2 for date in dates]) * times

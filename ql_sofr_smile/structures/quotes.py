@@ -1,7 +1,6 @@
 """Quotes from QuantLib's volatility structures."""
 
 from collections.abc import Iterable
-from functools import partial
 from typing import Any
 
 import QuantLib as ql
@@ -11,11 +10,11 @@ from ..core.discounting import CurveLike, to_handle
 from ..errors import SofrSmileError, explained, finite, warn
 from ..instruments.cap import check_variance_time
 from ..market.quotes import CapQuote, Quote
-from .caps import flat_caps, optionlet_caps, strippers_calendar
+from .caps import check_old_stripper, flat_caps, optionlet_caps, strippers_calendar
+from .grid import YEARLY, cap_tenors
 from .source import OFFSETS_BP, Source
 from .swaptions import swaption_quotes
 
-_YEARLY = tuple(f"{n}Y" for n in range(1, 11))
 _OPTIONLETS = ql.OptionletVolatilityStructure, ql.OptionletVolatilityStructureHandle
 _FLAT_CAPS = ql.CapFloorTermVolatilityStructure, ql.CapFloorTermVolatilityStructureHandle
 _SWAPTIONS = ql.SwaptionVolatilityStructure, ql.SwaptionVolatilityStructureHandle
@@ -53,7 +52,8 @@ def quotes_from(
         The SOFR curve, a handle on it, or a SOFR index.
     tenors, expiries
         The caps, or the swaptions' swaps and expiries. By default the structure's own. A handle
-        hides those, so it gives yearly caps, or expiries of 1, 2, 3 and 5Y on 1, 2 and 5Y swaps.
+        hides those, so it gives yearly caps, or expiries of 1, 2, 3 and 5Y on 1, 2 and 5Y swaps,
+        less any that may come before the structure's first.
     offsets_bp
         Strikes, as distances from the money in bp. By default a flat surface's own strikes; for
         other structures 0, ±50, ±100 and ±200, cut short where their quotes end. Strikes that a
@@ -70,6 +70,12 @@ def quotes_from(
     -------
     list of CapQuote or SwaptionQuote
         With strikes and volatilities as decimals.
+
+    Warns
+    -----
+    SofrSmileWarning
+        For a stripper of SOFR caps, which accrues variance to each period's end, and so gives more
+        convexity than its flat surface. Before QuantLib 1.44 it is wrong, and is refused.
 
     Examples
     --------
@@ -99,14 +105,13 @@ def quotes_from(
     source = Source(structure, handle, _offsets(offsets_bp), volatility_type, shift)
     if isinstance(structure, _SWAPTIONS):
         quotes = swaption_quotes(source, expiries, tenors)
+    elif isinstance(structure, _FLAT_CAPS):
+        quotes = [q for tenor in cap_tenors(source, tenors) for q in flat_caps(source, tenor)]
     else:
-        read = partial(flat_caps, source)
-        if isinstance(structure, _OPTIONLETS):
-            own = strippers_calendar(source) if variance_time is _UNSAID else None
-            read = partial(optionlet_caps, source, variance_time=variance_time, stripped_on=own)
-        quotes = [
-            q for tenor in source.tenors(tenors, "optionTenors", _YEARLY) for q in read(tenor)
-        ]
+        check_old_stripper(source)
+        own = strippers_calendar(source) if variance_time is _UNSAID else None
+        caps = source.tenors(tenors, YEARLY)
+        quotes = [q for tenor in caps for q in optionlet_caps(source, tenor, variance_time, own)]
     if not quotes:
         raise SofrSmileError("The structure and the curve have no tenor in common. Extend them.")
     return quotes
@@ -116,7 +121,7 @@ def quotes_from_optionlets(
     structure: Any,
     curve: CurveLike,
     *,
-    tenors: Iterable[TenorLike] = _YEARLY,
+    tenors: Iterable[TenorLike] = YEARLY,
     offsets_bp: Iterable[float] = OFFSETS_BP,
     variance_time: str = _UNSAID,
     volatility_type: int | None = None,

@@ -1,6 +1,6 @@
 """Reading a volatility structure: its tenors, its strikes and its type of volatility."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import QuantLib as ql
@@ -11,9 +11,14 @@ from ..instruments.bachelier import Strip
 from ..numerics.dynamics import Array
 
 OFFSETS_BP = (-200, -100, -50, 0, 50, 100, 200)
-_MOST_NORMAL = 0.03  # no lognormal volatility is this low, and no normal one higher
+SAME_DAYS = 7  # another calendar, or a start at spot, moves a tenor's date by no more
+MOST_NORMAL = 0.03  # no lognormal volatility is this low, and no normal one higher
 _ABSURD_NORMAL = 0.1  # the most that a model may have
 _NEAR = 10e-4  # strikes this close say the same of a smile
+OLD_STRIPPER = (
+    "Before QuantLib 1.44, OptionletStripper1 gives wrong values for an overnight index such as "
+    "ql.Sofr; give quotes_from the flat surface instead, or upgrade QuantLib."
+)
 
 
 class Source(NamedTuple):
@@ -25,18 +30,18 @@ class Source(NamedTuple):
     volatility_type: int | None
     shift: float
 
-    def tenors(self, given: Any, own: str, usual: Sequence[str], after: str = "") -> list[str]:
-        """Those given; or else the structure's own, or the usual, as far as it and the curve go."""
+    def tenors(self, given: Any, own: Iterable[TenorLike], after: str = "") -> list[str]:
+        """Those given; or else `own`, as far as the structure and the curve go."""
         if given is not None:
             return [
                 to_tenor(tenor) for tenor in ([given] if isinstance(given, TenorLike) else given)
             ]
-        tenors, start = map(to_tenor, getattr(self.structure, own, lambda: usual)()), today()
+        tenors, start = map(to_tenor, own), today()
         last = self.curve.maxDate() - start - 2  # in days; caps and swaps start at spot
         if after:
             last -= (start + period(after) - start) + 3
         else:
-            last = min(last, self.structure.maxDate() - start + 7)
+            last = min(last, self.structure.maxDate() - start + SAME_DAYS)
         return [tenor for tenor in tenors if start + period(tenor) - start <= last]
 
     def strikes(self, forward: float, lowest: float, highest: float) -> list[float]:
@@ -57,6 +62,21 @@ class Source(NamedTuple):
         with explained(f"The structure has no volatility for {what}", remedy):
             return value()
 
+    def within(self, date: ql.Date) -> ql.Date:
+        """The date; or the structure's last, if only calendars put this one after it."""
+        last = self.structure.maxDate()
+        return last if 0 < date - last <= SAME_DAYS else date
+
+    def nearest(self, strike: float) -> float:
+        """The strike; or the structure's lowest or highest, if it lies beyond them."""
+        return min(max(strike, self.structure.minStrike()), self.structure.maxStrike())
+
+    def section(self, *where: object) -> ql.SmileSection:
+        """A swaption's smile. A SABR cube's own smileSection takes no date, but its base's does."""
+        is_bare = isinstance(self.structure, ql.SwaptionVolatilityStructure)
+        base = ql.SwaptionVolatilityStructure if is_bare else ql.SwaptionVolatilityStructureHandle
+        return base.smileSection(self.structure, *where)
+
     def lognormal_shift(self, sample: float, *where: object) -> float | None:
         """The shift, or None if volatilities such as `sample` are normal."""
         if self._kind(sample) == ql.Normal:
@@ -75,14 +95,13 @@ class Source(NamedTuple):
         A structure that calls itself lognormal may only have been left at QuantLib's default.
         """
         given, own = self.volatility_type, getattr(self.structure, "volatilityType", lambda: None)()
-        kind, is_low = own if given is None else given, sample < _MOST_NORMAL
+        kind, is_low = own if given is None else given, sample < MOST_NORMAL
         if kind == ql.ShiftedLognormal and (not is_low or (given == kind and own != ql.Normal)):
             return kind
         if kind == ql.Normal and sample > _ABSURD_NORMAL:
             raise SofrSmileError(
                 f"The structure's volatility of {sample:g} cannot be a normal one: 100 bp is 0.01. "
-                "Check its type and units. On QuantLib 1.40, OptionletStripper1 gives such values "
-                "for ql.Sofr; give quotes_from the flat surface instead."
+                f"Check its type and units. {OLD_STRIPPER}"
             )
         if kind == ql.Normal or (kind is None and is_low):
             return ql.Normal

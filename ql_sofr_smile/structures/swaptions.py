@@ -5,13 +5,13 @@ from statistics import median
 from typing import Any
 
 import numpy as np
-import QuantLib as ql
 
 from ..core.dates import period
 from ..engines.swaptions import SwaptionBook
 from ..errors import warn
 from ..instruments.swaption import SofrSwaption
 from ..market.quotes import Quote, SwaptionQuote
+from .grid import swaption_grid
 from .source import Source, flat_normal
 
 _UNKNOWN_REACH = 50e-4  # nearly every cube is quoted at least this far from the money
@@ -25,9 +25,8 @@ def swaption_quotes(source: Source, expiries: Any, tenors: Any) -> list[Quote]:
     # After the evaluation date moves, a matrix keeps its old last date until it is next read.
     source.read("the money", partial(structure.volatility, 0.01, 1.0, 0.04, True))
     quotes, gaps, doubts = list[Quote](), list[float](), set[str]()
-    for expiry in source.tenors(expiries, "optionTenors", ("1Y", "2Y", "3Y", "5Y")):
-        for tenor in source.tenors(tenors, "swapTenors", ("1Y", "2Y", "5Y"), after=expiry):
-            quotes += _smile(source, expiry, tenor, gaps, doubts)
+    for expiry, tenor in swaption_grid(source, expiries, tenors):
+        quotes += _smile(source, expiry, tenor, gaps, doubts)
     for doubt in doubts:
         warn(doubt)
     bare = hasattr(structure, "swapIndexBase")  # a handle hides the index, as does QuantLib 1.40
@@ -47,17 +46,16 @@ def _smile(
     """One swaption's quotes. How far the cube's forward is from ours is added to `gaps`."""
     structure, option = source.structure, SofrSwaption(expiry, tenor, 0.0)
     (swap,) = SwaptionBook([option], source.curve, [True]).strips
-    name, where = f"{expiry}x{tenor} swaption", (option.expiry, period(tenor))
+    name, where = f"{expiry}x{tenor} swaption", (source.within(option.expiry), period(tenor))
+    stretch = structure.timeFromReference(option.expiry) / structure.timeFromReference(where[0])
 
     def variance(strike: float) -> float:
         # QuantLib's ZABR formula is 0.2% out within a rounding error of its forward, so step aside.
-        return source.read(f"the {name}", lambda: structure.blackVariance(*where, strike + 1e-9))
+        read = partial(structure.blackVariance, *where, strike + 1e-9)
+        return stretch * source.read(f"the {name}", read)
 
     shift = source.lognormal_shift((variance(swap.strike) / swap.times[0]) ** 0.5, *where)
-    # A SABR cube's own smileSection takes no date, but the base class's does.
-    is_bare = isinstance(structure, ql.SwaptionVolatilityStructure)
-    base = ql.SwaptionVolatilityStructure if is_bare else ql.SwaptionVolatilityStructureHandle
-    section = base.smileSection(structure, *where)
+    section = source.section(*where)
     lowest, highest, centre = section.minStrike(), section.maxStrike(), section.atmLevel()
     if abs(centre) > 1:  # only a cube has a forward
         strikes = [swap.strike]  # a matrix says nothing of the smile, not that it is flat

@@ -47,7 +47,8 @@ def test_optionlets_carry_quantlibs_prices(
     structure = ql.StrippedOptionletAdapter(
         ql.StrippedOptionlet(settlement, CALENDAR, ql.Following, index, *terms)
     )
-    quotes = qs.quotes_from(structure, flat(), variance_time=variance_time)
+    said = {} if hasattr(structure, "volatilityType") else {"volatility_type": kind, "shift": shift}
+    quotes = qs.quotes_from(structure, flat(), variance_time=variance_time, **said)
     assert len(quotes) == 3 * 7  # yearly, as far as the structure goes
     for quote in quotes:
         expected = quantlibs_cap_price(quote, structure, variance_time == "end")
@@ -326,7 +327,8 @@ STRIPPERS = {
 }
 
 
-@pytest.mark.skipif(ql.__version__ == "1.40", reason="its stripper fails on an overnight index")
+@pytest.mark.skipif(ql.__version__ < "1.44", reason="its stripper fails on an overnight index")
+@pytest.mark.filterwarnings("ignore:QuantLib's stripper accrues")
 @pytest.mark.parametrize("held", STRIPPERS)
 @pytest.mark.parametrize(
     "terms",
@@ -354,7 +356,8 @@ def test_optionlets_stripped_on_sofr_reprice_the_stripped_caps(held, terms):
     assert qs.quotes_from(STRIPPERS[held](stripped), flat())[-1].tenor == "5Y"
 
 
-@pytest.mark.skipif(ql.__version__ == "1.40", reason="its stripper fails on an overnight index")
+@pytest.mark.skipif(ql.__version__ < "1.44", reason="its stripper fails on an overnight index")
+@pytest.mark.filterwarnings("ignore:QuantLib's stripper accrues")
 @pytest.mark.parametrize("market", ["GovernmentBond", "FederalReserve", "Settlement"])
 def test_so_do_those_stripped_on_a_desks_own_index(market):
     set_date("2025-01-06")  # so that a caplet ends just after Good Friday of 2026
@@ -367,13 +370,33 @@ def test_so_do_those_stripped_on_a_desks_own_index(market):
     assert own == pytest.approx(usual, rel=0.005)
 
 
-@pytest.mark.skipif(ql.__version__ != "1.40", reason="a fault of that release")
+@pytest.mark.skipif(ql.__version__ < "1.44", reason="its stripper fails on an overnight index")
 @pytest.mark.parametrize("held", STRIPPERS)
-def test_the_nonsense_that_quantlib_1_40_strips_on_sofr_is_refused(held):
+def test_a_stripper_on_sofr_says_that_it_differs_from_its_flat_surface(held):
+    structure = STRIPPERS[held](stripper(ql.Sofr(flat()), slope=0))
+    with pytest.warns(doubted, match="variance to the end of its period.*flat surface"):
+        (quote,) = qs.quotes_from(structure, flat(), tenors="1Y", offsets_bp=0)
+    assert quote.normal_vol > 0.011  # where the surface is flat at 0.01
+
+
+@pytest.mark.skipif(ql.__version__ >= "1.44", reason="a fault of earlier releases")
+@pytest.mark.parametrize("held", STRIPPERS)
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {},
+        {"level": 0.0005},
+        {"level": 0.002, "optionletFrequency": ql.Period("1M")},
+        {"level": 0.2, "type": ql.ShiftedLognormal, "dontThrow": True},
+        {"level": 0.002, "type": ql.ShiftedLognormal, "displacement": 1.0},
+    ],
+    ids=["usual", "low", "monthly", "not thrown", "shifted"],
+)
+def test_the_nonsense_that_an_older_quantlib_strips_on_sofr_is_refused(held, terms):
+    structure = STRIPPERS[held](stripper(ql.Sofr(flat()), **terms))
+    options = {"volatility_type": terms.get("type", ql.Normal), "variance_time": "end"}
     with pytest.raises(refused, match="give quotes_from the flat surface"):
-        qs.quotes_from(
-            STRIPPERS[held](stripper(ql.Sofr(flat()))), flat(), volatility_type=ql.Normal
-        )
+        qs.quotes_from(structure, flat(), shift=terms.get("displacement", 0), **options)
 
 
 @pytest.mark.parametrize("slope", [0, 0.1])
