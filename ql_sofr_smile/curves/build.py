@@ -27,6 +27,7 @@ from .meeting_steps import MeetingRow
 from .packs import Pack, packs_of, priced_quietly
 from .stored import StoredCurve
 from .suspects import Suspect, check_quotes
+from .swap_gaps import SwapGaps
 
 _MISS_BP = 5.0  # ten ticks; meeting steps miss real futures by under 1 bp
 
@@ -36,8 +37,8 @@ class ContractRow:
     """A quoted future. Rates are decimals, and `forward_rate` is the quote's own, less convexity.
 
     `engine_error_bp` is the engine's estimate of its error, as in `SofrFuture.errorEstimate`.
-    `market_convexity_bp` is the futures rate less the forward from OIS alone, where they reach; a
-    suspect or an excluded contract has none.
+    `market_convexity_bp` is the futures rate less the forward from OIS alone, where they reach and
+    are close enough together; a suspect or an excluded contract has none.
     `error_bp` is the curve's rate less the quoted one, and `reason` says why it is not `used`.
     A contract that is not used and lacks a fixing has no error.
     """
@@ -282,12 +283,7 @@ def build(market: Market, engine: object, options: CurveOptions) -> BuiltCurve:
                 _contracts(bootstrap, adjustments, _market_convexities(trusted, options))
             )
             swaps = Rows(_swaps(bootstrap))
-        figures = {
-            c.symbol: (c.convexity_bp, c.market_convexity_bp)
-            for c in contracts
-            if c.symbol in trusted.futures
-        }
-        packs, pack_notes = packs_of(adjustments, figures)
+        contracts, packs, pack_notes = _with_packs(contracts, swaps, trusted, adjustments)
         workings = Workings(market, options, adjustments, AsOf.now(), curve, bootstrap)
         steps = bootstrap.steps
         meetings, notes = Rows(steps.rows(curve) if steps else ()), steps.notes() if steps else []
@@ -298,6 +294,23 @@ def build(market: Market, engine: object, options: CurveOptions) -> BuiltCurve:
         warn(message)
     tables = contracts, swaps, nodes, meetings, (*notes, *pack_notes), suspects, packs
     return BuiltCurve(market.date, curve, options.interpolation, *tables, workings)
+
+
+def _with_packs(
+    contracts: Rows[ContractRow], swaps: Rows[SwapRow], trusted: Market, adjustments: Adjustments
+) -> tuple[Rows[ContractRow], Rows[Pack], list[str]]:
+    """The contracts, less any market figure that the swaps cannot show; the packs; and notes."""
+    periods = {contract.symbol: period_of(contract) for contract in trusted.futures}
+    figures = {
+        c.symbol: (c.convexity_bp, c.market_convexity_bp) for c in contracts if c.symbol in periods
+    }
+    gaps = SwapGaps(
+        [swap.end.serialNumber() for swap in swaps if swap.tenor in trusted.ois],
+        {periods[s]: market - own for s, (own, market) in figures.items() if market is not None},
+    )
+    hidden = gaps.hidden_contracts()
+    shown = (replace(c, market_convexity_bp=None) if c.symbol in hidden else c for c in contracts)
+    return Rows(shown), *packs_of(adjustments, figures, gaps)
 
 
 def _misses(

@@ -1,6 +1,6 @@
 """Convexity by pack of four quarterly SR3, as dealers quote it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from statistics import fmean
@@ -12,6 +12,7 @@ from ..core.rows import Rows
 from ..errors import SofrSmileError, collected_warnings
 from ..instruments.contract import SofrContract, period_of
 from ..model.adjustments import Adjustments
+from .swap_gaps import SwapGaps
 from .table import DEFAULT_RATE
 
 _NAMES = ("White", "Red", "Green", "Blue", "Gold", "Purple", "Orange", "Pink", "Silver", "Copper")
@@ -23,8 +24,8 @@ class Pack:
     """The mean convexity of the four quarterlies from `first` to `last`, by the model.
 
     `market_convexity_bp` is the mean of the futures rate less the forward from OIS alone, if all
-    four have one. `net_of_front_bp` is the same less the front gap, which is the first pack's
-    market figure less its model figure.
+    four are quoted and the swaps are close enough together. `net_of_front_bp` is the same less the
+    front gap, which is the first pack's market figure less its model figure.
     """
 
     name: str
@@ -36,7 +37,7 @@ class Pack:
 
 
 def packs_of(
-    adjustments: Adjustments, quoted: Mapping[str, tuple[float, float | None]]
+    adjustments: Adjustments, quoted: Mapping[str, tuple[float, float | None]], gaps: SwapGaps
 ) -> tuple[Rows[Pack], list[str]]:
     """The listed packs that the model can price, from the first contract yet to start; and notes.
 
@@ -52,14 +53,19 @@ def packs_of(
         convexity = period.convexity_from_price(number, 100 * (1 - DEFAULT_RATE))
         figures[period.name] = 1e4 * convexity, None
 
-    packs, notes = [], []
+    packs, hidden = [], []
     for name, first in zip(_NAMES, range(0, len(strip), 4), strict=False):
-        symbols = [period.name for period in strip[first : first + 4]]
+        periods = strip[first : first + 4]
+        symbols = [period.name for period in periods]
         if not all(symbol in figures for symbol in symbols):
             break
         model, market = zip(*(figures[symbol] for symbol in symbols), strict=True)
         by_market = None if None in market else fmean(market)
+        if by_market is not None and gaps.hide(periods):
+            hidden.append(name)
+            by_market = None
         packs.append(Pack(name, symbols[0], symbols[-1], fmean(model), by_market, None))
+    notes = list(_on_sparse_swaps(hidden, gaps.hidden_contracts()))
     if doubted:
         notes.append(
             f"From {doubted[0]} on, the model's convexity depends on its tails, so the far packs "
@@ -75,10 +81,22 @@ def packs_of(
                 f"The market's convexity reads {abs(gap):.1f} bp {'above' if gap > 0 else 'below'} "
                 "the model's in the front pack, where there is almost none. Most likely the "
                 "futures and the swaps were quoted at different times. That shifts every market "
-                "figure, so read the packs net of this gap. If the swaps are few within 18 months, "
-                "the gap may instead be their interpolation error."
+                "figure, so read the packs net of this gap."
             )
     return Rows(packs), notes
+
+
+def _on_sparse_swaps(packs: Sequence[str], contracts: Sequence[str]) -> Iterator[str]:
+    """Why these have no market figure."""
+    names = [f"the {name} pack" for name in packs]
+    if len(contracts) > 4:
+        contracts = [f"{len(contracts)} contracts from {contracts[0]} to {contracts[-1]}"]
+    if names := [*names, *contracts]:
+        yield (
+            f"The market's convexity is left empty for {', '.join(names)}. The swaps there are too "
+            "sparse, so it would mostly show how they are interpolated. Add OIS that end in those "
+            "periods."
+        )
 
 
 def priced_quietly(

@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 from statistics import fmean
 
@@ -5,18 +6,22 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from tests.support import BP, TODAY, doubted, flat, hull_white, priced, refused
+from tests.support import BP, TODAY, doubted, flat, hull_white, priced, refused, shared
 
 WILD = {"mean_reversion": 0.03, "volatility": 0.012, "smile": 40}
 
 
 def flat_market(gap_bp=0.0):
-    """Twelve futures on a flat curve, with `gap_bp` added to their rates; and their convexities."""
+    return market_on(flat(), "6M 1Y 18M 2Y 3Y 4Y 5Y", gap_bp)
+
+
+def market_on(curve, tenors, gap_bp=0.0):
+    """Twelve futures, with `gap_bp` added to their rates, and swaps; and the true convexities."""
     strip = [c for c in qs.SofrContract.listed() if c.is_quarterly][1:13]
-    futures = [priced(qs.SofrFuture(c, flat()), hull_white()) for c in strip]
+    futures = [priced(qs.SofrFuture(c, curve), hull_white()) for c in strip]
     ois = {
-        t: ql.MakeOIS(ql.Period(t), ql.Sofr(flat()), 0.0, settlementDays=2, paymentLag=2).fairRate()
-        for t in ("6M", "1Y", "18M", "2Y", "3Y", "4Y", "5Y")
+        t: ql.MakeOIS(ql.Period(t), ql.Sofr(curve), 0.0, settlementDays=2, paymentLag=2).fairRate()
+        for t in tenors.split()
     }
     prices = {c: f.NPV() - gap_bp / 100 for c, f in zip(strip, futures, strict=True)}
     return qs.Market(TODAY, prices, ois), [f.convexityAdjustment() / BP for f in futures]
@@ -64,3 +69,67 @@ def test_far_contracts_that_are_not_quoted_neither_warn_nor_use_up_the_models_wa
         qs.convexity_quote(note.split()[1], 96.0, wild).value()
     with pytest.raises(refused, match="tails"):
         qs.convexity_table(wild)
+
+
+def falling():
+    """Forwards that fall from 5% towards 3.5%, as when cuts are priced."""
+    days = range(0, 4100, 10)
+    forwards = [0.035 + 0.015 * math.exp(-day / 365) for day in days]
+    curve = ql.ForwardCurve([TODAY + day for day in days], forwards, ql.Actual365Fixed())
+    return ql.YieldTermStructureHandle(curve)
+
+
+@pytest.mark.parametrize(
+    ("tenors", "interpolation", "shown"),
+    [
+        ("3M 6M 9M 1Y 15M 18M 21M 2Y 3Y 4Y", "log-linear", "White Red Green"),
+        ("3M 6M 9M 1Y 15M 18M 21M 2Y 5Y", "log-linear", "White"),
+        ("1Y 2Y 3Y 4Y", "log-linear", "Red Green"),  # a year is too long while the curve bends
+        ("2Y 3Y 4Y", "log-linear", "Green"),
+        *[("2Y 5Y 10Y", name, "") for name in ("log-linear", "linear-zero", "log-cubic", "fomc")],
+        ("10Y", "log-linear", ""),
+    ],
+)
+def test_a_market_figure_is_near_the_truth_or_else_empty_with_the_reason(
+    tenors, interpolation, shown
+):
+    market, truth = market_on(falling(), tenors)
+    built = qs.build_curve(market, hull_white(), interpolation=interpolation)
+    notes = " ".join(note for note in built.notes if "too sparse" in note)
+    for i, pack in enumerate(built.packs[:3]):
+        mean = pytest.approx(fmean(truth[4 * i : 4 * i + 4]), abs=2.5)
+        assert pack.market_convexity_bp == (mean if pack.name in shown else None)
+        assert pack.net_of_front_bp == (mean if pack.name in shown and "White" in shown else None)
+        assert (pack.name in notes) == (pack.name not in shown)
+    for row, true_bp in zip(built.contracts, truth, strict=True):
+        assert row.market_convexity_bp in (None, pytest.approx(true_bp, abs=10))
+        assert row.market_convexity_bp is not None or "SR3" in notes
+    assert not any("different times" in note for note in built.notes)
+
+
+def test_futures_from_another_time_of_day_are_not_taken_for_sparse_swaps():
+    built = qs.build_curve(flat_market(gap_bp=-8)[0], hull_white())
+    assert None not in [row.market_convexity_bp for row in (*built.contracts, *built.packs[:3])]
+
+
+@pytest.mark.filterwarnings("ignore:18M looks")
+def test_a_real_day_keeps_its_market_figures_with_all_its_swaps_and_has_none_with_three():
+    market = qs.read_market(shared("market/2025-03-18"))
+    few = replace(market, ois={tenor: market.ois[tenor] for tenor in ("2Y", "5Y", "10Y")})
+    for quotes, is_empty in ((market, False), (few, True)):
+        built = qs.build_curve(quotes, hull_white())
+        rows = *built.contracts, *built.packs[:3]
+        assert {row.market_convexity_bp is None for row in rows} == {is_empty}
+
+
+@pytest.mark.parametrize(
+    ("date", "first", "last"),
+    [
+        ("2025-03-18", "SR3H25", "SR3Z25"),
+        ("2025-03-19", "SR3M25", "SR3H26"),
+        ("2025-03-20", "SR3M25", "SR3H26"),
+    ],
+)
+def test_the_packs_roll_on_the_imm_date_when_a_contract_starts_to_accrue(date, first, last):
+    white = qs.build_curve(qs.Market(date, ois={"2Y": 0.04}), hull_white()).packs[0]
+    assert (white.name, white.first, white.last) == ("White", first, last)
