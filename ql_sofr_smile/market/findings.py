@@ -11,6 +11,9 @@ from .quotes import Quote, VolatilityQuote
 
 _LARGE_SHARE = 0.2  # of one kind of quote: more than typing errors can explain
 _MOST_NAMED = 12  # in one warning
+# Near zero rates a sound volatility of 12 bp can stand beside one of 30, so tests for bad quotes
+# add this to volatilities before they take a ratio. It was chosen on matrices like those of 2021.
+RATIO_SHIFT = 10e-4
 
 
 class Reason(Enum):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..market.findings import Findings, outlier
+from ..market.findings import RATIO_SHIFT, Findings, outlier
 from ..numerics.dynamics import Array
 from .smiles import NEIGHBOURS, Smile
 
@@ -26,7 +26,7 @@ def out_of_scale(smiles: Sequence[Smile]) -> Findings:
         apart = {
             k: 1e4 * np.median(theirs[:, k])
             for theirs in groups
-            for k in np.flatnonzero((np.abs(np.log(theirs / vols)) >= np.log(_FACTOR)).all(0))
+            for k in np.flatnonzero((_distance(theirs, vols) >= np.log(_FACTOR)).all(0))
         }
         for k, bp in apart.items():
             reason = f"volatility {1e4 * vols[k]:.0f} bp, where its neighbours have {bp:.0f}"
@@ -57,9 +57,14 @@ def out_of_line(smiles: Sequence[Smile], errors: Array) -> Findings:
     """The quotes of the smile that the Gaussian model, with these `errors`, misses by far most."""
     if len(smiles) < 3 * NEIGHBOURS:
         return {}  # the model can follow every one of so few
-    sizes = np.abs(errors) * np.sqrt([smile.trust for smile in smiles])
+    levels = np.array([np.median(smile.columns[1]) for smile in smiles])
+    sizes = _distance(levels * np.exp(errors), levels) * np.sqrt([s.trust for s in smiles])
     i = int(sizes.argmax())
     if sizes[i] < np.dot(_MISS, [1, np.median(sizes)]):
         return {}
     reason = f"its smile's level is {np.expm1(-errors[i]):+.0%} from the fit to the cube"
     return {point.position: outlier(reason) for point in smiles[i].points}
+
+
+def _distance(vols: Array, others: Array) -> Array:
+    return np.abs(np.log((vols + RATIO_SHIFT) / (others + RATIO_SHIFT)))

@@ -11,7 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from ...market.findings import Findings, Reason, is_widespread, outlier, outlying, widespread
+from ...market.findings import (
+    RATIO_SHIFT,
+    Findings,
+    Reason,
+    is_widespread,
+    outlier,
+    outlying,
+    widespread,
+)
 from ...market.quotes import FutureOptionQuote
 from ...numerics.dynamics import Array
 from .basket import DERIVED, Reading, sections
@@ -111,9 +119,10 @@ def _out_of_scale(chosen: Sequence[Reading]) -> Findings:
 
 def _apart_from_neighbours(smiles: list[list[Reading]]) -> Iterator[tuple[Reading, float]]:
     """Each such quote among one kind's smiles, with its neighbours' volatility."""
-    levels = [median(item.market_vol for item in items) for items in smiles]
+    shifted = [[item.market_vol + RATIO_SHIFT for item in items] for items in smiles]
+    levels = [median(vols) for vols in shifted]
     for i, items in enumerate(smiles):
-        vols, tenors = [item.market_vol for item in items], _around(levels, i, 4)
+        vols, tenors = shifted[i], _around(levels, i, 4)
         steps = pairwise(levels[max(i - 1, 0) : i + 2])
         if not items[0].in_price and all(
             1 / _TENOR_FACTOR < a / b < _TENOR_FACTOR for a, b in steps
@@ -125,9 +134,9 @@ def _apart_from_neighbours(smiles: list[list[Reading]]) -> Iterator[tuple[Readin
             # Bad quotes can outnumber good ones on a stretch of strikes, so tenors must agree.
             if len(near) > 1 and _apart(vols[j], near, _STRIKE_FACTOR):
                 if not tenors or _apart(vols[j], tenors, _STRIKE_FACTOR):
-                    yield item, median(near)
+                    yield item, median(near) - RATIO_SHIFT
             elif len(tenors) > 1 and _apart(vols[j], tenors, _TENOR_FACTOR):
-                yield item, median(tenors)
+                yield item, median(tenors) - RATIO_SHIFT
 
 
 def _around(values: list[float], i: int, count: int) -> list[float]:
