@@ -9,6 +9,7 @@ import QuantLib as ql
 from ...market.activation import AsOf
 from ...market.limits import SLACK_DAYS
 from ...numerics.dynamics import Array, Dynamics
+from ..choosing.basket import DERIVED
 from ..choosing.plan import Plan
 from .targets import Targets
 from .unknowns import Unknowns
@@ -63,6 +64,13 @@ class Fit:
     def dynamics(self) -> Dynamics:
         """The model's parameters at `x`."""
         return self.unknowns.dynamics(self.x)
+
+    @property
+    def misfit(self) -> float:
+        """The weighted squares of the errors on the quotes, for each degree of freedom."""
+        pairs = zip(self.targets.chosen, self.errors.tolist(), strict=True)
+        squares = [item.weight * error**2 for item, error in pairs if item.position != DERIVED]
+        return sum(squares) / max(len(squares) - len(self.x), 1)
 
     @property
     def follows_convexity(self) -> bool:

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from statistics import median
 
+import numpy as np
+
 from ...curves.sources import Curves
 from ...errors import SofrSmileError
 from ...market.activation import AsOf
@@ -18,6 +20,10 @@ from .lending import loan_of
 from .solver import Solver
 from .targets import Targets
 from .unknowns import Unknowns
+
+# A stronger smile than this is plain in the quotes, so a second fit with none would only cost time.
+# Real markets have 0.6 and more.
+_WEAK_STRENGTH = 0.3
 
 
 def fit_quotes(selection: Selection, curves: Curves, start: Profile | None = None) -> Fit:
@@ -49,11 +55,24 @@ def fit_targets(
         if keep and warning:
             kept = make_plan(whole.plan.selection.asking(keep_outliers=True))
             solver = _rough(replace(whole, plan=kept), curves, start)
-        return replace(solver.converge(), bad_quotes=warning)
+        return replace(_or_with_no_smile(solver.converge(), curves), bad_quotes=warning)
     except SofrSmileError as error:
         if keep and warning:  # the cause, of which the error is only a symptom
             raise SofrSmileError(f"No sound model fits these quotes. {warning}") from error
         raise
+
+
+def _or_with_no_smile(fit: Fit, curves: Curves) -> Fit:
+    """The fit, or its special case with no smile if that explains the quotes as well.
+
+    The search itself stops short of a smile of 0, where the tilt would have no effect.
+    """
+    at = fit.unknowns.at.get("smile")
+    if at is None or np.median(fit.x[at]) > _WEAK_STRENGTH:
+        return fit
+    plan = replace(fit.plan, freedom=fit.plan.freedom.holding(smile=0.0, skew=0.0))
+    flat = _rough(replace(fit.targets, plan=plan), curves, None).converge()
+    return flat if flat.converged and flat.misfit <= fit.misfit else fit
 
 
 def refit(fit: Fit, selection: Selection, curves: Curves) -> Fit:

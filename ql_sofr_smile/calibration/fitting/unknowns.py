@@ -24,6 +24,10 @@ from .targets import Targets
 # fattens the tail of low rates, which discounting weighs most. Without this, the first year of the
 # chain of 2025-06-24 gives a model whose tails leave the far contracts with no price.
 _FAR_STRENGTH = (-0.5, 0.0), (0.45, 0.8)
+# The most tilt, against the strength. Under a weak smile a tilt adds no skew, and one that grows in
+# time acts as a negative mean reversion, which the fit would use to chase noise. This was chosen
+# on simulated chains with little or no smile; real markets are far inside it.
+_MOST_TILT = (0.05, 0.5), (0.3, 2.0)
 # The pull of the tilt towards 0 in a fit to a cube. It was chosen on real cubes, of which about one
 # in five takes the tilt to a bound without it.
 _TILT_PRIOR = 0.5
@@ -128,6 +132,8 @@ class Unknowns:
         found, breaks = dict(self._held), self.pieces[:-1]
         strength, tilt = (0.0 if n in found else self._line(n, x) for n in ("smile", "skew"))
         if "smile" in self.at:
+            limit = np.interp(strength, *_MOST_TILT)
+            tilt = np.clip(tilt, -limit, limit)
             most = np.interp(np.broadcast_to(tilt, np.shape(strength)), *_FAR_STRENGTH)
             strength = strength - self.knots["smile"].past * np.maximum(strength - most, 0)
         if "mean_reversion" not in found:

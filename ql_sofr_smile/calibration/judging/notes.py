@@ -22,11 +22,7 @@ def notes(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:
     """The assumptions and conventions. `unfitted` has the errors on quotes that are only priced."""
     plan, unknowns = fit.plan, fit.unknowns
     if "smile" in plan.freedom.held and "smile" not in plan.request.freedom.held:
-        how = "at the money" + ": the quotes give no smile" * (
-            plan.method is not Method.AT_THE_MONEY
-        )
-        how = how if any(item.is_option for item in plan.readings) else "to the convexities"
-        yield f"This is Hull-White (smile 0), fitted {how}."
+        yield f"This is Hull-White (smile 0), {_why_hull_white(plan)}."
     if plan.freedom.shape:
         yield "The smile and skew are held at an earlier model's shape, not fitted."
     yield from _on_variances(fit, unfitted)
@@ -39,6 +35,16 @@ def notes(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:
     if any(item.reach.smile > smile_until + SLACK_DAYS for item in plan.readings if item.is_option):
         yield f"The smile is extrapolated after {ql.Date(smile_until).ISO()}."
     yield from _on_left_out(plan)
+
+
+def _why_hull_white(plan: Plan) -> str:
+    if plan.sources.smile:
+        return "since a smile fits the quotes no better"
+    if not any(item.is_option for item in plan.readings):
+        return "fitted to the convexities"
+    if plan.method is Method.AT_THE_MONEY:
+        return "fitted at the money"
+    return "fitted at the money: the quotes give no smile"
 
 
 def _on_variances(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:
