@@ -47,6 +47,7 @@ def report(
     body = [
         f'<div class="lead"><div>{table(packs)}</div>',
         f"{_convexity_chart(curve or list(quoted.values()))}</div>",
+        table(sections.kinds_table(listed, day.date)),
         paragraphs(sentences.curve_notes(day)),
         paragraphs(sentences.key(strip.records, packs.records), "small"),
         table(strip._replace(title="Strip")),
@@ -59,10 +60,11 @@ def report(
         body += smile_section(day.fit)
     body.append(folded("For validators: unused quotes, parameters, first order", details, verbose))
     title, source = sentences.headline(day, listed)
-    ends = [row for row in listed if row["symbol"] in (*list(quoted)[-1:], listed[-1]["symbol"])]
+    lasts = [pack["last"] for pack in sentences.leading_packs(day, listed)[-1:]]
+    on_range = [line for r in listed if r["symbol"] in lasts for line in sentences.on_range(r)]
     top = [
         f"<h1>{escape(title)}</h1>",
-        paragraphs([*sentences.ranges(ends), source]),
+        paragraphs([source, *on_range]),
         paragraphs(warnings(), "warnings") or paragraphs(["There are no warnings."], "small"),
     ]
     about = {"market date": day.date.ISO(), "curve": day.interpolation, **inputs}

@@ -6,9 +6,13 @@ from statistics import fmean
 from typing import Any
 
 import numpy as np
+import QuantLib as ql
 
+from ..calibration.choosing.sources import named
+from ..calibration.judging.envelope import KINDS
 from ..calibration.judging.result import Calibration, QuoteFit, fit_of
 from ..calibration.judging.summary import left_out
+from ..core.dates import to_date
 from ..core.rows import Rows
 from ..desk.day import Day
 from ..desk.history import History
@@ -66,10 +70,31 @@ def strip_table(day: Day, engine: str | None = None, verbose: bool = False) -> T
     return Table("", columns, labelled(day.contracts.records()))
 
 
-def pack_table(day: Day, listed: Records, verbose: bool = False) -> Table:
+def at_years(listed: Records, date: ql.Date, *years: float) -> Records:
+    """The quarterlies that start nearest to so many years after this date."""
+    starts = {to_date(row["start"]) - date: row for row in quarterlies(listed)}
+    return [starts[min(starts, key=lambda days: abs(days - 365 * n))] for n in years if starts]
+
+
+def kinds_table(listed: Records, date: ql.Date) -> Table:
+    """What each kind of quote gives alone. It is empty unless there are several kinds."""
+    years = 1, 2, 3, 5, 9
+    rows = labelled(at_years(listed, date, *years))
+    alone = [
+        Column(f"from_{kind}_bp", named((kind,)).capitalize(), "bp", ROUNDED) for kind in KINDS
+    ]
+    is_mixed = rows and sum(rows[0].get(column.field) is not None for column in alone) > 1
+    return Table(
+        "The fit, and what each kind of quote gives alone",
+        [Column("years", "Years"), Column("label", "Contract"), *figures(True)[:3], *alone],
+        [{**row, "years": n} for n, row in zip(years, rows, strict=True)] if is_mixed else [],
+    )
+
+
+def packs(day: Day, listed: Records) -> Records:
     """Each pack, with the means of whatever other figures its contracts have in `listed`."""
     strip = quarterlies(listed)
-    symbols, packs = [row["symbol"] for row in strip], []
+    symbols, found = [row["symbol"] for row in strip], []
     for pack in day.packs.records():
         first = symbols.index(pack["first"]) if pack["first"] in symbols else len(strip)
         rows = strip[first : first + 4]
@@ -78,15 +103,20 @@ def pack_table(day: Day, listed: Records, verbose: bool = False) -> Table:
             for field in _FIGURES
             if rows and all(row.get(field) is not None for row in rows)
         }
-        marks = {"extrapolated": any(row.get("extrapolated") for row in rows)}
-        packs.append(means | pack | marks | {"name": f"{pack['name']} {pack['first'][3:]}"})
+        found.append(means | pack | {"extrapolated": any(row.get("extrapolated") for row in rows)})
+    return found
+
+
+def pack_table(day: Day, listed: Records, verbose: bool = False) -> Table:
+    """The packs, each named with its first contract."""
+    rows = [{**pack, "name": f"{pack['name']} {pack['first'][3:]}"} for pack in packs(day, listed)]
     columns = [
         Column("label", "Pack", "from"),
         *figures(rounded=bool(day.fit) and not verbose),
         MARKET,
         Column("net_of_front_bp", "Net of front", "bp", ".1f"),
     ]
-    return Table("Convexity by pack of four", columns, labelled(packs, "name"))
+    return Table("Convexity by pack of four", columns, labelled(rows, "name"))
 
 
 def meeting_table(day: Day) -> Table:
@@ -132,13 +162,17 @@ def error_bp(row: QuoteFit) -> float:
     return (row.error_bp if row.price_error_bp is None else row.price_error_bp) or 0.0
 
 
+def expiry_name(row: QuoteFit) -> str:
+    """The quote's section, less a swaption's tenor: "1Y" for 1Yx5Y."""
+    return row.section.partition("x")[0]
+
+
 def expiry_table(smiles: Iterable[Sequence[QuoteFit]]) -> Table:
     """The errors of each expiry, given its smiles in order."""
     records = []
-    for (kind, expiry), group in groupby(smiles, lambda s: (s[0].kind, s[0].section.split("x")[0])):
-        rows = [row for smile in group for row in smile if row.market_convexity_bp is None]
-        if not rows:
-            continue
+    options = (smile for smile in smiles if smile[0].market_convexity_bp is None)
+    for (kind, expiry), group in groupby(options, lambda s: (s[0].kind, expiry_name(s[0]))):
+        rows = [row for smile in group for row in smile]
         errors, money = [*map(error_bp, rows)], min(rows, key=lambda r: abs(r.moneyness_bp or 0))
         records.append(
             {

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
+from ..calibration.judging.envelope import CAUSES
 from ..calibration.judging.result import Calibration
 from ..core.dates import to_date
 from ..desk.day import Day
@@ -17,17 +18,6 @@ from ..model.parameters import NAMES, Piecewise
 from . import sections
 from .tables import Records, rounded
 
-CAUSE_NAMES = {
-    "mean_reversion": "mean reversion",
-    "cap_convention": "the cap convention",
-    "strike_range": "the range of strikes",
-    "quote_kind": "the kind of quote",
-    "noise": "noise in the quotes",
-    "extrapolation": "extrapolation",
-    "correlation": "decorrelation",
-    "wings": "the unquoted wings",
-    "strength_limit": "the smile's limit",
-}
 _KEY = {
     "extrapolated": "^ Extrapolated: the option quotes do not reach this contract.",
     "replicated_convexity_bp": "Replicated: from the swaptions' variances alone, with no smile "
@@ -50,21 +40,32 @@ def convexity_at(row: Mapping[str, Any], date: ql.Date) -> str:
 
 
 def headline(day: Day, listed: Records) -> list[str]:
-    """The answer for the last quoted contract, or else the last listed, and the model's source."""
+    """The answer for the packs in which convexity is traded, and the model's source."""
     source = verdict(day.fit) if day.fit else given(day.model)
-    if not (day.contracts or listed):
-        return [f"SOFR curve on {day.date.ISO()}, from OIS alone.", source]
-    last = (day.contracts.records() or listed)[-1]
-    others = [
-        f"{name} gives {rounded(value, last['extrapolated'])}"
-        for name, field in (("replication", "replicated"), ("Hull-White", "hull_white"))
-        if (value := last.get(f"{field}_convexity_bp")) is not None
-    ]
-    beside = f" ({'; '.join(others)})" * bool(others)
-    return [
-        f"SOFR futures on {day.date.ISO()}: convexity is {convexity_at(last, day.date)}{beside}.",
-        source,
-    ]
+    parts = []
+    for pack in leading_packs(day, listed):
+        far = pack["extrapolated"]
+        asides = [_span(pack)] if "low_bp" in pack else []
+        aside = ", ".join(asides + ["extrapolated"] * far)
+        figure = f"{rounded(pack['convexity_bp'], far)} bp{f' ({aside})' * bool(aside)}"
+        parts.append(f"{figure} in the {pack['name']}s")
+    if not parts:
+        return [f"SOFR curve on {day.date.ISO()}.", source]
+    answer = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    return [f"SOFR futures on {day.date.ISO()}: convexity is {answer}.", source]
+
+
+def leading_packs(day: Day, listed: Records) -> Records:
+    """The Greens, Blues and Golds, as far as the quoted futures go; or else the last they reach."""
+    packs = sections.packs(day, listed)[:5]
+    if day.contracts:
+        last = max(row.start for row in day.contracts)
+        packs = [p for p in packs if SofrContract.parse(p["first"]).start <= last] or packs[:1]
+    return packs[2:] or packs[-1:]
+
+
+def _span(row: Mapping[str, Any]) -> str:
+    return " to ".join(rounded(row[end], row["extrapolated"]) for end in ("low_bp", "high_bp"))
 
 
 def given(model: SmileHullWhite) -> str:
@@ -81,27 +82,27 @@ def given(model: SmileHullWhite) -> str:
 
 
 def verdict(fit: Calibration) -> str:
-    """The fit's error in each kind's own unit, with listed options first."""
+    """The fit's sources, and its error in each kind's own unit, with listed options first."""
     parts = []
     for kind in sorted(fit.kinds, key=lambda kind: kind.unit != "price"):
         parts.append(f"{kind.quotes} {kind.kind}s has {kind.rms_bp:.2f} bp rms in {kind.unit}")
         if kind.inside_spread is not None:
             parts[-1] += f", with {kind.inside_spread:.0%} of prices inside bid and ask"
     doubt = " See the warnings." * bool(fit.warnings) if fit.converged else " It DID NOT CONVERGE."
-    return f"The fit to {'; that to '.join(parts) or 'the cube is to its convexity alone'}.{doubt}"
+    errors = "; that to ".join(parts) or "the cube is to its convexity alone"
+    return f"{fit.sources} The fit to {errors}.{doubt}"
 
 
-def ranges(rows: Records) -> list[str]:
-    """These contracts' ranges and main causes, and what a range is."""
-    lines = [
-        f"Other sound choices put {row['symbol']} between "
-        f"{' and '.join(rounded(row[end], row['extrapolated']) for end in ('low_bp', 'high_bp'))} "
-        f"bp, mainly through {CAUSE_NAMES[row['main_cause']]}."
-        for row in rows
-        if "low_bp" in row
+def on_range(row: Mapping[str, Any]) -> list[str]:
+    """This contract's range, with its main cause and its remedy; and what a range is."""
+    if "low_bp" not in row:
+        return []
+    cause, advice = CAUSES[row["main_cause"]], f" {row['advice']}" if row["advice"] else ""
+    return [
+        f"{row['symbol']} has a range of {_span(row)} bp, mainly through {cause}.{advice}",
+        "A range covers other sound choices and what the quotes cannot show. It is not a "
+        "confidence interval.",
     ]
-    what = "A range is the lowest and highest value over those choices, not a confidence interval."
-    return lines and [*lines, what]
 
 
 def key(*tables: Records) -> list[str]:

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 import QuantLib as ql
 
 from ..calibration.judging.result import Calibration, QuoteFit
-from ..instruments.future_option import SofrFutureOption
 from .charts import SMALL, Series, chart
 from .page import paragraphs
+from .sections import expiry_name
 
 _LISTED = (
     "Out-of-the-money calls on the futures price are to the left, at lower rates, and puts to the "
@@ -20,20 +20,13 @@ _LISTED = (
 
 
 def smiles_of(fit: Calibration) -> list[list[QuoteFit]]:
-    """Each smile's quotes by strike, with listed options in order of expiry."""
+    """Each smile's quotes by strike, with each kind's smiles in order of expiry."""
     grouped = defaultdict(list)
     for row in fit.quotes:
         grouped[row.kind, row.section].append(row)
     smiles = [sorted(rows, key=lambda row: row.moneyness_bp or 0) for rows in grouped.values()]
-    return sorted(smiles, key=lambda rows: _expiry(rows[0], fit.date))
-
-
-def _expiry(row: QuoteFit, date: ql.Date) -> int:
-    """A key that puts listed options in order of expiry, and leaves the rest as they are."""
-    code, _, expiry = row.section.partition(" ")
-    if row.market_price is None:
-        return 0
-    return SofrFutureOption(code, ql.Option.Call, 96, expiry=expiry or None).expiry - date
+    kinds = [kind.kind for kind in fit.kinds]
+    return sorted(smiles, key=lambda rows: (kinds.index(rows[0].kind), rows[0].expiry or fit.date))
 
 
 def smile_section(fit: Calibration) -> list[str]:
@@ -48,14 +41,38 @@ def smile_section(fit: Calibration) -> list[str]:
 
 
 def _charts(fit: Calibration) -> Iterator[str]:
+    """A panel for each smile. Those of one kind that have a single strike share one."""
+    lone: dict[str, list[QuoteFit]] = defaultdict(list)
     for smile in smiles_of(fit):
         rows = [row for row in smile if row.market_vol_bp and not _is_mostly_intrinsic(row)]
-        # Calls and puts get a line each, since the convention sets them apart.
-        sides = [[r for r in rows if r.quote.endswith("put") == is_put] for is_put in (False, True)]
-        series = [Series("", "model", _points(side, "model_vol_bp")) for side in sides]
-        series.append(Series("", "market", _points(rows, "market_vol_bp"), "circle"))
-        title = f"{smile[0].section} {smile[0].kind}"
-        yield chart(title, series, "strike rate less forward, bp", "normal vol, bp", SMALL)
+        if len(rows) == 1:
+            lone[rows[0].kind] += rows
+        else:
+            yield _smile_chart(f"{smile[0].section} {smile[0].kind}", rows)
+    for kind, rows in lone.items():
+        yield _expiry_chart(kind, rows, fit.date)
+
+
+def _smile_chart(title: str, rows: Sequence[QuoteFit]) -> str:
+    # Calls and puts get a line each, since the convention sets them apart.
+    sides = [[r for r in rows if r.option_type == side] for side in {r.option_type for r in rows}]
+    series = [Series("", "model", _points(side, "model_vol_bp")) for side in sides]
+    series.append(Series("", "market", _points(rows, "market_vol_bp"), "circle"))
+    return chart(title, series, "strike rate less forward, bp", "normal vol, bp", SMALL)
+
+
+def _expiry_chart(kind: str, rows: Sequence[QuoteFit], date: ql.Date) -> str:
+    def points(rows: Sequence[QuoteFit], field: str) -> list[tuple[float, float]]:
+        return [((r.expiry - date) / 365, v) for r in rows if r.expiry and (v := getattr(r, field))]
+
+    by_tenor = defaultdict(list)  # swaptions get a line for each
+    for row in rows:
+        by_tenor[row.section.removeprefix(expiry_name(row))].append(row)
+    series = [Series("", "model", points(own, "model_vol_bp")) for own in by_tenor.values()]
+    series.append(Series("", "market", points(rows, "market_vol_bp"), "circle"))
+    return chart(
+        f"{kind}s quoted at one strike", series, "years to expiry", "normal vol, bp", SMALL
+    )
 
 
 def _points(rows: Sequence[QuoteFit], field: str) -> list[tuple[float, float]]:
@@ -64,7 +81,7 @@ def _points(rows: Sequence[QuoteFit], field: str) -> list[tuple[float, float]]:
 
 def _is_mostly_intrinsic(row: QuoteFit) -> bool:
     """A call on the price is in the money when its strike rate is above the futures rate."""
-    if row.market_price is None:
+    if row.market_price is None or row.option_type is None:
         return False
-    intrinsic = (row.moneyness_bp or 0) / 100 * (-1 if row.quote.endswith("put") else 1)
+    intrinsic = row.option_type * (row.moneyness_bp or 0) / 100
     return intrinsic > row.market_price / 2

@@ -8,8 +8,9 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from ..calibration.judging.envelope import CAUSES
 from ..calibration.judging.result import Calibration
-from ..core.dates import to_date, today
+from ..core.dates import today
 from ..desk.day import Day
 from ..desk.history import History
 from ..model import model_file
@@ -106,7 +107,7 @@ def _listed_table(listed: Records, rounded: bool) -> Table:
     cause = Column("cause", "Main cause")
     roll = Column("roll_bp", "Roll", "bp", ROUNDED if rounded else ".3f")
     columns += [*sections.figures(rounded), cause if _has_range(listed) else roll]
-    causes = [{**r, "cause": sentences.CAUSE_NAMES.get(r.get("main_cause", ""))} for r in listed]
+    causes = [{**r, "cause": CAUSES.get(r.get("main_cause", ""))} for r in listed]
     return Table("", columns, sections.labelled(causes))
 
 
@@ -126,12 +127,13 @@ def convexity_view(
         sentences.verdict(fit) if fit else sentences.given(model),
         f"A futures rate of {listed[0]['assumed_rate']:.2%} is assumed; each 1% more adds 0.25% to "
         "an SR3's convexity.",
-        *sentences.ranges(listed[-1:]),
+        *sentences.on_range(sections.at_years(listed, today(), 5)[0]),
         *notes,
         *_notes(fit),
     ]
     text: list[str | Table] = [
         f"Convexity of the listed SOFR futures on {today().ISO()}.\n{notes[0]}",
+        sections.kinds_table(listed, today()),
         _listed_table(listed, rounded=bool(fit) and not verbose),
         "\n".join([*sentences.key(listed), *[_ROLL_KEY] * (not _has_range(listed)), *notes[1:]]),
     ]
@@ -182,8 +184,7 @@ def history_view(result: History, verbose: bool) -> View:
 
 def calibration_view(fit: Calibration, listed: Records, verbose: bool) -> View:
     """The convexity at a few dates, the errors by expiry and the worst quotes."""
-    starts = {to_date(row["start"]) - fit.date: row for row in sections.quarterlies(listed)}
-    shown = [starts[min(starts, key=lambda days: abs(days - 365 * n))] for n in (2, 5, 9) if starts]
+    shown = sections.at_years(listed, fit.date, 2, 5, 9)
     answers = [f"The convexity is {sentences.convexity_at(row, fit.date)}." for row in shown]
     quotes, pieces = fit.quotes.records(), fit.pieces.records()
     expiries = sections.expiry_table(smiles_of(fit))

@@ -132,6 +132,11 @@ class Cube:
         """The share of each smile that a loan would fill: 1 in a matrix, and 0 in a whole cube."""
         return shapes.lacking(self.smiles)
 
+    @property
+    def borrowed(self) -> Array:
+        """The share of each smile that the loan does fill."""
+        return self.lacking * bool(self.loan)
+
     def near(self, borrows: bool) -> list[Smile]:
         """The smiles that expire nearest to their swaps.
 

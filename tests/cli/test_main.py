@@ -251,7 +251,7 @@ def test_the_report_is_whole_and_self_contained(run, tmp_path):
         "First order",
         "Red Z27",
         '<polygon class="band"',
-        "mainly through mean reversion",
+        "mainly through the basis to swaptions",
         "not a confidence interval",
         "Hull-White",
         "Market-implied",

@@ -1,60 +1,60 @@
-"""How far the convexity moves under other choices that are as sound as the fit's own."""
+"""Each contract's range: how far its convexity could move, and through what.
+
+Each cause is tried on its own, in both directions. Causes can act together, so on each side their
+relative moves are added as independent errors are, by the root of the sum of their squares. The
+range is then widened, if need be, to hold what each kind of quote gives alone.
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from ...core.dates import today_serial
-from ...core.period import Period
 from ...core.rows import Rows
 from ...core.threads import one_thread
 from ...curves.sources import Curves
 from ...curves.table import ConvexityRow, convexity_table
-from ...errors import SofrSmileError, collected_warnings, warn
 from ...instruments.contract import SofrContract, period_of
-from ...market.limits import Limits
 from ...numerics.dynamics import Array
-from ...replication.cube import DEFAULT_DECORRELATION, Cube
-from ...replication.table import convexities_bp, noises_bp
 from ..choosing.convexity_basket import ContractBook
-from ..choosing.plan import Method
-from ..choosing.screening import Selection
-from ..choosing.volatility_baskets import Caplets, Caps, Swaptions
+from ..choosing.plan import Plan
 from ..fitting.fit import Fit
-from ..fitting.passes import refit
-from ..fitting.reversion import USUAL_MEAN_REVERSIONS
-from ..fitting.solver import Solver, differences, fixes_mean_reversion, penalty_slopes
+from ..fitting.solver import Solver, differences, penalty_slopes
+from .alternatives import each_kind_alone, other_fits, other_replications
+from .unseen import unseen
 
-CAUSES = (
-    "mean_reversion",
-    "cap_convention",
-    "strike_range",
-    "quote_kind",
-    "noise",
-    "extrapolation",
-    "correlation",
-    "wings",
-    "strength_limit",
-)
+CAUSES = {
+    "mean_reversion": "mean reversion",
+    "cap_convention": "the cap convention",
+    "strike_range": "the range of strikes",
+    "quote_kind": "the kind of quote",
+    "noise": "noise in the quotes",
+    "extrapolation": "extrapolation",
+    "correlation": "decorrelation",
+    "wings": "the unquoted wings",
+    "strength_limit": "the smile's limit",
+    "assumed_smile": "the assumed smile",
+    "swaption_basis": "the basis to swaptions",
+}
+"""Each cause, with its name in a sentence."""
+KINDS = "swaptions", "caps", "options"
 
-_MOST_STRENGTHS = 1.0, 1.6  # around the fit's own limit
-_DECORRELATIONS = 0.0, 2.5  # times the fit's own: from one factor to well beyond what history shows
-_WINGS = 0.5, 1.5  # times what a smile's curve adds to its variance beyond the last strikes
-_STRIKE_RANGES = 0.6, 1.6  # times the fit's own: 150 and 400 bp by default
 # Past the last knot t₀, rate moves are scaled by k = exp(±_DRIFT √ln(t / t₀)). It was chosen so
 # that real markets, cut short by some years, hold their full fits.
 _DRIFT = 0.22
-_REPLICATION_ERROR = 0.04, 0.03  # a share, plus bp: the most seen in simulated markets
 _LEAST_NOISE_BP = 0.5  # a tick
 _QUOTES_PER_UNKNOWN = 3  # as on a cap surface, whose strikes are far enough apart to be independent
+_TINY_BP = 1e-12  # stands for a convexity of 0, which has no logarithm
 
 
 @dataclass(frozen=True)
 class RangeRow(ConvexityRow):
-    """A contract's lowest and highest convexity over the alternatives, in bp.
+    """A contract's lowest and highest convexity, in bp.
 
-    Each cause's field is the size of the largest move that it gives, or 0 if it does not apply.
+    Each cause's field is the size of the largest move that it gives, or 0 if it does not apply. A
+    `from_` field is the convexity from that kind of quote alone, or None if there is no such quote.
+    `advice` names the quotes that would narrow the range most, if any would.
     """
 
     low_bp: float
@@ -70,132 +70,96 @@ class RangeRow(ConvexityRow):
     wings_bp: float
     strength_limit_bp: float
     extrapolated: bool
+    assumed_smile_bp: float = field(default=0.0, kw_only=True)
+    swaption_basis_bp: float = field(default=0.0, kw_only=True)
+    from_swaptions_bp: float | None = field(default=None, kw_only=True)
+    from_caps_bp: float | None = field(default=None, kw_only=True)
+    from_options_bp: float | None = field(default=None, kw_only=True)
+    advice: str | None = field(default=None, kw_only=True)
 
 
 def envelope(fit: Fit, rate: float) -> Rows[RangeRow]:
     """The range of each contract that was listed on the fit's date."""
     with fit.as_of.activated(), one_thread():
         periods = [period_of(contract) for contract in SofrContract.listed()]
-        table, strip = (
-            convexity_table(fit.unknowns.model(fit.x), rate=rate),
-            ContractBook(periods, rate),
+        strip, curves = ContractBook(periods, rate), Curves(fit.frozen_curve)
+        table = convexity_table(fit.unknowns.model(fit.x), rate=rate)
+        base = np.maximum(strip.convexities_bp(fit.dynamics), _TINY_BP)
+        tried = [
+            *((cause, strip.convexities_bp(f.dynamics)) for cause, f in other_fits(fit, curves)),
+            *other_replications(fit, periods, base),
+            *unseen(fit, strip, base),
+            *_noise(fit, curves, strip, base),
+            *_extrapolation(fit, strip, base),
+        ]
+        kinds = each_kind_alone(fit, curves)
+        alone = {kind: strip.convexities_bp(other.dynamics) for kind, other in kinds.items()}
+    low, high = _combined(_by_cause(tried, base), base)
+    low, high = np.min([low, *alone.values()], 0), np.max([high, *alone.values()], 0)
+    every = _by_cause([*tried, *(("quote_kind", bp) for bp in alone.values())], base)
+    sizes = {cause: np.abs(values - base).max(0) for cause, values in every.items()}
+
+    rows = []
+    for i, row in enumerate(table):
+        shift = row.convexity_bp - base[i]  # the table's own arithmetic differs in the last digits
+        fields = {f"{cause}_bp": size[i] for cause, size in sizes.items()}
+        fields |= {f"from_{kind}_bp": alone[kind][i] + shift for kind in KINDS if kind in alone}
+        fields |= {"low_bp": max(low[i] + shift, 0), "high_bp": high[i] + shift}
+        figures: dict[str, Any] = {name: float(bp) for name, bp in fields.items()}
+        main_cause = max(sizes, key=lambda cause: sizes[cause][i])
+        rows.append(
+            RangeRow(
+                **vars(row),
+                **figures,
+                main_cause=main_cause,
+                extrapolated=fit.horizon.is_passed_by(row.start, row.end),
+                advice=_advice(fit.plan, main_cause),
+            )
         )
-        base = strip.convexities_bp(fit.dynamics)
-        moves = {cause: [np.zeros(len(table))] for cause in CAUSES}
-        curves = Curves(fit.frozen_curve)
-        for cause, other in _other_fits(fit, curves):
-            moves[cause].append(strip.convexities_bp(other.dynamics) - base)
-        if cube := fit.targets.cube:
-            for cause, bp in _other_replications(cube, fit.plan.request.limits, periods, base):
-                moves[cause].append(bp - base)
-        deviation = _deviation(fit, curves, strip)
-    noise, size = 2 * deviation, np.maximum(np.abs(base), 1e-12)
-    moves["noise"] += [size * np.expm1(-noise / size), noise]  # in logs downwards, to stay above 0
+    return Rows(rows)
+
+
+def _by_cause(tried: list[tuple[str, Array]], base: Array) -> dict[str, Array]:
+    """For each cause, a row for the fit's own convexities and one for each alternative's."""
+    return {cause: np.array([base, *(bp for c, bp in tried if c == cause)]) for cause in CAUSES}
+
+
+def _combined(by_cause: dict[str, Array], base: Array) -> tuple[Array, Array]:
+    """The low and the high. The moves are taken in logarithms, so the low stays above 0."""
+    logs = [np.log(np.maximum(values, _TINY_BP) / base) for values in by_cause.values()]
+    down, up = (np.linalg.norm([end(own, 0) for own in logs], axis=0) for end in (np.min, np.max))
+    return base * np.exp(-down), base * np.exp(up)
+
+
+def _advice(plan: Plan, main_cause: str) -> str | None:
+    if main_cause == "assumed_smile" and plan.lender:
+        bring = "Swaptions struck 100 to 200 bp from the money"
+    elif main_cause == "assumed_smile":
+        bring = "A smile, from swaptions, caps or listed options away from the money,"
+    elif plan.selection.cube is None:
+        bring = "An at-the-money swaption matrix"
+    elif main_cause == "extrapolation":
+        bring = "Swaptions that expire later"
+    else:
+        return None
+    return f"{bring} would narrow this most."
+
+
+def _extrapolation(fit: Fit, strip: ContractBook, base: Array) -> Iterator[tuple[str, Array]]:
     last_knot = min(knots.times[-1] for knots in fit.unknowns.knots.values())
-    if cube:
+    if cube := fit.targets.cube:
         last_knot = cube.last_expiry + 0.25  # the end of the last contract that it reaches
     drift = _DRIFT * np.sqrt(np.log(np.maximum((strip.t1 + strip.t2) / 2 / last_knot, 1)))
-    moves["extrapolation"] += [base * np.expm1(2 * sign * drift) for sign in (-1, 1)]  # as k²
-    every = np.concatenate(list(moves.values()))
-    largest = np.array([np.abs(found).max(0) for found in moves.values()])
-    return Rows(
-        RangeRow(
-            **vars(row),
-            low_bp=row.convexity_bp + float(every[:, i].min()),
-            high_bp=row.convexity_bp + float(every[:, i].max()),
-            extrapolated=fit.horizon.is_passed_by(row.start, row.end),
-            main_cause=CAUSES[largest[:, i].argmax()],
-            **dict(zip((f"{cause}_bp" for cause in CAUSES), largest[:, i].tolist(), strict=True)),
-        )
-        for i, row in enumerate(table)
-    )
+    for sign in (-1, 1):
+        yield "extrapolation", base * np.exp(2 * sign * drift)  # a convexity goes as k²
 
 
-def _other_fits(fit: Fit, curves: Curves) -> Iterator[tuple[str, Fit]]:
-    """Each alternative's fit, with its cause."""
-    for cause, what, selection in _alternatives(fit):
-        try:
-            with collected_warnings():  # they would read as the main fit's
-                other = refit(fit, selection, curves)
-        except SofrSmileError as error:
-            warn(f"The range leaves out the fit with {what}. {error}")
-        else:
-            yield cause, other
-
-
-def _alternatives(fit: Fit) -> Iterator[tuple[str, str, Selection]]:
-    """Each other way to set the fit up: its cause, its name in messages, and its quotes."""
-    plan, selection = fit.plan, fit.plan.selection
-    freedom, limits, conventions = (
-        plan.request.freedom,
-        plan.request.limits,
-        plan.request.conventions,
-    )
-    for strength in _MOST_STRENGTHS if "smile" in fit.unknowns.at_limits(fit.x) else ():
-        what = f"a limit of {strength:g} on the smile's strength"
-        yield (
-            "strength_limit",
-            what,
-            selection.asking(freedom=freedom._replace(most_strength=strength)),
-        )
-
-    sources = list(dict.fromkeys(item.basket.source for item in selection.sound))
-    for source in sources if len(sources) > 1 else ():
-        alone = selection.only(source).asking(freedom=freedom._replace(by_piece=False))
-        yield "quote_kind", f"the {source} alone", alone
-    if plan.method is Method.REPLICATION:
-        return  # what follows would leave its convexity as it is
-
-    is_fixed = fixes_mean_reversion(fit)
-    for alpha in USUAL_MEAN_REVERSIONS:
-        if not is_fixed:
-            held = freedom._replace(held={**freedom.held, "mean_reversion": alpha}, by_piece=False)
-            yield "mean_reversion", f"mean reversion {alpha:g}", selection.asking(freedom=held)
-        elif not plan.sees_mean_reversion:
-            what = f"mean reversion {alpha:g} after the last convexity quote"
-            yield "mean_reversion", what, selection.asking(freedom=freedom._replace(assumed=alpha))
-
-    kinds = {item.basket for item in plan.used}
-    if kinds & {Caps, Caplets}:
-        other = conventions._replace(
-            variance_time="end" if conventions.variance_time == "decay" else "decay"
-        )
-        yield "cap_convention", "the other variance time", selection.asking(conventions=other)
-    if Caps in kinds:
-        other = conventions._replace(first_caplet=not conventions.first_caplet)
-        empty = [i.position for i in selection.readings if i.basket.objection(i.quote, other)]
-        changed = selection.setting_aside(empty).asking(conventions=other)
-        yield "cap_convention", "the other rule for the first caplet", changed
-
-    for share in _STRIKE_RANGES:
-        moved = limits._replace(strike_range=share * limits.strike_range)
-        what = f"strikes within {1e4 * moved.strike_range:g} bp"
-        yield "strike_range", what, selection.asking(limits=moved)
-
-    swaptions = [item for item in plan.fitted if item.basket is Swaptions]
-    short = [i.position for i in swaptions if i.reach.volatility < today_serial() + 350]
-    if 0 < len(short) < len(swaptions):
-        what = "no swaptions that expire within a year"
-        yield "quote_kind", what, selection.setting_aside(short)
-
-
-def _other_replications(
-    cube: Cube, limits: Limits, periods: list[Period], base: Array
+def _noise(
+    fit: Fit, curves: Curves, strip: ContractBook, base: Array
 ) -> Iterator[tuple[str, Array]]:
-    """The convexities under each other way to replicate them, with its cause.
-
-    The model follows the replication, so it moves in proportion and needs no refit.
-    """
-    own, beta = convexities_bp(cube.model, periods), max(cube.decorrelation, DEFAULT_DECORRELATION)
-    others = [("correlation", cube.other_model(decorrelation=k * beta)) for k in _DECORRELATIONS]
-    others += [("wings", cube.other_model(wings)) for wings in _WINGS]
-    narrow = cube.within(limits._replace(strike_range=_STRIKE_RANGES[0] * limits.strike_range))
-    others += [("strike_range", narrow.model)] if narrow.is_enough and narrow.has_smiles else []
-    for cause, gaussian in others:
-        yield cause, base * convexities_bp(gaussian, periods) / own
-    error = np.maximum(np.polyval(_REPLICATION_ERROR, own), noises_bp(cube.model, periods))
-    yield "noise", np.maximum(own - error, 0)
-    yield "noise", own + error
+    noise = 2 * _deviation(fit, curves, strip)
+    yield "noise", base * np.exp(-noise / base)  # in logs downwards, to stay above 0
+    yield "noise", base + noise
 
 
 def _deviation(fit: Fit, curves: Curves, strip: ContractBook) -> Array:

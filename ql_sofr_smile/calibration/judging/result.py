@@ -148,8 +148,10 @@ class Calibration:
     def convexity_range(self, *, rate: float = DEFAULT_RATE) -> Rows[RangeRow]:
         """Each listed contract's convexity, with a low, a high and the largest move by cause.
 
-        The low and the high are the extremes over refits with other sound choices, such as another
-        mean reversion. They are not a confidence interval. The refits cost a few calibrations.
+        Each cause is another sound choice, such as another mean reversion, or something that these
+        quotes cannot show, such as a missing smile. On each side the causes' moves are added by the
+        root of the sum of their squares, and the range also holds what each kind of quote gives
+        alone. It is not a confidence interval. It costs up to three calibrations.
         `rate` is as in `convexity_table`, and the values are in bp.
         """
         rows = envelope(fit_of(self), rate)
