@@ -18,7 +18,9 @@ from .lending import loan_of
 from .solver import Solver
 from .targets import Targets
 
-_BP = 1e-4
+# The rise over which slopes are taken. A cube's replication curves so much that 1 bp on one expiry
+# at a time misses a third of the front's vega, and 0.1 bp a thirtieth.
+_STEP = 0.02e-4
 
 
 class QuoteMove(NamedTuple):
@@ -48,13 +50,13 @@ def bumped_by_expiry(fit: Fit, bump: float) -> list[QuoteMove]:
     """The same for each kind and expiry in turn, to first order."""
     with fit.as_of.activated(), one_thread():
         return [
-            QuoteMove(*key, fit.unknowns.model(fit.x + bump / _BP * move))
+            QuoteMove(*key, fit.unknowns.model(fit.x + bump / _STEP * move))
             for key, move in _moves(fit).items()
         ]
 
 
 def _moves(fit: Fit) -> dict[tuple[str, str], Array]:
-    """The change in x when the quotes of each kind and expiry rise 1 bp."""
+    """The change in x when the quotes of each kind and expiry rise by `_STEP`."""
     plan, quotes, others = fit.plan, fit.plan.request.quotes, {}
     if lender := fit.lender:
         for key, move in _moves(lender).items():
@@ -64,7 +66,7 @@ def _moves(fit: Fit) -> dict[tuple[str, str], Array]:
     for basket in BASKETS.values():
         own = [i for i in used if type(quotes[i]) is basket.quote_type]
         for _, i in sorted((basket.reach(quotes[i]).volatility, i) for i in own):
-            bumps[basket.kind, basket.expiry(quotes[i])][i] = _BP
+            bumps[basket.kind, basket.expiry(quotes[i])][i] = _STEP
     others |= {key: replace(fit.targets, bumps=own) for key, own in bumps.items()}
     response = Solver(fit, Curves(fit.curve)).response()
     return {key: response @ (other.vols - fit.targets.vols) for key, other in others.items()}
