@@ -14,7 +14,14 @@ from ..core.period import Period
 from ..core.pricing import AdjustmentSource, source_of
 from ..engines.futures import FuturesEngine
 from ..errors import SofrSmileError, warn
-from ..instruments.contract import ByContract, by_contract, check_price, period_of
+from ..instruments.contract import (
+    HIGHEST_PRICE,
+    LOWEST_PRICE,
+    ByContract,
+    by_contract,
+    check_price,
+    period_of,
+)
 from ..market.meetings import to_meetings
 from ..model.model import SmileHullWhite
 from ..model.parameters import Value
@@ -82,10 +89,10 @@ def meeting_helpers(
         warn(f"No meeting is known after {today().ISO()}. Give meetings, or upgrade ql-sofr-smile.")
     live, helpers = _LiveSteps(steps, handles, source), []
     for period in steps.periods:
-        price = lazy_quote(live.signal.handle, live.signal, partial(live.price, period))
+        price = lazy_quote(live.signal.handle, live.signal, partial(live.price, period.end))
         helpers.append(step_helper(period, price))
     if all(handle and handle.isValid() for handle in handles.values()):
-        live.price(steps.periods[0], live.signal.state())  # and any warning too
+        live.price(steps.periods[0].end, live.signal.state())  # and any warning too
     return helpers
 
 
@@ -101,8 +108,8 @@ class _LiveSteps:
         self._set_up_at, self._fitted_at = (math.nan, 0), math.nan
         self._bad: set[str] = set()
 
-    def price(self, step: Period, state: float) -> float:
-        """The price of this step's helper, when the signal stands at `state`."""
+    def price(self, end: int, state: float) -> float:
+        """The price of the helper for the step with this end, when the signal stands at `state`."""
         if state != self._fitted_at:
             # A date that follows the clock moves at midnight, and no signal hears of it.
             if (model_state := (self._source.signal.state(), today_serial())) != self._set_up_at:
@@ -110,7 +117,8 @@ class _LiveSteps:
                 self._set_up_at = model_state
             self._fit()
             self._fitted_at = state
-        return self._prices.get(step, 100.0)  # QuantLib skips a step that is past
+        place = self._places.get(end)
+        return 100.0 if place is None else self._prices[place]  # QuantLib skips a step that is past
 
     def _set_up(self) -> None:
         """Whatever depends on the date, the fixings and the model, but not on the prices."""
@@ -121,27 +129,30 @@ class _LiveSteps:
                 "later ones."
             )
         self._fitter = self._steps.fitter(live)
-        self._live = [
-            (
-                period,
-                self._quotes[period],
-                self._adjustment(period, today_serial()).number,
-                f"The price of {period.name}",
-            )
-            for period in live
-        ]
+        self._places = {step.end: i for i, step in enumerate(self._fitter.steps)}
+        self._live = [(period.name, self._quotes[period].value) for period in live]
+        # A forward is linear in the futures rate, so its values at rates of 0 and 1 give it.
+        numbers = [(period, self._adjustment(period, today_serial()).number) for period in live]
+        self._at_par, at_one = (
+            np.array([rate - p.convexity_from_price(n, 100 - 100 * rate) for p, n in numbers])
+            for rate in (0, 1)
+        )
+        self._per_point = (at_one - self._at_par) / 100
 
     def _fit(self) -> None:
-        forwards = []
-        for period, handle, number, what in self._live:
+        prices = []
+        for name, value in self._live:
             try:
-                price = check_price(handle.value(), what)
+                prices.append(price := value())
             except RuntimeError:
-                raise SofrSmileError(f"{what} is an empty quote. Set its value.") from None
-            forwards.append(1 - price / 100 - period.convexity_from_price(number, price))
-        prices, misfits = self._fitter.solve(np.array(forwards))
-        self._prices = dict(zip(self._fitter.steps, prices, strict=True))
-        bad = {self._live[i][0].name: bp for i, bp in misfits.items()}
+                raise SofrSmileError(
+                    f"The price of {name} is an empty quote. Set its value."
+                ) from None
+            if not LOWEST_PRICE <= price <= HIGHEST_PRICE:  # only then is the message worth wording
+                check_price(price, f"The price of {name}")
+        forwards = self._at_par + self._per_point * (100 - np.array(prices))
+        self._prices, misfits = self._fitter.solve(forwards)
+        bad = {self._live[i][0]: bp for i, bp in misfits.items()}
         if bad.keys() - self._bad:  # each quote is named when it goes bad, and not on every tick
             names = ", ".join(f"{name} ({bp:+.1f} bp)" for name, bp in bad.items())
             warn(

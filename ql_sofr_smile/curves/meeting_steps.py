@@ -105,7 +105,7 @@ class Fitter:
     ) -> None:
         now, self.steps = today_serial(), steps
         ends = np.array([time_to(step.end) for step in steps])
-        self._lengths = np.diff(ends, prepend=0)
+        self._to_logs = -np.tri(len(ends)) * np.diff(ends, prepend=0)  # from levels to ln D
         rates = Rates([*map(future_formula, futures), *map(swap_formula, swaps)], ends)
         # A contract counts for the share of it that is still to come.
         weights = [(p.end - max(p.start, now)) / (p.end - p.start) for p in futures]
@@ -117,12 +117,11 @@ class Fitter:
 
         First comes the quote whose removal would mend the fit most.
         """
-        levels = self._fit.levels(forwards)
-        errors, misfits = 1e4 * (self._fit.rates.at(levels) - forwards), {}
-        if (bad := np.abs(errors) > _BAD_FIT_BP).any():
+        (levels, errors), misfits = self._fit.solve(forwards), {}
+        if np.count_nonzero(bad := np.abs(errors) > _BAD_FIT_BP / 1e4):
             ranked = np.argsort(-np.abs(errors) * self._fit.studentising).tolist()
-            misfits = {i: float(errors[i]) for i in ranked if bad[i] or i == ranked[0]}
-        return (100 * np.exp(-np.cumsum(levels * self._lengths))).tolist(), misfits
+            misfits = {i: 1e4 * float(errors[i]) for i in ranked if bad[i] or i == ranked[0]}
+        return (100 * np.exp(self._to_logs.dot(levels))).tolist(), misfits
 
 
 def step_helper(step: Period, price: ql.QuoteHandle) -> ql.RateHelper:

@@ -13,6 +13,7 @@ from .dynamics import Array
 _SMOOTHING = 0.03
 _ANCHOR = 0.15  # fixings give the first level to about 2 bp, where steps differ by about 10
 _TIE_BREAK = 0.001  # on first differences; it flattens a slope that no quote fixes
+_LAST_STEP = 1e-9  # each step is a few hundred times smaller than the one before
 
 
 class Term(NamedTuple):
@@ -47,7 +48,7 @@ class Rates:
 
     def at(self, levels: Array) -> Array:
         """Each formula's rate."""
-        sums = np.add.reduceat(self._amounts * np.exp(self._exposures @ levels), self._firsts)
+        sums = np.add.reduceat(self._amounts * np.exp(self._exposures.dot(levels)), self._firsts)
         return sums[::2] / sums[1::2]
 
     def slopes(self, levels: Array) -> Array:
@@ -66,12 +67,12 @@ class StepFit:
     """
 
     def __init__(self, rates: Rates, weights: Array, size: int, anchor: float | None) -> None:
-        self.rates, unit = rates, np.eye(size)
+        self._rates, unit = rates, np.eye(size)
         penalties = [_SMOOTHING * np.diff(unit, 2, axis=0), _TIE_BREAK * np.diff(unit, axis=0)]
         first = unit[:1] * (0.0 if anchor is None else _ANCHOR)
         penalty = np.vstack([*penalties, first])
-        self._start = np.full(size, 0.04)
-        slopes = np.sqrt(weights)[:, None] * rates.slopes(self._start)
+        start = np.full(size, 0.04)
+        slopes = np.sqrt(weights)[:, None] * rates.slopes(start)
         inverse = np.linalg.pinv(np.vstack([slopes, penalty]))
         self._gain = inverse[:, : len(weights)] * np.sqrt(weights)
         leverage = np.einsum("ij,ji->i", slopes, inverse[:, : len(weights)])
@@ -79,15 +80,16 @@ class StepFit:
         self.studentising = np.sqrt(weights / np.maximum(1 - leverage, 1e-9))
         self._keep = unit - inverse[:, len(weights) :] @ penalty
         self._pull = inverse[:, -1] * _ANCHOR * (anchor or 0.0)
+        self._from_start = self._keep @ start - self._gain @ rates.at(start)
 
-    def levels(self, quoted: Array) -> Array:
-        """The levels that best give these rates."""
-        levels = self._start
+    def solve(self, quoted: Array) -> tuple[Array, Array]:
+        """The levels that best give these rates, and the error in each rate."""
+        aim = self._gain.dot(quoted) + self._pull
+        levels = aim + self._from_start
         for _ in range(50):
-            before = levels
-            levels = (
-                self._keep @ levels + self._gain @ (quoted - self.rates.at(levels)) + self._pull
-            )
-            if np.abs(levels - before).max() < 1e-12:
-                return levels
+            before, rates = levels, self._rates.at(levels)
+            levels = aim + self._keep.dot(levels) - self._gain.dot(rates)
+            step = levels - before
+            if step.dot(step) < _LAST_STEP**2:
+                return levels, rates - quoted
         raise SofrSmileError("No meeting steps fit these quotes. Check their values and units.")
