@@ -100,9 +100,13 @@ def option_errors_points(case):
         np.array([1 + (100 - case["strike"]) / points]),
         np.array([1 if case["type"] == "put" else -1]),
     )
-    discounts = np.exp(-0.04 * np.linspace(0, times[0], future_options.EXERCISE_STEPS + 1))
+    dates = np.linspace(0, times[0], future_options.EXERCISE_STEPS + 1)
+    discounts, (future,) = (
+        np.exp(-0.04 * dates),
+        future_options.futures_at_expiry(model, times[None]),
+    )
     (european,) = points * discounts[-1] * future_options.european(model, times[None], ONLY, *terms)
-    (premium,) = points * future_options.early_exercise(model, times, discounts, *terms)
+    (premium,) = points * future_options.early_exercise(model, dates, discounts, future, *terms)
     return european - case["european"], european + premium - case["american"]
 
 

@@ -49,10 +49,9 @@ class FutureOptionBook:
         self._points = 100 / accrual
         expiries = self._times[self._rows, :1]
         self._discounts = discounts(curve, expiries[:, 0], self._name)
-        self.strips = [
-            Strip(rates[0, i : i + 1], float(rates[1, i]), expiry, 100 * self._discounts[i : i + 1])
-            for i, expiry in enumerate(expiries)
-        ]
+        annuities = 100 * self._discounts[:, None]
+        self.strips = list(map(Strip, rates[0, :, None], rates[1].tolist(), expiries, annuities))
+        self.intrinsic_values = annuities[:, 0] * np.maximum(self.sides * (rates[0] - rates[1]), 0)
         self.horizon = float(self._times.max())
 
     def time_values(self, dynamics: Dynamics) -> Array:
@@ -67,13 +66,16 @@ class FutureOptionBook:
     ) -> Array:
         """What early exercise adds to each option, in price points, from `count` dates each."""
         premiums = np.zeros(len(self._rows))
-        for row, times in enumerate(self._times):
+        if not self._american.any():
+            return premiums
+        dates = np.linspace(0, self._times[:, 0], count + 1).T
+        factors = discounts(self._curve, dates, self._name)
+        futures = future_options.futures_at_expiry(dynamics, self._times)
+        for row, shared in enumerate(zip(dates, factors, futures, strict=True)):
             chosen = (self._rows == row) & self._american
-            if times[0] > 0 and chosen.any():
-                steps = np.linspace(0, times[0], count + 1)
-                factors = discounts(self._curve, steps, self._name)
+            if dates[row, -1] > 0 and chosen.any():
                 terms = self._growth[chosen], self._strikes[chosen], self.sides[chosen]
-                premiums[chosen] = future_options.early_exercise(dynamics, times, factors, *terms)
+                premiums[chosen] = future_options.early_exercise(dynamics, *shared, *terms)
         return premiums * self._points
 
 

@@ -44,6 +44,11 @@ class Dynamics:
         decay, clock = self._between(t, v)
         return np.exp(-2 * decay[1]) * np.maximum(clock[1] - clock[0], 0)
 
+    def variance(self, t: Array) -> Array:
+        """Σrr(0, t), at half the cost."""
+        decay, clock = self.integrals(t)
+        return np.exp(-2 * decay) * clock
+
     def correlation(self, t: ArrayLike, v: ArrayLike) -> Array:
         """corr(y(t), y(v)), or 0 where y(t) is certain."""
         _, clock = self._between(t, v)

@@ -14,6 +14,19 @@ from .lattice import WEIGHTS, Lattice, hermite_basis, series
 
 EXERCISE_STEPS = 64
 _REACH = 5.25  # standard deviations
+# A step skips the modes of which it leaves less than this share. On the chain of 2025-08-20 that
+# halves the work, and moves no price by 0.0001 bp, a hundredth of the method's own error.
+_LEAST_DECAY = 0.01
+
+
+def futures_at_expiry(dynamics: Dynamics, times: Array, lattice: Lattice | None = None) -> Array:
+    """Each future at expiry, relative to its mean, as a Hermite series in u.
+
+    Each row of `times` is an (expiry, T1, T2).
+    """
+    expiry, t1, t2 = times.T
+    at_start = (lattice or Lattice(dynamics, times)).growth(t1, t2)
+    return series(at_start / (at_start @ WEIGHTS)[..., None], dynamics.correlation(expiry, t1))
 
 
 def european(
@@ -21,48 +34,50 @@ def european(
 ) -> Array:
     """Values per unit of the discount factor to expiry.
 
-    Each row of `times` is an (expiry, T1, T2), and option i is on row `rows[i]`. The future is a
-    martingale that starts from `growth[i]`.
+    Option i is on row `rows[i]` of `times`. The future is a martingale that starts from
+    `growth[i]`.
     """
-    expiry, t1, t2 = times.T
     lattice = Lattice(dynamics, times)
-    at_start = lattice.growth(t1, t2)
-    future = ladder.on_grid(
-        at_start / (at_start @ WEIGHTS)[..., None], dynamics.correlation(expiry, t1)
-    )
-    density = ladder.NORMAL * ladder.on_grid(lattice.state_prices(expiry))
+    future = futures_at_expiry(dynamics, times, lattice) @ ladder.BASIS
+    density = ladder.NORMAL * ladder.on_grid(lattice.state_prices(times[:, 0]))
     distance = strikes / growth - ladder.average(density, future)[..., rows]
     time_value = ladder.time_values(density, future, rows, distance)
     return growth * (time_value + np.maximum(-side * distance, 0))
 
 
 def early_exercise(
-    dynamics: Dynamics, times: Array, discounts: Array, growth: Array, strikes: Array, side: Array
+    dynamics: Dynamics,
+    t: Array,
+    discounts: Array,
+    at_expiry: Array,
+    growth: Array,
+    strikes: Array,
+    side: Array,
 ) -> Array:
-    """What the right to exercise early adds, for all options on one (expiry, T1, T2) in one pass.
+    """What the right to exercise early adds, for all options on one future and expiry in one pass.
 
-    `discounts` holds today's discount factors at equal steps from 0 to expiry: `EXERCISE_STEPS` of
-    them for full accuracy, or any even number.
+    `t` runs from 0 to expiry in equal steps: `EXERCISE_STEPS` of them for full accuracy, or any
+    even number. `discounts` are today's to those times, and `at_expiry` is the future's series.
 
     The exercise boundary is a kink that Hermite nodes cannot follow, so u moves here on a fine
     grid. Two Bermudan options, on every step and every other, extrapolate to the American.
     The European is priced on the same grid and subtracted, which cancels most of the grid's error.
     """
     steps = len(discounts) - 1
-    u, stationary, rates, to_modes, to_nodes = _fine_grid(2 * round(8 * steps**0.5) + 1)
-    expiry, t1, t2 = times
-    t = np.linspace(0, expiry, steps + 1)
+    u, stationary, hermite, rates, to_modes, to_nodes = _fine_grid(2 * round(8 * steps**0.5) + 1)
     rho = dynamics.correlation(t[:-1], t[1:])
     decays = np.exp(np.log(np.maximum(rho, 1e-12))[:, None] * rates)
+    alive = (decays > _LEAST_DECAY).sum(1).tolist()
     piece = dynamics.piece((t[:-1] + t[1:]) / 2)[:, None]
-    y = np.sqrt(dynamics.sigma_rr(0, t))[:, None] * u
+    y = np.sqrt(dynamics.variance(t))[:, None] * u
     early, late = (
         np.exp(-bounded_x(dynamics.gamma[piece], dynamics.y_star[piece], end)[0] * t[1] / 2)
         for end in (y[:-1], y[1:])
     )
 
     def step(values: Array, k: int) -> Array:
-        return (values @ to_modes * decays[k]) @ to_nodes
+        n = alive[k]
+        return (values @ to_modes[:, :n] * decays[k, :n]) @ to_nodes[:n]
 
     state_prices = np.ones_like(u)
     for k in range(steps):
@@ -71,8 +86,7 @@ def early_exercise(
         state_prices *= drift
         late[k] *= drift
 
-    at_start = Lattice(dynamics, [t1, t2]).growth(np.array([t1]), np.array([t2]))[0]
-    future = series(at_start, dynamics.correlation(expiry, t1)) @ hermite_basis(u)
+    future = at_expiry @ hermite
     future /= future @ stationary
     slope, offset = (side * growth)[:, None], (side * strikes)[:, None]
     payoff = np.maximum(slope * future - offset, 0)
@@ -92,8 +106,11 @@ def early_exercise(
 
 
 @cache
-def _fine_grid(nodes: int) -> tuple[Array, Array, Array, Array, Array]:
-    """Fourth-order differences for ∂² - u ∂: nodes, stationary law, decay rates and eigenbasis."""
+def _fine_grid(nodes: int) -> tuple[Array, ...]:
+    """Fourth-order differences for ∂² - u ∂.
+
+    The nodes, the stationary law and the Hermite polynomials there; the decay rates and eigenbasis.
+    """
     u, h = np.linspace(-_REACH, _REACH, nodes, retstep=True)
     root = np.exp(-(u**2) / 4)
     root /= np.linalg.norm(root)
@@ -101,4 +118,5 @@ def _fine_grid(nodes: int) -> tuple[Array, Array, Array, Array, Array]:
     neighbours = upper + upper.T
     rates, modes = np.linalg.eigh(np.diag(neighbours @ root / root) - neighbours)
     rates[0] = 0.0
-    return u, root**2, rates / rates[1], root[:, None] * modes, (modes.T / root).copy()
+    to_modes, to_nodes = root[:, None] * modes, (modes.T / root).copy()
+    return u, root**2, hermite_basis(u), rates / rates[1], to_modes, to_nodes

@@ -8,7 +8,7 @@ from .lattice import hermite_basis, series
 
 GRID, STEP = np.linspace(-6.0, 6.0, 49, retstep=True)
 NORMAL = np.exp(-(GRID**2) / 2)
-_BASIS = hermite_basis(GRID)
+BASIS = hermite_basis(GRID)
 
 
 def _upper_integrals(width: int = 8) -> Array:
@@ -26,7 +26,7 @@ _UPPER = _upper_integrals()
 
 def on_grid(values: Array, rho: ArrayLike = 1.0) -> Array:
     """E[f(u') | u] on the grid, for f on the lattice's nodes and corr(u, u') = ρ."""
-    return series(values, rho) @ _BASIS
+    return series(values, rho) @ BASIS
 
 
 def average(density: Array, values: Array) -> Array:

@@ -36,12 +36,12 @@ class ListedOptions(Basket):
     @staticmethod
     def series(quote: FutureOptionQuote) -> Series:
         """The quote's expiry and future."""
-        expiry = None if quote.expiry is None else to_date(quote.expiry).serialNumber()
-        return series_of(quote.code, expiry, today_serial())
+        return _series(quote, today_serial())
 
     def _read(self, curve: ql.YieldTermStructureHandle) -> FutureOptionBook:
+        now = today_serial()
         options = [
-            OptionTerms(self.series(q), q.option_type, q.strike, q.future_price, american=True)
+            OptionTerms(_series(q, now), q.option_type, q.strike, q.future_price, american=True)
             for q in self.quotes
         ]
         return FutureOptionBook(options, curve)
@@ -80,31 +80,28 @@ class ListedOptions(Basket):
     @staticmethod
     def duplicates(quotes: Mapping[int, Quote]) -> list[int]:
         """Where an option is in the money, and its twin says the same with less early exercise."""
-        now, series = today_serial(), ListedOptions.series
+        now = today_serial()
         listed = {
             i: q for i, q in quotes.items() if isinstance(q, FutureOptionQuote) and q.future_price
         }
         twins = {
-            (series(q), q.strike)
+            (_series(q, now), q.strike)
             for q in listed.values()
             if _intrinsic(q) <= 0 and _price_objection(q, now) in (None, Reason.CABINET)
         }
         return [
-            i for i, q in listed.items() if _intrinsic(q) > 0 and (series(q), q.strike) in twins
+            i
+            for i, q in listed.items()
+            if _intrinsic(q) > 0 and (_series(q, now), q.strike) in twins
         ]
 
     def update_early_exercise(self, dynamics: Dynamics, final: bool = False) -> None:
         self._premiums = self.book.early_exercise(dynamics, EXERCISE_STEPS if final else _STEPS)
 
     @cached_property
-    def _intrinsic_values(self) -> Array:
-        pairs = zip(self.book.strips, self.book.sides.tolist(), strict=True)
-        return np.array([strip.intrinsic(side) for strip, side in pairs])
-
-    @cached_property
     def _market_values(self) -> Array:
         """Quoted prices less intrinsic value, with any shift in volatility."""
-        values = np.array([quote.mid for quote in self.quotes]) - self._intrinsic_values
+        values = np.array([quote.mid for quote in self.quotes]) - self.book.intrinsic_values
         for i, (strip, shift) in enumerate(zip(self.book.strips, self.shifts, strict=True)):
             if shift:
                 values[i] = strip.time_value((strip.implied(values[i]) or 0.01) + shift)
@@ -128,13 +125,18 @@ class ListedOptions(Basket):
         return [s.implied(v) for s, v in zip(self.book.strips, values.tolist(), strict=True)]
 
 
+def _series(quote: FutureOptionQuote, now: int) -> Series:
+    expiry = None if quote.expiry is None else to_date(quote.expiry).serialNumber()
+    return series_of(quote.code, expiry, now)
+
+
 def _intrinsic(quote: Any) -> float:
     """What exercise would pay now; negative out of the money."""
     return quote.option_type * (quote.future_price - quote.strike)
 
 
 def _price_objection(quote: FutureOptionQuote, now: int) -> Reason | None:
-    if ListedOptions.series(quote).expiry <= now:
+    if _series(quote, now).expiry <= now:
         return Reason.EXPIRING
     if quote.future_price is None:
         return Reason.NO_FUTURE
