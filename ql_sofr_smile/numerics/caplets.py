@@ -33,6 +33,11 @@ from .dynamics import Array, Dynamics, bounded_x, ratio, time_grid
 from .lattice import Lattice
 from .panels import Panels
 
+# To first order, independent noise moves each quantile by (g k - k') / 2, which is linear in k.
+_QUANTILE_MOVE = (
+    np.diag(ladder.GRID) - np.gradient(np.eye(len(ladder.GRID)), ladder.STEP, axis=1)
+) / 2
+
 
 def time_values(
     dynamics: Dynamics, t1: Array, t2: Array, growth: Array, rows: Array, strikes: Array
@@ -47,7 +52,9 @@ def time_values(
     t, dt = period.nodes, period.weights
     piece = dynamics.piece(t)
     gamma, y_star = dynamics.gamma[..., piece], dynamics.y_star[..., piece]
-    variance, phi = dynamics.sigma_rr(0, t), dynamics.phi(t1[:, None], t)
+    decay, clock = dynamics.integrals(np.column_stack([t1, t]))
+    variance, phi = np.exp(-2 * decay) * clock, np.exp(decay[..., :1] - decay[..., 1:])
+    at_start, variance = variance[..., 0], variance[..., 1:]
 
     # cov(y(t), g), and from it what g leaves unknown about each y(t)
     slope = np.exp(gamma**2 * variance / 2) * np.cosh(gamma * y_star)
@@ -62,7 +69,7 @@ def time_values(
     form = 2 * (dt * psi * phi)[..., None] * up_to * (psi * variance / phi)[..., None, :]
     growth_factor = _where_changed(_growth_factor, gamma, y_star, beta, dt * psi, form)
 
-    rho = ratio(np.sqrt(dynamics.sigma_rr(0, t1)) * period.integral(slope * phi), sd_g)
+    rho = ratio(np.sqrt(at_start) * period.integral(slope * phi), sd_g)
     before = ladder.on_grid(Lattice(dynamics, np.append(t1, t2.max())).state_prices(t1), rho)
     density = ladder.NORMAL * before / growth_factor  # under the measure of the payment date
     growth_factor *= (growth / ladder.average(density, growth_factor))[..., None]
@@ -75,9 +82,8 @@ def _growth_factor(gamma: Array, y_star: Array, beta: Array, weights: Array, for
     m = (weights[..., None, :] @ x)[..., 0, :]
     m_slope = ((weights * beta)[..., None, :] @ slopes)[..., 0, :]
     v = np.maximum(np.einsum("...ng,...ng->...g", slopes, form @ slopes) - m_slope**2, 0)
-    # To first order, independent noise of variance v moves each quantile by (g k - k') / 2.
     k = ratio(v, m_slope)
-    level = m + (ladder.GRID * k - np.gradient(k, ladder.STEP, axis=-1)) / 2
+    level = m + k @ _QUANTILE_MOVE
     return np.exp(level - level[..., len(ladder.GRID) // 2, None])
 
 

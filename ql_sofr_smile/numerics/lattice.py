@@ -57,7 +57,8 @@ def series(values: Array, rho: ArrayLike = 1.0) -> Array:
 
 
 def _powers(rho: ArrayLike) -> Array:
-    return np.exp(np.log(np.minimum(np.maximum(rho, 1e-12), 1))[..., None] * _DEGREES)
+    bounded = np.minimum(np.maximum(rho, 1e-12), 1)
+    return np.vander(bounded.ravel(), _ORDER, increasing=True).reshape(*bounded.shape, _ORDER)
 
 
 class Lattice:

@@ -45,7 +45,8 @@ def piece_ends(quoted: Array) -> Array:
 
 def to_dates(times: Array) -> list[ql.Date]:
     """Model times as dates."""
-    return [today() + round(365 * t) for t in times.tolist()]
+    now = today_serial()
+    return [ql.Date(now + round(365 * t)) for t in times.tolist()]
 
 
 class Knots:

@@ -148,9 +148,7 @@ class Unknowns:
             else:
                 found["volatility"] = breaks, _steady_past(self._anchor, sigma, slope, clock)
         if "smile" not in found:
-            variance = _gaussian(found["mean_reversion"], found["volatility"]).sigma_rr(
-                0, self.pieces
-            )
+            variance = _gaussian(found["mean_reversion"], found["volatility"]).variance(self.pieces)
             found["smile"] = breaks, strength / np.sqrt(np.maximum(variance, 1e-12))
         if "skew" not in found:
             gamma = found["smile"][1][..., np.searchsorted(found["smile"][0], self.pieces)]
