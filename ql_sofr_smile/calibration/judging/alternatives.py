@@ -1,6 +1,7 @@
 """The other ways to make a fit that are as sound as its own, and the convexities that they give."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -11,15 +12,16 @@ from ...errors import SofrSmileError, collected_warnings, warn
 from ...numerics.dynamics import Array
 from ...replication.cube import DEFAULT_DECORRELATION
 from ...replication.table import convexities_bp, noises_bp
-from ..choosing.plan import Method
+from ..choosing.plan import Method, Role
 from ..choosing.screening import Selection
 from ..choosing.sources import named
 from ..choosing.volatility_baskets import Caplets, Caps, Swaptions
 from ..fitting.fit import Fit
-from ..fitting.passes import refit
+from ..fitting.passes import fit_quotes, refit
 from ..fitting.reversion import USUAL_MEAN_REVERSIONS
 from ..fitting.solver import fixes_mean_reversion
 
+_COUNTED = Role.FITTED, Role.VARIANCE, Role.LENDER
 _MOST_STRENGTHS = 1.0, 1.6  # around the fit's own limit
 _DECORRELATIONS = 0.0, 2.5  # times the fit's own: from one factor to well beyond what history shows
 _WINGS = 0.5, 1.5  # times what a smile's curve adds to its variance beyond the last strikes
@@ -28,34 +30,41 @@ _REPLICATION_ERROR = 0.04, 0.03  # a share, plus bp: the most seen in simulated 
 
 
 def each_kind_alone(fit: Fit, curves: Curves) -> dict[str, Fit]:
-    """The fit to each kind of quote alone, by its name in `Sources`."""
+    """The fit to each kind of quote alone, by its name in `Sources`.
+
+    The user sees these values, so they are fitted in full.
+    """
     selection, found = fit.plan.selection, {}
     sources = dict.fromkeys(item.basket.source for item in selection.sound)
-    if len(sources) == 1:
-        return dict.fromkeys(sources, fit)
     freedom = selection.request.freedom._replace(by_piece=False)
     for source in sources:
-        nearest = fit.lender if fit.lender and source in fit.lender.plan.sources.level else fit
-        alone = selection.only(source).asking(freedom=freedom)
-        if other := _refit(nearest, alone, curves, f"the {named((source,))} alone"):
+        if all(item.basket.source == source for item in fit.plan.with_role(*_COUNTED)):
+            found[source] = fit
+            continue
+        with _left_out_if_it_fails(f"the {named((source,))} alone"):
+            other = fit_quotes(selection.only(source).asking(freedom=freedom), curves)
+            if not other.converged:
+                raise SofrSmileError("It did not converge. Check the quotes.")
             found[source] = other
     return found
 
 
-def other_fits(fit: Fit, curves: Curves) -> Iterator[tuple[str, Fit]]:
+def other_fits(fit: Fit, curves: Curves) -> list[tuple[str, Fit]]:
     """The fit with each other setting, and the cause that it stands for."""
+    found = []
     for cause, what, selection in _settings(fit):
-        if other := _refit(fit, selection, curves, what):
-            yield cause, other
+        with _left_out_if_it_fails(what):
+            found.append((cause, refit(fit, selection, curves)))
+    return found
 
 
-def _refit(fit: Fit, selection: Selection, curves: Curves, what: str) -> Fit | None:
+@contextmanager
+def _left_out_if_it_fails(what: str) -> Iterator[None]:
     try:
         with collected_warnings():  # they would read as the main fit's
-            return refit(fit, selection, curves)
+            yield
     except SofrSmileError as error:
         warn(f"The range leaves out the fit with {what}. {error}")
-        return None
 
 
 def _settings(fit: Fit) -> Iterator[tuple[str, str, Selection]]:
