@@ -50,7 +50,7 @@ def risk_view(risk: Risk, fit: Calibration | None, verbose: bool) -> View:
         f"{'-' * (round(risk.value) < 0)}${abs(risk.value):,.0f}, and {verb} "
         f"${abs(risk.dollars_per_bp):,.0f} if every curve quote rises 1 bp in rate.\n"
         f"Its gamma, the change in that gain from the same rise, is "
-        f"{_GAMMA.show(vars(risk))} dollars.",
+        f"{_GAMMA.show(vars(risk))} dollars." + (f"\n{fit.sources}" if fit else ""),
         Table("Positions", _POSITIONS, tables["positions"]),
         Table("Curve quotes (futures do not hedge the risk on OIS quotes)", _BUCKETS, at_risk),
         f"The other {hidden} quotes carry under $0.50 a bp each. {MORE}" * bool(hidden),

@@ -234,6 +234,7 @@ def fit_summary(fit: Calibration | None) -> dict[str, Any]:
         "converged": fit.converged,
         "mean_reversion": fit.pieces[0].mean_reversion,
         "fitted": fit.fitted,
+        "sources": vars(fit.sources),
         "kinds": fit.kinds.records(),
         "notes": fit.notes,
         "warnings": fit.warnings,
