@@ -1,15 +1,18 @@
-"""Print the tables in docs/validation.md that need no real quotes.
+"""Print the manual's tables of accuracy against known values.
 
-    python examples/validation.py TABLE
+    python examples/validation.py TABLE [MARKETS]
 
-TABLE is worlds, reference, engines, first-order or daily. The reference table works in year
-fractions, so it calls the library's numerics directly; the others use only its public names.
+TABLE is inputs, worlds, reference, engines, first-order or daily. Given the real quotes in MARKETS,
+the inputs table adds real days. The reference table works in year fractions, so it calls the
+library's numerics directly; the others use only its public names.
 """
 
 import argparse
 import json
 import warnings
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import QuantLib as ql
@@ -19,6 +22,7 @@ from ql_sofr_smile.numerics import caplets, future_options, futures, swaptions
 from ql_sofr_smile.numerics.dynamics import Dynamics
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "reference"
+WORLDS = sorted(folder.name for folder in (REFERENCE / "worlds").iterdir())
 NAMES = ("mean_reversion", "volatility", "smile", "skew")
 TODAY = ql.Date(20, 3, 2024)
 CURVE = ql.FlatForward(TODAY, 0.04, ql.Actual365Fixed())
@@ -212,33 +216,142 @@ def daily():
     table(["Contract", "Continuous, bp", "Daily, bp", "Difference, bp"], rows)
 
 
+def world(name):
+    """A simulated market, and the true convexity of its quarterlies."""
+    folder = REFERENCE / "worlds" / name
+    files = {kind: folder / f"{kind}.csv" for kind in ("ois", "swaptions", "caps")}
+    return qs.read_market(**files), np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1)[
+        :, 1
+    ]
+
+
+def only(market, *kinds):
+    """The market with only these kinds of quote. A matrix is a cube's quotes at the money."""
+
+    def kinds_of(quote):
+        if isinstance(quote, qs.SwaptionQuote):
+            return (
+                {"cube", "matrix"} if quote.fixed_strike is None and not quote.offset else {"cube"}
+            )
+        return {"caps"} if isinstance(quote, qs.CapQuote) else set()
+
+    kept = [quote for quote in market.option_quotes if kinds_of(quote).intersection(kinds)]
+    return replace(market, option_quotes=kept)
+
+
+def strip(rows, date, field="convexity_bp"):
+    """A field of each quarterly that has yet to start, so that [4 * n] is about n years out."""
+    ahead = [r for r in rows if r.start >= date and qs.SofrContract.parse(r.symbol).is_quarterly]
+    return np.array([getattr(row, field) for row in ahead[:37]])
+
+
+def fitted_strip(market, **options):
+    model = qs.calibrate(market, **options).model
+    return strip(qs.convexity_table(model, date=market.date), market.date)
+
+
+def span(errors):
+    return f"{round(100 * errors.min()):+} to {round(100 * errors.max()):+}"
+
+
+def world_row(name):
+    """Each method's least and greatest error from two to nine years, in percent."""
+    market, truth = world(name)
+    cube = only(market, "cube")
+    strips = (
+        strip(qs.replicated_convexity(cube), market.date),
+        fitted_strip(cube),
+        fitted_strip(cube, at_the_money=True),
+        fitted_strip(cube, fit_to="options"),
+        fitted_strip(only(market, "matrix", "caps")),
+        fitted_strip(only(market, "caps")),
+    )
+    return [f"`{name}`", *(span(ours[8:] / truth[8:37] - 1) for ours in strips)]
+
+
 def worlds():
-    """Each method's least and greatest error from two to nine years, in each simulated market."""
-    names, cells = ("flat", "humped", "falling"), {}
-    for folder in (REFERENCE / "worlds" / name for name in names):
-        cube = qs.read_market(ois=folder / "ois.csv", swaptions=folder / "swaptions.csv")
-        caps = qs.read_market(ois=folder / "ois.csv", caps=folder / "caps.csv")
-        truth = np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1)[8:37, 1]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the table shows what these would say
-            fits = {
-                "The model, from the cube": qs.calibrate(cube),
-                'The same, with `fit_to="options"`': qs.calibrate(cube, fit_to="options"),
-                "Hull-White at the money, from the cube": qs.calibrate(cube, at_the_money=True),
-                "The model, from the caps": qs.calibrate(caps),
-            }
-            tables = {name: qs.convexity_table(fit.model) for name, fit in fits.items()}
-        for name, rows in {"Replication": qs.replicated_convexity(cube), **tables}.items():
-            strip = [r.convexity_bp for r in rows if qs.SofrContract.parse(r.symbol).is_quarterly]
-            errors = np.array(strip[8:37]) / truth - 1
-            cells.setdefault(name, []).append(f"{errors.min():+.1%} to {errors.max():+.1%}")
-        rms = fits["The model, from the cube"].rms_bp
-        cells.setdefault("Rms error on the fitted smiles, bp", []).append(f"{rms:.1f}")
-    table(["Error in convexity", *map(str.title, names)], [[n, *row] for n, row in cells.items()])
+    methods = "Replication", "Cube", "Hull-White", '`fit_to="options"`', "Matrix and caps", "Caps"
+    table(["Error, %", *methods], map(world_row, WORLDS))
+
+
+def at_the_money(fit):
+    """A cap for each tenor in a fit, at the volatility interpolated to its forward rate."""
+    for tenor in dict.fromkeys(row.section for row in fit.quotes):
+        smile = sorted((r.moneyness_bp, r.market_vol_bp) for r in fit.quotes if r.section == tenor)
+        yield qs.CapQuote(tenor, normal_vol=np.interp(0, *np.transpose(smile)) / 1e4)
+
+
+def fits_by_input(market):
+    """The fit to each input that can be cut from this market's quotes."""
+    found = {"Whole cube": qs.calibrate(only(market, "cube"))}
+    found["Matrix"] = qs.calibrate(only(market, "matrix"))
+    caps = qs.calibrate(only(market, "caps"))
+    if not caps.sources.smile:
+        return found | {"At-the-money caps": caps}
+    money = replace(market, option_quotes=list(at_the_money(caps)))
+    return found | {
+        "Matrix and caps": qs.calibrate(only(market, "matrix", "caps")),
+        "Matrix and a `shape`": qs.calibrate(only(market, "matrix"), shape=caps.model),
+        "Caps": caps,
+        "At-the-money caps and a `shape`": qs.calibrate(money, shape=caps.model),
+        "At-the-money caps": qs.calibrate(money),
+    }
+
+
+def real_days(folder):
+    """Three cubes with caps at many strikes, and a cube a month with caps at the money."""
+    weekly = folder / "swaptions-history.csv"
+    yield qs.read_market(folder / "2024-03-19", swaptions=folder / "swaptions-2024-03-19.csv")
+    yield qs.read_market(folder / "2024-03-19", date="2024-03-19", swaptions=weekly)
+    yield qs.read_market(folder / "2025-02-10", date="2025-02-10")
+    days = qs.read_history(folder / "history", swaptions=weekly)
+    yield from [day for day in days if only(day, "cube").option_quotes][1::4]
+
+
+class Trial(NamedTuple):
+    """One input on one market, against the truth if that is known, and otherwise the whole cube."""
+
+    is_real: bool
+    errors: np.ndarray  # from two to nine years
+    held: np.ndarray  # from one to nine years, to within 0.1 bp
+    width: float  # at five years
+
+
+def trials(market, truth=None):
+    fits, is_real = fits_by_input(market), truth is None
+    if is_real:
+        truth = strip(
+            qs.convexity_table(fits.pop("Whole cube").model, date=market.date), market.date
+        )
+    for name, fit in fits.items():
+        rows = fit.convexity_range()
+        low, ours, high = (strip(rows, fit.date, f"{f}_bp") for f in ("low", "convexity", "high"))
+        held = (low - 0.1 <= truth[:37]) & (truth[:37] <= high + 0.1)
+        yield name, Trial(is_real, (ours / truth[:37] - 1)[8:], held[4:], ((high - low) / ours)[20])
+
+
+def input_row(name, own):
+    cells = []
+    for is_real in (False, True):
+        errors = np.array([trial.errors for trial in own if trial.is_real == is_real])
+        cells.append(f"{np.median(np.abs(errors)):.0%} ({span(errors)})" if errors.size else "")
+    held, width = np.mean([t.held for t in own]), np.median([t.width for t in own])
+    return [name, *cells, f"{held:.0%}", f"{width:.0%}"]
+
+
+def inputs(markets=None):
+    cases = [*map(world, WORLDS), *((day, None) for day in (real_days(markets) if markets else ()))]
+    found = {}
+    for name, trial in (pair for case in cases for pair in trials(*case)):
+        found.setdefault(name, []).append(trial)
+    rows = sorted(found.items(), key=lambda row: np.median([trial.width for trial in row[1]]))
+    header = "Input", "Error in simulated markets", "Gap to the cube on real days"
+    table([*header, "Range holds", "Its width"], (input_row(*row) for row in rows))
 
 
 def main():
     tables = {
+        "inputs": lambda: inputs(arguments.markets),
         "worlds": worlds,
         "reference": reference,
         "engines": engines,
@@ -247,8 +360,10 @@ def main():
     }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("table", choices=tables)
+    parser.add_argument("markets", type=Path, nargs="?")
     arguments = parser.parse_args()
     ql.Settings.instance().evaluationDate = TODAY
+    warnings.simplefilter("ignore", qs.SofrSmileWarning)  # the tables show what these would say
     tables[arguments.table]()
 
 
