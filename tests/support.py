@@ -69,7 +69,8 @@ def shared(path):
     return full
 
 
-WORLDS = "flat", "humped", "falling"
+WORLDS = "flat", "humped", "falling"  # those with the richest dynamics
+ALL_WORLDS = sorted(folder.name for folder in (ROOT / "tests" / "reference" / "worlds").iterdir())
 
 
 def world(name, quotes="swaptions"):

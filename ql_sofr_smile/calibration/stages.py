@@ -72,11 +72,10 @@ def calibrate(
         A model to start from, such as yesterday's.
     shape
         An earlier model whose smile, skew and mean reversion are kept, counting time from its own
-        date, so that only the level of volatility is fitted.
-        A swaption matrix borrows its smile.
+        date, so that only the level of volatility is fitted. A swaption matrix borrows its smile.
     max_tenor, strike_range_bp
         Quotes that end later, or are struck further from the money, are left out and listed. A
-        fixed strike loses its weight gradually, over the last fifth of that distance.
+        fixed strike loses its weight gradually, over the last tenth of that distance.
     weights
         A function of a quote. Its value multiplies the quote's own `weight`.
     first_caplet, variance_time

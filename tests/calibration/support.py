@@ -1,10 +1,12 @@
 """Quotes made from a known model, and the real markets."""
 
+from dataclasses import replace
+
 import numpy as np
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from tests.support import TODAY, flat, priced, shared, two_to_nine
+from tests.support import TODAY, flat, priced, shared, two_to_nine, world
 
 CALL, PUT = ql.Option.Call, ql.Option.Put
 STRIKES = (0.02, 0.03, 0.04, 0.05, 0.06)
@@ -76,6 +78,20 @@ def strip_of(fit, market):
     """The fit's convexities from two to nine years."""
     with market.activated():
         return two_to_nine(qs.convexity_table(fit.model), market.date)
+
+
+def is_in_matrix(quote):
+    return isinstance(quote, qs.SwaptionQuote) and quote.fixed_strike is None and not quote.offset
+
+
+def matrix(name):
+    """The swaptions of a simulated market that are at the money."""
+    return [quote for quote in world(name).option_quotes if is_in_matrix(quote)]
+
+
+def matrix_and_caps(name, *more):
+    market = world(name, "caps")
+    return replace(market, option_quotes=[*matrix(name), *market.option_quotes, *more])
 
 
 def convexities(smile, last_year=2029):

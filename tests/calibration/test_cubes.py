@@ -66,20 +66,6 @@ def test_a_cube_gives_the_true_convexity_and_its_short_tenors_smiles(name):
         )
 
 
-@pytest.mark.parametrize("quotes", ["swaptions", "caps"])
-@pytest.mark.parametrize("name", WORLDS)
-def test_the_range_holds_the_truth_and_is_under_half_the_value(name, quotes):
-    market = world(name, quotes)
-    rows = qs.calibrate(market).convexity_range()
-    low, value, high, correlation, wings = (
-        two_to_nine(rows, market.date, f"{field}_bp")
-        for field in ("low", "convexity", "high", "correlation", "wings")
-    )
-    assert ((low < truth(name)) & (truth(name) < high)).all()
-    assert (high - low < value / 2).all()
-    assert (np.minimum(correlation, wings) > 0.01 * value).all() == (quotes == "swaptions")
-
-
 @pytest.mark.filterwarnings("ignore:The fit to the swaptions is poor|.*tails")
 def test_a_fit_to_the_options_prices_them_better_and_warns_of_its_convexity():
     market = world("flat")

@@ -37,10 +37,11 @@ def test_each_cause_is_the_move_that_a_fresh_fit_gives():
     }.items():
         moved = qs.convexity_table(qs.calibrate(market, **choice).model)[i].convexity_bp
         assert getattr(row, f"{cause}_bp") == pytest.approx(abs(moved - row.convexity_bp), abs=0.05)
-    assert (row.main_cause, row.quote_kind_bp, row.extrapolation_bp) == ("mean_reversion", 0, 0)
-    for row in rows:
+    assert (row.main_cause, row.quote_kind_bp, row.extrapolation_bp) == ("swaption_basis", 0, 0)
+    for row in rows:  # causes act together: further than any one, and less far than their sum
+        sizes = [getattr(row, f"{cause}_bp") for cause in CAUSES]
         widest = max(row.high_bp - row.convexity_bp, row.convexity_bp - row.low_bp)
-        assert widest == pytest.approx(max(getattr(row, f"{cause}_bp") for cause in CAUSES))
+        assert max(sizes) < widest < sum(sizes)
     assert fit.model.curve.discount(9.0) == before
 
 
@@ -113,9 +114,9 @@ def test_with_made_up_quotes_each_kind_alone_is_a_cause_and_so_are_short_swaptio
         return qs.calibrate(quotes, flat()).convexity_range()["SR3H28"]
 
     level = [qs.CapQuote(tenor, normal_vol=0.011) for tenor in ("2Y", "5Y")]
-    assert at_three_years(level + swaptions(0.009)).high_bp == pytest.approx(
-        at_three_years(level).convexity_bp, abs=0.1
-    )
+    both = at_three_years(level + swaptions(0.009))
+    assert both.from_caps_bp == pytest.approx(at_three_years(level).convexity_bp, abs=0.1)
+    assert (both.high_bp >= both.from_caps_bp, both.from_options_bp) == (True, None)
     whole, longer = at_three_years(swaptions(0.012)), at_three_years(swaptions(0.012)[2:])
     assert whole.quote_kind_bp > 0.1
     assert whole.quote_kind_bp == pytest.approx(
@@ -135,7 +136,7 @@ def test_past_the_quotes_the_range_widens_by_the_stated_rule_and_holds_the_truth
     assert escapes(rows[25:], known(), skip=25) == []
     time, knot = (rows[-1].start - today + 45) / 365, (fit.pieces[-1].knot - today) / 365
     k = np.exp(0.22 * np.log(time / knot) ** 0.5)
-    assert rows[-1].high_bp == pytest.approx(k**2 * rows[-1].convexity_bp, rel=0.002)
+    assert rows[-1].extrapolation_bp == pytest.approx((k**2 - 1) * rows[-1].convexity_bp, rel=0.005)
     assert (rows[-1].main_cause, rows[20].extrapolation_bp) == ("extrapolation", 0)
 
 

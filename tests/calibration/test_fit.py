@@ -25,6 +25,7 @@ from tests.calibration.support import (
 from tests.support import (
     BP,
     CALENDAR,
+    ROOT,
     TODAY,
     doubted,
     flat,
@@ -413,6 +414,12 @@ def test_a_shape_gives_back_a_scaled_model_from_the_money_alone():
     fit = qs.calibrate(quotes, flat(), shape=shape, start=shape)  # and no warning of its age
     assert (fit.fitted, fit.model.date) == (("volatility",), date)
     assert quarterlies(fit.model)[1][:20] == pytest.approx(quarterlies(truth)[1][:20], abs=0.1)
+    wings = [  # which it was not given, and which lie well above the money
+        [quote.normal_vol / BP for quote in caps(model, ["3Y"], (0.02, 0.04, 0.06))]
+        for model in (fit.model, truth)
+    ]
+    assert wings[1][2] - wings[1][1] > 5
+    assert wings[0] == pytest.approx(wings[1], abs=0.5)
     with pytest.raises(refused, match="shape sets the smile"):
         qs.calibrate(quotes, flat(), shape=shape, smile=20)
 
@@ -429,3 +436,12 @@ def test_a_copy_of_a_fit_gives_the_same_numbers(duplicate, own_curve):
     assert (other.quotes, other.model.date) == (fit.quotes, fit.date)
     lows = [[row.low_bp for row in one.convexity_range()] for one in (fit, other)]
     assert lows[0] == pytest.approx(lows[1], abs=1e-5)
+
+
+def test_a_chain_with_no_smile_is_fitted_no_worse_than_by_hull_white():
+    market = qs.read_market(ROOT / "tests" / "reference" / "flat-chain")
+    free, plain = qs.calibrate(market), qs.calibrate(market, smile=0)
+    assert free.converged
+    assert free.price_rms_bp < plain.price_rms_bp + 1e-3
+    row = qs.convexity_table(free.model, date=market.date)["SR3H27"]
+    assert row.convexity_bp == pytest.approx(3.46, abs=0.02)

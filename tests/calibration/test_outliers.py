@@ -1,9 +1,11 @@
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import ql_sofr_smile as qs
+from ql_sofr_smile.desk.comparison import compare
 from tests.calibration.support import CHAINS, PUT, caps, chain, known, quarterlies, real
 from tests.support import BP, TODAY, doubted, flat
 
@@ -158,3 +160,40 @@ def test_no_option_is_read_against_a_future_that_is_excluded_by_name():
     market = qs.Market(TODAY, futures, {"10Y": 0.0402}, option_quotes=options)
     (day,) = qs.history([market], exclude="SFRZ6").days
     assert {row.section for row in day.fit.quotes} == futures.keys() - {"SR3Z26"}
+
+
+def hull_white_bp(market):
+    comparison = compare(qs.calibrate(market))
+    return qs.convexity_table(comparison.hull_white)["SR3H27"].convexity_bp
+
+
+@pytest.mark.parametrize("day", ["made-up caps", "2024-03-19"])
+def test_hull_white_beside_a_fit_leaves_out_what_the_fit_rejected(day):
+    market = real(day)
+    quotes = market.option_quotes
+    (bad,) = (quote for quote in quotes if (quote.tenor, quote.strike) == ("5Y", 0.04))
+    spoilt = replace(market, option_quotes=[times(q, 1.5) if q == bad else q for q in quotes])
+    with pytest.warns(doubted, match="Outlying, and left out"):
+        assert hull_white_bp(spoilt) == pytest.approx(hull_white_bp(market), abs=0.05)
+
+
+NEAR_ZERO = {  # made up, in bp, for swaps of 1, 2, 3, 5 and 7 years: the shape of 2021
+    "3M": [12, 24, 37, 56, 65],
+    "6M": [13, 27, 42, 59, 66],
+    "1Y": [27, 48, 58, 64, 68],
+    "2Y": [52, 61, 66, 70, 71],
+    "3Y": [68, 71, 72, 73, 72],
+}
+
+
+@pytest.mark.parametrize("factor", [1, 10, 0.1])
+def test_near_zero_rates_low_volatilities_are_sound_and_a_typo_is_still_found(factor):
+    quotes = [
+        qs.SwaptionQuote(expiry, f"{years}Y", normal_vol=bp * BP * (factor if bp == 58 else 1))
+        for expiry, row in NEAR_ZERO.items()
+        for years, bp in zip((1, 2, 3, 5, 7), row, strict=True)
+    ]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", doubted)
+        rows, fit = qs.replicated_convexity(quotes, flat(0.005)), qs.calibrate(quotes, flat(0.005))
+    assert outliers(rows) == outliers(fit) == (set() if factor == 1 else {"swaption 1Yx3Y ATM"})

@@ -114,7 +114,8 @@ def test_caps_beside_a_cube_move_none_of_the_three_figures(run, cube):
 
 def test_a_cube_shows_three_figures_side_by_side_over_the_whole_strip(run, cube, tmp_path):
     out, err = run("strip", cube)
-    assert (err, "(replication gives 6.9; Hull-White gives" in " ".join(out.split())) == ("", True)
+    assert err == ""
+    assert "Level from swaptions; smile from swaptions; mean reversion fitted." in out
     assert re.search(r"^Silver M32 +4\d.\d +4\d.\d +4\d.\d$", out, re.M)
     last = json.loads(run("strip", cube, "--format", "json").out)["contracts"][-1]
     listed = list(csv.DictReader(io.StringIO(run("convexity", cube, "--format", "csv").out)))
@@ -412,3 +413,26 @@ def test_a_history_agrees_with_strip_and_draws_its_days(run, tmp_path, monkeypat
 )
 def test_an_output_that_cannot_be_written_is_refused_before_any_input_is_read(run, arguments):
     assert "there is no folder" in run(*arguments.split(), "--caps", "absent.csv", status=1).err
+
+
+def test_mixed_quotes_name_their_sources_and_are_set_side_by_side(run, cube, tmp_path):
+    header, *lines = (cube / "swaptions.csv").read_text().splitlines()
+    kept = [line for line in lines if float(line.split(",")[2]) == 0]
+    kept += [line.replace("1Y,", "18M,", 1) for line in kept if line.startswith("1Y,")]
+    (cube / "swaptions.csv").write_text("\n".join([header, *kept]))
+    shutil.copy(ROOT / "tests/reference/worlds/humped/caps.csv", cube)
+    document = json.loads(run("calibrate", cube, "--format", "json").out)
+    sources = {"level": ["swaptions"], "smile": ["caps"], "mean_reversion": ["swaptions"]}
+    assert document["calibration"]["sources"] == sources
+    assert any("smiles from 1Yx1Y to 9Yx1Y" in note for note in document["calibration"]["notes"])
+
+    out = run("convexity", cube, "--range").out
+    assert out.splitlines()[1].startswith("Level from swaptions; smile from caps; mean reversion")
+    side_by_side = out.split("\n\n")[1]
+    assert re.findall(r"SR3\w+", side_by_side) == [f"SR3H{y}" for y in (25, 26, 27, 29, 33)]
+
+    run("report", cube, "--output", "mixed.html")
+    page = " ".join((tmp_path / "mixed.html").read_text(encoding="utf-8").split())
+    assert re.search(r"bp \([\d.]+ to [\d.]+\) in the Greens\.", page)  # where the futures end
+    assert ("swaptions quoted at one strike" in page, "1Yx1Y swaption" in page) == (True, False)
+    assert re.findall(r"^(\w+)x1Y", run("calibrate", cube).out, re.M)[:3] == ["1Y", "18M", "2Y"]

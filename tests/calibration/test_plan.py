@@ -1,0 +1,101 @@
+"""What each quote is for, and how the user is told."""
+
+from dataclasses import astuple, replace
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import ql_sofr_smile as qs
+from ql_sofr_smile.calibration.choosing.plan import Role
+from ql_sofr_smile.calibration.judging.result import fit_of
+from tests.calibration.support import caps, convexities, known, listed, real
+from tests.support import BP, flat
+
+pytestmark = pytest.mark.filterwarnings("ignore::ql_sofr_smile.SofrSmileWarning")
+PAIRS = [(expiry, tenor) for expiry in ("1Y", "2Y", "3Y") for tenor in ("1Y", "2Y")]
+
+
+def swaptions(pairs=PAIRS, offsets=(0,)):
+    return [
+        qs.SwaptionQuote(*pair, offset=offset, normal_vol=np.hypot(0.0095, 0.2 * offset))
+        for pair in pairs
+        for offset in offsets
+    ]
+
+
+QUOTES = {
+    "caps": lambda: caps(known(), ["1Y", "2Y", "3Y"]),
+    "level": lambda: [qs.CapQuote(tenor, normal_vol=0.01) for tenor in ("2Y", "3Y")],
+    "chain": lambda: listed(known(), ["SR3U25", "SR3H26", "SR3Z26"]),
+    "matrix": swaptions,
+    "cube": lambda: swaptions(
+        [*PAIRS, ("1Y", "5Y"), ("2Y", "5Y"), ("3Y", "5Y")], (-0.02, -0.01, 0, 0.01, 0.02)
+    ),
+    "packs": lambda: [qs.ConvexityQuote("SR3H26", 1.5 * BP, last="SR3Z26")],
+}
+
+
+@pytest.mark.parametrize(
+    ("kinds", "options", "expected"),
+    [
+        ("caps", {}, ("caps", "caps", "default")),
+        ("caps", {"mean_reversion": 0.1, "smile": 0}, ("caps", "", "given")),
+        ("caps", {"volatility": 0.0095}, ("given", "caps", "default")),
+        ("caps", {"at_the_money": True}, ("caps", "", "default")),
+        ("level", {}, ("caps", "", "default")),
+        ("level", {"shape": known}, ("caps", "shape", "shape")),
+        ("chain", {}, ("options", "options", "default")),
+        ("matrix", {}, ("swaptions", "", "swaptions")),
+        ("matrix level", {}, ("swaptions", "", "swaptions")),
+        ("matrix caps", {}, ("swaptions", "caps", "swaptions")),
+        ("matrix chain", {}, ("swaptions", "options", "swaptions")),
+        ("matrix", {"shape": known}, ("swaptions", "shape", "shape")),
+        ("matrix caps", {"fit_to": "options"}, ("swaptions caps", "caps", "swaptions")),
+        ("cube caps", {}, ("swaptions", "swaptions", "swaptions")),
+        ("packs", {}, ("convexities", "", "default")),
+    ],
+)
+def test_the_first_source_that_is_present_wins(kinds, options, expected):
+    quotes = [quote for kind in kinds.split() for quote in QUOTES[kind]()]
+    options = {name: value() if callable(value) else value for name, value in options.items()}
+    fit = qs.calibrate(quotes, flat(), **options)
+    assert astuple(fit.sources) == tuple(tuple(names.split()) for names in expected)
+
+
+def test_the_output_says_when_swaptions_take_over_the_level():
+    few, enough = (qs.calibrate(QUOTES["caps"]() + swaptions(PAIRS[:n]), flat()) for n in (4, 5))
+    assert str(few.sources) == "Level from caps; smile from caps; mean reversion fitted."
+    assert any("too few for a cube, so the level comes from caps" in note for note in few.notes)
+    assert str(enough.sources) == "Level from swaptions; smile from caps; mean reversion fitted."
+    assert any("take over the level from the 15 caps" in note for note in enough.notes)
+    assert {fit_of(enough).plan.role(i) for i in range(15)} == {Role.LENDER}
+
+
+def test_a_pooled_smile_weights_its_strikes_by_their_vegas():
+    """Bachelier's vega goes as the normal density of the distance from the money."""
+    offsets = np.array([-0.02, -0.01, -0.005, 0, 0.01, 0.02])
+    far = [qs.SwaptionQuote("1Y", "5Y", offset=offset, normal_vol=0.009) for offset in offsets]
+    (pool,) = fit_of(qs.calibrate(caps(known()) + far, flat())).plan.pools
+    expected = norm.pdf(offsets / 0.009) * [0.01, 0.0075, 0.005, 0.0075, 0.01, 0.01]
+    assert pool.shares == pytest.approx(expected / expected.sum(), rel=0.01)
+
+
+def test_a_strike_that_crosses_the_limit_does_not_make_the_convexity_jump():
+    quotes = caps(known(), ["2Y", "3Y", "5Y"], (0.025, 0.03, 0.04, 0.05, 0.06))
+    dear = [replace(q, strike=0.0152, normal_vol=q.normal_vol + 16 * BP) for q in quotes[::5]]
+    fits = [qs.calibrate(quotes + dear, flat(rate)) for rate in (0.037, 0.0405, 0.0406)]
+    assert [len(fit.left_out) for fit in fits] == [0, 0, 3]
+    whole, inside, outside = (convexities(fit.model)[-1] for fit in fits)
+    assert abs(whole / outside - 1) > 0.01  # so those quotes do matter
+    assert inside == pytest.approx(outside, rel=0.001)
+
+
+def test_real_caps_move_smoothly_as_rates_carry_strikes_out_of_range():
+    market, found = real("2024-03-19"), []
+    for bp in (2.0, 2.5, 3.0, 3.5):
+        futures = {contract: price + bp / 100 for contract, price in market.futures.items()}
+        ois = {tenor: rate - bp * BP for tenor, rate in market.ois.items()}
+        fit = qs.calibrate(replace(market, futures=futures, ois=ois))
+        found.append(qs.convexity_table(fit.model)["SR3H29"].convexity_bp)
+    assert np.abs(np.diff(np.log(found))).max() < 0.005
