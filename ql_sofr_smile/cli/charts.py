@@ -11,7 +11,7 @@ LARGE, SMALL = (460, 280), (230, 170)
 _LEFT, _RIGHT, _TOP, _BOTTOM = 44, 14, 22, 36
 
 
-class Series(NamedTuple):
+class Trace(NamedTuple):
     """Points as an SVG polyline, polygon or circles. `style` is a class in the stylesheet."""
 
     name: str
@@ -22,22 +22,22 @@ class Series(NamedTuple):
 
 def chart(
     title: str,
-    series: Sequence[Series],
+    traces: Sequence[Trace],
     x_label: str,
     y_label: str,
     size: tuple[int, int],
     dated: bool = False,
 ) -> str:
-    """A figure with axes, and a legend for its named series. If `dated`, x is a serial number."""
-    series = [s for s in series if s.points]
-    if not series:
+    """A figure with axes, and a legend for its named traces. If `dated`, x is a serial number."""
+    traces = [t for t in traces if t.points]
+    if not traces:
         return ""
     width, height = size
-    across = [x for s in series for x, _ in s.points]
+    across = [x for t in traces for x, _ in t.points]
     xs = _ticks(across, width // 70)
     if dated:
         xs = [min(across) + i * max(max(across) - min(across), 2) / 2 for i in range(3)]
-    ys = _ticks([y for s in series for _, y in s.points], height // 45)
+    ys = _ticks([y for t in traces for _, y in t.points], height // 45)
 
     def place(x: float, y: float) -> tuple[float, float]:
         along = (x - xs[0]) / (xs[-1] - xs[0]) * (width - _LEFT - _RIGHT)
@@ -57,7 +57,7 @@ def chart(
         label = ql.Date(round(tick)).ISO() if dated else f"{tick:g}"
         anchor = "end" if dated and tick == xs[-1] else "middle"
         marks.append(f'<text x="{x}" y="{bottom + 16}" text-anchor="{anchor}">{label}</text>')
-    for one in series:
+    for one in traces:
         points = [place(*point) for point in one.points]
         if one.mark == "circle" or len(points) == 1:
             marks += [f'<circle class="{one.style}" cx="{x}" cy="{y}" r="3"/>' for x, y in points]
@@ -65,7 +65,7 @@ def chart(
             path = " ".join(f"{x},{y}" for x, y in points)
             marks.append(f'<{one.mark} class="{one.style}" points="{path}"/>')
     legend = "".join(
-        f'<span><i class="{s.style} {s.mark}"></i>{escape(s.name)}</span>' for s in series if s.name
+        f'<span><i class="{t.style} {t.mark}"></i>{escape(t.name)}</span>' for t in traces if t.name
     )
     return (
         f"<figure><figcaption><b>{escape(title)}</b>{legend}</figcaption>"

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from ..desk.day import Day
 from ..desk.history import History
 from . import sections, sentences
-from .charts import LARGE, Series, chart
+from .charts import LARGE, Trace, chart
 from .page import folded, page, paragraphs, table
 
 _MATURITIES = (1, 2, 3, 5, 7, 9)
@@ -21,8 +21,8 @@ def history_page(result: History, inputs: Mapping[str, object], warnings: Sequen
     (title, *answer), charts = sentences.history_headline(result), []
     longest = sentences.longest_maturity(result)
     for years in [longest, *(n for n in reversed(_MATURITIES) if n < longest - 0.25)]:
-        series = [
-            Series(name, style, _through_time(result.days, field, years), mark)
+        traces = [
+            Trace(name, style, _through_time(result.days, field, years), mark)
             for name, style, field, mark in (
                 ("Market-implied", "market faint", "market_convexity_bp", "circle"),
                 ("Hull-White", "plain", "hull_white_convexity_bp", "polyline"),
@@ -30,11 +30,11 @@ def history_page(result: History, inputs: Mapping[str, object], warnings: Sequen
                 ("Model", "model", "convexity_bp", "polyline"),
             )
         ]
-        if series[1].points == series[-1].points:  # with no smile, the two are one model
-            series[1:] = [series[-1]._replace(name="Model (Hull-White)"), series[2]]
+        if traces[1].points == traces[-1].points:  # with no smile, the two are one model
+            traces[1:] = [traces[-1]._replace(name="Model (Hull-White)"), traces[2]]
         far = any(value for _, value in _through_time(result.days, "extrapolated", years))
         heading = f"Starting in {years:g} year{'s' * (years != 1)}{', extrapolated' * far}"
-        charts.append(chart(heading, series, "", "convexity, bp", LARGE, dated=True))
+        charts.append(chart(heading, traces, "", "convexity, bp", LARGE, dated=True))
     body = [
         f"<h1>{' '.join(answer) or title}</h1>",
         paragraphs([title] * bool(answer)),

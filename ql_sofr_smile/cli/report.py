@@ -15,7 +15,7 @@ from ..desk.day import Day
 from ..engines.futures import PerturbativeFuturesEngine
 from ..errors import SofrSmileError, warn
 from . import sections, sentences
-from .charts import LARGE, Series, chart
+from .charts import LARGE, Trace, chart
 from .page import folded, page, paragraphs, table
 from .smiles import smile_section
 from .tables import Column, Records, Table
@@ -88,15 +88,15 @@ def _convexity_chart(strip: Records) -> str:
 
     reached = sum(not row.get("extrapolated") for row in strip)
     far = strip[max(reached - 1, 0) :] if reached < len(strip) else []
-    series = [
-        Series("Model", "model", points("convexity_bp", strip[:reached])),
-        Series("Extrapolated", "far", points("convexity_bp", far)),
-        Series("Replicated", "replicated", points("replicated_convexity_bp")),
-        Series("Hull-White", "plain", points("hull_white_convexity_bp")),
-        Series("Market-implied", "market", points("market_convexity_bp"), "circle"),
+    traces = [
+        Trace("Model", "model", points("convexity_bp", strip[:reached])),
+        Trace("Extrapolated", "far", points("convexity_bp", far)),
+        Trace("Replicated", "replicated", points("replicated_convexity_bp")),
+        Trace("Hull-White", "plain", points("hull_white_convexity_bp")),
+        Trace("Market-implied", "market", points("market_convexity_bp"), "circle"),
     ]
-    band = Series("Range", "band", points("low_bp") + points("high_bp")[::-1], "polygon")
-    return chart("Convexity", [band, *series], "years to the contract's start", "bp", LARGE)
+    band = Trace("Range", "band", points("low_bp") + points("high_bp")[::-1], "polygon")
+    return chart("Convexity", [band, *traces], "years to the contract's start", "bp", LARGE)
 
 
 def _forward_chart(day: Day, built: BuiltCurve) -> str:
@@ -109,11 +109,11 @@ def _forward_chart(day: Day, built: BuiltCurve) -> str:
     futures = [
         ((max(years(c.start), 0) + years(c.end)) / 2, 100 * c.futures_rate) for c in day.contracts
     ]
-    series = [
-        Series("Overnight forward", "model", forwards),
-        Series("Futures rate", "market", futures, "circle"),
+    traces = [
+        Trace("Overnight forward", "model", forwards),
+        Trace("Futures rate", "market", futures, "circle"),
     ]
-    return chart("Forward curve", series, "years", "%", LARGE)
+    return chart("Forward curve", traces, "years", "%", LARGE)
 
 
 def _pieces(day: Day) -> Records:

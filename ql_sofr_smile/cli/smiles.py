@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import QuantLib as ql
 
 from ..calibration.judging.result import Calibration, QuoteFit
-from .charts import SMALL, Series, chart
+from .charts import SMALL, Trace, chart
 from .page import paragraphs
 from .sections import expiry_name
 
@@ -56,9 +56,9 @@ def _charts(fit: Calibration) -> Iterator[str]:
 def _smile_chart(title: str, rows: Sequence[QuoteFit]) -> str:
     # Calls and puts get a line each, since the convention sets them apart.
     sides = [[r for r in rows if r.option_type == side] for side in {r.option_type for r in rows}]
-    series = [Series("", "model", _points(side, "model_vol_bp")) for side in sides]
-    series.append(Series("", "market", _points(rows, "market_vol_bp"), "circle"))
-    return chart(title, series, "strike rate less forward, bp", "normal vol, bp", SMALL)
+    traces = [Trace("", "model", _points(side, "model_vol_bp")) for side in sides]
+    traces.append(Trace("", "market", _points(rows, "market_vol_bp"), "circle"))
+    return chart(title, traces, "strike rate less forward, bp", "normal vol, bp", SMALL)
 
 
 def _expiry_chart(kind: str, rows: Sequence[QuoteFit], date: ql.Date) -> str:
@@ -68,10 +68,10 @@ def _expiry_chart(kind: str, rows: Sequence[QuoteFit], date: ql.Date) -> str:
     by_tenor = defaultdict(list)  # swaptions get a line for each
     for row in rows:
         by_tenor[row.section.removeprefix(expiry_name(row))].append(row)
-    series = [Series("", "model", points(own, "model_vol_bp")) for own in by_tenor.values()]
-    series.append(Series("", "market", points(rows, "market_vol_bp"), "circle"))
+    traces = [Trace("", "model", points(own, "model_vol_bp")) for own in by_tenor.values()]
+    traces.append(Trace("", "market", points(rows, "market_vol_bp"), "circle"))
     return chart(
-        f"{kind}s quoted at one strike", series, "years to expiry", "normal vol, bp", SMALL
+        f"{kind}s quoted at one strike", traces, "years to expiry", "normal vol, bp", SMALL
     )
 
 
