@@ -12,7 +12,8 @@ from .curves.meeting_helpers import meeting_helpers
 from .curves.table import convexity_table
 from .desk.history import History, history
 from .desk.position import Position
-from .desk.risk import Risk, risk
+from .desk.risk import risk
+from .desk.risk_tables import Risk
 from .engines.caps import CapEngine
 from .engines.future_options import FutureOptionEngine
 from .engines.futures import (

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..calibration.judging.result import Calibration
-from ..desk.risk import Risk
+from ..desk.risk_tables import Risk
 from .tables import Column, Records, Table
 from .views import MORE, View, fit_summary
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from .book import to_book, with_options_on
 from .marks import Marks
 from .position import Position, dollars_per_unit, is_option
 from .quoted_curve import QuotedCurve, from_built, from_quotes
+from .risk_tables import Bucket, ModelRisk, PositionRisk, Risk, Vega
 from .sensitivities import ModelInUse, Sensitivities
 from .settling import Settler
 
@@ -34,104 +35,6 @@ _SETTLED_NOTE = (
     "Each build of your curve depends on the one before, as it does with an SR1 that ends on a "
     "weekend. So it was rebuilt until it settled, and a value here may differ from your own NPV."
 )
-
-
-@dataclass(frozen=True)
-class PositionRisk:
-    """A position's value and sensitivities, in dollars, as `Risk` defines them for the book.
-
-    `vega` is its part of `quoted_volatility`, or None if its model came with no calibration.
-    """
-
-    name: str
-    quantity: float
-    value: float
-    dollars_per_bp: float
-    gamma: float | None = None
-    vega: float | None = None
-
-
-@dataclass(frozen=True)
-class Bucket:
-    """The book's gain if one quote rises 1 bp in rate, and the futures to buy to cancel it."""
-
-    quote: str
-    dollars_per_bp: float
-    hedge_contracts: float | None
-
-
-@dataclass(frozen=True)
-class ModelRisk:
-    """The book's gain, in dollars, from a move in the model with every curve quote held still.
-
-    `through_convexity` is the gain on futures, swaps and other instruments that feel the model only
-    through the curve. `on_options` is the gain on this library's options, which also feel it
-    directly.
-    """
-
-    factor: str
-    move: str
-    through_convexity: float
-    on_options: float
-    total: float
-
-
-@dataclass(frozen=True)
-class Vega:
-    """The book's gain if the quoted volatilities of one kind and expiry alone rise 1 bp."""
-
-    kind: str
-    expiry: str
-    dollars: float
-
-
-@dataclass(frozen=True)
-class Risk:
-    """A book's value and sensitivities, in dollars. Each table has `to_frame()`.
-
-    Attributes
-    ----------
-    date, value
-        The curve's date, and the book's value on it.
-    dollars_per_bp
-        The gain if every curve quote rises 1 bp in rate.
-    gamma
-        The change in `dollars_per_bp` from that same rise.
-    positions
-        Each position's `name`, `quantity`, `value`, `dollars_per_bp`, `gamma` and `vega`.
-    buckets
-        For each curve `quote`, the `dollars_per_bp` if it alone rises; and for a future, the
-        `hedge_contracts` to buy to cancel that.
-    model
-        For each `factor` of the model, the gain from its `move` with the curve's quotes held still:
-        `through_convexity`, `on_options` and their `total`.
-    vegas
-        For each `kind` of quote and `expiry`, the `dollars` gained if those volatilities rise 1 bp.
-        They add up to the factor `quoted_volatility`, and need a calibration.
-    notes
-        The conventions behind these figures, such as that of an option's delta, as sentences.
-
-    Examples
-    --------
-    >>> import QuantLib as ql, ql_sofr_smile as qs
-    >>> market = qs.Market("2025-01-02", futures={"SR3H25": 95.8, "SR3M25": 95.9})
-    >>> model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01, smile=20)
-    >>> built = qs.build_curve(market, model)
-    >>> future = qs.SofrFuture("SR3M25", built.curve)
-    >>> future.setPricingEngine(model)
-    >>> round(qs.risk([(future, 10)], built).dollars_per_bp)
-    -250
-    """
-
-    date: ql.Date
-    value: float
-    dollars_per_bp: float
-    positions: Rows[PositionRisk] = field(repr=False)
-    buckets: Rows[Bucket] = field(repr=False)
-    model: Rows[ModelRisk] = field(repr=False)
-    gamma: float | None = None
-    vegas: Rows[Vega] = field(default=Rows(), repr=False)
-    notes: tuple[str, ...] = field(default=(), repr=False)
 
 
 def risk(

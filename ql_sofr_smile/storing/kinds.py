@@ -25,7 +25,7 @@ from ..desk.comparison import Comparison
 from ..desk.day import ComparedRow, Day
 from ..desk.history import History
 from ..desk.position import Position
-from ..desk.risk import Bucket, ModelRisk, PositionRisk, Risk, Vega
+from ..desk.risk_tables import Bucket, ModelRisk, PositionRisk, Risk, Vega
 from ..engines.caps import CapEngine
 from ..engines.future_options import FutureOptionEngine
 from ..engines.futures import (
