@@ -207,13 +207,14 @@ def _add_shared(command: argparse.ArgumentParser, name: str) -> None:
         "--decorrelation",
         type=float,
         metavar="X",
-        help="for a swaption cube; with 0, all rates move as one (default: 0.12)",
+        help="for a swaption cube or matrix; with 0, all rates move as one (default: 0.12)",
     )
     add("--start", metavar="FILE", help="start from this saved model")
     add(
         "--shape",
         metavar="FILE",
-        help="hold this saved model's smile, skew and mean reversion, and fit only the level",
+        help="hold this saved model's smile, skew and mean reversion, and fit only the level; a "
+        "swaption matrix borrows its smile",
     )
     add("--keep-outliers", **_SWITCH, help="name bad quotes, but leave them in the fit")
     add("--max-tenor", metavar="TENOR", help="default: 10Y")

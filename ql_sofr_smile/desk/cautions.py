@@ -7,7 +7,7 @@ import numpy as np
 from ..calibration.judging.result import Calibration, saw_swaptions
 from ..errors import warn
 from ..instruments.future import SofrFuture
-from ..instruments.future_option import SofrFutureOption
+from ..instruments.future_option import SofrFutureOption, is_mid_curve
 from ..instruments.option import Option
 from ..instruments.swaption import SofrSwaption
 from ..numerics.dynamics import Array
@@ -41,7 +41,9 @@ def warn_of_unfit_model(book: Sequence[Position], fit: Calibration) -> None:
 def _needs_swaptions(instrument: object) -> bool:
     """Whether an option expires long before its rates accrue, as no cap or standard option does."""
     if isinstance(instrument, SofrFutureOption):
-        return instrument.underlying.start - instrument.expiry > 300
+        return is_mid_curve(
+            instrument.expiry.serialNumber(), instrument.underlying.start.serialNumber()
+        )
     return isinstance(instrument, SofrSwaption)
 
 

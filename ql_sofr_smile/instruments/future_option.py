@@ -31,6 +31,11 @@ class Series(NamedTuple):
     period: Period
 
 
+def is_mid_curve(expiry: int, start: int) -> bool:
+    """Whether an option's future starts about a year or more after it, given serial numbers."""
+    return start - expiry > 300
+
+
 @lru_cache(maxsize=1024)
 def series_of(code: str, expiry: int | None, now: int) -> Series:
     """What a code, and any expiry of its own, mean on the date with serial number `now`."""

@@ -11,7 +11,7 @@ import QuantLib as ql
 from ...core.dates import to_date, today_serial
 from ...engines.future_options import FutureOptionBook, OptionTerms
 from ...instruments.bachelier import Strip
-from ...instruments.future_option import Series, series_of
+from ...instruments.future_option import Series, is_mid_curve, series_of
 from ...market.findings import Reason
 from ...market.quotes import FutureOptionQuote, Quote
 from ...numerics.dynamics import Array, Dynamics
@@ -66,7 +66,7 @@ class ListedOptions(Basket):
     @staticmethod
     def sees_mean_reversion(quote: FutureOptionQuote) -> bool:
         series = ListedOptions.series(quote)
-        return series.period.start - series.expiry > 300  # a mid-curve, of a year or more
+        return is_mid_curve(series.expiry, series.period.start)
 
     @staticmethod
     def at_the_money(quote: Any, strip: Strip, vol: float) -> Quote:
