@@ -124,18 +124,43 @@ def curves():
         "Rebuild after a parameter changes (base: cold build)",
         *medians(ticker(alpha, 0.001, live), plain, repeats=300),
     )
+    model, fits = new_model(4), itertools.cycle([new_model(4, alpha) for alpha in (0.04, 0.03)])
+    curve = bootstrap(qs.futures_helpers(dict(zip(symbols, ours, strict=True)), model))
+    jobs = lambda: (model.update_from(next(fits)), curve.discount(1.0)), lambda: smile(split=4)
+    show("Rebuild after update_from (base: our cold build)", *medians(*jobs, repeats=300))
 
 
-def calibrations(caps_folder, options_folder, cube):
+def real_markets(folder):
+    """One for each kind of input, by name."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the weekly file's other days are skipped
+        read = partial(qs.read_market, folder / "2024-03-19")
+        cube = read(caps=[], swaptions=folder / "swaptions-history.csv")
+        caps = read()
+    matrix = [quote for quote in cube.option_quotes if not quote.offset]
+    return {
+        "Caps": caps,
+        "Listed options": qs.read_market(folder / "2025-08-20"),
+        "A cube": cube,
+        "A matrix and caps": replace(caps, option_quotes=[*matrix, *caps.option_quotes]),
+    }
+
+
+def calibrations(markets):
     heading("Calibration, curve included (base: one import)")
-    market = qs.read_market(caps_folder)
-    for one in filter(None, [market, options_folder and qs.read_market(options_folder), cube]):
-        fit = qs.calibrate(one)
-        jobs = partial(qs.calibrate, one), fit.convexity_range, run
+    for name, market in markets.items():
+        fit = qs.calibrate(market)
+        jobs = partial(qs.calibrate, market), fit.convexity_range, run
         alone, with_range, imported = medians(*jobs, repeats=9)
-        show(f"{len(fit.quotes) + len(fit.unfitted)} {fit.kinds[0].kind}s", alone, imported)
+        show(f"{name}: {len(fit.quotes) + len(fit.unfitted)} quotes", alone, imported)
         show("  its convexity_range (base: the calibration)", with_range, alone)
-    return market
+
+    sample, book = qs.read_market(), Path(qs.__file__).parent / "sample" / "positions.csv"
+    fit = qs.calibrate(sample)
+    job = partial(qs.risk, book, qs.build_curve(sample, fit.model), fit)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # its mid-curve is priced on a fit to caps
+        show("risk of the sample's book, with its calibration", *medians(job, run, repeats=9))
 
 
 def against_simulation():
@@ -302,14 +327,10 @@ def main():
     )
     ql.Settings.instance().evaluationDate = DATE
     curves()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the file's other days are skipped
-        cube = markets and qs.read_market(
-            folders[0], caps=[], swaptions=markets / "swaptions-history.csv"
-        )
-    market = calibrations(*folders[:2], cube)
+    by_input = real_markets(markets) if markets else {"Caps": qs.read_market()}
+    calibrations(by_input)
     against_simulation()
-    scaling(market)
+    scaling(by_input["Caps"])
     commands(*folders)
 
 
