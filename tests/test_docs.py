@@ -131,12 +131,23 @@ def test_the_engines_table_agrees_with_itself(run_script):
         assert simulated == pytest.approx(exact, abs=4 * error + 0.002)
 
 
-@pytest.mark.parametrize("script", ["validation.py worlds", "real_markets.py fits"])
-def test_the_validation_page_shows_the_fits(run_script, script):
+@pytest.mark.filterwarnings("ignore:The fit to the .* is poor")  # as the table shows
+@pytest.mark.parametrize("world", ["flat", "two-factor"])
+def test_the_validation_page_shows_the_errors_in_a_simulated_market(world):
+    def figures(row):
+        return [int(x) for x in re.findall(r"[-+]\d+", row)]
+
+    printed = runpy.run_path(str(ROOT / "examples" / "validation.py"))["world_row"](world)
+    shown = re.search(rf"^\| `{world}` .*", text(ROOT / "docs" / "validation.md"), re.M)[0]
+    assert len(figures(shown)) == 12
+    assert figures(" ".join(printed)) == pytest.approx(figures(shown), abs=1)  # the last digit
+
+
+def test_the_validation_page_shows_the_real_fits(run_script):
     def figures(table):
         return [float(x) for x in re.findall(r"-?\d+\.\d+", table)]
 
-    printed = run_script(*script.split(), *([str(shared("market"))] if "real" in script else []))
+    printed = run_script("real_markets.py", "fits", str(shared("market")))
     page = text(ROOT / "docs" / "validation.md")
     shown = page[page.index(printed.splitlines()[0]) :].split("\n\n")[0]
     assert figures(printed) == pytest.approx(figures(shown), abs=0.101)  # the last digit
