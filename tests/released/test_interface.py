@@ -86,13 +86,14 @@ def test_released_names_arguments_flags_and_fields_stay():
     assert all(getattr(qs, name).__doc__ for name in qs.__all__)
 
 
-def test_a_model_file_that_release_0_2_wrote_opens_whole(tmp_path):
-    model = qs.SmileHullWhite.load(HERE / "model-version-2.json")
+@pytest.mark.parametrize(("version", "printed_then_bp"), [(2, 38.866), (3, 46.879)])
+def test_a_released_model_file_opens_whole(tmp_path, version, printed_then_bp):
+    path = HERE / f"model-version-{version}.json"
+    model = qs.SmileHullWhite.load(path)
     model.save(again := tmp_path / "again.json")
-    saved = json.loads((HERE / "model-version-2.json").read_text())
+    saved = json.loads(path.read_text())
     assert json.loads(again.read_text()) == saved | {"version": 3, "made_with": qs.__version__}
     ql.Settings.instance().evaluationDate = model.date
-    printed_then_bp = 38.866
     assert qs.convexity_table(model)[-1].convexity_bp == pytest.approx(printed_then_bp, abs=0.001)
 
 

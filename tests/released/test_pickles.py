@@ -76,6 +76,7 @@ def test_a_calibration_of_release_0_3_says_how_it_was_made(name, level, smile, m
     assert vars(sources) == {question: tuple(names.split()) for question, names in expected.items()}
 
 
+@pytest.mark.filterwarnings("ignore:.*the fit saw no swaption")
 def test_a_curve_and_a_calibration_of_release_0_3_give_the_risk_that_they_gave():
     built, fit = (pickle.loads(ARCHIVED[f"0.3: {name}"][0]) for name in ("curve", "fit to caps"))
     now, then = (
