@@ -27,6 +27,7 @@ import QuantLib as ql
 import scipy.optimize  # imported here so that no timing pays for it
 
 import ql_sofr_smile as qs
+from ql_sofr_smile.reading.market import SAMPLE
 
 DATE = ql.Date(20, 3, 2024)  # a third Wednesday, so that no listed SR3 needs a fixing
 CALENDAR, DAY_COUNT = ql.Sofr().fixingCalendar(), ql.Actual365Fixed()
@@ -155,7 +156,7 @@ def calibrations(markets):
         show(f"{name}: {len(fit.quotes) + len(fit.unfitted)} quotes", alone, imported)
         show("  its convexity_range (base: the calibration)", with_range, alone)
 
-    sample, book = qs.read_market(), Path(qs.__file__).parent / "sample" / "positions.csv"
+    sample, book = qs.read_market(), SAMPLE / "positions.csv"
     fit = qs.calibrate(sample)
     job = partial(qs.risk, book, qs.build_curve(sample, fit.model), fit)
     with warnings.catch_warnings():
