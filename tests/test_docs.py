@@ -131,7 +131,7 @@ def test_the_engines_table_agrees_with_itself(run_script):
         assert simulated == pytest.approx(exact, abs=4 * error + 0.002)
 
 
-@pytest.mark.filterwarnings("ignore:The fit to the .* is poor")  # as the table shows
+@pytest.mark.filterwarnings("ignore::ql_sofr_smile.SofrSmileWarning")  # as the script does
 @pytest.mark.parametrize("world", ["flat", "two-factor"])
 def test_the_validation_page_shows_the_errors_in_a_simulated_market(world):
     def figures(row):

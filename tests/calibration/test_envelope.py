@@ -63,7 +63,7 @@ def test_a_chain_without_its_last_three_expiries_holds_the_full_fit(day):
         market, option_quotes=[q for q in market.option_quotes if expiries[q.code] < cut]
     )
     rows = qs.calibrate(short).convexity_range()
-    # On the thin chain, four contracts with under 0.25 bp of convexity miss by up to 0.02 bp.
+    # On the thin chain, three contracts with under 0.25 bp of convexity miss by up to 0.02 bp.
     assert escapes(rows, full.model, 0.025 if day == "2025-07-31" else 0) == []
 
 
