@@ -44,6 +44,7 @@ def test_every_kind_of_object_is_pickled_as_plain_data_and_comes_back(name):
     assert_shows(figures(loaded(thing)), figures(thing))
 
 
+@pytest.mark.filterwarnings("ignore:.*the fit saw no swaption")
 def test_todays_results_are_pickled_as_plain_data_under_public_field_names():
     market = qs.read_market()
     fit = qs.calibrate(market, max_tenor="2Y")

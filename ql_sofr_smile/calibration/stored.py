@@ -154,6 +154,7 @@ class StoredFit:
 def _solution(fit: Fit) -> dict[str, Any]:
     return {
         "x": fit.x,
+        "free": list(fit.unknowns.free),
         "noise": fit.noise,
         "standard_error": fit.standard_error,
         "keep_outliers": fit.plan.request.keep_outliers,
@@ -166,6 +167,8 @@ def _as_solved(selection: Selection, solution: Mapping[str, Any], curves: Curves
     """The fit that has this `_solution`, if its numbers suit these quotes."""
     selection = selection.asking(keep_outliers=solution["keep_outliers"])
     plan = make_plan(selection.setting_aside(solution["dropped"]))
+    if "smile" in plan.freedom.free and "smile" not in solution["free"]:
+        plan = plan.with_no_smile()
     if isinstance(plan.lender, Selection):
         if not (lender := _as_solved(plan.lender, solution["lender"], curves)):
             return None

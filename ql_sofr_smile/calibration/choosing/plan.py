@@ -12,7 +12,7 @@ present wins.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import TypeAlias
 
@@ -111,6 +111,10 @@ class Plan:
     def outliers(self) -> Findings:
         """The quotes that are left out as bad ones."""
         return {i: why for i, why in self.reasons.items() if why.reason is Reason.OUTLIER}
+
+    def with_no_smile(self) -> "Plan":
+        """Its special case, Hull-White on the same quotes."""
+        return replace(self, freedom=self.freedom.holding(smile=0.0, skew=0.0))
 
     def role(self, position: int) -> Role:
         """That of the quote at this position."""

@@ -70,8 +70,7 @@ def _or_with_no_smile(fit: Fit, curves: Curves) -> Fit:
     at = fit.unknowns.at.get("smile")
     if at is None or np.median(fit.x[at]) > _WEAK_STRENGTH:
         return fit
-    plan = replace(fit.plan, freedom=fit.plan.freedom.holding(smile=0.0, skew=0.0))
-    flat = _rough(replace(fit.targets, plan=plan), curves, None).converge()
+    flat = _rough(replace(fit.targets, plan=fit.plan.with_no_smile()), curves, None).converge()
     return flat if flat.converged and flat.misfit <= fit.misfit else fit
 
 
