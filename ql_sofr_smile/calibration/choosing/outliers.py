@@ -128,6 +128,10 @@ def _apart_from_neighbours(smiles: list[list[Reading]]) -> Iterator[tuple[Readin
             1 / _TENOR_FACTOR < a / b < _TENOR_FACTOR for a, b in steps
         ):
             tenors = [levels[i]] * len(tenors)  # a steep but steady curve, as at low rates
+        elif 0 < i < len(levels) - 1 and not items[0].in_price:
+            beside = [levels[i - 1], levels[i + 1]]
+            if not min(beside) / _STRIKE_FACTOR < levels[i] < max(beside) * _STRIKE_FACTOR:
+                tenors = beside  # on such a curve, a slip can look like a more distant tenor
         for j, item in enumerate(items):
             near = _around(vols, j, 4)
             near += tenors if len(near) < _FEW else []
