@@ -290,7 +290,7 @@ CONVEXITIES = Layout(
     harmless="assumedrate futuresrate forwardrate used reason error engineerror extrapolated "
     "marketconvexity hullwhiteconvexity replicatedconvexity maincause meanreversion capconvention "
     "strikerange quotekind noise extrapolation smile correlation wings strengthlimit roll "
-    "assumedsmile swaptionbasis fromswaptions fromcaps fromoptions",
+    "assumedsmile swaptionbasis fromswaptions fromcaps fromoptions advice",
 )
 MEETINGS = Layout(
     "meetings",
