@@ -363,10 +363,8 @@ def test_listed_options_lead_with_the_error_in_price_and_draw_no_deep_calls(run,
     rows = {f"{q.code},{q.future_price}" for q in quotes}
     (tmp_path / "futures.csv").write_text("\n".join(["contract,price", *rows]))
     flags = "--date", "2025-01-02", "--futures", "futures.csv", "--options", "options.csv"
-    headline = run("calibrate", *flags).out.splitlines()[1]
-    assert re.fullmatch(
-        r"The fit to \d+ listed options has 0.\d\d bp rms in price, with.*", headline
-    )
+    headline = " ".join(run("calibrate", *flags).out.split("\n\n")[0].split())
+    assert re.search(r"The fit to \d+ listed options has 0.\d\d bp rms in price, with", headline)
     run("report", *flags, "--output", "chain.html")
     page = (tmp_path / "chain.html").read_text(encoding="utf-8")
     fitted = json.loads(run("calibrate", *flags, "--format", "json").out)["quotes"]
@@ -435,4 +433,5 @@ def test_mixed_quotes_name_their_sources_and_are_set_side_by_side(run, cube, tmp
     page = " ".join((tmp_path / "mixed.html").read_text(encoding="utf-8").split())
     assert re.search(r"bp \([\d.]+ to [\d.]+\) in the Greens\.", page)  # where the futures end
     assert ("swaptions quoted at one strike" in page, "1Yx1Y swaption" in page) == (True, False)
-    assert re.findall(r"^(\w+)x1Y", run("calibrate", cube).out, re.M)[:3] == ["1Y", "18M", "2Y"]
+    by_expiry = run("calibrate", cube, "--verbose").out
+    assert re.findall(r"^(\w+) swaption ", by_expiry, re.M)[:3] == ["1Y", "18M", "2Y"]

@@ -58,9 +58,14 @@ def test_each_calibration_gives_the_vega_of_what_it_prices(market):
     assert both.positions[0].vega == pytest.approx(qs.risk(book[:1], built, fit).positions[0].vega)
     assert {row.kind for row in both.vegas} == {"cap", "swaption"}
 
+    # With no fit for the curve, the swaption's own volatility rises and the curve stays still.
+    moved = [fit_to_swaptions(market, 0.012 + s * BP).model for s in (1, -1)]
+    for model in moved:
+        model.curve = built.curve
+    vegas = both.positions[0].vega, (swaption(moved[0]).NPV() - swaption(moved[1]).NPV()) / 2
     for known, given in enumerate([(fit, options.model), (None, options)]):
         half = qs.risk(book, built, given[0], option_model=given[1])
-        row, vega = half.model["quoted_volatility"], both.positions[known].vega
+        row, vega = half.model["quoted_volatility"], vegas[known]
         assert half.positions[1 - known].vega is None
         assert [row.total, sum(v.dollars for v in half.vegas)] == pytest.approx([vega] * 2, 0.01)
         assert row.move.endswith(("no options", "options only")[known])
