@@ -72,14 +72,16 @@ def with_first_volatilities(market):
         old_time, new_time = ((option.expiry - day.date) / 365 for day in (first, market))
         old_discount, new_discount = (c.discount(option.expiry) for c in (old_curve, new_curve))
         old = quote.future_price or live[option.underlying]
-        new = old + market.futures[option.underlying] - live[option.underlying]
+        new = old + (market.futures[option.underlying] - live[option.underlying])
 
         def repriced(price):
             if not price or price <= old_discount * kind * (old - strike):  # it has no volatility
                 return price
             terms = kind, strike, old, old_time, price, old_discount
             vol = ql.bachelierBlackFormulaImpliedVol(*terms)
-            return ql.bachelierBlackFormula(kind, strike, new, vol * new_time**0.5, new_discount)
+            before = ql.bachelierBlackFormula(kind, strike, old, vol * old_time**0.5, old_discount)
+            after = ql.bachelierBlackFormula(kind, strike, new, vol * new_time**0.5, new_discount)
+            return price * (after / before)  # so that the solver's rounding cancels
 
         prices = {name: repriced(getattr(quote, name)) for name in ("price", "bid", "ask")}
         return replace(quote, future_price=new, **prices)
