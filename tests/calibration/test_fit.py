@@ -449,3 +449,9 @@ def test_a_chain_with_no_smile_is_fitted_no_worse_than_by_hull_white():
     assert free.price_rms_bp < plain.price_rms_bp + 1e-3
     row = qs.convexity_table(free.model, date=market.date)["SR3H27"]
     assert row.convexity_bp == pytest.approx(3.46, abs=0.02)
+
+
+def test_with_yearly_tenors_the_pieces_end_with_the_caplets():
+    market = qs.read_market()
+    breaks = qs.calibrate(market, max_tenor="3Y").model.smile.breaks
+    assert min(np.diff([day.serialNumber() for day in (market.date, *breaks)])) > 85

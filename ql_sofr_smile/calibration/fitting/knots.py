@@ -38,7 +38,8 @@ def piece_ends(quoted: Array) -> Array:
     last = max(SofrContract.listed()[-1].end - today() + 365, 365 * quoted[-1]) / 365
     close = quoted[(np.diff(quoted, prepend=0) < 0.15) & (quoted < 1.1)]
     months = np.arange(1, int(12 * last) + 4)
-    months = months[(months % 3 == 0) | (months <= 12 * close.max(initial=0) + 1)]
+    last_monthly = 12 * close.max() + 1 if close.size else 0
+    months = months[(months % 3 == 0) | (months <= last_monthly)]
     spot = CAP.spot(today())
     return np.array([CAP.roll_date(spot, month) - today() for month in months.tolist()]) / 365
 
