@@ -161,8 +161,8 @@ def lender_for(selection: Selection) -> Lender:
     cube, request, shape = selection.cube, selection.request, selection.request.freedom.shape
     if request.aim is not Aim.CONVEXITY or cube is None or not cube.lacking.any():
         return None
-    if shape:
-        return shape if shape.has_smile else None
+    if shape:  # even one with no smile, or the result would jump as its smile fell to 0
+        return shape
     # They lend the smile that they have, so what the user holds does not apply to them.
     others = selection.only("caps", "options").asking(freedom=Freedom({}))
     return others if kinds_with_smiles(others.sound) else None
