@@ -5,6 +5,7 @@ Each archive holds pickles of the made-up sample and of tests/reference, and bes
 """
 
 import json
+import os
 import pickle
 import re
 import shutil
@@ -106,8 +107,14 @@ def test_pickles_of_release_0_3_need_none_of_todays_internal_classes(tmp_path):
         "assert 'moved' in type(fits[0]).__module__\n"
         "print([fit.convexity_range()[-1].convexity_bp for fit in fits])"
     )
+    # Without -S, an editable install would supply the old modules from the checkout.
+    command, paths = [sys.executable, "-S", "-c", script], os.pathsep.join(sys.path)
     run = subprocess.run(
-        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+        command,
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": paths},
+        capture_output=True,
+        text=True,
     )
     assert run.returncode == 0, run.stderr
     shown = [json.loads(ARCHIVED[f"0.3: fit to a {n}"][1]) for n in ("cube", "matrix with a shape")]
