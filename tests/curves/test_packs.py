@@ -93,6 +93,8 @@ def falling():
 def test_a_market_figure_is_near_the_truth_or_else_empty_with_the_reason(
     tenors, interpolation, shown
 ):
+    if interpolation == "log-cubic" and ql.__hexversion__ < 0x01440000:
+        pytest.skip("Before QuantLib 1.44 a cubic cannot be bootstrapped on such uneven pillars")
     market, truth = market_on(falling(), tenors)
     built = qs.build_curve(market, hull_white(), interpolation=interpolation)
     notes = " ".join(note for note in built.notes if "too sparse" in note)
