@@ -111,6 +111,25 @@ def test_missing_and_uneven_quotes():
         assert replicated(market, kept) == pytest.approx(truth("falling"), rel=0.08)
 
 
+@pytest.mark.parametrize("rho", [-0.5, 0.5])
+def test_a_pair_quoted_at_one_strike_takes_the_skew_of_its_neighbours(rho):
+    """Its level at the money must be read back along that skew, from 50 bp away."""
+
+    def quote(expiry, tenor, offset):
+        # At a high forward, the terms of QuantLib's formula that a normal model lacks are nil.
+        terms = 1 + offset, 1.0, expiry, 0.01, 0.0, 0.5 / expiry**0.5, rho
+        vol = ql.sabrVolatility(*terms, ql.Normal)
+        return qs.SwaptionQuote(f"{expiry}Y", tenor, offset=offset, normal_vol=vol)
+
+    def convexities(*offsets):
+        quotes = [quote(expiry, "2Y", k) for expiry in (1, 2, 3, 5, 7) for k in smile]
+        quotes += [quote(e, t, k) for e in (1, 2, 3, 5, 7) for t in ("1Y", "3Y") for k in offsets]
+        return [row.convexity_bp for row in qs.replicated_convexity(quotes, flat())]
+
+    smile = -0.02, -0.01, 0.0, 0.01, 0.02
+    assert convexities(0.005) == pytest.approx(convexities(*smile), rel=0.01, abs=0.01)
+
+
 def test_a_lone_far_strike_counts_for_little():
     market = world("humped")
     others = [q for q in market.option_quotes if "1Yx1Y" not in str(q)]
