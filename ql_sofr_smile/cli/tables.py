@@ -8,6 +8,11 @@ from typing import Any, NamedTuple
 
 WIDTH = 100
 ROUNDED = "rounded"  # the style of a fitted convexity
+# A sheet may read a CSV by position, so a new field must not shift those that were released before.
+_LAST_IN_CSV = (
+    *("roll_bp", "assumed_smile_bp", "swaption_basis_bp"),
+    *("from_swaptions_bp", "from_caps_bp", "from_options_bp", "advice"),
+)
 
 Records = Sequence[Mapping[str, Any]]
 
@@ -101,9 +106,9 @@ def as_csv(records: Records) -> str:
     if not records:
         return ""
     out = io.StringIO()
-    writer = csv.DictWriter(
-        out, list({name: None for record in records for name in record}), lineterminator="\n"
-    )
+    names = dict.fromkeys(name for record in records for name in record)
+    columns = sorted(names, key=lambda name: name in _LAST_IN_CSV)
+    writer = csv.DictWriter(out, columns, lineterminator="\n")
     writer.writeheader()
     for record in records:
         writer.writerow({name: _inert(value) for name, value in record.items()})

@@ -98,7 +98,7 @@ def strip_view(day: Day, listed: Records, engine: str | None, verbose: bool) -> 
             "\n".join([*sentences.left_out(day), *notes, f"{MORE[:-1]}, or --table curve."])
         )
     csv = document["contracts"] or document["swaps"]
-    return View(text, csv, document, notes, document | {"listed": _roll_last(listed)})
+    return View(text, csv, document, notes, document | {"listed": listed})
 
 
 def _listed_table(listed: Records, rounded: bool) -> Table:
@@ -138,13 +138,7 @@ def convexity_view(
         "\n".join([*sentences.key(listed), *[_ROLL_KEY] * (not _has_range(listed)), *notes[1:]]),
     ]
     document = {"date": today().ISO(), "contracts": listed, "notes": notes, **fit_summary(fit)}
-    listed = _roll_last(listed)
     return View(text, listed, document, notes, {"contracts": listed})
-
-
-def _roll_last(listed: Records) -> Records:
-    """A sheet may read the CSV by position, so the roll must not shift the columns after it."""
-    return [dict(sorted(row.items(), key=lambda item: item[0] == "roll_bp")) for row in listed]
 
 
 def history_view(result: History, verbose: bool) -> View:

@@ -329,8 +329,21 @@ def test_the_range_as_csv(run):
     out, err = run("convexity", "--range", "--max-tenor", "3Y", "--format", "csv")
     last = list(csv.DictReader(io.StringIO(out)))[-1]
     assert float(last["low_bp"]) < float(last["convexity_bp"]) < float(last["high_bp"])
-    assert (list(last)[5], list(last)[-1]) == ("low_bp", "roll_bp")
     assert (last["main_cause"], "not a confidence interval" in err) == ("extrapolation", True)
+
+
+def test_the_csv_columns_of_release_0_3_keep_their_places(run):
+    shared_columns = "symbol,start,end,convexity_bp,assumed_rate,"
+    assert run("convexity", "--range", "--max-tenor", "3Y", "--format", "csv").out.startswith(
+        f"{shared_columns}low_bp,high_bp,main_cause,mean_reversion_bp,cap_convention_bp,"
+        "strike_range_bp,quote_kind_bp,noise_bp,extrapolation_bp,correlation_bp,wings_bp,"
+        "strength_limit_bp,extrapolated,hull_white_convexity_bp,replicated_convexity_bp,"
+    )
+    cube = ROOT / "tests/reference/worlds/flat"
+    files = "--ois", cube / "ois.csv", "--swaptions", cube / "swaptions.csv"
+    assert run("calibrate", *files, "--table", "replicated").out.startswith(
+        f"{shared_columns}smile_bp,correlation_bp,noise_bp,extrapolated,"
+    )
 
 
 def test_meetings_are_shown_and_can_be_given(run, tmp_path):
