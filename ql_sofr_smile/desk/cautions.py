@@ -74,7 +74,9 @@ def warn_of_blind_spots(
             "built.curve, or off the curve that the quotes build; for an option, set model.curve."
         )
     linear = np.array([not isinstance(p.instrument, Option | SofrFuture) for p in book])
-    if any(by_quote[name][linear].any() for name in curve.contracts) and not any(
+    # In its last quarter, a future's convexity can be too small for a bootstrap to see it move.
+    convex = [name for name, contract in curve.contracts.items() if contract.end > curve.date + 91]
+    if any(by_quote[name][linear].any() for name in convex) and not any(
         gains[linear].any() for *_, gains in by_factor
     ):
         warn(

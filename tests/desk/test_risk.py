@@ -361,3 +361,14 @@ def test_a_swap_that_has_ended_is_worth_its_last_payment_until_that_is_made():
     assert result.dollars_per_bp == pytest.approx(-payment * BP / 360, rel=0.06)
     with pytest.raises(refused, match="made its last payment on 2024-03-19"):
         qs.risk(row | {"start": ["2023-03-15"], "maturity": ["2024-03-15"]}, built)
+
+
+def test_a_payment_that_is_too_near_to_feel_any_convexity_does_not_blame_the_model():
+    today = ql.Date(19, 3, 2024)
+    fixings = dict.fromkeys(CALENDAR.businessDayList(ql.Date(1, 3, 2023), today - 1), 0.053)
+    market = qs.Market(today, {"SR1H24": 94.68, "SR3M24": 94.8}, fixings=fixings)
+    row = {"instrument": ["2024-03-18"], "start": ["2023-03-18"], "notional": [1e8]}
+    row |= {"type": ["pay"], "rate_pct": [4.0]}
+    result = qs.risk(row, qs.build_curve(market, hull_white()))  # any warning fails the test
+    assert result.buckets["SR1H24"].dollars_per_bp < 0
+    assert [factor.total for factor in result.model] == pytest.approx([0] * 5, abs=0.001)
