@@ -13,8 +13,6 @@ from ..core.pricing import AdjustmentSource, source_of
 from ..engines.futures import FuturesEngine
 from ..errors import SofrSmileError, warn
 from ..instruments.contract import (
-    HIGHEST_PRICE,
-    LOWEST_PRICE,
     ByContract,
     ContractLike,
     SofrContract,
@@ -204,8 +202,7 @@ def _convexities(
         signal = Signal([signal.handle, *prices])
 
     def convexity(period: Period, price: float) -> float:
-        if not LOWEST_PRICE <= price <= HIGHEST_PRICE:  # only then is the message worth wording
-            check_price(price, f"The price of {period.name}")
+        check_price(price, f"The price of {period.name}")
         number = adjustment(period, now := today_serial()).number
         check_not_fixed(period, now)  # QuantLib would put an arbitrary number at its pillar
         return period.convexity_from_price(number, price)

@@ -14,14 +14,7 @@ from ..core.period import Period
 from ..core.pricing import AdjustmentSource, source_of
 from ..engines.futures import FuturesEngine
 from ..errors import SofrSmileError, warn
-from ..instruments.contract import (
-    HIGHEST_PRICE,
-    LOWEST_PRICE,
-    ByContract,
-    by_contract,
-    check_price,
-    period_of,
-)
+from ..instruments.contract import ByContract, by_contract, check_price, period_of
 from ..market.meetings import to_meetings
 from ..model.model import SmileHullWhite
 from ..model.parameters import Value
@@ -130,7 +123,7 @@ class _LiveSteps:
             )
         self._fitter = self._steps.fitter(live)
         self._places = {step.end: i for i, step in enumerate(self._fitter.steps)}
-        self._live = [(period.name, self._quotes[period].value) for period in live]
+        self._live = [(p.name, self._quotes[p].value, f"The price of {p.name}") for p in live]
         # A forward is linear in the futures rate, so its values at rates of 0 and 1 give it.
         numbers = [(period, self._adjustment(period, today_serial()).number) for period in live]
         self._at_par, at_one = (
@@ -141,15 +134,11 @@ class _LiveSteps:
 
     def _fit(self) -> None:
         prices = []
-        for name, value in self._live:
+        for _, value, what in self._live:
             try:
-                prices.append(price := value())
+                prices.append(check_price(value(), what))
             except RuntimeError:
-                raise SofrSmileError(
-                    f"The price of {name} is an empty quote. Set its value."
-                ) from None
-            if not LOWEST_PRICE <= price <= HIGHEST_PRICE:  # only then is the message worth wording
-                check_price(price, f"The price of {name}")
+                raise SofrSmileError(f"{what} is an empty quote. Set its value.") from None
         forwards = self._at_par + self._per_point * (100 - np.array(prices))
         self._prices, misfits = self._fitter.solve(forwards)
         bad = {self._live[i][0]: bp for i, bp in misfits.items()}
