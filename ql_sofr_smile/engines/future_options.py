@@ -51,7 +51,6 @@ class FutureOptionBook:
         self._discounts = discounts(curve, expiries[:, 0], self._name)
         annuities = 100 * self._discounts[:, None]
         self.strips = list(map(Strip, rates[0, :, None], rates[1].tolist(), expiries, annuities))
-        self.intrinsic_values = annuities[:, 0] * np.maximum(self.sides * (rates[0] - rates[1]), 0)
         self.horizon = float(self._times.max())
 
     def time_values(self, dynamics: Dynamics) -> Array:

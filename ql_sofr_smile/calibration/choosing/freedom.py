@@ -28,7 +28,7 @@ class Profile(NamedTuple):
     def of(cls, model: Dynamics) -> "Profile":
         """The mean reversion, level, strength and tilt, about once a quarter."""
         ends = time_grid(model, 0.0, max(12.0, model.breaks.max(initial=0)), 0.3)[1:]
-        i, sd = model.piece(ends), np.sqrt(model.sigma_rr(0, ends))
+        i, sd = model.piece(ends), np.sqrt(model.variance(ends))
         level = np.log(np.maximum(100 * model.sigma[i], 0.01))
         values = model.alpha[i], level, model.gamma[i] * sd, model.gamma[i] * model.y_star[i]
         return cls(ends, dict(zip(NAMES, values, strict=True)))
@@ -51,7 +51,7 @@ class Profile(NamedTuple):
         """The model again."""
         alpha, level, strength, tilt = (np.asarray(self.values[name]) for name in NAMES)
         plain = Dynamics(self.ends[:-1], alpha, np.exp(level) / 100, 0 * level, 0 * level)
-        gamma = strength / np.sqrt(plain.sigma_rr(0, self.ends))
+        gamma = strength / np.sqrt(plain.variance(self.ends))
         return replace(plain, gamma=gamma, y_star=tilt / np.where(gamma > 0, gamma, np.inf))
 
 

@@ -101,7 +101,8 @@ class ListedOptions(Basket):
     @cached_property
     def _market_values(self) -> Array:
         """Quoted prices less intrinsic value, with any shift in volatility."""
-        values = np.array([quote.mid for quote in self.quotes]) - self.book.intrinsic_values
+        rows = zip(self.quotes, self.book.strips, self.book.sides.tolist(), strict=True)
+        values = np.array([quote.mid - strip.intrinsic(side) for quote, strip, side in rows])
         for i, (strip, shift) in enumerate(zip(self.book.strips, self.shifts, strict=True)):
             if shift:
                 values[i] = strip.time_value((strip.implied(values[i]) or 0.01) + shift)
