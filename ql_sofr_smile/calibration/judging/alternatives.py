@@ -37,8 +37,9 @@ def each_kind_alone(fit: Fit, curves: Curves) -> dict[str, Fit]:
     selection, found = fit.plan.selection, {}
     sources = dict.fromkeys(item.basket.source for item in selection.sound)
     freedom = selection.request.freedom._replace(by_piece=False)
+    counted = {item.basket.source for item in fit.plan.with_role(*_COUNTED)}
     for source in sources:
-        if all(item.basket.source == source for item in fit.plan.with_role(*_COUNTED)):
+        if counted <= {source}:
             found[source] = fit
             continue
         with _left_out_if_it_fails(f"the {named((source,))} alone"):
