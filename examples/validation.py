@@ -220,9 +220,8 @@ def world(name):
     """A simulated market, and the true convexity of its quarterlies."""
     folder = REFERENCE / "worlds" / name
     files = {kind: folder / f"{kind}.csv" for kind in ("ois", "swaptions", "caps")}
-    return qs.read_market(**files), np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1)[
-        :, 1
-    ]
+    truth = np.loadtxt(folder / "truth.csv", delimiter=",", skiprows=1)[:, 1]
+    return qs.read_market(**files), truth
 
 
 def only(market, *kinds):
@@ -245,9 +244,8 @@ def strip(rows, date, field="convexity_bp"):
     return np.array([getattr(row, field) for row in ahead[:37]])
 
 
-def fitted_strip(market, **options):
-    model = qs.calibrate(market, **options).model
-    return strip(qs.convexity_table(model, date=market.date), market.date)
+def strip_of(fit):
+    return strip(qs.convexity_table(fit.model, date=fit.date), fit.date)
 
 
 def span(errors):
@@ -258,14 +256,14 @@ def world_row(name):
     """Each method's least and greatest error from two to nine years, in percent."""
     market, truth = world(name)
     cube = only(market, "cube")
-    strips = (
-        strip(qs.replicated_convexity(cube), market.date),
-        fitted_strip(cube),
-        fitted_strip(cube, at_the_money=True),
-        fitted_strip(cube, fit_to="options"),
-        fitted_strip(only(market, "matrix", "caps")),
-        fitted_strip(only(market, "caps")),
+    fits = (
+        qs.calibrate(cube),
+        qs.calibrate(cube, at_the_money=True),
+        qs.calibrate(cube, fit_to="options"),
+        qs.calibrate(only(market, "matrix", "caps")),
+        qs.calibrate(only(market, "caps")),
     )
+    strips = strip(qs.replicated_convexity(cube), market.date), *map(strip_of, fits)
     return [f"`{name}`", *(span(ours[8:] / truth[8:37] - 1) for ours in strips)]
 
 
@@ -320,9 +318,7 @@ class Trial(NamedTuple):
 def trials(market, truth=None):
     fits, is_real = fits_by_input(market), truth is None
     if is_real:
-        truth = strip(
-            qs.convexity_table(fits.pop("Whole cube").model, date=market.date), market.date
-        )
+        truth = strip_of(fits.pop("Whole cube"))
     for name, fit in fits.items():
         rows = fit.convexity_range()
         low, ours, high = (strip(rows, fit.date, f"{f}_bp") for f in ("low", "convexity", "high"))

@@ -115,8 +115,8 @@ def test_a_real_matrix_with_caps_or_their_shape_is_near_the_whole_cube(day):
 
 @pytest.mark.filterwarnings("ignore:The fit to the swaptions is poor")  # its mean reversion is held
 def test_a_shape_with_no_smile_lends_a_flat_one_and_the_result_does_not_jump():
-    market = matrix_and_caps("two-factor-slow")
-    bare = replace(market, option_quotes=[q for q in market.option_quotes if is_in_matrix(q)])
+    market = world("two-factor-slow")
+    bare = replace(market, option_quotes=matrix("two-factor-slow"))
     shapes = [qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01, smile=s) for s in (0, 0.1)]
     flat, faint = (
         qs.convexity_table(qs.calibrate(bare, shape=shape).model, date=market.date)["SR3H26"]
