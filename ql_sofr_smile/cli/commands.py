@@ -98,7 +98,7 @@ class Run:
             raise SofrSmileError(
                 "There are no positions. Give --positions FILE, or add positions.csv to the folder."
             )
-        book = read_positions(source, self.arguments.day_first)
+        book = read_positions(source, self.arguments.day_first, market.date)
         path = self.arguments.option_model
         option_model = None if path is None else SmileHullWhite.load(path)
         model, fit = self._recipe.model_for(market)

@@ -19,6 +19,8 @@ from .tables.cells import Cell, is_date, is_number, read_dates
 from .tables.sheet import Record, Sheet
 from .tables.table import InputTable
 
+_WIDEST_SWAP = 0.005  # swaps are quoted either way round, but never 50 bp wide
+
 
 def read_futures(sheet: Sheet, date: ql.Date, day_first: bool | None, product: str | None) -> None:
     """Keep each price under its contract's symbol."""
@@ -128,7 +130,7 @@ def _mid(
     sheet: Sheet, record: Record, name: str, read: Callable[[Cell], float], key: Cell
 ) -> tuple[float, Cell] | None:
     """The row's value, or the middle of its bid and ask. A row with neither is reported."""
-    cells = records.value_cells(sheet, record, name, lambda _, cell: read(cell), key.text)
+    cells = records.value_cells(sheet, record, name, lambda _, c: read(c), key.text, _WIDEST_SWAP)
     if name in cells:
         return read(cells[name]), cells[name]
     if name in record and record[name].text.lower() == "nan":  # a failed sum, not a missing quote
@@ -139,8 +141,7 @@ def _mid(
         sheet.skip(key, "no value")
         return None
     bid, ask = read(cells["bid"]), read(cells["ask"])
-    # Swaps are quoted either way round, but never 50 bp wide.
-    if bid > ask if name == "price" else abs(bid - ask) > 0.005:
+    if bid > ask if name == "price" else abs(bid - ask) > _WIDEST_SWAP:
         raise cells["bid"].error(
             f"{key.text} is crossed or too wide, at {cells['bid'].text} and {cells['ask'].text}. "
             "Correct it, or remove the row."

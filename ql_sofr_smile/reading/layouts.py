@@ -139,8 +139,8 @@ _CONTRACT = (
 _PRICE = f"{SETTLEMENT} price mid midprice pxmid close {LAST_TRADE} px"
 _YIELD = "yield yld midyield paryield swapyield"
 _SIDES = {
-    "bid": "bid pxbid bidprice bidrate bidyield",
-    "ask": "ask offer pxask askprice askrate askyield",
+    "bid": "bid pxbid bidpx bidprice bidrate bidyield",
+    "ask": "ask offer pxask askpx askprice askrate askyield",
 }
 _DATE = "bizdt tradedate businessdate asof asofdate valuationdate date"
 _LISTING = {"month": "mmy contractmonth month", "year": "year", "class": "sectyp", "date": _DATE}
@@ -234,7 +234,7 @@ SWAPTIONS = Layout(
     "swaptions",
     {
         "expiry": f"{_EXPIRY} optiontenor option",
-        "tenor": f"{_TENOR_NAMES} swap swapterm underlying",
+        "tenor": f"{_TENOR_NAMES} swap swapterm swaplength swapmaturity underlying tail",
         "offset": "strikeoffset offset strikespread spread relativestrike moneyness",
         "strike": _STRIKE,
         **_SMILE,

@@ -88,7 +88,7 @@ def read_convexities(sheet: Sheet, date: ql.Date, product: str | None) -> None:
     """Keep each quoted convexity, of a single contract or of a pack."""
     read, product = units.convexities(sheet), symbols.to_product(product, sheet)
     weight = units.weights(sheet)
-    symbols.check_not_generic(sheet, "contract")
+    symbols.check_not_generic(sheet, "contract", date)
     for record in sheet.records:
         key = record["contract"]
         if not given(record, "convexity"):

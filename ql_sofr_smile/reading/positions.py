@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import QuantLib as ql
 
-from ..core.dates import period
+from ..core.dates import period, today
 from ..core.fixings import check_rate
 from ..errors import SofrSmileError
 from ..instruments.contract import SofrContract
@@ -60,8 +60,10 @@ class PositionRow(NamedTuple):
     cell: Cell
 
 
-def read_positions(source: Any, day_first: bool | None = None) -> list[PositionRow]:
-    """Futures, listed options and OIS."""
+def read_positions(
+    source: Any, day_first: bool | None = None, date: ql.Date | None = None
+) -> list[PositionRow]:
+    """Futures, listed options and OIS, as held on `date`: by default the evaluation date."""
     sheet = read_table(source, layouts.POSITIONS).sheet()
     if len({cell.text for cell in sheet.cells("date")}) > 1:
         raise sheet.cells("date")[0].error(
@@ -69,7 +71,7 @@ def read_positions(source: Any, day_first: bool | None = None) -> list[PositionR
         )
     if not sheet.records:
         raise SofrSmileError(f"{sheet.name} holds no positions. Add a row under its header.")
-    reader, rows = _PositionReader(sheet, day_first), []
+    reader, rows = _PositionReader(sheet, day_first, date or today()), []
     for record in sheet.records:
         with record["instrument"].blamed():
             rows.append(reader.row(record))
@@ -80,8 +82,8 @@ def read_positions(source: Any, day_first: bool | None = None) -> list[PositionR
 class _PositionReader:
     """What the whole table settles for each row: the order of dates, units and the decimal mark."""
 
-    def __init__(self, sheet: Sheet, day_first: bool | None) -> None:
-        self._sheet = sheet
+    def __init__(self, sheet: Sheet, day_first: bool | None, date: ql.Date) -> None:
+        self._sheet, self._today = sheet, date
         dated = [cell for cell in sheet.cells("instrument", "maturity") if is_date(cell.text)]
         for record in sheet.records:
             if "start" in record and re.fullmatch(SPOT, record["start"].text, re.I):
@@ -95,7 +97,9 @@ class _PositionReader:
         for cell in sheet.cells("expiry", "maturity"):
             if cell in self._dates:
                 sheet.add_date("end", cell)
-        symbols.check_not_generic(sheet, "instrument")
+        for cell in sheet.cells("start"):
+            sheet.add_date("first day", cell)
+        symbols.check_not_generic(sheet, "instrument", date)
 
     def row(self, record: Record) -> PositionRow:
         key = record["instrument"]
@@ -109,7 +113,8 @@ class _PositionReader:
         is_swap = (
             layouts.is_tenor(key.text) or key in self._dates or key.text.lower() in _SWAP_NAMES
         )
-        if is_swap or (said & {*_SWAP_SIDES} and not layouts.is_symbol(key.text)):
+        has_swap_terms = said & {*_SWAP_SIDES} or given(record, "rate")
+        if is_swap or (has_swap_terms and not layouts.is_symbol(key.text)):
             swap, size = self._swap(record, said), "notional"
             quantity = self._size(record, size if given(record, size) else "quantity", True)
             return PositionRow(swap, quantity, name, None, key)
@@ -127,10 +132,12 @@ class _PositionReader:
 
     def _price(self, record: Record, terms: FutureTerms | FutureOptionTerms) -> float | None:
         cell = optional(record, "price", blanks="")
-        if isinstance(terms, FutureOptionTerms):
-            return cell and units.points(self._sheet, "price", cell)
+        is_option = isinstance(terms, FutureOptionTerms)
         if not cell and "price" in record and self._sheet.kind == "frame":  # NaN is pandas' blank
-            self._sheet.skip(record["instrument"], "no trade price, so its value is taken as 0")
+            value = "its whole premium" if is_option else "0"
+            self._sheet.skip(record["instrument"], f"no trade price, so its value is {value}")
+        if is_option:
+            return cell and units.points(self._sheet, "price", cell)
         return cell and symbols.check_not_globex(cell.number(), "price")
 
     def _size(self, record: Record, name: str, has_side: bool) -> float:
@@ -161,17 +168,23 @@ class _PositionReader:
         return FutureTerms(key.text)
 
     def _check_dates(self, record: Record, terms: FutureTerms | FutureOptionTerms) -> None:
-        """Refuse an expiry or a maturity that is not the contract's."""
-        key = record["instrument"]
-        for _, cell in self._sheet.dates.get(key.line, ()):
-            day = self._dates[cell] - 365  # early enough to settle a year of one digit
-            if isinstance(terms, FutureTerms):
-                row_dates.check_listed(self._sheet, key, day, SofrContract.parse(key.text, day))
-            elif cell != record.get("expiry"):  # which is an option's own
-                _, listed, future = option_terms(terms.code, day.serialNumber())
-                row_dates.check_listed(self._sheet, key, day, future, terms.expiry or listed)
+        """Refuse an expiry, a maturity or a start to come that is not the contract's."""
+        key, date = record["instrument"], self._today
+        if key.line not in self._sheet.dates:
+            return
+        if isinstance(terms, FutureTerms):
+            row_dates.check_listed(self._sheet, key, date, SofrContract.parse(key.text, date))
+        else:
+            _, listed, future = option_terms(terms.code, date.serialNumber())
+            row_dates.check_listed(self._sheet, key, date, future, terms.expiry or listed)
 
     def _swap(self, record: Record, said: set[str]) -> SwapTerms:
+        ends = [
+            self._dates.get(record[name])
+            or records.tenor(record[name], records.stated_tenor_unit(self._sheet, name))
+            for name in ("maturity", "instrument")
+            if given(record, name) and record[name].text.lower() not in _SWAP_NAMES
+        ]
         sides = {_SWAP_SIDES.get(word) for word in said - _SWAP_NAMES}
         if sides not in ({1}, {-1}) or not given(record, "rate") or given(record, "price"):
             raise SofrSmileError(
@@ -180,12 +193,8 @@ class _PositionReader:
             )
         rate = self._rate(record["rate"])
         check_rate(rate, "the swap's fixed rate")
-        ends = [
-            self._dates.get(record[name])
-            or records.tenor(record[name], records.stated_tenor_unit(self._sheet, name))
-            for name in ("maturity", "instrument")
-            if given(record, name) and record[name].text.lower() not in _SWAP_NAMES
-        ]
+        if rate == 0:  # which pandas passes on from a workbook that was never calculated
+            self._sheet.skip(record["instrument"], "its fixed rate of 0 is used, but may be a gap")
         start = self._date(record, "start") if optional(record, "start") else None
         traded = self._date(record, "traded") if start or optional(record, "traded") else None
         dates = [end for end in ends if isinstance(end, ql.Date)]

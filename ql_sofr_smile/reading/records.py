@@ -37,26 +37,35 @@ def from_exchange(sheet: Sheet) -> bool:
 
 
 def value_cells(
-    sheet: Sheet, record: Record, name: str, read: Callable[[str, Cell], float], label: str
+    sheet: Sheet,
+    record: Record,
+    name: str,
+    read: Callable[[str, Cell], float],
+    label: str,
+    widest: float = math.inf,
 ) -> Record:
     """The row's price or rate, bid and ask, less a value that the two sides outrank.
 
     They outrank a last trade or a close, which may be stale, and any value outside them but a
     settlement. One side alone outranks nothing, but a value beyond it is noted too, under `label`.
+    A screen shows 0 for a side with no order, so 0 counts only within `widest` of the other side.
     """
     cells = {field: record[field] for field in (name, "bid", "ask") if given(record, field)}
+    numbers = {field for field, cell in cells.items() if is_number(cell.text.rstrip("s"))}
+    sides = {side: read(side, cells[side]) for side in ("bid", "ask") if side in numbers}
+    if not 0 < max(map(abs, sides.values()), default=0) <= widest:
+        cells = {field: cell for field, cell in cells.items() if sides.get(field) != 0}
     heading = re.sub("calls?|puts?", "", name_of(sheet.headings.get(name, "")))
     if len(cells) == 3 and heading in LAST_TRADE.split():
         del cells[name]
-    if name not in cells or not all(is_number(cell.text.rstrip("s")) for cell in cells.values()):
+    if name not in cells or cells.keys() - numbers:
         return cells
-    bid, ask = (read(side, cells[side]) if side in cells else 0 for side in ("bid", "ask"))
-    # A side of 0 is no side, and swaps are quoted either way round.
-    low, high = sorted([bid or -math.inf, ask or math.inf])
+    bid, ask = sides.get("bid"), sides.get("ask")
+    low, high = sorted([bid or -math.inf, ask or math.inf])  # swaps are quoted either way round
     if (bid and ask and heading == "close") or not low <= read(name, cells[name]) <= high:
         said = f"the {heading or name}, {cells[name].text},"
-        sides = " and ".join(cells[s].text if s in cells else "none" for s in ("bid", "ask"))
-        spread = f"the bid and ask, {sides}"
+        shown = " and ".join(record[s].text if s in sides else "none" for s in ("bid", "ask"))
+        spread = f"the bid and ask, {shown}"
         if bid and ask and heading not in SETTLEMENT.split():
             sheet.skip(cells.pop(name), f"{said} gives way to the middle of {spread}", label)
         else:

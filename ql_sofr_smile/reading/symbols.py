@@ -121,11 +121,11 @@ def _starting(
     )
 
 
-def check_not_generic(sheet: Sheet, key: str, today: ql.Date | None = None) -> None:
+def check_not_generic(sheet: Sheet, key: str, today: ql.Date) -> None:
     """Refuse SR3M1, SR3M2 and so on, where nothing shows that they are Junes a year apart.
 
     Another month of the product shows it, or a run from year 9 to year 0, or the rows' own dates.
-    Given `today`, an M1 that stands alone is doubted too, unless a year that ends in 1 is at hand.
+    An M1 or an M2 that stands alone is doubted too, if as a June it would be in the next decade.
     """
     dated = {line for line, dates in sheet.dates.items() if {*dict(dates)} & {"start", "end"}}
     by_root: dict[str, dict[str, Cell]] = defaultdict(dict)
@@ -134,7 +134,7 @@ def check_not_generic(sheet: Sheet, key: str, today: ql.Date | None = None) -> N
             by_root[match[1].upper()][match[2].upper()] = cell
     for found in by_root.values():
         months, years = map(set, zip(*found, strict=True))
-        is_far = today and today.year() % 10 > 1 and years == {"1"}
+        is_far = today.year() % 10 > int(max(years))
         are_years = len(months) > 1 or ({"9", "0"} <= years and len(years) < 10)
         for cell in (cell for code, cell in found.items() if GENERIC.match(code)):
             if (len(years) > 1 or is_far) and not are_years:

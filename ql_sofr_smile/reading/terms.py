@@ -83,7 +83,9 @@ _WEIGHT = _field("weight", r"weight|\bwgt\b")
 _STRIKE = r"^(?!atm).*(strike|offset|moneyness|spread|exercise)"
 _SMILE = (_field("shift", "shift|displace"), _WEIGHT, *_any_quote("bps?|decimal"), *_FROM_SPOT)
 _SIDES = "buy|sell|bought|sold|long|short|pay|payer|receive|receiver"
-_PAR = _telling("^zero( rates?)?$|^discount", "Give par swap rates.")
+_PAR = _telling("^zero( rates?)?$|^discount", "Give par swap rates.")._replace(
+    title=r"^(?!.*\bpar\b).*\b(zero\W?(curve|rate|coupon|yield)|forward rates)"
+)
 _FLAT = _telling("^(cap|floor|option)let", "Give flat volatilities of whole caps.")
 _OFTEN = _telling("^(quarterly|monthly)$", "The swaps must pay annually.")
 _EUROPEAN = _telling("^(bermudan|american)", "Give European swaptions.")

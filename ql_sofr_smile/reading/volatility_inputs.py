@@ -13,8 +13,9 @@ from ..market.quotes import CapQuote, Quote, SwaptionQuote
 from . import records, row_dates, units
 from .layouts import from_the_money, is_tenor
 from .records import given
-from .tables.causes import SPREADS, TRANSPOSED, other_unit
+from .tables.causes import SPREADS, SWAP_WORDS, TRANSPOSED, other_unit
 from .tables.cells import Cell, is_number, without_dates
+from .tables.header import words
 from .tables.sheet import Record, Sheet
 
 _RELATIVE_CAPS = (
@@ -24,6 +25,7 @@ _RELATIVE_SWAPTIONS = "the strikes look like distances from the money. Head them
 _EXPIRIES_ACROSS = re.compile(
     r"^ *(option )?expir\w*$|expir\w* (\w+ )?(across|in columns)|columns?\W+(\w+ ){0,2}expir", re.I
 )
+_SWAP_THEN_EXPIRY = re.compile(rf"\b({SWAP_WORDS})\b.*\b(exp|option)")  # a corner names rows first
 _UNDER_A_YEAR = re.compile(r"\d+[DW]|(\d|10|11)M")
 _OFF_THE_MONEY = re.compile(
     r"(minus|plus|neg|pos|down|up|strike\W*|offset\W*|atmf? ?[-+])[ _]?[1-9]\d{0,2}(?!\d)"
@@ -141,8 +143,8 @@ def _unfold_grid(sheet: Sheet, swaptions: bool) -> None:
     if swaptions and "tenor" not in sheet.headings:
         if not all(is_tenor(top.text) for top in tops):
             raise tops[0].error("a swaption grid by strike needs a column headed tenor. Add one.")
-        is_titled = any(map(_EXPIRIES_ACROSS.search, sheet.titles))
-        if is_titled or re.search(r"(?i)(tenor|term|swap).*(exp|option)", " ".join(sheet.corner)):
+        corner = " ".join(words(" ".join(sheet.corner)))
+        if _SWAP_THEN_EXPIRY.search(corner) or any(map(_EXPIRIES_ACROSS.search, sheet.titles)):
             raise tops[0].error(TRANSPOSED)
     elif not swaptions:
         texts = [top.text.lower() for top in tops]

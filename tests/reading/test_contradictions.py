@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import ql_sofr_smile as qs
+from ql_sofr_smile.core.dates import to_date
 from ql_sofr_smile.reading.positions import read_positions
 from ql_sofr_smile.reading.tables import table
 from tests.support import doubted, refused
@@ -20,7 +21,7 @@ def read(write):
     def read(what, text, date=DATE):
         source = write("in.csv", text) if isinstance(text, str) else text
         if what == "positions":
-            return read_positions(source)
+            return read_positions(source, date=to_date(date))
         return qs.read_market(date=date, **{"ois": {"1Y": 0.04}, what: source})
 
     return read
@@ -65,6 +66,43 @@ def test_which_price_stands_beside_a_bid_and_an_ask(read):
         assert price("settle", "96.49,96.51,96.38") == 96.38
 
 
+@pytest.mark.parametrize(
+    ("what", "text", "last"),
+    [
+        ("ois", "tenor,bid,ask,last / 2Y,0,0,3.6", 0.036),
+        ("ois", "tenor,bid,ask,last / 2Y,0,3.61,3.6", 0.036),
+        ("futures", "contract,bid,ask,last / SR3Z30,0,0,96.1", 96.1),
+        ("futures", "contract,bid,ask,last / SR3Z30,0,96.39,96.38", 96.38),
+        ("options", OPTION + ",bid,ask,last / SR3H26,C,96,0,0,0.25", 0.25),
+    ],
+)
+def test_a_side_of_zero_is_no_order_and_leaves_the_last_trade(read, what, text, last):
+    assert value(read(what, text)) == pytest.approx(last)
+
+
+def test_a_side_of_zero_counts_only_beside_a_small_one(read):
+    with pytest.warns(doubted, match="2Y: no value"):
+        market = read("ois", "tenor,bid_pct,ask_pct / 1Y,0,0.02 / 2Y,0,0 / 5Y,0.3,0.32")
+    assert market.ois == {"1Y": 0.0001, "5Y": 0.0031}
+    option = read("options", OPTION + ",bid,ask,last / SR3H26,C,99,0,0.01,0.05").option_quotes[0]
+    assert (option.price, option.bid, option.ask) == (None, 0, 0.01)
+
+
+def test_a_bid_and_an_ask_that_are_not_read_are_named(read):
+    with pytest.warns(doubted, match="gives way"):
+        assert value(read("futures", "contract,Bid Px,Ask Px,close / SR3Z25,96.4,96.6,96")) == 96.5
+    with pytest.warns(doubted, match="columns 'bid1', 'ask1': not used"):
+        read("futures", "contract,bid1,ask1,close / SR3Z25,96.495,96.505,96.38")
+    with pytest.warns(doubted, match="columns 'bid', 'ask': not used"):
+        read("caps", "tenor,bid,ask,normal_vol_bp / 2Y,99,101,120")
+    assert value(read("futures", "contract,bid,ask,bid size / SR3Z25,96.4,96.6,10")) == 96.5
+
+
+def test_an_expiry_that_cannot_be_checked_is_named(read):
+    with pytest.warns(doubted, match="column 'expiry': not used"):
+        read("futures", "contract,price,expiry / SR3Z25,96.1,Sep-25")
+
+
 ENDS = "expiry", "Expiration Date", "end", "maturity", "MatDt", "Last Trade", "LAST_TRADEABLE_DT"
 
 
@@ -102,6 +140,8 @@ def test_a_future_named_by_its_last_month_is_refused(read, what, text, heading):
         ("swaptions", "expiry,tenor,nvol,expiry_date / 1Y,5Y,90,{}", "2026-08-12", "2027-08-12"),
         ("swaptions", "expiry,tenor,nvol,end / 1Y,5Y,90,{}", "2031-08-14", "2030-08-14"),
         ("positions", "contract,lots,expiry / SR3Z5,10,{}", "2026-03-17", "2025-12-16"),
+        ("positions", "contract,lots,start / SR3Z27,10,{}", "2027-12-15", "2027-09-15"),
+        ("positions", "contract,lots,effective / SR3Z27,10,{}", "2025-06-18", "2027-09-15"),
         ("positions", "contract,lots,maturity / SR3Z25,10,{}", "2026-03-18", "2025-12-17"),
         ("positions", OPTION + ",lots,maturity / SR3Z5,C,96,1,{}", "2025-12-12", "2025-10-10"),
         ("positions", f"instrument,maturity,{SWAP} / 5Y,{{}},1m,4,pay", "60M", "10Y"),
@@ -128,6 +168,8 @@ def test_a_date_or_a_month_must_agree_with_the_rest_of_its_row(read, what, text,
         ("futures", f"date,SR3M1,SR3M2 / {DATE},95.7,95.9"),
         ("convexities", "contract,convexity_bp / SR3M1,0 / SR3M2,0.1"),
         ("positions", "contract,lots / SR3M1,10 / SR3M2,-10"),
+        ("positions", "contract,lots / SR3M1,10"),
+        ("futures", "contract,price / SR3M2,95.7"),
     ],
 )
 def test_generic_tickers_are_not_read_as_junes(read, what, text):
@@ -175,12 +217,23 @@ def test_only_a_running_contract_may_and_only_if_it_is_plain_which(read):
         "Normal vols / Expiry,1M,3M,1Y / 3M,70,80,90 / 5Y,90,91,92",
         "Normal vols / Tenor,1Y,2Y / 1Y,70,80 / 5Y,90,91",
         "Normal vols / ,Option expiry / ,1Y,2Y / 1Y,70,80 / 5Y,90,91",
+        *(
+            f"Normal vols / {corner},1Y,2Y / 1Y,70,80 / 5Y,90,91"
+            for corner in (r"Maturity\Expiry", "Underlying/Expiry", "Tail", "Swap length", "Swap")
+        ),
+        pd.DataFrame({"1Y": [70], "2Y": [80]}, ["5Y"]).rename_axis(index="nvol", columns="expiry"),
         pd.DataFrame({"3M": [70], "1Y": [80]}, pd.Index(["5Y"], name="normal_vol_bp")),
     ],
 )
 def test_a_matrix_with_its_expiries_across_the_top_is_refused(read, text):
     with pytest.raises(refused, match="expiries seem to run across the top"):
         read("swaptions", text)
+
+
+@pytest.mark.parametrize("corner", [r"Expiry\Tail", "Maturity/Tenor", "Swaption expiry"])
+def test_a_corner_that_names_the_expiries_first_is_read(read, corner):
+    quotes = read("swaptions", f"Normal vols / {corner},1Y,2Y / 5Y,70,80").option_quotes
+    assert [(quote.expiry, quote.tenor) for quote in quotes] == [("5Y", "1Y"), ("5Y", "2Y")]
 
 
 def test_short_swaps_are_read_beside_short_expiries_or_under_their_own_heading(read):
@@ -240,6 +293,8 @@ def test_a_trade_price_of_nan_in_python(read):
         read("positions", columns)
     with pytest.warns(doubted, match="SR3Z25: no trade price"):  # to pandas it is a blank
         assert read("positions", pd.DataFrame(columns))[0].price is None
+    with pytest.warns(doubted, match="SR3Z25: no trade price, so its value is its whole premium"):
+        read("positions", pd.DataFrame(columns | {"type": ["C"], "strike": [96]}))
     with pytest.raises(refused, match="trade price of SR3Z25 is nan"):
         qs.Position(qs.SofrFuture("SR3Z25"), 10, price=math.nan)
     assert read("positions", f"tenor,{SWAP},price / 5Y,1m,4,pay,n/a")[0].price is None
@@ -250,6 +305,8 @@ def test_a_trade_price_of_nan_in_python(read):
     [
         ("positions", "notional,rate_pct,maturity,side / 10m,4.0,5,payer"),
         ("positions", "instrument,notional,rate_pct,maturity,side / OIS,10m,4.0,5,payer"),
+        ("positions", "notional,rate_pct,maturity,side / 10m,4.0,5,P"),
+        ("positions", "notional,rate_pct,maturity / 10m,4.0,5"),
         ("ois", "tenor,rate_pct / 5,4"),
         ("caps", "tenor,normal_vol_bp / 5,90"),
         ("swaptions", "expiry,tenor,normal_vol_bp / 5,1Y,90"),
@@ -277,5 +334,18 @@ def test_blank_rows_count_towards_no_limit(read, monkeypatch):
 def test_a_curve_headed_yield_is_read_unless_it_is_the_treasurys(read):
     for text in ("Tenor,Yield / 5Y,4", "Tenor,Bid Yield,Ask Yield / 5Y,3.99,4.01"):
         assert read("ois", text).ois == {"5Y": 0.04}
-    with pytest.raises(refused, match="stands for Treasuries"):
-        read("ois", "US Treasury yields / Tenor,Yield / 5Y,4")
+    for title in ("US Treasury yields", "US Treasury"):
+        with pytest.raises(refused, match="stands for Treasuries"):
+            read("ois", f"{title} / Tenor,Yield / 5Y,4")
+
+
+def test_a_curve_that_is_said_to_hold_zero_rates_is_not_read_as_par(read):
+    for title in ("Zero curve", "SOFR zero-coupon yields", "SOFR zero rates"):
+        with pytest.raises(refused, match="Give par swap rates"):
+            read("ois", f"{title} / Tenor,Yield / 2Y,3.7")
+    assert read("ois", "Par and zero rates / tenor,par_rate / 2Y,3.7").ois == {"2Y": 0.037}
+
+
+def test_a_fixed_rate_of_zero_is_named(read):
+    with pytest.warns(doubted, match="5Y: its fixed rate of 0 is used"):
+        assert read("positions", f"tenor,{SWAP} / 5Y,1m,0,pay / 7Y,1m,4,pay")[0].terms.rate == 0

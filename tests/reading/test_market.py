@@ -235,7 +235,7 @@ def test_day_first_settles_an_ambiguous_file(read):
         ("futures", "contract,price,,ticker,last\nSR3H5,95.8,,SR1G5,95.7", "second table"),
         ("futures", "contract,bid,ask\nSR3H5,95.8,94.8", "crossed"),
         ("futures", "contract,price\nSR3U4,95.8", "line 2, cell 1: SR3U24 expired"),
-        ("ois", "tenor,bid,ask\n1Y,5.07,0", "too wide"),
+        ("ois", "tenor,bid,ask\n1Y,5.07,4.07", "too wide"),
         (
             "futures",
             "date,contract,price\n2025-01-14,SR3H5,95\n,SR3M5,95\n2025-01-15,SR3H5,96",

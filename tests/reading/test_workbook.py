@@ -180,3 +180,11 @@ def test_an_unsaved_formula_is_named_as_the_cause_in_a_column_that_is_only_check
     path = save(ois=[["tenor", "rate_pct", "spread"], ["5Y", 4.25, "=D2"]])
     with pytest.raises(refused, match="cell 3: the spread is a formula with no saved value"):
         qs.read_market(date=DATE, ois=path)
+
+
+def test_a_zero_is_no_value_in_a_workbook_that_was_saved_without_calculating(save):
+    rows = [["tenor", "rate_pct"], ["2Y", "=4.3"], ["5Y", "=4+0.25"]]
+    manual = NO_FLAG[0], ' calcMode="manual" calcOnSave="0"'
+    path = rewritten(save(book=rows), stored(4.3, "4.3"), stored(0), manual)
+    with pytest.raises(refused, match="line 3, cell 2: the rate is a formula with no saved"):
+        qs.read_market(date=DATE, ois=path)

@@ -10,7 +10,8 @@ _OTHER_MARKETS = {
     "Eurodollars, which were on Libor": rf"(?:ED|GE){_CONTRACT}|eurodollars?",
     "Libor": r"US(?:SWAP|SW|SA|CV|SV)\d+[A-K]?|US00\d\d[WM]|(?:USD)?libor\w*",
     "Term SOFR or an average": r"term\W*sofr|sofr\W*cme\W*term|TSFR\d+M|SOFR\d+DAYAVG",
-    "Treasuries": r"treasury (?:par )?(?:yields?|curve)|treasuries|UST|USGG\d+\w*",
+    "Treasuries": r"treasury (?:par )?(?:yield|rate|curve)s?|U\.?S\.? treasury|treasuries|UST"
+    r"|USGG\d+\w*",
     "another index or currency": rf"(?:ER|SFI){_CONTRACT}|(?:EESWE|EUSA|BPSWS)\d+[A-KZ]?|euribor\w*"
     r"|estr|€str|eonia|sonia|saron|tonar?|corra|bsby|EUR|GBP|JPY|CHF|CAD|AUD|[€£¥]",
 }
@@ -19,6 +20,7 @@ TRANSPOSED = (
     "The expiries seem to run across the top. Put them down the side, or list the quotes under the "
     "headings expiry and tenor."
 )
+SWAP_WORDS = "tenors?|terms?|swaps?|tails?|underlying|maturity|length"
 SPREADS = "Add the at-the-money volatility to each wing that is a spread over it."
 _OTHER_UNITS = {
     r"(vols?|volatility) spreads?|spreads? (over|to|vs) (the )?(atm|at the money) vol\w*": SPREADS,

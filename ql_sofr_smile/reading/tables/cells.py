@@ -104,6 +104,10 @@ def clean(text: str) -> str:
     return (guarded[1] or guarded[2] or "").strip() if guarded else text
 
 
+class CellError(SofrSmileError):
+    """An error that already points to its cell."""
+
+
 class Cell(NamedTuple):
     """A cell's text, and where it stands."""
 
@@ -129,7 +133,7 @@ class Cell(NamedTuple):
 
     def error(self, problem: str) -> SofrSmileError:
         """An error that points here."""
-        return SofrSmileError(f"{self.place}: {problem}")
+        return CellError(f"{self.place}: {problem}")
 
     def check_saved(self, what: str) -> None:
         """Refuse a workbook's formula that was never worked out."""
@@ -145,9 +149,9 @@ class Cell(NamedTuple):
         """Point any error of the library's inside the block here."""
         try:
             yield
+        except CellError:
+            raise
         except SofrSmileError as error:
-            if str(error).startswith(self.source):
-                raise
             raise self.error(str(error)) from None
 
     def measure(self) -> tuple[Decimal, str]:

@@ -108,7 +108,9 @@ def _python(source: Any, what: str) -> list[Page]:
         names = ["" if name == "index" else name for name in names]
         rows = list(_without_nan(frame).itertuples(index=False))
         unnamed = all(isinstance(name, int) or not name for name in names)
-        return [page("series", rows) if unnamed else page("frame", [names, *rows])]
+        across = str(source.columns.name)  # a pivot's name for its columns serves as a title
+        titles = [[f"{across} across"]] if "expir" in across.lower() else []
+        return [page("series", rows) if unnamed else page("frame", [*titles, names, *rows])]
     if hasattr(source, "notna"):
         return [page("series", _without_nan(source).items(), source.name)]
     if isinstance(source, Mapping):

@@ -11,7 +11,7 @@ from typing import Any
 
 from ...core.rows import LeftOut
 from ...errors import SofrSmileError
-from .causes import TRANSPOSED, other_market, other_unit
+from .causes import SWAP_WORDS, TRANSPOSED, other_market, other_unit
 from .cells import (
     UNSAVED,
     Cell,
@@ -30,6 +30,7 @@ from .source import pages
 
 MAX_ROWS = 50_000
 _HEADER_WITHIN = 100
+_SWAPS_DOWN = re.compile(rf"({SWAP_WORDS})\W+\d+[wmy]\W+\d+[wmy]\b", re.I)
 # A page, with its header, each field's heading, the titles above, and the lines below.
 _Found = tuple[Page, Header, dict[str, str], list[str], Iterable[Line]]
 
@@ -86,7 +87,7 @@ class InputTable:
         collect(sheet, self.layout, lines, header)
         used = sheet.cells(*header.fields) if page.unverified else []
         if stale := [cell for cell in used if (cell.line, cell.column) in page.unverified]:
-            reason = "their saved values are read, though the workbook asks to be recalculated"
+            reason = "their saved values are read, though the workbook awaits recalculation"
             sheet.skip(stale[0], reason, "formulas")
         return sheet
 
@@ -126,7 +127,7 @@ def read_table(source: Any, layout: Layout) -> InputTable:
 def _not_found(source: Any, tried: Sequence[Page], layout: Layout) -> SofrSmileError:
     top = " ".join(" ".join(cells) for r in tried for _, cells in islice(r.lines(), 8))
     cause = other_market(top) or other_unit(top)
-    if layout.what == "swaptions" and re.search(r"(?i)(tenor|term)\W+\d+[wmy]\W+\d+[wmy]\b", top):
+    if layout.what == "swaptions" and _SWAPS_DOWN.search(top):
         cause = TRANSPOSED
     if UNSAVED in top:
         cause = "It has formulas with no saved value, so first recalculate it and save it."

@@ -22,7 +22,7 @@ _WORDS = (
     "type zero discount cvx adj atmstrike mat exch trd opening limit d fixing undly sec typ mmy "
     "bank bus st th percentile billions target from to intra standard deviation average sofr "
     "revision indicator yn footnote start end maturity effective forwardstart currency ccy crncy "
-    "index frequency freq count spread spr val final cusip des est expiry"
+    "index frequency freq count spread spr val final cusip des est"
 )
 _HARMLESS = re.compile(rf"(\d|{_WORDS.replace(' ', '|')})+")
 # Columns of names, in which any word may stand: a trader can be called Sonia.
@@ -71,15 +71,18 @@ def _is_sound(term: RowTerm, cell: Cell, record: dict[str, Cell]) -> bool:
     return repeats or bool(re.fullmatch(term.sound, cell.text, re.I))
 
 
-def named(layout: Layout, source: str, headings: Sequence[str]) -> list[LeftOut]:
+def named(layout: Layout, source: str, headings: Sequence[str], has_bid: bool) -> list[LeftOut]:
     """One entry for all of a table's unused columns that a user may have meant to count."""
-    shown = [
-        repr(heading)
-        for heading, name in ((heading, name_of(heading)) for heading in headings)
-        if not (layout.is_download and _HARMLESS.fullmatch(name))
-        and name not in layout.harmless.split()
-        and not {"note", "notes"} & {*words(heading)}
-    ]
+
+    def is_harmless(heading: str) -> bool:
+        name = name_of(heading)
+        if name in layout.harmless.split() or {"note", "notes"} & {*words(heading)}:
+            return True
+        # Unless a bid and an ask are being read, such a column may hold the live quote.
+        is_side = not has_bid and re.search("bid|ask", name) and "spread" not in name
+        return layout.is_download and not is_side and bool(_HARMLESS.fullmatch(name))
+
+    shown = [repr(heading) for heading in headings if not is_harmless(heading)]
     market = other_market(" ".join(shown))
     reason = f"not used{f', since {market[:-1]}' if market else ''} ({source})"
     return [LeftOut(f"column{'s' * (len(shown) > 1)} {', '.join(shown)}", reason)] if shown else []

@@ -13,6 +13,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -24,6 +25,8 @@ _MERGED = re.compile(rb'<(?:\w+:)?mergeCell [^>]*ref="([A-Z\d:]+)"')
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 # What a program stores for a formula that it cannot work out. Formatted as a date, 0 is midnight.
 _PLACEHOLDERS = None, 0, "0", "", datetime.time()
+# A workbook with one of these settings asks to be recalculated, or was saved without that.
+_STALE = {*product(["fullCalcOnLoad"], ["1", "true"]), *product(["calcOnSave"], ["0", "false"])}
 
 _Places = set[tuple[int, int]]  # each a cell's line and column
 
@@ -67,7 +70,7 @@ def worksheets(path: Path, data: bytes, check_size: Callable[[int], None]) -> li
         book, links = ElementTree.fromstring(archive.read(part)), _links(archive, part)
         entries = book.iterfind(".//{*}sheet")
         ids = {e.get("name"): v for e in entries for key, v in e.items() if key.endswith("}id")}
-        is_stale = any(e.get("fullCalcOnLoad") in ("1", "true") for e in book.iterfind("{*}calcPr"))
+        is_stale = any(_STALE & {*e.items()} for e in book.iterfind("{*}calcPr"))
         return [page(sheet, set()) for sheet in load(data_only=True).worksheets]
 
 
@@ -100,8 +103,8 @@ def _rows(sheet: Any) -> Iterator[Any]:
 def _unsaved(sheet: Any, formulas: _Places, is_stale: bool, has_calc_chain: bool) -> _Places:
     """The formulas that were never worked out.
 
-    A stored 0 counts as a result only if the workbook does not ask to be recalculated, and shows
-    that it has been: by Excel's record of the calculation, or by a formula with another value.
+    A stored 0 counts as a result only if the workbook is not stale, and shows that it has been
+    calculated: by Excel's record of the calculation, or by a formula with another value.
     """
     rows = enumerate(_rows(sheet), 1) if formulas else ()
     cells = {(n, i): cell for n, row in rows for i, cell in enumerate(row) if (n, i) in formulas}
