@@ -134,12 +134,23 @@ def run_days(
     days, failed = [], list(getattr(markets, "failed", ()))
     for done, outcome in enumerate(_mapped(work, ordered, min(jobs, len(ordered), _MOST_JOBS)), 1):
         if isinstance(outcome, Day):
-            days.append(outcome)
+            days.append(_with_change_of_sources(outcome, days[-1]) if days else outcome)
         else:
             failed.append(outcome)
         if progress:
             progress(done / len(ordered))
     return History(tuple(days), Rows(sorted(failed, key=lambda day: day.date)))
+
+
+def _with_change_of_sources(day: Day, before: Day) -> Day:
+    """The day, with a warning if it rests on other kinds of quote than the day before."""
+    if not (day.fit and before.fit) or day.fit.sources == before.fit.sources:
+        return day
+    warning = (
+        f"The convexity may step here, since the sources of the fit change. {day.fit.sources} "
+        f"On {before.date.ISO()}: {before.fit.sources} Give every day the same kinds of quote."
+    )
+    return replace(day, warnings=(*day.warnings, warning))
 
 
 def _without_curve(value: Any) -> Any:

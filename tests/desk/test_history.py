@@ -38,6 +38,15 @@ def test_the_result_does_not_depend_on_jobs_and_a_bad_day_stops_nothing():
     assert done[:3] == [1 / 3, 2 / 3, 1]
 
 
+def test_a_day_that_rests_on_other_kinds_of_quote_is_named():
+    full = qs.read_market()
+    level = [qs.CapQuote("2Y", normal_vol=0.009)]
+    markets = [replace(full, date="2026-10-09", option_quotes=level), full]
+    with pytest.warns(doubted, match="2026-10-13: .* may step.*smile from caps.*10-09.*no smile"):
+        first, _ = qs.history(markets, max_tenor="2Y").days
+    assert first.warnings == ()
+
+
 def test_options_that_cannot_work_are_refused_at_once():
     markets = [qs.read_market()] * 2
     with pytest.raises(refused, match="jobs is 0"):
