@@ -141,8 +141,8 @@ class SofrContract:
 
 
 ContractLike = SofrContract | str | tuple[str, int, int]
-_Value = TypeVar("_Value")
-ByContract: TypeAlias = Mapping[Any, _Value] | Iterable[tuple[ContractLike, _Value]]
+_Quoted = TypeVar("_Quoted")
+ByContract: TypeAlias = Mapping[Any, _Quoted] | Iterable[tuple[ContractLike, _Quoted]]
 """Values by symbol or contract. A mapping's keys are Any, since a key type must match exactly."""
 
 
@@ -151,10 +151,15 @@ def period_of(contract: SofrContract) -> Period:
     return contract._period
 
 
+def listed_periods(quarterly: bool = False) -> list[Period]:
+    """Those of the strip on the evaluation date, or of its quarterly SR3 alone."""
+    return [c._period for c in _listed(today_serial()) if c.is_quarterly or not quarterly]
+
+
 def by_contract(
-    quotes: ByContract[_Value],
+    quotes: ByContract[_Quoted],
     date: ql.Date | None = None,
-) -> dict[SofrContract, _Value]:
+) -> dict[SofrContract, _Quoted]:
     """Quotes keyed by contract, refusing two spellings of one."""
     symbols: dict[str, ContractLike] = {}  # as they were written, by our own spelling
     found, now = {}, _serial(date)

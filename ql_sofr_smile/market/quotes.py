@@ -10,6 +10,8 @@ from ..errors import SofrSmileError, finite
 from ..instruments.contract import ContractLike, SofrContract, check_price
 from ..instruments.future_option import check_option_type
 
+MOST_CONVEXITY = 0.05  # over five times that of the longest listed contract on any real day
+
 
 @dataclass(frozen=True, kw_only=True)
 class Quote:
@@ -297,7 +299,7 @@ class ConvexityQuote(Quote):
                 raise SofrSmileError(f"{self}: {given} is not a quarterly SR3. Quote it alone.")
             self._set(**{name: given if isinstance(given, str) else contract.symbol})
         self._set(convexity=finite(self.convexity, f"{self}: the value"))
-        if not abs(self.convexity) < 0.05:
+        if not abs(self.convexity) < MOST_CONVEXITY:
             raise SofrSmileError(
                 f"{self} is {1e4 * self.convexity:,.0f} bp. Check its units: 5 bp is 0.0005."
             )

@@ -104,6 +104,13 @@ def test_one_mistyped_swaption_hardly_moves_the_convexity(factor):
     assert any(f"kept in the fit: {quotes[22]}" in str(warning.message) for warning in caught)
 
 
+def test_a_cube_that_gives_an_absurd_convexity_blames_its_swaptions():
+    market = small()
+    quotes = [replace(q, normal_vol=5 * q.normal_vol) for q in market.option_quotes]
+    with pytest.raises(refused, match=r"swaptions give a convexity of [\d,]+ bp.*Check"):
+        qs.calibrate(replace(market, option_quotes=quotes))
+
+
 def test_a_vendors_uneven_strikes_are_no_poor_fit_and_no_outliers():
     market, bumps = small(), {0.0: 6 * BP, -0.02: -15 * BP}
     quotes = [

@@ -7,8 +7,9 @@ import numpy as np
 import QuantLib as ql
 
 from ...core.dates import today_serial
-from ...instruments.contract import SofrContract, period_of
-from ...market.quotes import ConvexityQuote, SwaptionQuote
+from ...errors import SofrSmileError
+from ...instruments.contract import listed_periods
+from ...market.quotes import MOST_CONVEXITY, ConvexityQuote, SwaptionQuote
 from ...numerics.dynamics import Array
 from ...replication.cube import Cube
 from ...replication.shapes import Loan
@@ -50,11 +51,8 @@ class Targets:
             i._replace(shift=i.shift + self._gaps[i.position]) for i in readings if i.is_option
         ]
         quoted = [item for item in readings if not item.is_option]
-        wings, replicated = (
-            self._lent_wings(self.cube, options),
-            self._replicated(self.cube, options, quoted),
-        )
-        return options + wings + quoted + replicated
+        wings = self._lent_wings(self.cube, options)
+        return options + wings + quoted + self._replicated(self.cube, options, quoted)
 
     @property
     def anchors(self) -> list[Reading]:
@@ -77,9 +75,9 @@ class Targets:
     def _gaps(self) -> dict[int, float]:
         """How far its smile's smooth curve lies above each of a cube's quotes."""
         gaps: dict[int, float] = {}
-        for smile, curve in (
-            zip(self.cube.smiles, self.cube.curves, strict=True) if self.cube else ()
-        ):
+        if self.cube is None:
+            return gaps
+        for smile, curve in zip(self.cube.smiles, self.cube.curves, strict=True):
             offsets, vols, _ = smile.columns
             positions = (point.position for point in smile.points)
             gaps |= zip(positions, (curve.vols(offsets) - vols).tolist(), strict=True)
@@ -106,22 +104,22 @@ class Targets:
     ) -> list[Reading]:
         """The cube's convexity for each quarterly that has yet to start, unless it is quoted."""
         taken = {period for item in quoted for period in periods_in(item.quote)}
-        last = self.plan.request.limits.last_day
-        periods = [
-            period_of(contract) for contract in SofrContract.listed() if contract.is_quarterly
-        ]
+        now, last = today_serial(), self.plan.request.limits.last_day
+        periods = [p for p in listed_periods(quarterly=True) if now < p.start and p.end <= last]
+        if not (periods := [period for period in periods if period not in taken]):
+            return []
+        values = (convexities_bp(cube.model, periods) / 1e4).tolist()
+        if not max(values) < MOST_CONVEXITY:
+            advice = " ".join(cube.doubts()) or "Check their volatilities and units."
+            raise SofrSmileError(
+                f"The swaptions give a convexity of {1e4 * max(values):,.0f} bp, which is more "
+                f"than any market has. {advice}"
+            )
         # The more uneven the smiles are, the less they may pull the model away from the convexity.
         weight = 1 + (self.unevenness / _MODEL_ERROR) ** 2
         weight *= float(np.mean([item.quote.weight for item in options] or [1]))
-        quotes = [
-            ConvexityQuote(period.name, bp / 1e4, weight=weight)
-            for period, bp in zip(
-                periods, convexities_bp(cube.model, periods).tolist(), strict=True
-            )
-            if period not in taken and today_serial() < period.start and period.end <= last
-        ]
-        if not quotes:
-            return []
+        pairs = zip(periods, values, strict=True)
+        quotes = [ConvexityQuote(period.name, value, weight=weight) for period, value in pairs]
         basket = Convexities(quotes, ql.YieldTermStructureHandle(), Conventions())
         return basket.readings([DERIVED] * len(quotes))
 
