@@ -33,10 +33,8 @@ def report(
     """The page. `warnings` is called last, so that it includes any that arise on the way."""
     listed, quoted = _listed(day), {row["symbol"]: row for row in day.contracts.records()}
     curve = [{**row, **quoted.get(row["symbol"], {})} for row in sections.quarterlies(listed)]
-    strip, packs = (
-        sections.strip_table(day, verbose=verbose),
-        sections.pack_table(day, listed, verbose),
-    )
+    strip = sections.strip_table(day, verbose=verbose)
+    packs = sections.pack_table(day, listed, verbose)
     meetings = table(sections.meeting_table(day))
     details = [
         table(sections.left_out_table(day)),

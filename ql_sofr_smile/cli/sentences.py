@@ -166,10 +166,8 @@ def history_headline(result: History) -> list[str]:
     """How many days there are, and what the convexity did over them."""
     span = f"from {result.days[0].date.ISO()} to {result.days[-1].date.ISO()}"
     failed = f"; {len(result.failed)} failed" * bool(result.failed)
-    lines, years = (
-        [f"SOFR convexity on {len(result.days)} days {span}{failed}."],
-        longest_maturity(result),
-    )
+    lines = [f"SOFR convexity on {len(result.days)} days {span}{failed}."]
+    years = longest_maturity(result)
     values = [bp for d in result.days if (bp := at_maturity(d, "convexity_bp", years)) is not None]
     if values:
         far = any(at_maturity(day, "extrapolated", years) for day in result.days)

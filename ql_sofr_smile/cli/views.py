@@ -67,10 +67,8 @@ def _strip_document(day: Day) -> dict[str, Any]:
 def strip_view(day: Day, listed: Records, engine: str | None, verbose: bool) -> View:
     """The quoted contracts, the packs of the whole listed strip, and any meetings."""
     document = _strip_document(day)
-    strip, packs = (
-        sections.strip_table(day, engine, verbose),
-        sections.pack_table(day, listed, verbose),
-    )
+    strip = sections.strip_table(day, engine, verbose)
+    packs = sections.pack_table(day, listed, verbose)
     key = sentences.key(strip.records, packs.records)
     key += ["Error: the curve, which is a best fit, less the quote."] * (
         day.interpolation == "fomc"

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from ..errors import SofrSmileError
@@ -51,6 +51,13 @@ class AdjustmentSource(FuturesPricer):
     @abstractmethod
     def of(self, periods: Sequence[Period]) -> list[Adjustment]:
         """The periods' adjustments, after the checks on expiry and tails."""
+
+    def convexities(self, prices: Mapping[Period, float]) -> dict[str, float]:
+        """By name, the convexity of each period at its futures price."""
+        return {
+            period.name: period.convexity_from_price(number, price)
+            for (period, price), (number, _) in zip(prices.items(), self.of([*prices]), strict=True)
+        }
 
     @abstractmethod
     def follow(self, periods: Sequence[Period]) -> Callable[[Period, int], Adjustment]:

@@ -131,10 +131,8 @@ class Bootstrap:
 
         An excluded contract keeps the value that it has, so that the model need not price it.
         """
-        return {symbol: quote.value() for symbol, quote in self.convexities.items()} | {
-            period.name: period.convexity_from_price(number, self.quotes[period.name].value())
-            for period, (number, _) in zip(self._priced, source.of(self._priced), strict=True)
-        }
+        held = {symbol: quote.value() for symbol, quote in self.convexities.items()}
+        return held | source.convexities({p: self.quotes[p.name].value() for p in self._priced})
 
     def solve(self, convexities: Mapping[str, float]) -> None:
         """Bootstrap at the quotes' current values, with these convexities."""

@@ -5,12 +5,12 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from statistics import fmean
 
-from ..core.dates import today
+from ..core.dates import today_serial
 from ..core.period import Period
 from ..core.pricing import Adjustment
 from ..core.rows import Rows
 from ..errors import SofrSmileError, collected_warnings
-from ..instruments.contract import SofrContract, period_of
+from ..instruments.contract import listed_periods
 from ..model.adjustments import Adjustments
 from .swap_gaps import SwapGaps
 from .table import DEFAULT_RATE
@@ -44,7 +44,7 @@ def packs_of(
     `quoted` has the model's and the market's convexity in bp, by symbol. Other contracts are priced
     as in `convexity_table`.
     """
-    strip = [period_of(c) for c in SofrContract.listed() if c.is_quarterly and c.start > today()]
+    strip = [period for period in listed_periods(quarterly=True) if period.start > today_serial()]
     strip = strip[: len(strip) // 4 * 4]
     unquoted = [period for period in strip if period.name not in quoted]
     priced, doubted = priced_quietly(Adjustments(adjustments.parameters), unquoted)

@@ -7,7 +7,6 @@ quotes are pillars.
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import QuantLib as ql
@@ -61,21 +60,17 @@ class Suspect:
     reason: str
 
 
-class Findings(NamedTuple):
-    """The suspects, worst first, and the warnings to give."""
-
-    suspects: Rows[Suspect]
-    warnings: list[str]
-
-
 def check_quotes(
     market: Market, convexities: Mapping[str, float], meetings: Iterable[ql.Date]
-) -> Findings:
-    """Check an activated market. `meetings` may add to the scheduled ones."""
+) -> tuple[Rows[Suspect], list[str]]:
+    """An activated market's suspects, worst first, and the warnings to give.
+
+    `meetings` may add to the scheduled ones.
+    """
     contracts = sorted(market.futures, key=lambda contract: (contract.end, contract.start))
     forwards = {c.symbol: 1 - market.futures[c] / 100 - convexities[c.symbol] for c in contracts}
     rates, periods = forwards | dict(market.ois), [period_of(contract) for contract in contracts]
-    fit_with = partial(_Fit, list(market.ois), list(meetings))
+    fit_with = partial(_SmoothFit, list(market.ois), list(meetings))
     with one_thread():
         fit = fit_with(rates, periods)
         earlier = _a_quarter_earlier(contracts) if len(fit.families) > 1 else None
@@ -93,7 +88,7 @@ def check_quotes(
             outliers, warnings = fit.outliers, []
     outliers.sort(key=lambda outlier: -abs(outlier.error))
     suspects = Rows(_suspect(outlier, fit.names, market) for outlier in outliers)
-    return Findings(suspects, warnings + ([_suspects_warning(suspects)] if suspects else []))
+    return suspects, warnings + ([_suspects_warning(suspects)] if suspects else [])
 
 
 def _a_quarter_earlier(contracts: list[SofrContract]) -> list[Period] | None:
@@ -111,7 +106,7 @@ def _a_quarter_earlier(contracts: list[SofrContract]) -> list[Period] | None:
     return periods
 
 
-class _Fit:
+class _SmoothFit:
     """One curve through the futures on these periods, and the swaps. `rates` has them by name."""
 
     def __init__(
@@ -154,7 +149,7 @@ class _Fit:
         found = tails and self.check.worst_group(np.array([np.isin(self.names, t) for t in tails]))
         return (tails[found.position], found.error) if found else ([], 0.0)
 
-    def saving_on(self, other: "_Fit") -> float:
+    def saving_on(self, other: "_SmoothFit") -> float:
         """How much better this fits the quotes that both have."""
         shared = [i for i, name in enumerate(other.names) if name in self.names]
         return other.check.cost(shared) - self.check.cost(range(len(self.names)))

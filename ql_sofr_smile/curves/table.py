@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import QuantLib as ql
 
-from ..core.dates import DateLike, to_date, today
+from ..core.dates import DateLike, to_date, today_serial
 from ..core.fixings import to_rate
 from ..core.period import Period
-from ..core.pricing import AdjustmentSource, source_of
+from ..core.pricing import source_of
 from ..core.rows import Rows
 from ..engines.futures import FuturesEngine
 from ..errors import collected_warnings
-from ..instruments.contract import SofrContract, period_of
+from ..instruments.contract import listed_periods
 from ..market.activation import TURN, AsOf
 from ..model.model import SmileHullWhite
 
@@ -71,39 +71,29 @@ def convexity_table(
     """
     price, source = 100 * (1 - to_rate(rate, "The assumed rate")), source_of(model)
     with TURN if date is None else AsOf(to_date(date), {}).activated():
-        periods = [period_of(contract) for contract in SofrContract.listed(today())]
-        now = _convexities_bp(source, periods, price)
+        periods = listed_periods()
+        now = source.convexities(dict.fromkeys(periods, price))
         # The listed contracts have just had any warning of the tails. An engine gives each warning
         # once, so only a copy of it may be silenced.
         with collected_warnings():
-            live = [nearer for period in periods if (nearer := three_months_nearer(period))]
-            rolled = _convexities_bp(copy.copy(source), live, price)
+            rolled = copy.copy(source).convexities(dict.fromkeys(a_quarter_nearer(periods), price))
     return Rows(
         ConvexityRow(
             period.name,
             ql.Date(period.start),
             ql.Date(period.end),
-            now[period.name],
+            1e4 * now[period.name],
             rate,
-            roll_bp=now[period.name] - rolled.get(period.name, 0.0),
+            roll_bp=1e4 * (now[period.name] - rolled.get(period.name, 0.0)),
         )
         for period in periods
     )
 
 
-def three_months_nearer(period: Period) -> Period | None:
-    """The period 91 days earlier, under the same name; or None if it would then be over.
+def a_quarter_nearer(periods: list[Period]) -> list[Period]:
+    """The periods 91 days earlier, under the same names, less any that would then be over.
 
-    If it would have begun, it is priced like any running contract, on the days that are left.
+    One that would have begun is priced like any running contract, on the days that are left.
     """
-    nearer = period._replace(start=period.start - _QUARTER_DAYS, end=period.end - _QUARTER_DAYS)
-    return nearer if nearer.is_live(today().serialNumber()) else None
-
-
-def _convexities_bp(
-    source: AdjustmentSource, periods: list[Period], price: float
-) -> dict[str, float]:
-    return {
-        period.name: 1e4 * period.convexity_from_price(number, price)
-        for period, (number, _) in zip(periods, source.of(periods), strict=True)
-    }
+    nearer = (p._replace(start=p.start - _QUARTER_DAYS, end=p.end - _QUARTER_DAYS) for p in periods)
+    return [period for period in nearer if period.is_live(today_serial())]

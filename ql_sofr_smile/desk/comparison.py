@@ -76,8 +76,5 @@ def compare(fit: Calibration) -> Comparison:
 
 def convexities_bp(rates: Mapping[str, float], engine: FuturesPricer) -> dict[str, float]:
     """By symbol, the convexities of contracts with these futures rates."""
-    periods = [period_of(SofrContract.parse(symbol)) for symbol in rates]
-    return {
-        period.name: 1e4 * period.convexity_from_price(number, 100 * (1 - rates[period.name]))
-        for period, (number, _) in zip(periods, source_of(engine).of(periods), strict=True)
-    }
+    prices = {period_of(SofrContract.parse(s)): 100 * (1 - rate) for s, rate in rates.items()}
+    return {symbol: 1e4 * value for symbol, value in source_of(engine).convexities(prices).items()}

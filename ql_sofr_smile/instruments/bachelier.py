@@ -72,10 +72,8 @@ class Strip(NamedTuple):
         if not (time_value > 0 and self.times.any()):
             return None
         if len(self.times) == 1:
-            distance, value = (
-                abs(self.forwards.item() - self.strike),
-                time_value / self.annuities.item(),
-            )
+            distance = abs(self.forwards.item() - self.strike)
+            value = time_value / self.annuities.item()
             terms = ql.Option.Call, distance, 0.0, self.times.item(), value
             return ql.bachelierBlackFormulaImpliedVol(*terms) or None
         volatility = guess

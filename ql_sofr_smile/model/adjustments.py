@@ -99,10 +99,8 @@ class Adjustments(AdjustmentSource):
                 return not tails.has_price(*self._doubtful[period])
             return not math.isfinite(self._results[period].number)
 
-        refuse, wanted = (
-            any(map(is_refused, periods)),
-            set(periods).union(*self._followers.values()),
-        )
+        refuse = any(map(is_refused, periods))
+        wanted = set(periods).union(*self._followers.values())
         named = sorted(
             (period for period in wanted & self._doubtful.keys() if is_refused(period) == refuse),
             key=lambda period: (period.end, period.start),

@@ -23,7 +23,7 @@ def read_options(sheet: Sheet, date: ql.Date, day_first: bool | None) -> None:
         if "contract" not in record:
             record["contract"] = symbols.option_code(sheet, record)
     _skip_uncovered(sheet)
-    units.check_listed(sheet)
+    units.check_prices_and_sizes(sheet)
     weight = units.weights(sheet)
     impossible: list[records.Impossible] = []
     prices: list[float] = []

@@ -93,7 +93,7 @@ class _PositionReader:
         self._rate = units.rates(sheet, "rate", sheet.cells("rate"))
         self._decimal_mark = units.decimal_mark(sheet)
         self._has_sides = any(cell.text.lower() in _TRADE_SIDES for cell in sheet.cells("side"))
-        units.check_listed(sheet)
+        units.check_prices_and_sizes(sheet)
         for cell in sheet.cells("expiry", "maturity"):
             if cell in self._dates:
                 sheet.add_date("end", cell)

@@ -52,7 +52,7 @@ def value_cells(
     """
     cells = {field: record[field] for field in (name, "bid", "ask") if given(record, field)}
     numbers = {field for field, cell in cells.items() if is_number(cell.text.rstrip("s"))}
-    sides = {side: read(side, cells[side]) for side in ("bid", "ask") if side in numbers}
+    sides = {side: read(side, cells[side]) for side in numbers - {name}}
     if not 0 < max(map(abs, sides.values()), default=0) <= widest:
         cells = {field: cell for field, cell in cells.items() if sides.get(field) != 0}
     heading = re.sub("calls?|puts?", "", name_of(sheet.headings.get(name, "")))

@@ -95,7 +95,7 @@ def points(sheet: Sheet, name: str, cell: Cell) -> float:
     return cell.number() / (100 if stated_unit(heading) == "bp" else 1)
 
 
-def check_listed(sheet: Sheet) -> None:
+def check_prices_and_sizes(sheet: Sheet) -> None:
     """Refuse prices or sizes that a heading or a title gives in a unit that is not read."""
     _check_commas(sheet)
     sides = [sheet.headings[name] for name in ("bid", "ask") if name in sheet.headings]

@@ -9,9 +9,9 @@ import QuantLib as ql
 from ..core.dates import today_serial
 from ..core.period import Period
 from ..core.rows import LeftOut, Rows
-from ..curves.table import DEFAULT_RATE, ConvexityRow, three_months_nearer
+from ..curves.table import DEFAULT_RATE, ConvexityRow, a_quarter_nearer
 from ..errors import SofrSmileError, finite
-from ..instruments.contract import SofrContract, period_of
+from ..instruments.contract import listed_periods
 from ..numerics.dynamics import Array
 from ..numerics.futures import Payoff
 from .cube import DEFAULT_DECORRELATION, Cube
@@ -55,13 +55,13 @@ def check_decorrelation(decorrelation: float) -> None:
 
 def replicated_rows(cube: Cube) -> Replication:
     """The table for a cube that has been read and trimmed."""
-    periods = [period_of(contract) for contract in SofrContract.listed()]
+    periods = listed_periods()
     full, at_the_money, one_factor = (
         convexities_bp(model, periods).tolist()
         for model in (cube.model, cube.other_model(wings=None), cube.other_model(decorrelation=0.0))
     )
     noises = noises_bp(cube.model, periods).tolist()
-    nearer = [period for period in map(three_months_nearer, periods) if period]
+    nearer = a_quarter_nearer(periods)
     rolled = dict(
         zip((p.name for p in nearer), convexities_bp(cube.model, nearer).tolist(), strict=True)
     )
@@ -88,8 +88,7 @@ def replicated_rows(cube: Cube) -> Replication:
 
 def doubts_on(cube: Cube) -> list[str]:
     """The warnings about its quotes, and one if they hardly fix a contract that they reach."""
-    periods = [period_of(contract) for contract in SofrContract.listed() if contract.is_quarterly]
-    periods = [period for period in periods if cube.reaches(period)]
+    periods = [period for period in listed_periods(quarterly=True) if cube.reaches(period)]
     values, noises = convexities_bp(cube.model, periods), noises_bp(cube.model, periods)
     excess = noises - np.maximum(_LOOSE_SHARE * values, _LOOSE_BP)
     if excess[i := excess.argmax()] < 0:

@@ -85,10 +85,8 @@ def _impossible(plan: Plan) -> Findings:
         if isinstance(quote, FutureOptionQuote):
             if why.reason is Reason.BELOW_INTRINSIC and quote.future_price and quote.mid:
                 distance = abs(quote.future_price - quote.strike)
-                gap, is_near = (
-                    100 * (distance - quote.mid),
-                    distance < 100 * request.limits.strike_range,
-                )
+                gap = 100 * (distance - quote.mid)
+                is_near = distance < 100 * request.limits.strike_range
                 if is_near and gap > _PARITY_BP + ListedOptions.half_spread(quote):
                     found[i] = outlier(f"{gap:.1f} bp below intrinsic value")
         elif why.reason is Reason.NO_TIME_VALUE:

@@ -183,10 +183,8 @@ def _steady_past(anchor: int, sigma: Array, slope: Array, clock: Array) -> Array
         gains[..., span].sum(-1, keepdims=True) / ticks[..., span].sum(-1, keepdims=True)
         for span in (slice(anchor + 1), slice((anchor + 1) // 2, anchor + 1))
     )
-    pace, since = (
-        (overall + np.maximum(later, 0)) / 2,
-        clock[..., anchor:] - clock[..., anchor, None],
-    )
+    pace = (overall + np.maximum(later, 0)) / 2
+    since = clock[..., anchor:] - clock[..., anchor, None]
     of_y = (last + pace * since) / slope[..., anchor:] ** 2
     past = np.maximum(np.diff(of_y) / ticks[..., anchor + 1 :], 1e-8)
     return np.concatenate([sigma[..., : anchor + 1], np.sqrt(past)], axis=-1)

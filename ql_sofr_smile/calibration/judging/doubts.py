@@ -9,7 +9,7 @@ from ...core.dates import today_serial
 from ...curves.sources import Curves
 from ...curves.table import convexity_table
 from ...errors import SofrSmileError, collected_warnings
-from ...instruments.contract import SofrContract, period_of
+from ...instruments.contract import listed_periods
 from ...market.findings import Reason, doubt_low_volatilities
 from ...model.tails import TailDoubt
 from ...replication.table import convexities_bp, doubts_on
@@ -189,13 +189,9 @@ def _against_the_cube(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:
     if plan.method is Method.AT_THE_MONEY or not (cube and (cube.has_smiles or cube.loan)):
         return
     last = plan.request.limits.last_day
-    periods = [
-        period_of(c) for c in SofrContract.listed() if c.is_quarterly and period_of(c).end <= last
-    ]
-    theirs, ours = (
-        convexities_bp(cube.model, periods),
-        ContractBook(periods).convexities_bp(fit.dynamics),
-    )
+    periods = [period for period in listed_periods(quarterly=True) if period.end <= last]
+    theirs = convexities_bp(cube.model, periods)
+    ours = ContractBook(periods).convexities_bp(fit.dynamics)
     gaps = np.where(np.abs(ours - theirs) > TICK_BP, np.abs(ours / theirs - 1), 0)
     if gaps[i := gaps.argmax()] > _FAR:
         remedy = "Free any parameter that is held, and check any quotes of convexity."

@@ -15,7 +15,7 @@ from ...core.rows import Rows
 from ...core.threads import one_thread
 from ...curves.sources import Curves
 from ...curves.table import ConvexityRow, convexity_table
-from ...instruments.contract import SofrContract, period_of
+from ...instruments.contract import listed_periods
 from ...numerics.dynamics import Array
 from ..choosing.convexity_basket import ContractBook
 from ..choosing.plan import Plan
@@ -81,7 +81,7 @@ class RangeRow(ConvexityRow):
 def envelope(fit: Fit, rate: float) -> Rows[RangeRow]:
     """The range of each contract that was listed on the fit's date."""
     with fit.as_of.activated(), one_thread():
-        periods = [period_of(contract) for contract in SofrContract.listed()]
+        periods = listed_periods()
         strip, curves = ContractBook(periods, rate), Curves(fit.frozen_curve)
         table = convexity_table(fit.unknowns.model(fit.x), rate=rate)
         base = np.maximum(strip.convexities_bp(fit.dynamics), _TINY_BP)

@@ -31,11 +31,11 @@ _LABEL = re.compile(
 )
 _REMEDY = "Remove the row, or the column if it means something else."
 
-Column = Sequence[tuple[Cell, dict[str, Cell]]]
+UnusedCells = Sequence[tuple[Cell, dict[str, Cell]]]
 """The cells of a column that hold something, each with the record of its row."""
 
 
-def check_unused(layout: Layout, heading: str, cells: Column) -> Iterator[tuple[str, Cell]]:
+def check_unused(layout: Layout, heading: str, cells: UnusedCells) -> Iterator[tuple[str, Cell]]:
     """Stop at any cell that may change its row.
 
     Only a row's reader can judge a date, so each is yielded, with the name of its term.
