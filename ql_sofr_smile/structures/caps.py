@@ -14,7 +14,7 @@ from ..core.dates import CALENDAR, period, today, years
 from ..errors import SofrSmileError, warn
 from ..instruments.bachelier import Strip
 from ..market.quotes import CapQuote, Quote
-from .source import MOST_NORMAL, OLD_STRIPPER, Source, flat_normal
+from .source import HAS_OLD_STRIPPER, MOST_NORMAL, OLD_STRIPPER, SAME_DAYS, Source, flat_normal
 
 
 def _cap(tenor: str, curve: ql.YieldTermStructureHandle) -> Strip:
@@ -44,14 +44,27 @@ def flat_caps(source: Source, tenor: str) -> Iterator[Quote]:
             yield CapQuote(tenor, strike, black_vol=vol * scale, shift=shift)
 
 
+def adapted(optionlets: ql.StrippedOptionletBase) -> ql.StrippedOptionletAdapter:
+    """The optionlets as a structure, with a warning if they start late, which it would hide."""
+    first = optionlets.optionletFixingDates()[0]
+    if first > today() + period("6M") + SAME_DAYS:  # as late as on a six-month index
+        warn(
+            f"The optionlets start on {first.ISO()}, so the earlier caplets of every cap are "
+            "extrapolated. Add earlier dates, or give CapletQuote objects to calibrate."
+        )
+    return ql.StrippedOptionletAdapter(optionlets)
+
+
 def check_old_stripper(source: Source) -> None:
     """Refuse what `OptionletStripper1` makes of an overnight index before QuantLib 1.44.
 
     It charges each period's premium to one night. That gives volatilities that are tens of times
-    too high, or 0 where it is told not to throw. An adapter hides all else about it.
+    too high, or 0 where it is told not to throw. An adapter hides all but those and its dates.
     """
-    if ql.__hexversion__ >= 0x01440000:
+    if not HAS_OLD_STRIPPER:
         return
+    if _overnight_calendar(source) is not None:
+        raise SofrSmileError(f"These optionlets were stripped on SOFR. {OLD_STRIPPER}")
     structure, money = source.structure, source.nearest(_cap("1Y", source.curve).strike)
     last = min(structure.maxTime(), 10.0)
     times = np.linspace(min(0.5, last), last, 40).tolist()
@@ -66,18 +79,20 @@ def check_old_stripper(source: Source) -> None:
 
 def strippers_calendar(source: Source) -> ql.Calendar | None:
     """The overnight index's calendar, with a warning, if the optionlets were stripped on one."""
+    if (calendar := _overnight_calendar(source)) is not None:
+        warn(
+            "QuantLib's stripper accrues each caplet's variance to the end of its period, and "
+            "these quotes keep its premiums. They give more convexity than the flat surface "
+            "itself does under calibrate's default, in which variance decays within the "
+            'period. If the surface is quoted under "decay", give it to quotes_from instead.'
+        )
+    return calendar
+
+
+def _overnight_calendar(source: Source) -> ql.Calendar | None:
     us = ql.UnitedStates  # a desk's own SOFR index may be on any of these
-    others = map(us, (us.GovernmentBond, us.FederalReserve, us.Settlement))
-    for calendar in CALENDAR, *others:
-        if _is_stripped_on(calendar, source):
-            warn(
-                "QuantLib's stripper accrues each caplet's variance to the end of its period, and "
-                "these quotes keep its premiums. They give more convexity than the flat surface "
-                "itself does under calibrate's default, in which variance decays within the "
-                'period. If the surface is quoted under "decay", give it to quotes_from instead.'
-            )
-            return calendar
-    return None
+    calendars = CALENDAR, *map(us, (us.GovernmentBond, us.FederalReserve, us.Settlement))
+    return next((calendar for calendar in calendars if _is_stripped_on(calendar, source)), None)
 
 
 def _is_stripped_on(calendar: ql.Calendar, source: Source) -> bool:

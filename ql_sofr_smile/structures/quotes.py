@@ -10,9 +10,9 @@ from ..core.discounting import CurveLike, to_handle
 from ..errors import SofrSmileError, explained, finite, warn
 from ..instruments.cap import check_variance_time
 from ..market.quotes import CapQuote, Quote
-from .caps import check_old_stripper, flat_caps, optionlet_caps, strippers_calendar
+from .caps import adapted, check_old_stripper, flat_caps, optionlet_caps, strippers_calendar
 from .grid import YEARLY, cap_tenors
-from .source import OFFSETS_BP, Source
+from .source import HAS_OLD_STRIPPER, OFFSETS_BP, OLD_STRIPPER, Source
 from .swaptions import swaption_quotes
 
 _OPTIONLETS = ql.OptionletVolatilityStructure, ql.OptionletVolatilityStructureHandle
@@ -25,9 +25,10 @@ class _Default(str):
 
 
 _UNSAID = _Default("decay")
+_REMEDY = "Check the quotes behind it." + f" {OLD_STRIPPER}" * HAS_OLD_STRIPPER
 
 
-@explained()
+@explained("QuantLib cannot read the structure", _REMEDY)
 def quotes_from(
     structure: Any,
     curve: CurveLike,
@@ -91,7 +92,7 @@ def quotes_from(
     """
     check_variance_time(variance_time)
     if isinstance(structure, ql.StrippedOptionletBase):
-        structure = ql.StrippedOptionletAdapter(structure)
+        structure = adapted(structure)
     if not isinstance(structure, (*_OPTIONLETS, *_FLAT_CAPS, *_SWAPTIONS)):
         raise SofrSmileError(
             f"Cannot make quotes from a {type(structure).__name__}. Give a QuantLib cap, optionlet "

@@ -15,6 +15,7 @@ SAME_DAYS = 7  # another calendar, or a start at spot, moves a tenor's date by n
 MOST_NORMAL = 0.03  # no lognormal volatility is this low, and no normal one higher
 _ABSURD_NORMAL = 0.1  # the most that a model may have
 _NEAR = 10e-4  # strikes this close say the same of a smile
+HAS_OLD_STRIPPER = ql.__hexversion__ < 0x01440000
 OLD_STRIPPER = (
     "Before QuantLib 1.44, OptionletStripper1 gives wrong values for an overnight index such as "
     "ql.Sofr; give quotes_from the flat surface instead, or upgrade QuantLib."

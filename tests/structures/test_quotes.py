@@ -397,6 +397,23 @@ def test_the_nonsense_that_an_older_quantlib_strips_on_sofr_is_refused(held, ter
     options = {"volatility_type": terms.get("type", ql.Normal), "variance_time": "end"}
     with pytest.raises(refused, match="give quotes_from the flat surface"):
         qs.quotes_from(structure, flat(), shift=terms.get("displacement", 0), **options)
+    for options in ({}, {"volatility_type": ql.ShiftedLognormal}):  # whatever type it is given
+        with pytest.raises(refused, match="give quotes_from the flat surface"):
+            qs.quotes_from(structure, flat(), **options)
+
+
+@pytest.mark.parametrize("held", STRIPPERS)
+def test_a_surface_that_cannot_be_stripped_is_refused_in_our_own_words(held):
+    with pytest.raises(refused, match="could not bootstrap optionlet"):
+        qs.quotes_from(STRIPPERS[held](stripper(ql.Sofr(flat()), slope=-0.4)), flat())
+
+
+def test_optionlets_that_start_late_say_that_the_first_caplets_are_extrapolated():
+    dates = [CALENDAR.advance(TODAY, years, ql.Years) for years in (2, 3, 5)]
+    vols = [[ql.makeQuoteHandle(vol)] * 3 for vol in (0.009, 0.0105, 0.01)]
+    terms = ql.Following, ql.Sofr(flat()), dates, STRIKES, vols, DAY_COUNT, ql.Normal
+    with pytest.warns(doubted, match=f"start on {dates[0].ISO()}, so the earlier caplets"):
+        qs.quotes_from(ql.StrippedOptionlet(0, CALENDAR, *terms), flat())
 
 
 @pytest.mark.parametrize("slope", [0, 0.1])
