@@ -4,8 +4,8 @@ import logging
 import math
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import ContextDecorator, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ContextDecorator, contextmanager, suppress
 from contextvars import ContextVar
 from types import FrameType
 
@@ -91,6 +91,19 @@ def collected_warnings() -> Iterator[list[str]]:
             yield messages
     finally:
         _COLLECTOR.reset(token)
+
+
+def completed(step: Callable[[], None]) -> None:
+    """Take a step that must not be left half done, and that can safely be taken twice.
+
+    If a timeout or a Ctrl-C cuts it short, it is taken again before that exception is passed on.
+    """
+    try:
+        step()
+    except BaseException:
+        with suppress(RuntimeError):  # an observer that failed may fail again, but all are told
+            step()
+        raise
 
 
 def warn(message: str) -> None:

@@ -11,6 +11,7 @@ import QuantLib as ql
 
 from ..core.dates import CALENDAR, today
 from ..core.fixings import stored_rate
+from ..errors import completed
 
 LONGEST_PERIOD_DAYS = 380
 """No running future, caplet or swap coupon needs an older fixing."""
@@ -51,7 +52,7 @@ class AsOf(NamedTuple):
                 restore.callback(settings.resetEvaluationDate)
             else:
                 restore.callback(setattr, settings, "evaluationDate", today())
-            restore.callback(replace_fixings, stored)
+            restore.callback(completed, partial(replace_fixings, stored))
             # QuantLib would use a fixing for the date itself, or on a holiday for the next one.
             now = self.date.serialNumber()
             known = {d: rate for d, rate in stored.items() if d < now or ql.Date(d) in self.fixings}

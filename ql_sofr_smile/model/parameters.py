@@ -14,7 +14,7 @@ import QuantLib as ql
 
 from ..core.dates import DateLike, to_date, today_serial
 from ..core.live import Signal
-from ..errors import SofrSmileError, finite, warn
+from ..errors import SofrSmileError, completed, finite, warn
 from ..numerics.dynamics import Array, Dynamics
 
 Value: TypeAlias = float | ql.Quote | ql.QuoteHandle
@@ -183,7 +183,7 @@ class LiveParameters:
         """Replace parameters and notify whatever depends on them."""
         for name, parameter in changed.items():
             current_values(name, parameter)
-        self._hold(self.given | changed)
+        completed(partial(self._hold, self.given | changed))
 
     def _hold(self, given: dict[str, Parameter]) -> None:
         self.given = given  # a new dict, so that no reader meets half a change

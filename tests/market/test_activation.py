@@ -83,3 +83,16 @@ def test_the_date_and_fixings_are_put_back_though_an_observer_fails():
     date, days, rates = state()
     stored = {d.ISO(): rate for d, rate in zip(days, rates, strict=True) if rate != ql.nullDouble()}
     assert (date, stored) == (TODAY, {"2024-04-01": 0.05, "2024-06-03": 0.06})
+
+
+def test_the_fixings_are_put_back_though_a_timeout_comes_just_as_they_are_cleared(monkeypatch):
+    store({"2024-04-01": 0.05, "2024-06-03": 0.06})
+    before, add = state(), ql.OvernightIndex.addFixings
+
+    def time_out(*_):
+        monkeypatch.setattr(ql.OvernightIndex, "addFixings", add)
+        raise TimeoutError
+
+    with pytest.raises(TimeoutError), market_of("2024-04-03").activated():
+        monkeypatch.setattr(ql.OvernightIndex, "addFixings", time_out)
+    assert state() == before

@@ -12,6 +12,7 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
+from ql_sofr_smile.core.live import Signal
 from ql_sofr_smile.reading.market import SAMPLE
 from tests.support import NAMES, ROOT, doubted, flat, hull_white, model, priced, refused, set_date
 
@@ -170,3 +171,18 @@ def test_the_example_of_a_day_takes_two_fits_and_outlives_one_that_fails():
     first, *later = (float(re.search(r"convexity (\S+)", line)[1]) for line in lines)
     # Convexity goes about as the square of volatility.
     assert later == pytest.approx([first * k**2 for k in (1.05, 1.05, 0.95)], rel=0.04)
+
+
+def test_prices_follow_a_parameter_though_a_timeout_comes_as_it_is_set(monkeypatch):
+    live = hull_white()
+    quote, watch = qs.convexity_quote("SR3Z29", 96.0, live), Signal.watch
+    before = quote.value()
+
+    def time_out(*_):
+        monkeypatch.setattr(Signal, "watch", watch)
+        raise TimeoutError
+
+    monkeypatch.setattr(Signal, "watch", time_out)
+    with pytest.raises(TimeoutError):
+        live.volatility = 2 * live.volatility
+    assert quote.value() == pytest.approx(4 * before, rel=0.001)
