@@ -26,7 +26,7 @@ from .choosing.listed_basket import ListedOptions
 from .choosing.plan import Role, make_plan
 from .choosing.request import Aim, Request
 from .choosing.screening import screen
-from .fitting.passes import fit_quotes, fit_targets
+from .fitting.passes import fit_quotes, fit_sound_targets
 from .fitting.targets import Targets
 from .judging.result import Calibration, fit_of
 from .judging.summary import summarise
@@ -161,7 +161,7 @@ def hull_white_beside(calibration: Calibration) -> Calibration:
         selection = plan.selection.setting_aside(aside).without(plan.outliers)
         plain = make_plan(selection.asking(aim=Aim.MONEY, freedom=Freedom(held)))
         curves = Curves(fit.curve)
-        return summarise(fit_targets(Targets(plain), curves), curves)[0]
+        return summarise(fit_sound_targets(Targets(plain), curves), curves)[0]
 
 
 def full_quotes(

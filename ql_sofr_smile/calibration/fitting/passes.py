@@ -62,6 +62,11 @@ def fit_targets(
         raise
 
 
+def fit_sound_targets(targets: Targets, curves: Curves) -> Fit:
+    """The converged fit to quotes whose bad ones are already out, which needs no rough pass."""
+    return _at_a_flat_guess(targets, curves).converge()
+
+
 def _or_with_no_smile(fit: Fit, curves: Curves) -> Fit:
     """The fit, or its special case with no smile if that explains the quotes as well.
 
@@ -70,7 +75,7 @@ def _or_with_no_smile(fit: Fit, curves: Curves) -> Fit:
     at = fit.unknowns.at.get("smile")
     if at is None or np.median(fit.x[at]) > _WEAK_STRENGTH:
         return fit
-    flat = _rough(replace(fit.targets, plan=fit.plan.with_no_smile()), curves, None).converge()
+    flat = fit_sound_targets(replace(fit.targets, plan=fit.plan.with_no_smile()), curves)
     return flat if flat.converged and flat.misfit <= fit.misfit else fit
 
 
@@ -91,16 +96,19 @@ def refit(fit: Fit, selection: Selection, curves: Curves) -> Fit:
 
 def _rough(targets: Targets, curves: Curves, start: Profile | None) -> Solver:
     """A quick fit that bad quotes cannot pull far, from a flat guess or from `start`."""
-    unknowns = Unknowns(targets)
-    guesses = [unknowns.flat(median(item.market_vol for item in targets.chosen))]
-    guesses += [unknowns.nearest(start)] if start else []
-    solver = Solver(Fit(AsOf.now(), curves.source, targets, unknowns, guesses[0]), curves)
-    solver.rough(guesses)
+    solver = _at_a_flat_guess(targets, curves)
+    solver.rough([solver.fit.x, *([solver.fit.unknowns.nearest(start)] if start else [])])
     return solver
 
 
+def _at_a_flat_guess(targets: Targets, curves: Curves) -> Solver:
+    unknowns = Unknowns(targets)
+    x = unknowns.flat(median(item.market_vol for item in targets.chosen))
+    return Solver(Fit(AsOf.now(), curves.source, targets, unknowns, x), curves)
+
+
 def _without_outliers(targets: Targets, curves: Curves, start: Profile | None) -> Solver:
-    """The same, with the bad quotes dropped from its plan.
+    """A rough fit, with the bad quotes dropped from its plan.
 
     Each pass starts afresh, so the last is just the fit to a market that never had them.
     """

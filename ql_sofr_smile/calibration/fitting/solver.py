@@ -44,7 +44,7 @@ _CONVEXITY_FIRST = 10.0
 _STILL_BP = 0.005  # a hundredth of a tick: how far a new curve may still move any error
 _MAX_ROUNDS, _MAX_STEPS = 15, 150  # real markets have needed up to 3 and 50
 _NOISE_ROUNDS = 5  # then it is held, since on a small cube it can swing between two values
-_MODELS_AT_ONCE = 16  # by timing: more makes arrays so large that allocating them dominates
+_MODELS_AT_ONCE = 40  # by timing: enough for ten tenors in one pass, and more gains nothing
 
 
 class _Precision(NamedTuple):
@@ -69,7 +69,7 @@ class Solver:
         if "mean_reversion" not in fit.unknowns.free:
             weights *= [1 if item.is_option else _CONVEXITY_FIRST for item in chosen]
         self._scale = np.sqrt(weights * self._count / weights.sum())
-        self._last: tuple[bytes, Array] | None = None
+        self._last: tuple[Array, Array] | None = None
         self._slopes: tuple[Array, Array] | None = None
         self._baskets: list[Basket] = []
 
@@ -157,30 +157,32 @@ class Solver:
             basket.update_early_exercise(self._unknowns.dynamics(x))
 
     def _errors(self, x: Array) -> Array:
-        """Each quote's weighted error in bp. Each step asks again where the last one ended."""
-        if self._last is None or self._last[0] != x.tobytes():
-            self._last = x.tobytes(), self._price(x)
-        return self._last[1]
-
-    @np.errstate(all="ignore")  # the optimiser steps back from a point that overflows
-    def _price(self, x: Array) -> Array:
-        """The same, for one model or for one model a row."""
+        """Each quote's weighted error in bp, for one model or for one model a row."""
         return self._weighted(self._quote_errors(x))
 
+    @np.errstate(all="ignore")
     def _weighted(self, errors: Array) -> Array:
         """The quotes' errors as the fit counts them: pooled, and scaled by their weights."""
+        errors = errors.copy()
         for rows, shares in self.fit.plan.pools:
             errors[..., rows] = (errors[..., rows] @ shares)[..., None]
         return self._scale * errors
 
+    @np.errstate(all="ignore")  # the optimiser steps back from a point that overflows
     def _quote_errors(self, x: Array) -> Array:
+        """Each quote's own error in bp. Each step asks again where the last one ended."""
+        if self._last and np.array_equal(x, self._last[0]):
+            return self._last[1]
         dynamics = self._unknowns.dynamics(x)
-        return np.concatenate([basket.errors(dynamics) for basket in self._baskets], axis=-1)
+        errors = np.concatenate([basket.errors(dynamics) for basket in self._baskets], axis=-1)
+        if x.ndim == 1:
+            self._last = x.copy(), errors
+        return errors
 
     def _slopes_at(self, x: Array, reuse: float) -> Array:
         """The errors' Jacobian. It is the bulk of the cost, so it is kept while x stays close."""
         if self._slopes is None or np.abs(x - self._slopes[0]).max(initial=0) > reuse:
-            self._slopes = x.copy(), differences(self._price, x)
+            self._slopes = x.copy(), differences(self._errors, x)
         return self._slopes[1]
 
     def _noise(self, x: Array, precision: _Precision) -> float:

@@ -6,8 +6,8 @@ import numpy as np
 import QuantLib as ql
 
 from ...core.dates import today_serial
+from ...core.pricing import source_of
 from ...curves.sources import Curves
-from ...curves.table import convexity_table
 from ...errors import SofrSmileError, collected_warnings
 from ...instruments.contract import listed_periods
 from ...market.findings import Reason, doubt_low_volatilities
@@ -51,7 +51,7 @@ def doubts(fit: Fit, kinds: Sequence[KindFit], unfitted: Sequence[KindFit]) -> I
             )
     with collected_warnings() as on_tails:
         try:
-            convexity_table(unknowns.model(fit.x))
+            source_of(unknowns.model(fit.x)).of(listed_periods())
         except SofrSmileError as refusal:  # of far contracts, which the user may not need
             on_tails.append(TailDoubt(refusal))
     yield from on_tails
