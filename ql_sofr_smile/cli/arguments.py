@@ -113,7 +113,7 @@ def _add_own(command: argparse.ArgumentParser, name: str) -> None:
         add("--format", choices=("table", "csv", "json"), help="default: table")
         tables = _TABLES[name]
         add("--table", choices=tables, metavar="NAME", help=f"as CSV, one of {', '.join(tables)}")
-    add("--verbose", action="store_true", help="add the long tables, every digit and every warning")
+    add("--verbose", action="store_true", help="add the long tables, more digits and every warning")
     if name != "calibrate":
         add("--model", metavar="FILE", help="use this saved model and do not calibrate")
     if name == "strip":
@@ -187,17 +187,13 @@ def _add_shared(command: argparse.ArgumentParser, name: str) -> None:
         "swaptions or mid-curves, or quotes of convexity beside options; kept from --shape if that "
         "is given; and otherwise 0.03)",
     )
+    alone = "; with no option quotes, this is the model" * (name != "calibrate")
     for parameter, example in (
-        ("volatility", "0.01 is 100 bp; with no option quotes, this is the model"),
+        ("volatility", f"0.01 is 100 bp{alone}"),
         ("smile", "0 is Hull-White"),
         ("skew", "0.005 is 50 bp"),
     ):
-        add(
-            f"--{parameter}",
-            type=float,
-            metavar="X",
-            help=f"fix it at X and fit the rest ({example})",
-        )
+        add(f"--{parameter}", type=float, metavar="X", help=f"fix it at X ({example})")
     add(
         "--fit-to",
         choices=("convexity", "options"),

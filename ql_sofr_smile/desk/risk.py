@@ -1,4 +1,4 @@
-"""A book's sensitivity to each curve quote, and to the model through convexity."""
+"""A book's sensitivity to each curve quote, to the model, and to the quoted volatilities."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack

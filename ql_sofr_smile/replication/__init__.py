@@ -1,4 +1,4 @@
-"""Convexity from a swaption cube alone: a second opinion, with none of the model's pricing code.
+"""Convexity from a swaption cube or matrix, with none of the model's pricing code.
 
 To second order, a contract's convexity is the covariance of its rate with ∫ r dt, the interest on
 its margin up to its end. That needs only covariances, and the covariances of any diffusion,

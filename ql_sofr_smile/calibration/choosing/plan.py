@@ -5,10 +5,10 @@ present wins.
 
     level            a given volatility; quoted convexities, for their own contracts; swaptions that
                      are enough for a cube; caps and listed options; any other swaptions
-    smile            given values or a shape; the swaptions' own wings, as far as they go; caps and
-                     listed options; nothing
-    mean reversion   a given value or a shape; a convexity, replicated or quoted; swaptions or
-                     mid-curves; the default
+    smile            given values or a shape; a cube's own wings, as far as they go; caps, listed
+                     options and other near smiles; nothing
+    mean reversion   a given value or a shape; a replicated convexity, or a quoted one beside
+                     options; swaptions or mid-curves; the default
 """
 
 from collections.abc import Iterable, Sequence

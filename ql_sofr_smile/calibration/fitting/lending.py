@@ -1,4 +1,4 @@
-"""The smile that a model lends to swaptions that are quoted only at the money.
+"""The smile that a model lends to swaptions whose wings are missing or thin.
 
 A replication needs only the shape of each smile, in standard deviations. Caps and listed options
 give that shape well, even though their level is not the swaptions'. So the model is fitted to them
