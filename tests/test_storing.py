@@ -14,7 +14,8 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from ql_sofr_smile.calibration.judging.result import refitted, stored_fit
+from ql_sofr_smile.calibration.fitting.bumps import bumped
+from ql_sofr_smile.calibration.judging.result import fit_of, stored_fit
 from ql_sofr_smile.curves.bootstrap import INTERPOLATIONS, Bootstrap
 from ql_sofr_smile.reading.market import SAMPLE
 from ql_sofr_smile.storing.kinds import KINDS
@@ -204,7 +205,9 @@ def test_a_loaded_calibration_has_the_same_range_and_vega(name, monkeypatch):
     monkeypatch.delattr("ql_sofr_smile.calibration.stages.calibrate")  # there is no refit
     assert other.follows_convexity == fit.follows_convexity
     assert other.convexity_range() == fit.convexity_range()
-    ours, theirs = (qs.convexity_table(refitted(f, 1e-4), date=fit.date)[-1] for f in (fit, other))
+    ours, theirs = (
+        qs.convexity_table(bumped(fit_of(f), 1e-4), date=fit.date)[-1] for f in (fit, other)
+    )
     assert theirs.convexity_bp == pytest.approx(ours.convexity_bp, abs=1e-4)
 
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..calibration.judging.result import Calibration, quote_moves, refitted
+from ..calibration.fitting.bumps import bumped, bumped_by_expiry
+from ..calibration.judging.result import Calibration, fit_of
 from ..model.model import parameters_of
 from ..model.parameters import LiveParameters, Parameter, Piecewise, current_values, pieces, scaled
 from ..numerics.dynamics import Array
@@ -106,15 +107,15 @@ class Sensitivities:
         The whole comes from refitting each model that has a fit. A refit for each part would be
         slow, so the parts are first-order moves of the fit, adjusted to add up to the whole.
         """
-        fits = [model.fit for model in self._models]
+        fits = [fit_of(model.fit) if model.fit else None for model in self._models]
         high, low = (
-            self._value_with([parameters_of(refitted(f, bump)).given if f else {} for f in fits])
+            self._value_with([parameters_of(bumped(f, bump)).given if f else {} for f in fits])
             for bump in (1e-4, -1e-4)
         )
         whole, base = (high - low) / 2, self._value_with(self._originals)
         parts = defaultdict[tuple[str, str], Array](lambda: np.zeros_like(base))
         for i, fit in enumerate(fits):
-            for kind, expiry, model in quote_moves(fit, _SHARE * 1e-4) if fit else ():
+            for kind, expiry, model in bumped_by_expiry(fit, _SHARE * 1e-4) if fit else ():
                 changes = [parameters_of(model).given if j == i else {} for j in range(len(fits))]
                 parts[kind, expiry] += (self._value_with(changes) - base) / _SHARE
         adjusted = _adding_up_to(whole, np.reshape([*parts.values()], (-1, len(whole))))

@@ -19,14 +19,16 @@ from .base import OptionEngine
 class SwaptionBook:
     """Swaptions read off one curve, ready to price under any parameters.
 
-    With `from_forward`, each swaption's strike is a distance from its forward swap rate.
+    The `options` give only the dates, so a smile can share one. With `from_forward`, a strike is a
+    distance from the forward swap rate.
     """
 
     def __init__(
         self,
         options: Sequence[SofrSwaption],
-        curve: ql.YieldTermStructureHandle,
+        strikes: Sequence[float],
         from_forward: Sequence[bool],
+        curve: ql.YieldTermStructureHandle,
     ) -> None:
         keys = [(option.expiry.serialNumber(), option.tenor) for option in options]
         unique = dict(zip(keys, options, strict=True))
@@ -34,11 +36,11 @@ class SwaptionBook:
         self._swaps = [_swap(option, curve) for option in unique.values()]
         self._rows = np.array([position[key] for key in keys])
         self.strips = []
-        for option, row, relative in zip(options, self._rows, from_forward, strict=True):
+        for given, row, relative in zip(strikes, self._rows, from_forward, strict=True):
             swap = self._swaps[row]
             annuity = swap.annuity.sum(keepdims=True)
             forward = swap.floating.sum() / annuity
-            strike = option.strike + relative * float(forward[0])
+            strike = given + relative * float(forward[0])
             self.strips.append(Strip(forward, strike, np.array([swap.expiry]), annuity))
         self._distances = np.array([s.strike - s.forwards[0] for s in self.strips])
         self._annuities = np.array([s.annuities[0] for s in self.strips])
@@ -85,7 +87,8 @@ class SwaptionEngine(OptionEngine):
     _kind = SofrSwaption
 
     def _value(self, options: Sequence[SofrSwaption], **terms: Any) -> list[Valuation]:
-        book = SwaptionBook(options, self.model.curve, [False] * len(options))
+        strikes = [option.strike for option in options]
+        book = SwaptionBook(options, strikes, [False] * len(options), self.model.curve)
         longest = max(options, key=lambda option: coupons_of(option)[-1][1])
         values = book.time_values(self._guarded(longest, book.horizon)).tolist()
         return [

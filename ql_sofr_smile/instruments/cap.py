@@ -1,5 +1,7 @@
 """Caps and floors on compounded SOFR."""
 
+from functools import lru_cache
+
 import QuantLib as ql
 
 from ..core.dates import DateLike, TenorLike, to_date, today
@@ -15,6 +17,12 @@ Periods = tuple[tuple[int, int], ...]
 def quarters(start: ql.Date, maturity: TenorLike | DateLike) -> Periods:
     """A cap's periods."""
     return tuple(coupon[:2] for coupon in CAP.coupons(start, maturity, "The cap's maturity"))
+
+
+@lru_cache(maxsize=256)
+def spot_quarters(trade_date: int, tenor: str) -> Periods:
+    """Those of a cap that is traded on the date with this serial number."""
+    return quarters(CAP.spot(ql.Date(trade_date)), tenor)
 
 
 def check_variance_time(variance_time: str) -> None:

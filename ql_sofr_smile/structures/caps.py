@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from ..calibration.choosing.basket import Conventions
-from ..calibration.choosing.volatility_baskets import Caps
-from ..core.dates import CALENDAR, period, today, years
+from ..core.dates import CALENDAR, period, today, today_serial, years
+from ..engines.caps import CapBook
 from ..errors import SofrSmileError, warn
 from ..instruments.bachelier import Strip
+from ..instruments.cap import spot_quarters
 from ..market.quotes import CapQuote, Quote
 from .source import HAS_OLD_STRIPPER, MOST_NORMAL, OLD_STRIPPER, SAME_DAYS, Source, flat_normal
 
 
 def _cap(tenor: str, curve: ql.YieldTermStructureHandle) -> Strip:
     """The cap at the money, under the default conventions."""
-    return Caps([CapQuote(tenor, normal_vol=0.01)], curve, Conventions()).book.strips[0]
+    return CapBook([(spot_quarters(today_serial(), tenor), None)], curve).strips[0]
 
 
 def flat_caps(source: Source, tenor: str) -> Iterator[Quote]:
@@ -136,9 +136,7 @@ def optionlet_caps(
     """
     structure, cap = source.structure, _cap(tenor, source.curve)
     dates, times = [], []
-    for i, (start, end) in enumerate(
-        Caps.periods(CapQuote(tenor, normal_vol=0.01), Conventions()), 1
-    ):
+    for i, (start, end) in enumerate(spot_quarters(today_serial(), tenor), 1):
         first, last = ql.Date(start), CALENDAR.advance(ql.Date(end), -1, ql.Days)
         if stripped_on is not None and end - start > 80:  # a whole quarter, as the stripper's are
             last = _last_fixing(structure, stripped_on, 3 * i)

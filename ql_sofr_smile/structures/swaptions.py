@@ -45,7 +45,7 @@ def _smile(
 ) -> list[Quote]:
     """One swaption's quotes. How far the cube's forward is from ours is added to `gaps`."""
     structure, option = source.structure, SofrSwaption(expiry, tenor, 0.0)
-    (swap,) = SwaptionBook([option], source.curve, [True]).strips
+    (swap,) = SwaptionBook([option], [0.0], [True], source.curve).strips
     name, where = f"{expiry}x{tenor} swaption", (source.within(option.expiry), period(tenor))
     stretch = structure.timeFromReference(option.expiry) / structure.timeFromReference(where[0])
 

@@ -8,7 +8,8 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from ql_sofr_smile.calibration.judging.result import refitted
+from ql_sofr_smile.calibration.fitting.bumps import bumped
+from ql_sofr_smile.calibration.judging.result import fit_of
 from tests.calibration.support import (
     caps,
     convexities,
@@ -329,7 +330,7 @@ def test_a_mid_curve_of_a_few_months_is_too_weak_to_free_the_mean_reversion():
 
 def test_the_risk_to_quoted_volatility_moves_a_convexity_as_its_ho_lee_volatility():
     fit = qs.calibrate(quoted(hull_white(None, 0.0, 0.01), step=4), mean_reversion=0.0)
-    higher = convexities(refitted(fit, 10 * BP)) / convexities(fit.model)
+    higher = convexities(bumped(fit_of(fit), 10 * BP)) / convexities(fit.model)
     assert higher[4:] == pytest.approx(1.1**2, rel=0.005)
 
 

@@ -1,6 +1,5 @@
 """The kinds of quote that are fitted in volatility."""
 
-import copy
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, ClassVar
@@ -11,8 +10,7 @@ from ...core.dates import today, today_serial
 from ...engines.caps import CapBook
 from ...engines.swaptions import SwaptionBook
 from ...instruments.bachelier import Strip
-from ...instruments.cap import Periods, quarters
-from ...instruments.conventions import CAP
+from ...instruments.cap import Periods, spot_quarters
 from ...instruments.swaption import SofrSwaption, coupons_of
 from ...market.findings import Reason
 from ...market.quotes import CapletQuote, CapQuote, Quote, SwaptionQuote
@@ -27,7 +25,7 @@ class Caps(Basket):
 
     @staticmethod
     def periods(quote: Any, conventions: Conventions) -> Periods:
-        return _spot_quarters(today_serial(), quote.tenor)[0 if conventions.first_caplet else 1 :]
+        return spot_quarters(today_serial(), quote.tenor)[0 if conventions.first_caplet else 1 :]
 
     def _read(self, curve: ql.YieldTermStructureHandle) -> Book:
         caps = [
@@ -37,17 +35,12 @@ class Caps(Basket):
 
     @staticmethod
     def reach(quote: CapQuote) -> Reach:
-        end = _spot_quarters(today_serial(), quote.tenor)[-1][1]
+        end = spot_quarters(today_serial(), quote.tenor)[-1][1]
         return Reach(quote.tenor, end, end)
 
     @staticmethod
     def objection(quote: CapQuote, conventions: Conventions) -> Reason | None:
         return None if Caps.periods(quote, conventions) else Reason.NO_CAPLET
-
-
-@lru_cache(maxsize=256)
-def _spot_quarters(now: int, tenor: str) -> Periods:
-    return quarters(CAP.spot(ql.Date(now)), tenor)
 
 
 class Caplets(Caps):
@@ -80,11 +73,10 @@ class Swaptions(Basket):
     kind, source, quote_type = "swaption", "swaptions", SwaptionQuote
 
     def _read(self, curve: ql.YieldTermStructureHandle) -> Book:
-        relative = [quote.fixed_strike is None for quote in self.quotes]
-        options = [copy.copy(_swaption(today_serial(), q.expiry, q.tenor)) for q in self.quotes]
-        for option, quote in zip(options, self.quotes, strict=True):
-            option.strike = quote.offset if quote.fixed_strike is None else quote.fixed_strike
-        return SwaptionBook(options, curve, relative)
+        now, quotes = today_serial(), self.quotes
+        options = [_swaption(now, quote.expiry, quote.tenor) for quote in quotes]
+        strikes = [q.offset if q.fixed_strike is None else q.fixed_strike for q in quotes]
+        return SwaptionBook(options, strikes, [q.fixed_strike is None for q in quotes], curve)
 
     @staticmethod
     def reach(quote: SwaptionQuote) -> Reach:

@@ -10,7 +10,6 @@ from ...instruments.contract import ContractLike, SofrContract
 from ...model.model import SmileHullWhite
 from ...replication.table import ReplicatedRow
 from ..choosing.sources import Sources
-from ..fitting.bumps import QuoteMove, bumped, bumped_by_expiry
 from ..fitting.fit import Fit
 from ..stored import StoredFit
 from .envelope import RangeRow, envelope
@@ -168,16 +167,6 @@ def stored_fit(calibration: Calibration) -> StoredFit:
     """The same as a pickle holds it."""
     fit = calibration._fit
     return fit if isinstance(fit, StoredFit) else StoredFit.of(fit)
-
-
-def refitted(fit: Calibration, bump: float) -> SmileHullWhite:
-    """The model with every quoted normal volatility moved by `bump`."""
-    return bumped(fit_of(fit), bump)
-
-
-def quote_moves(fit: Calibration, bump: float = 1e-4) -> list[QuoteMove]:
-    """The model, to first order, when the volatilities of each kind and expiry rise by `bump`."""
-    return bumped_by_expiry(fit_of(fit), bump)
 
 
 def saw_swaptions(fit: Calibration) -> bool:
