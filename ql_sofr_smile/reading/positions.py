@@ -194,7 +194,8 @@ class _PositionReader:
         rate = self._rate(record["rate"])
         check_rate(rate, "the swap's fixed rate")
         if rate == 0:  # which pandas passes on from a workbook that was never calculated
-            self._sheet.skip(record["instrument"], "its fixed rate of 0 is used, but may be a gap")
+            note = "its fixed rate of 0 is used, but may stand for a missing value"
+            self._sheet.skip(record["instrument"], note)
         start = self._date(record, "start") if optional(record, "start") else None
         traded = self._date(record, "traded") if start or optional(record, "traded") else None
         dates = [end for end in ends if isinstance(end, ql.Date)]
