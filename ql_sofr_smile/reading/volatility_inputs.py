@@ -15,7 +15,6 @@ from .layouts import from_the_money, is_tenor
 from .records import given
 from .tables.causes import SPREADS, SWAP_WORDS, TRANSPOSED, other_unit
 from .tables.cells import Cell, is_number, without_dates
-from .tables.header import words
 from .tables.sheet import Record, Sheet
 
 _RELATIVE_CAPS = (
@@ -25,7 +24,8 @@ _RELATIVE_SWAPTIONS = "the strikes look like distances from the money. Head them
 _EXPIRIES_ACROSS = re.compile(
     r"^ *(option )?expir\w*$|expir\w* (\w+ )?(across|in columns)|columns?\W+(\w+ ){0,2}expir", re.I
 )
-_SWAP_THEN_EXPIRY = re.compile(rf"\b({SWAP_WORDS})\b.*\b(exp|option)")  # a corner names rows first
+# A corner names its rows first. Its words may run together, but "swaption" names no swap.
+_SWAP_THEN_EXPIRY = re.compile(rf"({SWAP_WORDS})(?!tion).*(exp|option)", re.I)
 _UNDER_A_YEAR = re.compile(r"\d+[DW]|(\d|10|11)M")
 _OFF_THE_MONEY = re.compile(
     r"(minus|plus|neg|pos|down|up|strike\W*|offset\W*|atmf? ?[-+])[ _]?[1-9]\d{0,2}(?!\d)"
@@ -143,7 +143,7 @@ def _unfold_grid(sheet: Sheet, swaptions: bool) -> None:
     if swaptions and "tenor" not in sheet.headings:
         if not all(is_tenor(top.text) for top in tops):
             raise tops[0].error("a swaption grid by strike needs a column headed tenor. Add one.")
-        corner = " ".join(words(" ".join(sheet.corner)))
+        corner = " ".join(sheet.corner)
         if _SWAP_THEN_EXPIRY.search(corner) or any(map(_EXPIRIES_ACROSS.search, sheet.titles)):
             raise tops[0].error(TRANSPOSED)
     elif not swaptions:

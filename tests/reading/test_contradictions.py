@@ -221,6 +221,8 @@ def test_only_a_running_contract_may_and_only_if_it_is_plain_which(read):
             f"Normal vols / {corner},1Y,2Y / 1Y,70,80 / 5Y,90,91"
             for corner in (r"Maturity\Expiry", "Underlying/Expiry", "Tail", "Swap length", "Swap")
         ),
+        "Normal vols / swaptenor/expiry,1Y,2Y / 1Y,70,80 / 5Y,90,91",
+        "Normal vols / TenorXExpiry,1Y,2Y / 1Y,70,80 / 5Y,90,91",
         pd.DataFrame({"1Y": [70], "2Y": [80]}, ["5Y"]).rename_axis(index="nvol", columns="expiry"),
         pd.DataFrame({"3M": [70], "1Y": [80]}, pd.Index(["5Y"], name="normal_vol_bp")),
     ],
