@@ -14,7 +14,7 @@ from ..errors import SofrSmileError, warn
 from ..instruments.bachelier import Strip
 from ..instruments.cap import spot_quarters
 from ..market.quotes import CapQuote, Quote
-from .source import HAS_OLD_STRIPPER, MOST_NORMAL, OLD_STRIPPER, SAME_DAYS, Source, flat_normal
+from .source import MOST_NORMAL, OLD_STRIPPER, SAME_DAYS, Source, flat_normal
 
 
 def _cap(tenor: str, curve: ql.YieldTermStructureHandle) -> Strip:
@@ -61,8 +61,6 @@ def check_old_stripper(source: Source) -> None:
     It charges each period's premium to one night. That gives volatilities that are tens of times
     too high, or 0 where it is told not to throw. An adapter hides all but those and its dates.
     """
-    if not HAS_OLD_STRIPPER:
-        return
     if _overnight_calendar(source) is not None:
         raise SofrSmileError(f"These optionlets were stripped on SOFR. {OLD_STRIPPER}")
     structure, money = source.structure, source.nearest(_cap("1Y", source.curve).strike)

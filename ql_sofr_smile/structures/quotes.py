@@ -109,8 +109,11 @@ def quotes_from(
     elif isinstance(structure, _FLAT_CAPS):
         quotes = [q for tenor in cap_tenors(source, tenors) for q in flat_caps(source, tenor)]
     else:
-        check_old_stripper(source)
-        own = strippers_calendar(source) if variance_time is _UNSAID else None
+        own = None
+        if HAS_OLD_STRIPPER:
+            check_old_stripper(source)
+        elif variance_time is _UNSAID:
+            own = strippers_calendar(source)
         caps = source.tenors(tenors, YEARLY)
         quotes = [q for tenor in caps for q in optionlet_caps(source, tenor, variance_time, own)]
     if not quotes:
