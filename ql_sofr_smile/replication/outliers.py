@@ -12,21 +12,28 @@ from .smiles import NEIGHBOURS, Smile
 _FACTOR = 2.5  # between a volatility and those at the same strike on the nearest smiles
 _ROUGHNESS = 0.015, 3.0  # a smile's relative rms error may be the first, plus so many of theirs
 _MISS = 0.12, 3.0  # the same for a whole smile's relative distance from the Gaussian model
+# Near zero rates, volatility can rise steeply towards swaps that end later, but never falls so.
+# Across such a rise, this is added before a ratio is taken. It was chosen on sparse matrices like
+# those of 2021, where 8 bp can stand beside 60.
+_RISE_SHIFT = 25e-4
 
 
 def out_of_scale(smiles: Sequence[Smile]) -> Findings:
     """Quotes that are a multiple or a fraction of those at the nearest strikes or smiles."""
     found: Findings = {}
     for smile in smiles:
-        offsets, vols, _ = smile.columns
-        groups = [np.array([np.interp(offsets, *s.columns[:2]) for s in smile.nearest(smiles)])]
+        (offsets, vols, _), near = smile.columns, smile.nearest(smiles)
+        across = np.array([np.interp(offsets, *other.columns[:2]) for other in near])
+        ends_later = np.array([other.swap.times[-1] > smile.swap.times[-1] for other in near])
+        only_rises = ((across > vols) == ends_later[:, None]).all(0)
+        groups = [(across, _RISE_SHIFT * only_rises)]
         if len(vols) > NEIGHBOURS:  # a vendor may have a bad strike on a whole row of smiles
             ranks = np.abs(offsets - offsets[:, None]).argsort(0, kind="stable")
-            groups.append(vols[ranks[1 : NEIGHBOURS + 1]])
+            groups.append((vols[ranks[1 : NEIGHBOURS + 1]], RATIO_SHIFT))
         apart = {
             k: 1e4 * np.median(theirs[:, k])
-            for theirs in groups
-            for k in np.flatnonzero((_distance(theirs, vols) >= np.log(_FACTOR)).all(0))
+            for theirs, shift in groups
+            for k in np.flatnonzero((_distance(theirs, vols, shift) >= np.log(_FACTOR)).all(0))
         }
         for k, bp in apart.items():
             reason = f"volatility {1e4 * vols[k]:.0f} bp, where its neighbours have {bp:.0f}"
@@ -66,5 +73,5 @@ def out_of_line(smiles: Sequence[Smile], errors: Array) -> Findings:
     return {point.position: outlier(reason) for point in smiles[i].points}
 
 
-def _distance(vols: Array, others: Array) -> Array:
-    return np.abs(np.log((vols + RATIO_SHIFT) / (others + RATIO_SHIFT)))
+def _distance(vols: Array, others: Array, shift: Array | float = RATIO_SHIFT) -> Array:
+    return np.abs(np.log((vols + shift) / (others + shift)))

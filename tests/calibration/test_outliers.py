@@ -11,7 +11,7 @@ from tests.support import BP, TODAY, doubted, flat
 
 
 def times(quote, factor):
-    if isinstance(quote, qs.CapQuote):
+    if isinstance(quote, (qs.CapQuote, qs.SwaptionQuote)):
         return replace(quote, normal_vol=factor * quote.normal_vol)
     return replace(quote, bid=factor * quote.bid, ask=factor * quote.ask)
 
@@ -197,3 +197,47 @@ def test_near_zero_rates_low_volatilities_are_sound_and_a_typo_is_still_found(fa
         warnings.simplefilter("ignore", doubted)
         rows, fit = qs.replicated_convexity(quotes, flat(0.005)), qs.calibrate(quotes, flat(0.005))
     assert outliers(rows) == outliers(fit) == (set() if factor == 1 else {"swaption 1Yx3Y ATM"})
+
+
+def near_zero(expiries, tenors):
+    return [
+        qs.SwaptionQuote(expiry, f"{years}Y", normal_vol=bp * BP)
+        for expiry in expiries.split()
+        for years, bp in zip((1, 2, 3, 5, 7), NEAR_ZERO[expiry], strict=True)
+        if years in tenors
+    ]
+
+
+def named(work, quotes):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", doubted)
+        return outliers(work(quotes, flat(0.005)))
+
+
+@pytest.mark.parametrize("factor", [10, 0.1])
+def test_near_zero_rates_a_typo_anywhere_in_a_matrix_is_the_only_quote_blamed(factor):
+    quotes = near_zero("3M 6M 1Y 2Y 3Y", (1, 2, 3, 5, 7))
+    for bad in quotes[1:]:  # a tenth of the first is a steep rise like any other
+        spoilt = [times(quote, factor) if quote == bad else quote for quote in quotes]
+        assert named(qs.replicated_convexity, spoilt) == {str(bad)}
+
+
+@pytest.mark.parametrize(
+    ("expiries", "tenors"), [("3M 2Y 3Y", (1, 5)), ("6M 2Y 3Y", (1, 5)), ("3M 1Y", (1, 2, 7))]
+)
+def test_near_zero_rates_a_sparse_matrix_keeps_its_lowest_corner(expiries, tenors):
+    assert not named(qs.calibrate, near_zero(expiries, tenors))
+
+
+@pytest.mark.parametrize(("tenor", "factor"), [("1Y", 10), ("2Y", 0.1), ("3Y", 0.1), ("5Y", 0.1)])
+def test_near_zero_rates_caps_may_rise_steeply_but_not_fall_so(tenor, factor):
+    vols = {"1Y": 8, "2Y": 14, "3Y": 24, "5Y": 42}
+    vols[tenor] *= factor
+    quotes = [qs.CapQuote(own, normal_vol=bp * BP) for own, bp in vols.items()]
+    assert named(qs.calibrate, quotes) == {f"cap {tenor} ATM"}
+
+
+def test_near_zero_rates_a_typo_among_swaptions_too_few_for_a_cube_is_found():
+    quotes = near_zero("3M 1Y", (1, 2, 3))
+    quotes[3] = times(quotes[3], 0.1)
+    assert named(qs.calibrate, quotes) == {"swaption 1Yx1Y ATM"}

@@ -106,6 +106,8 @@ def _out_of_scale(chosen: Sequence[Reading]) -> Findings:
     smiles, found = sorted(sections(chosen), key=lambda items: items[0].reach[1:]), {}
     for kind in dict.fromkeys(item.basket for item in chosen):
         own = [items for items in smiles if items[0].basket is kind]
+        if not own[0][0].in_price:
+            own.sort(key=lambda items: items[0].reach.smile)  # swaptions, by the end of the swap
         apart = list(_apart_from_neighbours(own))
         if all(len(items) == 1 for items in own):  # one bad level makes others look bad too
             apart = sorted(apart, key=lambda pair: abs(np.log(pair[0].market_vol / pair[1])))[-1:]
@@ -117,28 +119,34 @@ def _out_of_scale(chosen: Sequence[Reading]) -> Findings:
 
 def _apart_from_neighbours(smiles: list[list[Reading]]) -> Iterator[tuple[Reading, float]]:
     """Each such quote among one kind's smiles, with its neighbours' volatility."""
-    shifted = [[item.market_vol + RATIO_SHIFT for item in items] for items in smiles]
-    levels = [median(vols) for vols in shifted]
+    levels = [median(item.market_vol for item in items) for items in smiles]
     for i, items in enumerate(smiles):
-        vols, tenors = shifted[i], _around(levels, i, 4)
-        steps = pairwise(levels[max(i - 1, 0) : i + 2])
-        if not items[0].in_price and all(
-            1 / _TENOR_FACTOR < a / b < _TENOR_FACTOR for a, b in steps
-        ):
-            tenors = [levels[i]] * len(tenors)  # a steep but steady curve, as at low rates
-        elif 0 < i < len(levels) - 1 and not items[0].in_price:
-            beside = [levels[i - 1], levels[i + 1]]
-            if not min(beside) / _STRIKE_FACTOR < levels[i] < max(beside) * _STRIKE_FACTOR:
-                tenors = beside  # on such a curve, a slip can look like a more distant tenor
+        others, shift = _telling_tenors(levels, i, items[0].in_price)
+        vols, tenors = [item.market_vol + shift for item in items], [v + shift for v in others]
         for j, item in enumerate(items):
             near = _around(vols, j, 4)
             near += tenors if len(near) < _FEW else []
             # Bad quotes can outnumber good ones on a stretch of strikes, so tenors must agree.
             if len(near) > 1 and _apart(vols[j], near, _STRIKE_FACTOR):
                 if not tenors or _apart(vols[j], tenors, _STRIKE_FACTOR):
-                    yield item, median(near) - RATIO_SHIFT
+                    yield item, median(near) - shift
             elif len(tenors) > 1 and _apart(vols[j], tenors, _TENOR_FACTOR):
-                yield item, median(tenors) - RATIO_SHIFT
+                yield item, median(tenors) - shift
+
+
+def _telling_tenors(levels: list[float], i: int, in_price: bool) -> tuple[list[float], float]:
+    """The levels by which to judge tenor i, and what to add to each before taking a ratio.
+
+    Near zero rates, volatility can rise steeply from one tenor to the next, but never falls so.
+    """
+    steps, around = list(pairwise(levels[max(i - 1, 0) : i + 2])), _around(levels, i, 4)
+    if in_price:  # a chain's order mixes standard options and mid-curves, so it has no such trend
+        return around, RATIO_SHIFT
+    if any(before > _STRIKE_FACTOR * after for before, after in steps):
+        return _around(levels, i, 2), 0.0  # one side of this fall is wrong
+    if all(after + RATIO_SHIFT < _TENOR_FACTOR * (before + RATIO_SHIFT) for before, after in steps):
+        return [levels[i]] * len(around), RATIO_SHIFT  # a steady rise vouches for the level
+    return around, RATIO_SHIFT
 
 
 def _around(values: list[float], i: int, count: int) -> list[float]:
