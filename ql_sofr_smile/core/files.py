@@ -28,8 +28,9 @@ _KNOWN = {
 def check_suffix(path: PathLike, what: str, *suffixes: str) -> None:
     """Refuse a name that promises another format than the one that will be written."""
     if (suffix := Path(path).suffix.lower()) in _KNOWN and suffix not in suffixes:
+        formats = " or ".join(own[1:].upper() for own in suffixes if own != ".htm")
         raise SofrSmileError(
-            f"{what} is {suffixes[0][1:].upper()}, so it cannot be written to {path}. "
+            f"{what} is {formats}, so it cannot be written to {path}. "
             f"Name it {Path(path).stem}{suffixes[0]}."
         )
 

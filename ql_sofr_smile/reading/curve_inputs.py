@@ -16,16 +16,20 @@ from . import records, row_dates, symbols, units
 from .layouts import MONTH_NAME
 from .records import given
 from .tables.cells import Cell, is_date, is_number, read_dates
+from .tables.header import words
 from .tables.sheet import Record, Sheet
 from .tables.table import InputTable
 
 _WIDEST_SWAP = 0.005  # swaps are quoted either way round, but never 50 bp wide
+_ENDS = re.compile(r"\b(expir|matur|last trad|(end|exp|ltd)(date)?\b(?! of))")
 
 
 def read_futures(sheet: Sheet, date: ql.Date, day_first: bool | None, product: str | None) -> None:
     """Keep each price under its contract's symbol."""
     product = symbols.to_product(product, sheet)
     starts = [cell for cell in sheet.cells("contract") if is_date(cell.text)]
+    if starts and "contract" not in sheet.headings:
+        _check_not_ends(sheet, starts[0])
     ends = [cell for cell in sheet.cells("end") if starts or is_date(cell.text)]
     for cell in ends:
         sheet.add_date("end", cell)
@@ -63,6 +67,15 @@ def read_futures(sheet: Sheet, date: ql.Date, day_first: bool | None, product: s
             sheet.keep(contract.symbol, price, key)
 
 
+def _check_not_ends(sheet: Sheet, first: Cell) -> None:
+    """Dates with no heading are starts, unless a title or a pandas index's name says otherwise."""
+    for title in (title for title in sheet.titles if _ENDS.search(" ".join(words(title)))):
+        raise first.error(
+            f"the dates would be read as the contracts' starts, but they stand under {title!r}. "
+            "Give symbols, or head the dates start."
+        )
+
+
 def read_ois(sheet: Sheet, date: ql.Date) -> None:
     """Keep each par rate under its tenor."""
     names = "rate", "bid", "ask"
@@ -82,6 +95,8 @@ def read_ois(sheet: Sheet, date: ql.Date) -> None:
                 check_rate(mid[0], f"The {name} OIS rate")
             row_dates.check_from_spot(sheet, key.line, date, [name])
             sheet.keep(name, mid[0], key)
+    if len(sheet.quotes) > 1 and not any(sheet.quotes.values()) and sheet.kind != "pairs":
+        records.note_zero(sheet, sheet.records[0]["tenor"], "like every other swap's, its rate")
 
 
 def read_fixings(

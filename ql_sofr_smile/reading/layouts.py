@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from . import terms
 from .tables.cells import Cell, is_date, is_number
 from .tables.header import Group, Layout, Wide, name_of, words
+from .tables.unused import LAST_TRADE
 
 Groups = Callable[[Sequence[Cell]], list[Group]]
 
@@ -45,7 +46,6 @@ UNCOVERED = {
     "SR1": "options on SR1",
 }
 SETTLEMENT = "settle settlement settleprice settlementprice pxsettle"
-LAST_TRADE = "pxlast last lastprice"
 _SYMBOL = re.compile(
     r"(CME\w*:|/)?(SR[13A]|SER|SFR|SQ|S[0-5]|[0-5]Q) ?\w{0,6}!?([.:]X?CME| comb)?( comdty)?"
     r"( \(\w{3} '\d\d\))?",

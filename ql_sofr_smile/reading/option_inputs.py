@@ -42,8 +42,8 @@ def read_options(sheet: Sheet, date: ql.Date, day_first: bool | None) -> None:
                 sheet.skip(key, "no value", label)
                 continue
             _check_underlying(record, future, date)
-            expiry = expiries[record["expiry"]] if given(record, "expiry") else listed
-            row_dates.check_listed(sheet, key, date, future, expiry)
+            expiry = expiries[record["expiry"]] if records.optional(record, "expiry") else listed
+            row_dates.check_option(sheet, key, date, code, expiry)
             fields: dict[str, Any] = {name: points(name, cell) for name, cell in cells.items()}
             fields |= {"expiry": None if expiry == listed else expiry, "weight": weight(record)}
             try:

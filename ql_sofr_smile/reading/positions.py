@@ -10,7 +10,6 @@ from ..core.fixings import check_rate
 from ..errors import SofrSmileError
 from ..instruments.contract import SofrContract
 from ..instruments.conventions import SWAP
-from ..instruments.future_option import option_terms
 from . import layouts, records, row_dates, symbols, units
 from .records import given, optional
 from .tables.cells import UNSAVED, Cell, is_date, read_dates
@@ -19,10 +18,10 @@ from .tables.table import read_table
 from .terms import SPOT
 
 # The words that may stand under "type" or "side", beside C and P.
-_SWAP_SIDES = {"pay": 1, "payer": 1, "receive": -1, "receiver": -1, "rec": -1}
+_SWAP_SIDES = {"pay": 1, "payer": 1, "receive": -1, "receiver": -1, "rec": -1, "rcv": -1}
 _TRADE_SIDES = {"buy": 1, "b": 1, "long": 1, "l": 1, "sell": -1, "s": -1, "short": -1}
-_SWAP_NAMES = {"ois", "swap", "irs", "sofr ois"}
-_OTHER_NAMES = {"future", "futures", "fut", "f", "option", *_SWAP_NAMES}
+_LISTED_NAMES = {"future", "futures", "fut", "f", "option"}
+_SWAP_NAME = re.compile(r"((usd|sofr|vanilla|interest rate)[- ])*(ois|irs|(ois )?swap)", re.I)
 
 
 class FutureTerms(NamedTuple):
@@ -110,9 +109,8 @@ class _PositionReader:
         }
         name = record["name"].text if given(record, "name") else ""
         name = "" if name == UNSAVED else name
-        is_swap = (
-            layouts.is_tenor(key.text) or key in self._dates or key.text.lower() in _SWAP_NAMES
-        )
+        is_swap = layouts.is_tenor(key.text) or key in self._dates or _SWAP_NAME.fullmatch(key.text)
+        said = {word for word in said if not _SWAP_NAME.fullmatch(word)}
         has_swap_terms = said & {*_SWAP_SIDES} or given(record, "rate")
         if is_swap or (has_swap_terms and not layouts.is_symbol(key.text)):
             swap, size = self._swap(record, said), "notional"
@@ -124,21 +122,29 @@ class _PositionReader:
         if len(signs) > 1:
             raise SofrSmileError("the row is both bought and sold. Correct its type or side.")
         if self._has_sides and not signs:
-            optional(record, "side")
+            self._optional(record, "side", "no side, so the sign of its quantity decides")
         quantity = self._size(record, "quantity", bool(signs)) * min(signs, default=1)
         if "$" in self._sheet.headings["quantity"]:
             raise SofrSmileError(f"the size of {key.text} is in dollars. Give it in lots.")
         return PositionRow(terms, quantity, name, self._price(record, terms), key)
 
     def _price(self, record: Record, terms: FutureTerms | FutureOptionTerms) -> float | None:
-        cell = optional(record, "price", blanks="")
-        is_option = isinstance(terms, FutureOptionTerms)
-        if not cell and "price" in record and self._sheet.kind == "frame":  # NaN is pandas' blank
-            value = "its whole premium" if is_option else "0"
-            self._sheet.skip(record["instrument"], f"no trade price, so its value is {value}")
-        if is_option:
-            return cell and units.points(self._sheet, "price", cell)
-        return cell and symbols.check_not_globex(cell.number(), "price")
+        is_future = isinstance(terms, FutureTerms)
+        note = f"no trade price, so its value is {'0' if is_future else 'its whole premium'}"
+        if not (cell := self._optional(record, "price", note, blanks="")):
+            return None
+        if is_future:
+            return symbols.check_not_globex(cell.number(), "price")
+        if (premium := units.points(self._sheet, "price", cell)) == 0:
+            records.note_zero(self._sheet, record["instrument"], "its trade price")
+        return premium
+
+    def _optional(self, record: Record, name: str, note: str, blanks: str = "-") -> Cell | None:
+        """A cell that may be blank. pandas makes a blank of n/a too, so there it gets the note."""
+        cell = optional(record, name, blanks)
+        if not cell and name in record and self._sheet.kind == "frame":
+            self._sheet.skip(record["instrument"], note)
+        return cell
 
     def _size(self, record: Record, name: str, has_side: bool) -> float:
         key = record["instrument"]
@@ -152,10 +158,11 @@ class _PositionReader:
         return size
 
     def _date(self, record: Record, name: str) -> ql.Date | None:
-        return self._dates[record[name]] if given(record, name) else None
+        cell = optional(record, name)
+        return cell and self._dates[cell]
 
     def _listed(self, record: Record, said: set[str]) -> FutureTerms | FutureOptionTerms:
-        if unknown := said - {*_TRADE_SIDES, *_OTHER_NAMES, *symbols.OPTION_TYPES}:
+        if unknown := said - {*_TRADE_SIDES, *_LISTED_NAMES, *symbols.OPTION_TYPES}:
             raise SofrSmileError(f"{min(unknown)!r} is no type or side. Write C, P, buy or sell.")
         key = record["instrument"]
         struck = given(record, "strike") and record["strike"].number()
@@ -175,29 +182,29 @@ class _PositionReader:
         if isinstance(terms, FutureTerms):
             row_dates.check_listed(self._sheet, key, date, SofrContract.parse(key.text, date))
         else:
-            _, listed, future = option_terms(terms.code, date.serialNumber())
-            row_dates.check_listed(self._sheet, key, date, future, terms.expiry or listed)
+            row_dates.check_option(self._sheet, key, date, terms.code, terms.expiry)
 
     def _swap(self, record: Record, said: set[str]) -> SwapTerms:
         ends = [
             self._dates.get(record[name])
             or records.tenor(record[name], records.stated_tenor_unit(self._sheet, name))
             for name in ("maturity", "instrument")
-            if given(record, name) and record[name].text.lower() not in _SWAP_NAMES
+            if given(record, name) and not _SWAP_NAME.fullmatch(record[name].text)
         ]
-        sides = {_SWAP_SIDES.get(word) for word in said - _SWAP_NAMES}
-        if sides not in ({1}, {-1}) or not given(record, "rate") or given(record, "price"):
+        if unknown := said - {*_SWAP_SIDES}:
+            raise SofrSmileError(f"{min(unknown)!r} is no side of a swap. Write pay or receive.")
+        sides = {_SWAP_SIDES[word] for word in said}
+        if len(sides) != 1 or not given(record, "rate") or given(record, "price"):
             raise SofrSmileError(
                 "a swap needs a type, pay or receive, and a fixed rate under rate_pct; it has "
                 "no price. Correct the row."
             )
         rate = self._rate(record["rate"])
         check_rate(rate, "the swap's fixed rate")
-        if rate == 0:  # which pandas passes on from a workbook that was never calculated
-            note = "its fixed rate of 0 is used, but may stand for a missing value"
-            self._sheet.skip(record["instrument"], note)
-        start = self._date(record, "start") if optional(record, "start") else None
-        traded = self._date(record, "traded") if start or optional(record, "traded") else None
+        if rate == 0:
+            records.note_zero(self._sheet, record["instrument"], "its fixed rate")
+        start = self._date(record, "start")
+        traded = self._date(record, "traded") if given(record, "traded") or not start else None
         dates = [end for end in ends if isinstance(end, ql.Date)]
         if given(record, "expiry") or not ends or (dates and not (start or traded)):
             raise SofrSmileError("a swap needs a tenor, or a start and a maturity, and no expiry.")

@@ -7,10 +7,11 @@ from functools import lru_cache
 
 from ..core.dates import to_tenor
 from ..errors import SofrSmileError
-from .layouts import CAP_TICKER, LAST_TRADE, SETTLEMENT, SWAP_TICKER
+from .layouts import CAP_TICKER, SETTLEMENT, SWAP_TICKER
 from .tables.cells import Cell, is_number
 from .tables.header import name_of, words
 from .tables.sheet import Record, Sheet
+from .tables.unused import LAST_TRADE
 
 Impossible = tuple[Cell, str, SofrSmileError]  # with the quote's name
 
@@ -29,6 +30,11 @@ def optional(record: Record, name: str, blanks: str = "-") -> Cell | None:
             f"the {name} is {record[name].text}. Give it, or empty the cell if there is none."
         )
     return None
+
+
+def note_zero(sheet: Sheet, key: Cell, what: str) -> None:
+    """Remark on an unlikely 0, which pandas passes on from a workbook that was never calculated."""
+    sheet.skip(key, f"{what} of 0 is used, but may stand for a missing value")
 
 
 def from_exchange(sheet: Sheet) -> bool:

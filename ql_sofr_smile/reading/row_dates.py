@@ -9,6 +9,7 @@ import QuantLib as ql
 from ..core.dates import period
 from ..instruments.contract import SofrContract
 from ..instruments.conventions import SWAP
+from ..instruments.future_option import option_terms
 from .layouts import GENERIC, GENERIC_CAUSE
 from .tables.cells import Cell, read_dates
 from .tables.sheet import Sheet
@@ -50,6 +51,24 @@ def check_listed(
                 f"{GENERIC_CAUSE if GENERIC.search(key.text) else _NAMING} Correct the symbol or "
                 "the date."
             )
+
+
+def check_option(
+    sheet: Sheet, key: Cell, today: ql.Date, code: str, expiry: ql.Date | None
+) -> None:
+    """For a listed option, whose `expiry` may be a weekly's.
+
+    A future's own symbol goes with any expiry. Under a mid-curve's or a serial's code, an expiry in
+    another quarter would belong to another future.
+    """
+    code, listed, future = option_terms(code, today.serialNumber())
+    is_weekly = expiry is not None and expiry != listed
+    if is_weekly and code != future.symbol and ql.IMM.nextDate(expiry) != ql.IMM.nextDate(listed):
+        raise key.error(
+            f"the expiry contradicts {key.text}, which expires on {listed.ISO()}. Correct the code "
+            "or the date. For a weekly, name its future."
+        )
+    check_listed(sheet, key, today, future, expiry or listed)
 
 
 def _both_ways(cell: Cell) -> list[ql.Date]:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 
 import QuantLib as ql
 
+from ..core.dates import CALENDAR
 from ..errors import SofrSmileError
 from ..instruments.contract import MONTH_CODES, PRODUCTS, SofrContract
 from . import units
@@ -100,16 +101,8 @@ def _starting(
         own = (SofrContract(name, *month) for name in _PRODUCT_NAMES)
         found = {c for c in own if 0 <= start - c.start < _SLACK_DAYS}
         found = {c for c in found if not end or abs(end - c.end) <= _SLACK_DAYS}
-    if start == today:
-        # Screens start a running contract today. With no end, it runs to where another row starts.
-        running = (c for c in SofrContract.listed(today) if c.start < today)
-        ends = [end] if end else others
-        found |= {
-            contract
-            for contract in running
-            if any(abs(day - contract.end) <= _SLACK_DAYS for day in ends)
-            and (end or contract.start not in others)
-        }
+    if start == today and (running := _running(today, end, others)):
+        found = running | {c for c in found if start in (c.start, CALENDAR.adjust(c.start))}
     if len(found) == 1:
         return found.pop()
     which = " or ".join(sorted(contract.symbol for contract in found))
@@ -121,11 +114,24 @@ def _starting(
     )
 
 
+def _running(today: ql.Date, end: ql.Date | None, others: Collection[ql.Date]) -> set[SofrContract]:
+    """Screens start a running contract today. With no end, it runs to where another row starts."""
+    ends = [end] if end else [day for day in others if day != today]
+    return {
+        contract
+        for contract in SofrContract.listed(today)
+        if contract.start < today
+        and any(abs(day - contract.end) <= _SLACK_DAYS for day in ends)
+        and (end or contract.start not in others)
+    }
+
+
 def check_not_generic(sheet: Sheet, key: str, today: ql.Date) -> None:
     """Refuse SR3M1, SR3M2 and so on, where nothing shows that they are Junes a year apart.
 
-    Another month of the product shows it, or a run from year 9 to year 0, or the rows' own dates.
-    An M1 or an M2 that stands alone is doubted too, if as a June it would be in the next decade.
+    A contract of another month in those years shows it, or a run from year 9 to year 0, or the
+    rows' own dates. An M1 or an M2 with no other month beside it is doubted too, if as a June it
+    would be in the next decade.
     """
     dated = {line for line, dates in sheet.dates.items() if {*dict(dates)} & {"start", "end"}}
     by_root: dict[str, dict[str, Cell]] = defaultdict(dict)
@@ -133,11 +139,14 @@ def check_not_generic(sheet: Sheet, key: str, today: ql.Date) -> None:
         if cell.line not in dated and (match := _ONE_DIGIT.search(cell.text)):
             by_root[match[1].upper()][match[2].upper()] = cell
     for found in by_root.values():
-        months, years = map(set, zip(*found, strict=True))
-        is_far = today.year() % 10 > int(max(years))
-        are_years = len(months) > 1 or ({"9", "0"} <= years and len(years) < 10)
-        for cell in (cell for code, cell in found.items() if GENERIC.match(code)):
-            if (len(years) > 1 or is_far) and not are_years:
+        for code, cell in ((code, cell) for code, cell in found.items() if GENERIC.match(code)):
+            years = {int(other[1]) for other in found if other[0] == code[0]}
+            other_years = {int(other[1]) for other in found if other[0] != code[0]}
+            if other_years:
+                is_generic = {1, 2} <= years and not other_years & {0, 1, 2}
+            else:
+                is_generic = len(years) > 1 or today.year() % 10 > max(years)
+            if is_generic and not ({9, 0} <= years and len(years) < 10):
                 raise cell.error(
                     f"{cell.text} is ambiguous. {GENERIC_CAUSE} Name each contract with a year of "
                     "two digits, as in SR3Z25."

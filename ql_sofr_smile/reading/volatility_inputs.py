@@ -22,7 +22,9 @@ _RELATIVE_CAPS = (
 )
 _RELATIVE_SWAPTIONS = "the strikes look like distances from the money. Head them strike_offset_bp."
 _EXPIRIES_ACROSS = re.compile(
-    r"^ *(option )?expir\w*$|expir\w* (\w+ )?(across|in columns)|columns?\W+(\w+ ){0,2}expir", re.I
+    r"^\W*((option\W)?expir\w*|option\W(tenor|term|maturit)\w*)( \(\w+\))?\W*$"
+    r"|expir\w* (\w+ )?(across|in columns)|columns?\W+(\w+ ){0,2}expir",
+    re.I,
 )
 # A corner names its rows first. Its words may run together, but "swaption" names no swap.
 _SWAP_THEN_EXPIRY = re.compile(rf"({SWAP_WORDS})(?!tion).*(exp|option)", re.I)

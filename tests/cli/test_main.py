@@ -290,6 +290,8 @@ def test_the_report_is_whole_and_self_contained(run, tmp_path):
         ("strip --paths 100", "--engine monte-carlo"),
         ("calibrate --max-tenor 1Y --output no/where.json", "Cannot write"),
         ("report --model model.json --output model.json", "one of the inputs"),
+        ("calibrate --shape model.json --output model.json", "one of the inputs"),
+        ("history --output b.xlsx", "HTML or CSV or JSON"),
         ("risk --positions model.json --model model.json", "no table of positions"),
     ],
 )

@@ -9,7 +9,7 @@ import ql_sofr_smile as qs
 from ql_sofr_smile.core.dates import to_date
 from ql_sofr_smile.reading.positions import read_positions
 from ql_sofr_smile.reading.tables import table
-from tests.support import doubted, refused
+from tests.support import CALENDAR, doubted, refused
 
 DATE = "2025-08-12"
 OPTION = "contract,type,strike"
@@ -170,6 +170,7 @@ def test_a_date_or_a_month_must_agree_with_the_rest_of_its_row(read, what, text,
         ("positions", "contract,lots / SR3M1,10 / SR3M2,-10"),
         ("positions", "contract,lots / SR3M1,10"),
         ("futures", "contract,price / SR3M2,95.7"),
+        ("futures", "contract,price / SR3M1,95.7 / SR3M2,95.9 / SR3Z6,96"),
     ],
 )
 def test_generic_tickers_are_not_read_as_junes(read, what, text):
@@ -216,7 +217,11 @@ def test_only_a_running_contract_may_and_only_if_it_is_plain_which(read):
         "normal_vol_bp,3M,6M,1Y / 1Y,70,80,90 / 5Y,90,91,92",
         "Normal vols / Expiry,1M,3M,1Y / 3M,70,80,90 / 5Y,90,91,92",
         "Normal vols / Tenor,1Y,2Y / 1Y,70,80 / 5Y,90,91",
-        "Normal vols / ,Option expiry / ,1Y,2Y / 1Y,70,80 / 5Y,90,91",
+        *(
+            f"Normal vols / ,{title} / ,1Y,2Y / 1Y,70,80 / 5Y,90,91"
+            for title in ("Option expiry", "Expiry (years)", "Expiry ->", "Option Tenor")
+        ),
+        pd.DataFrame({"1Y": [70], "2Y": [80]}, ["5Y"]).rename_axis(index="nvol", columns="option"),
         *(
             f"Normal vols / {corner},1Y,2Y / 1Y,70,80 / 5Y,90,91"
             for corner in (r"Maturity\Expiry", "Underlying/Expiry", "Tail", "Swap length", "Swap")
@@ -351,3 +356,67 @@ def test_a_curve_that_is_said_to_hold_zero_rates_is_not_read_as_par(read):
 def test_a_fixed_rate_of_zero_is_named(read):
     with pytest.warns(doubted, match="5Y: its fixed rate of 0 is used"):
         assert read("positions", f"tenor,{SWAP} / 5Y,1m,0,pay / 7Y,1m,4,pay")[0].terms.rate == 0
+
+
+def test_a_zero_that_pandas_may_have_taken_from_a_formula_is_named(read):
+    with pytest.warns(doubted, match="every other swap's, its rate of 0 is used"):
+        read("ois", pd.DataFrame({"tenor": ["2Y", "5Y"], "rate_pct": [0, 0]}))
+    with pytest.warns(doubted, match="SR3Z25: its trade price of 0 is used"):
+        assert read("positions", f"{OPTION},lots,price / SR3Z25,C,96,10,0")[0].price == 0
+
+
+def test_a_running_sr3_is_read_on_every_day_but_the_first_of_a_serial(read):
+    for day in CALENDAR.businessDayList(to_date("2025-01-01"), to_date("2025-12-31")):
+        strip = [contract for contract in qs.SofrContract.listed(day) if contract.is_quarterly][:3]
+        starts = [max(contract.start, day).ISO() for contract in strip]
+        futures = {"start": starts, "price": [96.0] * 3}
+        if day.month() % 3 and day == qs.SofrContract("SR3", day.month(), 2025).start:
+            with pytest.raises(refused, match="either SR3"):
+                qs.read_market(date=day, futures=futures, product="SR3")
+        else:
+            assert list(qs.read_market(date=day, futures=futures, product="SR3").futures) == strip
+
+
+@pytest.mark.parametrize("name", ["end_date", "Expiry", "maturity", "lastTradeDate"])
+def test_dates_that_are_said_to_be_ends_are_not_read_as_starts(read, name):
+    series = pd.Series([95.9, 96.2], pd.to_datetime(["2025-12-17", "2026-03-18"]))
+    assert prices(read("futures", series.rename_axis("start"))) == {"SR3Z25": 95.9, "SR3H26": 96.2}
+    for source in series.rename_axis(name), f"SR3 by {name} / 2025-12-17,95.9":
+        with pytest.raises(refused, match=f"read as the contracts' starts.*{name}"):
+            read("futures", source)
+
+
+@pytest.mark.parametrize(("what", "column"), [("options", "price"), ("positions", "lots")])
+def test_an_options_expiry_must_fit_its_code_and_not_be_lost(read, what, column):
+    text = f"{OPTION},expiry,{column} / {{}},C,96,{{}},1"
+    for code in "S0Z25", "SR3X25", "SR3Z26":
+        assert read(what, text.format(code, "2025-11-21"))
+    for code, expiry in ("S0Z25", "2026-03-13"), ("S0Z25", "2025-12-19"), ("SR3X25", "2025-08-22"):
+        with pytest.raises(refused, match=f"expiry contradicts {code}"):
+            read(what, text.format(code, expiry))
+    with pytest.raises(refused, match="the expiry is n/a"):
+        read(what, text.format("SR3Z26", "n/a"))
+
+
+def test_a_side_that_pandas_has_lost_is_named(read):
+    book = pd.DataFrame({"contract": ["SR3Z25", "SR3H26"], "lots": 10, "side": ["sell", None]})
+    with pytest.warns(doubted, match="SR3H26: no side"):
+        assert [row.quantity for row in read("positions", book)] == [-10, 10]
+
+
+@pytest.mark.parametrize(
+    ("what", "text"),
+    [("futures", "contract,last,{} / SR3H26,96.5,96.38"), ("ois", "tenor,last,{} / 5Y,3.5,3.6")],
+)
+def test_a_last_trade_that_gives_way_to_a_close_is_named(read, what, text):
+    assert read(what, text.format("mid"))
+    with pytest.warns(doubted, match="column 'last': not used"):
+        read(what, text.format("close"))
+
+
+def test_a_swap_is_known_by_its_usual_names_and_an_unknown_side_is_blamed(read):
+    text = f"instrument,type,maturity,{SWAP} / {{}},vanilla swap,5Y,10m,4.0,{{}}"
+    for name in "USD SOFR OIS", "SOFR swap", "Interest Rate Swap":
+        assert read("positions", text.format(name, "Rcv"))[0].terms[:3] == ("5Y", 0.04, False)
+    with pytest.raises(refused, match="'float' is no side of a swap"):
+        read("positions", text.format("OIS", "float"))

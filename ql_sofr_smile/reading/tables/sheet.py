@@ -148,7 +148,7 @@ def collect(sheet: Sheet, layout: Layout, lines: Iterable[Line], header: Header)
             sheet.add_date(name, cell)
         if not dated and (column or header.texts[0]):  # pandas' index comes first, with no heading
             headings.append(heading)
-    sheet.skipped += named(layout, sheet.name, headings, has_bid="bid" in header.fields)
+    sheet.skipped += named(layout, sheet.name, headings, header)
 
 
 def _check_titles(sheet: Sheet, layout: Layout) -> None:

@@ -109,10 +109,11 @@ def _python(source: Any, what: str) -> list[Page]:
         rows = list(_without_nan(frame).itertuples(index=False))
         unnamed = all(isinstance(name, int) or not name for name in names)
         across = str(source.columns.name)  # a pivot's name for its columns serves as a title
-        titles = [[f"{across} across"]] if "expir" in across.lower() else []
+        titles = [["expiries across"]] if re.search("(?i)expir|^option", across) else []
         return [page("series", rows) if unnamed else page("frame", [*titles, names, *rows])]
     if hasattr(source, "notna"):
-        return [page("series", _without_nan(source).items(), source.name)]
+        titles = [[source.index.name]] if source.index.name else []  # it may say what the keys are
+        return [page("series", [*titles, *_without_nan(source).items()], source.name)]
     if isinstance(source, Mapping):
         if source and all(
             hasattr(v, "__len__") and not isinstance(v, str) for v in source.values()

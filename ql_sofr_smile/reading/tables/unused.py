@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from ...core.rows import LeftOut
 from .causes import other_market
 from .cells import Cell, is_date, is_number
-from .header import Layout, RowTerm, name_of, words
+from .header import Header, Layout, RowTerm, name_of, words
 
 # A heading is harmless if it is made of these words alone, like PrevDayOI or 99th Percentile. They
 # are those of any screen, of CME's and the New York Fed's files, and of terms that are checked.
@@ -29,6 +29,7 @@ _HARMLESS = re.compile(rf"(\d|{_WORDS.replace(' ', '|')})+")
 _LABEL = re.compile(
     r"^(trader|book|desk|portfolio|account|counterparty|broker|source)( name| id)?$"
 )
+LAST_TRADE = "pxlast last lastprice"
 _REMEDY = "Remove the row, or the column if it means something else."
 
 UnusedCells = Sequence[tuple[Cell, dict[str, Cell]]]
@@ -71,16 +72,19 @@ def _is_sound(term: RowTerm, cell: Cell, record: dict[str, Cell]) -> bool:
     return repeats or bool(re.fullmatch(term.sound, cell.text, re.I))
 
 
-def named(layout: Layout, source: str, headings: Sequence[str], has_bid: bool) -> list[LeftOut]:
+def named(layout: Layout, source: str, headings: Sequence[str], header: Header) -> list[LeftOut]:
     """One entry for all of a table's unused columns that a user may have meant to count."""
+    reads_close = "close" in (name_of(header.texts[i]) for i in header.columns.values())
 
     def is_harmless(heading: str) -> bool:
         name = name_of(heading)
         if name in layout.harmless.split() or {"note", "notes"} & {*words(heading)}:
             return True
-        # Unless a bid and an ask are being read, such a column may hold the live quote.
-        is_side = not has_bid and re.search("bid|ask", name) and "spread" not in name
-        return layout.is_download and not is_side and bool(_HARMLESS.fullmatch(name))
+        # A side that is not read may hold the live quote. So may a last trade beside a close,
+        # which on some screens is yesterday's.
+        is_side = "bid" not in header.fields and re.search("bid|ask", name) and "spread" not in name
+        is_live = is_side or (reads_close and name in LAST_TRADE.split())
+        return layout.is_download and not is_live and bool(_HARMLESS.fullmatch(name))
 
     shown = [repr(heading) for heading in headings if not is_harmless(heading)]
     market = other_market(" ".join(shown))
