@@ -60,6 +60,7 @@ class explained(ContextDecorator):
     """Turns QuantLib's RuntimeError into our own error, with the cause if a live quote failed.
 
     QuantLib's own faults are worded as `problem` and `remedy`, or without those left as they are.
+    So is a callback's failure with no known cause, which may be a signal and not bad input.
     """
 
     def __init__(self, problem: str = "", remedy: str = "") -> None:
@@ -69,13 +70,15 @@ class explained(ContextDecorator):
         _CAUSE.set("")
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if isinstance(error, RuntimeError):
-            if (cause := _CAUSE.get()) and "Python function" in str(error):
-                if isinstance(cause, BaseException):  # such as Ctrl-C, or a timeout
-                    raise cause from None
-                raise SofrSmileError(self._prefix + cause) from None
+        if not isinstance(error, RuntimeError):
+            return
+        if "Python function" not in str(error):
             if self._prefix:
                 raise SofrSmileError(f"{self._prefix}{error}. {self._remedy}") from None
+        elif isinstance(cause := _CAUSE.get(), BaseException):  # such as Ctrl-C, or a timeout
+            raise cause from None
+        elif cause:
+            raise SofrSmileError(self._prefix + cause) from None
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from ..curves.build import BuiltCurve
 from ..errors import SofrSmileError, explained
 from ..instruments.future import SofrFuture, source_behind
 from ..instruments.option import engine_of
+from ..market.activation import updates_on
 from ..model.adjustments import adjustments_of
 from ..model.model import SmileHullWhite, parameters_of
 from ..numerics.dynamics import Array
@@ -24,7 +25,7 @@ from .marks import Marks
 from .position import Position, dollars_per_unit, is_option
 from .quoted_curve import QuotedCurve, from_built, from_quotes
 from .risk_tables import Bucket, ModelRisk, PositionRisk, Risk, Vega
-from .sensitivities import ModelInUse, Sensitivities
+from .sensitivities import ModelInUse, Sensitivities, restored_on_failure
 from .settling import Settler
 
 _DELTA_NOTE = (
@@ -96,11 +97,12 @@ def risk(
     SR3M25 -250 -10
     """
     curve = _quoted_curve(quotes if built is None else built, model, calibration)
-    with curve.scope(), one_thread(), explained(), ExitStack() as restore:
+    with updates_on(), curve.scope(), one_thread(), explained(), ExitStack() as restore:
         book = to_book(positions, curve)
         models = _models(book, curve, calibration, option_model)
         book = with_options_on(models[-1].copies[0], book, curve)
         notes = [_DELTA_NOTE] if any(map(is_option, book)) else []
+        restore.enter_context(restored_on_failure(curve, models))
         refresh = curve.solve or _live_refresh(book, curve, notes)
         restore.callback(refresh)
         marks = Marks(book, curve)

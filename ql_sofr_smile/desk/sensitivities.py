@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,20 @@ class ModelInUse(NamedTuple):
 
     copies: list[LiveParameters]
     fit: Calibration | None
+
+
+@contextmanager
+def restored_on_failure(curve: QuotedCurve, models: Sequence[ModelInUse]) -> Iterator[None]:
+    """Put back all that can be bumped. Each bump undoes itself, but a timeout can stop that."""
+    with ExitStack() as restore:
+        if curve.solve:
+            restore.callback(curve.solve)
+        for quote, _ in curve.quotes.values():
+            restore.callback(quote.setValue, quote.value())
+        for parameters in (copy for model in models for copy in model.copies):
+            restore.callback(parameters.update, **parameters.given)
+        yield
+        restore.pop_all()
 
 
 class Sensitivities:

@@ -49,9 +49,9 @@ class AsOf(NamedTuple):
         with TURN, ExitStack() as restore:  # which takes every step back, even if one fails
             settings, stored = ql.Settings.instance(), stored_fixings()
             if follows_clock():
-                restore.callback(settings.resetEvaluationDate)
+                restore.callback(completed, settings.resetEvaluationDate)
             else:
-                restore.callback(setattr, settings, "evaluationDate", today())
+                restore.callback(completed, partial(setattr, settings, "evaluationDate", today()))
             restore.callback(completed, partial(replace_fixings, stored))
             # QuantLib would use a fixing for the date itself, or on a holiday for the next one.
             now = self.date.serialNumber()
@@ -72,7 +72,7 @@ def follows_clock() -> bool:
     """Whether the date was never set. QuantLib shows it only in that anchoring it is then news."""
     if today() != ql.Date.todaysDate():
         return False
-    with TURN:
+    with updates_on():
         settings, heard = ql.Settings.instance(), list[bool]()
         index, observer = ql.Sofr(), ql.Observer(partial(heard.append, True))
         observer.registerWith(index)
@@ -82,6 +82,17 @@ def follows_clock() -> bool:
             if heard:
                 settings.resetEvaluationDate()
     return bool(heard)
+
+
+@contextmanager
+def updates_on() -> Iterator[None]:
+    """Let QuantLib notify its observers inside a `with` block, even if updates are disabled."""
+    settings = getattr(ql, "ObservableSettings", None)  # which an older QuantLib lacks
+    with TURN, ExitStack() as restore:
+        if settings and not (switch := settings.instance()).updatesEnabled():
+            restore.callback(switch.disableUpdates, switch.updatesDeferred())
+            switch.enableUpdates()
+        yield
 
 
 def stored_fixings() -> dict[int, float]:

@@ -119,7 +119,7 @@ def test_an_earlier_failure_is_not_blamed_for_a_users_own_callback():
     with pytest.raises(RuntimeError):
         desk.curve.discount(1.0)
     broken = ql.QuoteHandle(ql.DerivedQuote(ql.makeQuoteHandle(0.0), lambda x: 1 / x))
-    with pytest.raises(refused, match="failed to call Python function"):
+    with pytest.raises(RuntimeError, match="failed to call Python function"):
         qs.SofrFuture("SR3H27", ql.ZeroSpreadedTermStructure(flat(), broken)).forward_rate()
 
 
@@ -279,6 +279,21 @@ def test_with_no_evaluation_date_set_a_tick_after_midnight_renews_every_helper(m
     # A new set of steps may take in one more meeting, which moves this by far less than a night.
     tolerance = 1e-11 if helpers is qs.futures_helpers else 1e-6
     assert ticked == pytest.approx(build().discount(last.end), abs=tolerance)
+
+
+@pytest.mark.skipif(not hasattr(ql, "ObservableSettings"), reason="it cannot disable updates")
+@pytest.mark.parametrize("deferred", [False, True])
+def test_a_call_made_while_updates_are_off_leaves_the_date_following_the_clock(midnight, deferred):
+    switch = ql.ObservableSettings.instance()
+    switch.disableUpdates(deferred)
+    try:
+        qs.futures_helpers(dict.fromkeys(quarterlies_ahead(), 96), hull_white())
+        qs.convexity_table(hull_white(), date="2024-03-19")
+        assert (switch.updatesEnabled(), switch.updatesDeferred()) == (False, deferred)
+    finally:
+        switch.enableUpdates()
+    midnight()
+    assert ql.Settings.instance().evaluationDate == ql.Date.todaysDate()
 
 
 def test_with_no_evaluation_date_set_a_futures_convexity_follows_the_clock(midnight):

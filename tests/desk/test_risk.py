@@ -1,12 +1,13 @@
 import math
 from dataclasses import replace
 from decimal import Decimal
-from itertools import pairwise
+from itertools import count, pairwise
 
 import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
+from ql_sofr_smile.model.parameters import LiveParameters
 from tests.desk.support import listed, moved, own_build, payer, smile
 from tests.support import BP, CALENDAR, TODAY, doubted, hull_white, priced, refused
 
@@ -173,6 +174,31 @@ def test_everything_is_restored_after_an_error(market, calls):
         TODAY,
         0,
     )
+
+
+@pytest.mark.parametrize(
+    ("owner", "method"), [(ql.SimpleQuote, "setValue"), (LiveParameters, "update")]
+)
+@pytest.mark.parametrize("calls", range(1, 5))
+def test_a_timeout_in_the_undoing_of_a_bump_leaves_nothing_bumped(
+    monkeypatch, owner, method, calls
+):
+    model, price = smile(), ql.SimpleQuote(96)
+    helpers = qs.futures_helpers({"SR3H26": price}, model)
+    model.curve = ql.PiecewiseLogLinearDiscount(TODAY, helpers, ql.Actual365Fixed())
+    future = priced(qs.SofrFuture("SR3H26", model.curve), model)
+    real, counter = getattr(owner, method), count(1)
+
+    def time_out_once(*arguments, **named):
+        if next(counter) == calls:
+            raise TimeoutError
+        return real(*arguments, **named)
+
+    before = repr(model)
+    monkeypatch.setattr(owner, method, time_out_once)
+    with pytest.raises(TimeoutError):
+        qs.risk([future], {"SR3H26": price}, model=model)
+    assert (price.value(), repr(model)) == (96, before)
 
 
 def test_set_ups_that_would_give_partial_risk_are_caught(market):

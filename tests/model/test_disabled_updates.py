@@ -6,7 +6,7 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from tests.support import flat, hull_white, priced, refused
+from tests.support import TODAY, flat, hull_white, priced, refused
 
 pytestmark = pytest.mark.skipif(
     not hasattr(ql, "ObservableSettings"), reason="this QuantLib cannot disable updates"
@@ -86,3 +86,21 @@ def test_a_quote_that_was_emptied_unheard_is_named():
         volatility.reset()
     with pytest.raises(refused, match="volatility is an empty quote"):
         qs.convexity_table(model)
+
+
+@pytest.mark.parametrize("deferred", [False, True])
+def test_risk_is_the_same_while_updates_are_off(deferred):
+    model, prices = hull_white(), {symbol: ql.SimpleQuote(96) for symbol in SYMBOLS}
+    model.curve = curve_of(qs.futures_helpers(prices, model))
+    built = qs.build_curve(qs.Market(TODAY, dict.fromkeys(SYMBOLS, 96)), model)
+    book = {"tenor": ["2Y"], "notional": [1e8], "rate_pct": [4.0], "side": ["pay"]}
+
+    def deltas():
+        return [qs.risk(book, curve, model=own).dollars_per_bp for curve, own in curves]
+
+    curves = (prices, model), (built, None)
+    expected = deltas()
+    with disabled(deferred):
+        assert deltas() == pytest.approx(expected)
+    # A bp on each quarter's rate is worth about a bp on the notional for two years, discounted.
+    assert all(0.92 < delta / (2 * 365 / 360 * 1e4) < 1 for delta in expected)
