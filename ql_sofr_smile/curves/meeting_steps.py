@@ -131,7 +131,7 @@ def step_helper(step: Period, price: ql.QuoteHandle) -> ql.RateHelper:
     and QuantLib would put an arbitrary number at its pillar.
     """
     bond = ql.ZeroCouponBond(0, ql.NullCalendar(), 100.0, ql.Date(step.end), ql.Unadjusted)
-    return ql.BondHelper(price, bond)
+    return ql.BondHelper(price, bond, ql.BondPrice.Dirty)  # the same price, and quicker to find
 
 
 def sr3_dates(after: int, last: int) -> list[int]:
