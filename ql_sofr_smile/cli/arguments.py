@@ -4,16 +4,14 @@ import argparse
 from typing import Any
 
 from ..curves.bootstrap import INTERPOLATIONS
+from ..model.parameters import NAMES
 from ..reading.inputs import LAYOUTS
 from ..version import __version__
 
 READER_FLAGS = ("day_first", "product", "carry_fixing")
 CURVE_FLAGS = ("interpolation", "include", "exclude", "meetings")
 FIT_FLAGS = (
-    "mean_reversion",
-    "volatility",
-    "smile",
-    "skew",
+    *NAMES,
     "start",
     "shape",
     "keep_outliers",
@@ -67,6 +65,7 @@ _TABLES = {
     "history": (*_DAY_TABLES, "failed"),
 }
 _SWITCH: dict[str, Any] = {"action": "store_const", "const": True}
+_OFF = _SWITCH | {"const": False}
 
 
 def parser() -> argparse.ArgumentParser:
@@ -150,13 +149,7 @@ def _add_shared(command: argparse.ArgumentParser, name: str) -> None:
     add("--product", metavar="SR1|SR3", help="for futures that are named only by their month")
     add("--carry-fixing", **_SWITCH, help="repeat the last fixing if yesterday's is not yet out")
     add("--day-first", **_SWITCH, help="read 03/04/2024 as 3 April")
-    add(
-        "--month-first",
-        action="store_const",
-        const=False,
-        dest="day_first",
-        help="read it as 4 March",
-    )
+    add("--month-first", **_OFF, dest="day_first", help="read it as 4 March")
 
     add = command.add_argument_group("curve").add_argument
     add(
@@ -219,8 +212,7 @@ def _add_shared(command: argparse.ArgumentParser, name: str) -> None:
     )
     add(
         "--no-first-caplet",
-        action="store_const",
-        const=False,
+        **_OFF,
         dest="first_caplet",
         help="the cap quotes leave out the first caplet",
     )

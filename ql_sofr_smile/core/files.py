@@ -10,19 +10,7 @@ from pathlib import Path
 from ..errors import SofrSmileError
 
 PathLike = str | os.PathLike[str]
-_KNOWN = {
-    ".json",
-    ".html",
-    ".htm",
-    ".csv",
-    ".tsv",
-    ".xlsx",
-    ".xlsm",
-    ".xls",
-    ".xml",
-    ".pdf",
-    ".png",
-}
+_KNOWN = ".json", ".html", ".htm", ".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".xml", ".pdf", ".png"
 
 
 def check_suffix(path: PathLike, what: str, *suffixes: str) -> None:

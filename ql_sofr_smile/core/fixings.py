@@ -107,10 +107,5 @@ def to_rate(value: object, what: str) -> float:
 def settlement_rate(rates: list[tuple[float, int]], compounded: bool) -> Fraction:
     """The Act/360 rate over `past_rates`, in exact arithmetic so that ties round as CME's do."""
     interest = [Fraction(f"{rate:.12f}") * nights / 360 for rate, nights in rates]
-    total = sum(interest, Fraction(0))
-    if compounded:
-        growth = Fraction(1)
-        for amount in interest:
-            growth *= 1 + amount
-        total = growth - 1
-    return total * 360 / sum(nights for _, nights in rates)
+    total = math.prod(1 + amount for amount in interest) - 1 if compounded else sum(interest)
+    return Fraction(total) * 360 / sum(nights for _, nights in rates)

@@ -129,9 +129,9 @@ class Sensitivities:
         whole, base = (high - low) / 2, self._value_with(self._originals)
         parts = defaultdict[tuple[str, str], Array](lambda: np.zeros_like(base))
         for i, fit in enumerate(fits):
-            for kind, expiry, model in bumped_by_expiry(fit, _SHARE * 1e-4) if fit else ():
+            for key, model in bumped_by_expiry(fit, _SHARE * 1e-4).items() if fit else ():
                 changes = [parameters_of(model).given if j == i else {} for j in range(len(fits))]
-                parts[kind, expiry] += (self._value_with(changes) - base) / _SHARE
+                parts[key] += (self._value_with(changes) - base) / _SHARE
         adjusted = _adding_up_to(whole, np.reshape([*parts.values()], (-1, len(whole))))
         return whole, dict(zip(parts, adjusted, strict=True))
 

@@ -41,7 +41,10 @@ class AsOf(NamedTuple):
     def activate(self) -> None:
         """Set the date and store the fixings, for good."""
         with TURN:
-            self._store()
+            fixings = {day: rate for day, rate in self.fixings.items() if stored_rate(day) != rate}
+            ql.Settings.instance().evaluationDate = self.date  # silent if it is unchanged
+            if fixings:
+                ql.Sofr().addFixings(list(fixings), list(fixings.values()), True)
 
     @contextmanager
     def activated(self) -> Iterator[None]:
@@ -58,14 +61,8 @@ class AsOf(NamedTuple):
             known = {d: rate for d, rate in stored.items() if d < now or ql.Date(d) in self.fixings}
             if known != stored:
                 replace_fixings(known)
-            self._store()
+            self.activate()
             yield
-
-    def _store(self) -> None:
-        fixings = {day: rate for day, rate in self.fixings.items() if stored_rate(day) != rate}
-        ql.Settings.instance().evaluationDate = self.date  # silent if it is unchanged
-        if fixings:
-            ql.Sofr().addFixings(list(fixings), list(fixings.values()), True)
 
 
 def follows_clock() -> bool:

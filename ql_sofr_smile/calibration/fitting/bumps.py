@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,14 +22,6 @@ from .targets import Targets
 _STEP = 0.02e-4
 
 
-class QuoteMove(NamedTuple):
-    """The model when the quoted volatilities of one kind and expiry rise."""
-
-    kind: str
-    expiry: str
-    model: SmileHullWhite
-
-
 def bumped(fit: Fit, bump: float) -> SmileHullWhite:
     """The model with every quoted normal volatility moved by `bump`, refitted on the same knots."""
     with fit.as_of.activated():
@@ -46,13 +37,11 @@ def _refitted(fit: Fit, bump: float) -> Fit:
     return moved
 
 
-def bumped_by_expiry(fit: Fit, bump: float) -> list[QuoteMove]:
+def bumped_by_expiry(fit: Fit, bump: float) -> dict[tuple[str, str], SmileHullWhite]:
     """The same for each kind and expiry in turn, to first order."""
     with fit.as_of.activated(), one_thread():
-        return [
-            QuoteMove(*key, fit.unknowns.model(fit.x + bump / _STEP * move))
-            for key, move in _moves(fit).items()
-        ]
+        moves = _moves(fit).items()
+        return {key: fit.unknowns.model(fit.x + bump / _STEP * move) for key, move in moves}
 
 
 def _moves(fit: Fit) -> dict[tuple[str, str], Array]:
