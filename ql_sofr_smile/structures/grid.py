@@ -35,6 +35,7 @@ def cap_tenors(source: Source, tenors: Any) -> list[str]:
 def swaption_grid(source: Source, expiries: Any, tenors: Any) -> list[tuple[str, str]]:
     """The pairs asked for; or else the structure's own, or the usual ones that it surely covers."""
     structure = source.structure
+    tenors = tenors if tenors is None else source.tenors(tenors, [])
     if hasattr(structure, "optionDates"):
         expiries = _asked_or_own(source, "expiries", expiries, _own_expiries(structure))
         usual = list(map(str, structure.swapTenors()))
@@ -45,7 +46,6 @@ def swaption_grid(source: Source, expiries: Any, tenors: Any) -> list[tuple[str,
         own = _covered(source, "expiries", _EXPIRIES) if expiries is None else []
         expiries = source.tenors(expiries, own)
         usual = _covered(source, "tenors", _TENORS) if tenors is None else []
-        tenors = tenors if tenors is None else source.tenors(tenors, [])
     return [(e, tenor) for e in expiries for tenor in source.tenors(tenors, usual, after=e)]
 
 

@@ -129,3 +129,10 @@ def test_flat_caps_in_a_handle_give_nothing_before_their_first(first, with_strik
     quotes = qs.quotes_from(ql.CapFloorTermVolatilityStructureHandle(structure), flat())
     assert quotes[0].tenor == {"3M": "1Y", "1Y": "1Y", "18M": "2Y", "3Y": "3Y"}[first]
     assert len(recwarn) == (quotes[0].tenor != "1Y")
+
+
+def test_tenors_may_come_from_an_iterator():
+    constant = ql.ConstantSwaptionVolatility(0, CALENDAR, ql.Following, 0.009, DAY_COUNT, ql.Normal)
+    for structure in constant, matrix("1Y 2Y", "1Y 5Y"), hidden("1Y 2Y", "1Y 5Y"):
+        given = {"expiries": iter(["1Y", "2Y"]), "tenors": iter(["1Y", "5Y"])}
+        assert len(qs.quotes_from(structure, flat(), **given)) == 4
