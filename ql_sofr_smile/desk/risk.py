@@ -233,6 +233,11 @@ def _with_vega(
             f"The {whose} model came with no calibration, so the vegas and quoted_volatility leave "
             "out the positions that it prices. The other factors include them.",
         )
+    if any(model.fit and "volatility" not in model.fit.fitted for model in models):
+        notes += (
+            "The calibration was given its volatility, and each refit holds it too. So the vegas "
+            "and quoted_volatility are too small to hedge with; use the factor scaled.",
+        )
     rows = zip(result.positions, whole.tolist(), known, strict=True)
     return replace(
         result,

@@ -5,6 +5,7 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
+from ql_sofr_smile.errors import collected_warnings
 from tests.desk.support import listed, moved, own_build, payer, smile
 from tests.support import BP, doubted, hull_white, priced, shared
 
@@ -157,6 +158,15 @@ def test_vegas_by_expiry_and_by_position_agree_with_fresh_calibrations(market):
     expected = {("cap", tenor): sum(gains(tenor)) for tenor in ("1Y", "2Y", "3Y")}
     found = {(row.kind, row.expiry): row.dollars for row in result.vegas}
     assert found == pytest.approx(expected, abs=0.02 * abs(total))
+
+
+@pytest.mark.parametrize("volatility", [None, 0.009])
+def test_vegas_say_so_if_the_refit_holds_the_volatility(market, volatility):
+    with collected_warnings():  # a volatility that is held fits poorly
+        fit = qs.calibrate(market, volatility=volatility)
+        built = qs.build_curve(market, fit.model)
+        notes = qs.risk([payer(built)], built, fit).notes
+    assert ["too small to hedge with" in note for note in notes] == [True] * bool(volatility)
 
 
 def test_with_no_calibration_there_is_no_vega(market):
