@@ -65,7 +65,7 @@ _TABLES = {
     "history": (*_DAY_TABLES, "failed"),
 }
 _SWITCH: dict[str, Any] = {"action": "store_const", "const": True}
-_OFF = _SWITCH | {"const": False}
+_OFF: dict[str, Any] = _SWITCH | {"const": False}
 
 
 def parser() -> argparse.ArgumentParser:
@@ -177,8 +177,8 @@ def _add_shared(command: argparse.ArgumentParser, name: str) -> None:
         type=_number_or_piecewise,
         metavar="X",
         help="fix it at X, or let it vary in time if X is piecewise (default: fitted if there are "
-        "swaptions or mid-curves, or quotes of convexity beside options; kept from --shape if that "
-        "is given; and otherwise 0.03)",
+        "swaptions or mid-curves, or a quoted convexity of over 0.5 bp within the options' dates; "
+        "kept from --shape if that is given; and otherwise 0.03)",
     )
     alone = "; with no option quotes, this is the model" * (name != "calibrate")
     for parameter, example in (

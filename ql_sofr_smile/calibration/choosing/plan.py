@@ -7,8 +7,8 @@ present wins.
                      are enough for a cube; caps and listed options; any other swaptions
     smile            given values or a shape; a cube's own wings, as far as they go; caps, listed
                      options and other near smiles; nothing
-    mean reversion   a given value or a shape; a replicated convexity, or a quoted one beside
-                     options; swaptions or mid-curves; the default
+    mean reversion   a given value or a shape; a replicated convexity, or a quoted one within the
+                     options' dates; swaptions or mid-curves; the default
 """
 
 from collections.abc import Iterable, Sequence
