@@ -3,7 +3,9 @@
 import copyreg
 import datetime
 import re
-from typing import TypeAlias
+from collections.abc import Callable
+from functools import lru_cache, wraps
+from typing import Any, TypeAlias, TypeVar, cast
 
 import QuantLib as ql
 
@@ -13,6 +15,7 @@ CALENDAR = ql.UnitedStates(ql.UnitedStates.SOFR)
 
 DateLike: TypeAlias = ql.Date | datetime.date | str
 TenorLike: TypeAlias = ql.Period | str
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _SETTINGS = ql.Settings.instance()
 _SERIAL_ZERO = datetime.date(1899, 12, 30).toordinal()
@@ -34,6 +37,19 @@ def today() -> ql.Date:
 def today_serial() -> int:
     """Its serial number, which is quicker than a date to compare and subtract."""
     return _SETTINGS.evaluationDate.serialNumber()
+
+
+def cached_dates(function: _Function) -> _Function:
+    """Keep a function's results, but only while the user leaves the calendar's holidays alone."""
+    if not hasattr(CALENDAR, "addedHolidays"):  # before 1.43, QuantLib does not show such changes
+        return cast(_Function, lru_cache(maxsize=1024)(function))
+    cached = lru_cache(maxsize=1024)(lambda _added, _removed, *arguments: function(*arguments))
+
+    @wraps(function)
+    def with_holidays(*arguments: Any) -> Any:
+        return cached(CALENDAR.addedHolidays(), CALENDAR.removedHolidays(), *arguments)
+
+    return cast(_Function, with_holidays)
 
 
 def to_date(value: DateLike, what: str = "The date") -> ql.Date:

@@ -1,10 +1,8 @@
 """Caps and floors on compounded SOFR."""
 
-from functools import lru_cache
-
 import QuantLib as ql
 
-from ..core.dates import DateLike, TenorLike, to_date, today
+from ..core.dates import DateLike, TenorLike, cached_dates, to_date, today
 from ..core.fixings import to_rate
 from ..errors import SofrSmileError, finite
 from .conventions import CAP
@@ -19,7 +17,7 @@ def quarters(start: ql.Date, maturity: TenorLike | DateLike) -> Periods:
     return tuple(coupon[:2] for coupon in CAP.coupons(start, maturity, "The cap's maturity"))
 
 
-@lru_cache(maxsize=256)
+@cached_dates
 def spot_quarters(trade_date: int, tenor: str) -> Periods:
     """Those of a cap that is traded on the date with this serial number."""
     return quarters(CAP.spot(ql.Date(trade_date)), tenor)

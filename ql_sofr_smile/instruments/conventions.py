@@ -5,12 +5,20 @@ they are always given explicit dates from here.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import pairwise
 
 import QuantLib as ql
 
-from ..core.dates import CALENDAR, DateLike, TenorLike, is_tenor, period, to_date, to_tenor
+from ..core.dates import (
+    CALENDAR,
+    DateLike,
+    TenorLike,
+    cached_dates,
+    is_tenor,
+    period,
+    to_date,
+    to_tenor,
+)
 
 Coupons = tuple[tuple[int, int, int], ...]
 """Each period's start, end and payment date, as serial numbers."""
@@ -51,7 +59,7 @@ class Convention:
             for a, b in pairwise(self.schedule(start, maturity, what).dates())
         )
 
-    @lru_cache(maxsize=1024)  # noqa: B019 (the two conventions live for ever anyway)
+    @cached_dates
     def from_spot(self, trade_date: int, tenor: str) -> Coupons:
         """The periods of a tenor that is traded on the date with this serial number."""
         return self.coupons(self.spot(ql.Date(trade_date)), tenor)

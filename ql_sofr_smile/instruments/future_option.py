@@ -2,13 +2,12 @@
 
 import copy
 import re
-from functools import lru_cache
 from itertools import count
 from typing import NamedTuple
 
 import QuantLib as ql
 
-from ..core.dates import CALENDAR, DateLike, to_date, today_serial
+from ..core.dates import CALENDAR, DateLike, cached_dates, to_date, today_serial
 from ..core.period import Period
 from ..errors import SofrSmileError
 from .contract import MONTH_AND_YEAR, MONTH_CODES, SofrContract, check_price, period_of
@@ -36,7 +35,7 @@ def is_mid_curve(expiry: int, start: int) -> bool:
     return start - expiry > 300
 
 
-@lru_cache(maxsize=1024)
+@cached_dates
 def series_of(code: str, expiry: int | None, now: int) -> Series:
     """What a code, and any expiry of its own, mean on the date with serial number `now`."""
     # With an expiry, the code only names the future, which may be listed further out than options.
@@ -54,7 +53,7 @@ def series_of(code: str, expiry: int | None, now: int) -> Series:
     return Series(f"{future.symbol} {ql.Date(expiry).ISO()}", expiry, period_of(future))
 
 
-@lru_cache(maxsize=1024)
+@cached_dates
 def option_terms(code: str, now: int) -> tuple[str, ql.Date, SofrContract]:
     """An option code's standard spelling, expiry and future, on the date with serial `now`."""
     match = _CODE.fullmatch(code.strip().upper())

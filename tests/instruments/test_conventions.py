@@ -61,3 +61,18 @@ def test_a_cap_to_an_adjusted_date_has_no_stub():
     periods = qs.SofrCap("2026-09-14", 0.04, start="2025-03-13").periods
     assert periods == qs.SofrCap("18M", 0.04, start="2025-03-13").periods
     assert len(periods) == 6
+
+
+@pytest.mark.skipif(not hasattr(CALENDAR, "addedHolidays"), reason="needs QuantLib 1.43")
+def test_a_holiday_that_is_added_after_first_use_moves_the_dates():
+    def dates():
+        option = qs.SofrFutureOption("SR3H25", ql.Option.Call, 96)
+        spot = SWAP.from_spot(ql.Date(12, 3, 2025).serialNumber(), "1Y")[0][0]
+        return option.expiry.ISO(), ql.Date(spot).ISO()
+
+    assert dates() == ("2025-03-14", "2025-03-14")
+    CALENDAR.addHoliday(ql.Date(14, 3, 2025))
+    try:
+        assert dates() == ("2025-03-13", "2025-03-17")
+    finally:
+        CALENDAR.removeHoliday(ql.Date(14, 3, 2025))

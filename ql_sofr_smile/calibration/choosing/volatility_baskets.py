@@ -1,12 +1,11 @@
 """The kinds of quote that are fitted in volatility."""
 
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any, ClassVar
 
 import QuantLib as ql
 
-from ...core.dates import today, today_serial
+from ...core.dates import cached_dates, today, today_serial
 from ...engines.caps import CapBook
 from ...engines.swaptions import SwaptionBook
 from ...instruments.bachelier import Strip
@@ -61,7 +60,7 @@ class Caplets(Caps):
         return Reason.EXPIRED if quote.end <= today() else None
 
 
-@lru_cache(maxsize=1024)
+@cached_dates
 def _swaption(now: int, expiry: str, tenor: str) -> SofrSwaption:
     """Its dates are slow to work out, and a cube asks for them at every strike."""
     return SofrSwaption(expiry, tenor, 0.0)
