@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from ..core.dates import period, to_tenor, today
+from ..core.dates import CALENDAR, period, to_tenor, today
 from ..errors import SofrSmileError, explained, warn
 from .source import SAME_DAYS, Source
 
@@ -79,7 +79,8 @@ def _covered(source: Source, side: str, usual: Sequence[str]) -> list[str]:
     def point(months: int) -> tuple[float, float, float]:
         step = ql.Period(months, ql.Months)
         expiry, tenor = (step, _ACROSS) if side == "expiries" else (_ACROSS, step)
-        date = structure.optionDateFromTenor(expiry)
+        # A cube's swap rate has no value on a SOFR holiday, which its own calendar may lack.
+        date = CALENDAR.adjust(structure.optionDateFromTenor(expiry), ql.Preceding)
         section = source.section(date, tenor, True)
         money = section.atmLevel() if abs(section.atmLevel()) < 1 else math.nan
         time = structure.timeFromReference(date) if side == "expiries" else months / 12

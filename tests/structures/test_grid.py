@@ -118,6 +118,19 @@ def test_a_cube_in_a_handle_gives_nothing_before_its_first_row(kind):
     assert {quote.expiry for quote in quotes} == {"2Y", "3Y", "5Y"}
 
 
+def test_a_cube_in_a_handle_is_read_though_its_calendar_lacks_a_sofr_holiday():
+    set_date("2025-01-13")  # nine months on is Columbus Day
+    money = matrix("1M 3M 1Y 2Y 5Y", "1Y 2Y 5Y", calendar=ql.TARGET())
+    index = ql.OvernightIndexedSwapIndex(
+        "Swap", ql.Period("2Y"), 2, ql.USDCurrency(), ql.Sofr(flat())
+    )
+    spreads = [[ql.makeQuoteHandle(spread) for spread in (8e-4, 0, 12e-4)]] * 15
+    terms = money.optionTenors(), money.swapTenors(), [-0.01, 0, 0.01], spreads, index, index, False
+    handle = ql.SwaptionVolatilityStructureHandle
+    cube = ql.InterpolatedSwaptionVolatilityCube(handle(money), *terms)
+    assert read(handle(cube)) == ["1Y 2Y 3Y 5Y", "1Y 2Y 5Y"]
+
+
 @pytest.mark.parametrize("first", ["3M", "1Y", "18M", "3Y"])
 @pytest.mark.parametrize("with_strikes", [False, True])
 def test_flat_caps_in_a_handle_give_nothing_before_their_first(first, with_strikes, recwarn):
