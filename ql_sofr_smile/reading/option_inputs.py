@@ -30,7 +30,7 @@ def read_options(sheet: Sheet, date: ql.Date, day_first: bool | None) -> None:
     expiries = read_dates(sheet.cells("expiry"), day_first)
 
     def points(name: str, cell: Cell) -> float:
-        return 0.0 if cell.text.lower() in ("cab", "cabinet") else units.points(sheet, name, cell)
+        return 0.0 if records.is_cabinet(cell) else units.points(sheet, name, cell)
 
     for record in sheet.records:
         key = record["contract"]

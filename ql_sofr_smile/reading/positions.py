@@ -151,6 +151,8 @@ class _PositionReader:
         if not given(record, name):
             raise SofrSmileError(f"{key.text} has no quantity. Give one, in lots if it is listed.")
         size = record[name].amount(self._decimal_mark)
+        if size == 0 and self._sheet.kind == "frame":
+            records.note_zero(self._sheet, key, f"its {name}")
         if size < 0 and has_side:
             raise record[name].error(
                 "a minus sign beside a side is ambiguous. Give one of the two."

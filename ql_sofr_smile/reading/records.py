@@ -42,6 +42,11 @@ def from_exchange(sheet: Sheet) -> bool:
     return sheet.is_headed("month", "mmy")
 
 
+def is_cabinet(cell: Cell) -> bool:
+    """Whether an option's price is the exchange's word for next to nothing."""
+    return cell.text.lower() in ("cab", "cabinet")
+
+
 def value_cells(
     sheet: Sheet,
     record: Record,
@@ -57,7 +62,7 @@ def value_cells(
     A screen shows 0 for a side with no order, so 0 counts only within `widest` of the other side.
     """
     cells = {field: record[field] for field in (name, "bid", "ask") if given(record, field)}
-    numbers = {field for field, cell in cells.items() if is_number(cell.text.rstrip("s"))}
+    numbers = {key for key, c in cells.items() if is_number(c.text.rstrip("s")) or is_cabinet(c)}
     sides = {side: read(side, cells[side]) for side in numbers - {name}}
     if not 0 < max(map(abs, sides.values()), default=0) <= widest:
         cells = {field: cell for field, cell in cells.items() if sides.get(field) != 0}

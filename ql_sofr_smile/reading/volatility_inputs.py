@@ -28,6 +28,7 @@ _EXPIRIES_ACROSS = re.compile(
 )
 # A corner names its rows first. Its words may run together, but "swaption" names no swap.
 _SWAP_THEN_EXPIRY = re.compile(rf"({SWAP_WORDS})(?!tion).*(exp|option)", re.I)
+_SWAP_BY_EXPIRY = re.compile(rf"({SWAP_WORDS})[ _]?(x|×|by|\\)[ _]?(option[ _])?exp", re.I)
 _UNDER_A_YEAR = re.compile(r"\d+[DW]|(\d|10|11)M")
 _OFF_THE_MONEY = re.compile(
     r"(minus|plus|neg|pos|down|up|strike\W*|offset\W*|atmf? ?[-+])[ _]?[1-9]\d{0,2}(?!\d)"
@@ -146,7 +147,11 @@ def _unfold_grid(sheet: Sheet, swaptions: bool) -> None:
         if not all(is_tenor(top.text) for top in tops):
             raise tops[0].error("a swaption grid by strike needs a column headed tenor. Add one.")
         corner = " ".join(sheet.corner)
-        if _SWAP_THEN_EXPIRY.search(corner) or any(map(_EXPIRIES_ACROSS.search, sheet.titles)):
+        if (
+            _SWAP_THEN_EXPIRY.search(corner)
+            or any(map(_EXPIRIES_ACROSS.search, sheet.titles))
+            or (_SWAP_BY_EXPIRY.search(sheet.caption) and "exp" not in corner.lower())
+        ):
             raise tops[0].error(TRANSPOSED)
     elif not swaptions:
         texts = [top.text.lower() for top in tops]

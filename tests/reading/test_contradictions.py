@@ -226,6 +226,8 @@ def test_only_a_running_contract_may_and_only_if_it_is_plain_which(read):
             f"Normal vols / {corner},1Y,2Y / 1Y,70,80 / 5Y,90,91"
             for corner in (r"Maturity\Expiry", "Underlying/Expiry", "Tail", "Swap length", "Swap")
         ),
+        "Normal vols: tenor x expiry / ,1Y,2Y / 1Y,70,80 / 5Y,90,91",
+        "Normal vols: swap tenor by option expiry / ,1Y,2Y / 1Y,70,80 / 5Y,90,91",
         "Normal vols / swaptenor/expiry,1Y,2Y / 1Y,70,80 / 5Y,90,91",
         "Normal vols / TenorXExpiry,1Y,2Y / 1Y,70,80 / 5Y,90,91",
         pd.DataFrame({"1Y": [70], "2Y": [80]}, ["5Y"]).rename_axis(index="nvol", columns="expiry"),
@@ -361,6 +363,8 @@ def test_a_fixed_rate_of_zero_is_named(read):
 def test_a_zero_that_pandas_may_have_taken_from_a_formula_is_named(read):
     with pytest.warns(doubted, match="every other swap's, its rate of 0 is used"):
         read("ois", pd.DataFrame({"tenor": ["2Y", "5Y"], "rate_pct": [0, 0]}))
+    with pytest.warns(doubted, match="SR3Z25: its quantity of 0 is used"):
+        read("positions", pd.DataFrame({"contract": ["SR3Z25"], "lots": [0]}))
     with pytest.warns(doubted, match="SR3Z25: its trade price of 0 is used"):
         assert read("positions", f"{OPTION},lots,price / SR3Z25,C,96,10,0")[0].price == 0
 
@@ -420,3 +424,14 @@ def test_a_swap_is_known_by_its_usual_names_and_an_unknown_side_is_blamed(read):
         assert read("positions", text.format(name, "Rcv"))[0].terms[:3] == ("5Y", 0.04, False)
     with pytest.raises(refused, match="'float' is no side of a swap"):
         read("positions", text.format("OIS", "float"))
+
+
+def test_a_cabinet_bid_does_not_hide_a_stale_close(read):
+    with pytest.warns(doubted, match="the close, 0.05, is used, though it lies outside"):
+        read("options", f"{OPTION},bid,ask,close / SR3H26,C,99,cab,0.005,0.05")
+
+
+@pytest.mark.parametrize(("heading", "month"), [("end month", "Dec 25"), ("maturity", "202512")])
+def test_a_month_that_cannot_be_checked_against_the_symbol_is_named(read, heading, month):
+    with pytest.warns(doubted, match=f"column '{heading}': not used"):
+        read("futures", f"contract,{heading},price / SR3Z25,{month},96")

@@ -140,15 +140,15 @@ def collect(sheet: Sheet, layout: Layout, lines: Iterable[Line], header: Header)
                 if not cell.is_empty or (cell.is_unreadable and _has_quote(record, layout)):
                     unused[cell.column].append((cell, record))
     _check_titles(sheet, layout)
-    headings = []
+    unchecked = {}
     for column, cells in sorted(unused.items()):
         heading = "".join(header.texts[column : column + 1]) or f"no heading, in cell {column + 1}"
         dated = list(check_unused(layout, heading, cells))
         for name, cell in dated:
             sheet.add_date(name, cell)
         if not dated and (column or header.texts[0]):  # pandas' index comes first, with no heading
-            headings.append(heading)
-    sheet.skipped += named(layout, sheet.name, headings, header)
+            unchecked[heading] = cells[0][0]
+    sheet.skipped += named(layout, sheet.name, unchecked, header)
 
 
 def _check_titles(sheet: Sheet, layout: Layout) -> None:

@@ -29,6 +29,7 @@ _HARMLESS = re.compile(rf"(\d|{_WORDS.replace(' ', '|')})+")
 _LABEL = re.compile(
     r"^(trader|book|desk|portfolio|account|counterparty|broker|source)( name| id)?$"
 )
+_MONTH = re.compile(r"[a-z]{3,9}\W{0,2}(20)?\d\d|20\d\d\W?\d\d", re.I)
 LAST_TRADE = "pxlast last lastprice"
 _REMEDY = "Remove the row, or the column if it means something else."
 
@@ -72,21 +73,26 @@ def _is_sound(term: RowTerm, cell: Cell, record: dict[str, Cell]) -> bool:
     return repeats or bool(re.fullmatch(term.sound, cell.text, re.I))
 
 
-def named(layout: Layout, source: str, headings: Sequence[str], header: Header) -> list[LeftOut]:
-    """One entry for all of a table's unused columns that a user may have meant to count."""
+def named(layout: Layout, source: str, columns: dict[str, Cell], header: Header) -> list[LeftOut]:
+    """One entry for all of a table's unused columns that a user may have meant to count.
+
+    `columns` has the first cell under each heading.
+    """
     reads_close = "close" in (name_of(header.texts[i]) for i in header.columns.values())
 
     def is_harmless(heading: str) -> bool:
         name = name_of(heading)
         if name in layout.harmless.split() or {"note", "notes"} & {*words(heading)}:
             return True
+        if _MONTH.fullmatch(columns[heading].text) and re.search("start|end|matur", name):
+            return False  # only a whole date is checked against the row
         # A side that is not read may hold the live quote. So may a last trade beside a close,
         # which on some screens is yesterday's.
         is_side = "bid" not in header.fields and re.search("bid|ask", name) and "spread" not in name
         is_live = is_side or (reads_close and name in LAST_TRADE.split())
         return layout.is_download and not is_live and bool(_HARMLESS.fullmatch(name))
 
-    shown = [repr(heading) for heading in headings if not is_harmless(heading)]
+    shown = [repr(heading) for heading in columns if not is_harmless(heading)]
     market = other_market(" ".join(shown))
     reason = f"not used{f', since {market[:-1]}' if market else ''} ({source})"
     return [LeftOut(f"column{'s' * (len(shown) > 1)} {', '.join(shown)}", reason)] if shown else []
