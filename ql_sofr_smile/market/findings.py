@@ -14,6 +14,10 @@ _MOST_NAMED = 12  # in one warning
 # Near zero rates a sound volatility of 12 bp can stand beside one of 30, so tests for bad quotes
 # add this to volatilities before they take a ratio. It was chosen on matrices like those of 2021.
 RATIO_SHIFT = 10e-4
+# With tenor and away from the money, a volatility can rise more steeply still, as from 8 bp to 60,
+# though it never falls so. Across such a rise this is added instead. It was chosen on the same
+# matrices, thinned out.
+RISE_SHIFT = 25e-4
 
 
 class Reason(Enum):

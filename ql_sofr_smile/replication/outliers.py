@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..market.findings import RATIO_SHIFT, Findings, outlier
+from ..market.findings import RATIO_SHIFT, RISE_SHIFT, Findings, outlier
 from ..numerics.dynamics import Array
 from .smiles import NEIGHBOURS, Smile
 
@@ -12,10 +12,6 @@ from .smiles import NEIGHBOURS, Smile
 _FACTOR = 2.5  # between a volatility and those at the same strike on the nearest smiles
 _ROUGHNESS = 0.015, 3.0  # a smile's relative rms error may be the first, plus so many of theirs
 _MISS = 0.12, 3.0  # the same for a whole smile's relative distance from the Gaussian model
-# Near zero rates, volatility can rise steeply towards swaps that end later, but never falls so.
-# Across such a rise, this is added before a ratio is taken. It was chosen on sparse matrices like
-# those of 2021, where 8 bp can stand beside 60.
-_RISE_SHIFT = 25e-4
 
 
 def out_of_scale(smiles: Sequence[Smile]) -> Findings:
@@ -26,10 +22,11 @@ def out_of_scale(smiles: Sequence[Smile]) -> Findings:
         across = np.array([np.interp(offsets, *other.columns[:2]) for other in near])
         ends_later = np.array([other.swap.times[-1] > smile.swap.times[-1] for other in near])
         only_rises = ((across > vols) == ends_later[:, None]).all(0)
-        groups = [(across, _RISE_SHIFT * only_rises)]
+        groups = [(across, RISE_SHIFT * only_rises)]
         if len(vols) > NEIGHBOURS:  # a vendor may have a bad strike on a whole row of smiles
             ranks = np.abs(offsets - offsets[:, None]).argsort(0, kind="stable")
-            groups.append((vols[ranks[1 : NEIGHBOURS + 1]], RATIO_SHIFT))
+            shifts = np.where(np.abs(offsets) == np.abs(offsets).min(), RISE_SHIFT, RATIO_SHIFT)
+            groups.append((vols[ranks[1 : NEIGHBOURS + 1]], shifts))
         apart = {
             k: 1e4 * np.median(theirs[:, k])
             for theirs, shift in groups

@@ -1,8 +1,10 @@
+import math
 import warnings
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import QuantLib as ql
 
 import ql_sofr_smile as qs
 from ql_sofr_smile.desk.comparison import compare
@@ -239,5 +241,36 @@ def test_near_zero_rates_caps_may_rise_steeply_but_not_fall_so(tenor, factor):
 
 def test_near_zero_rates_a_typo_among_swaptions_too_few_for_a_cube_is_found():
     quotes = near_zero("3M 1Y", (1, 2, 3))
-    quotes[3] = times(quotes[3], 0.1)
-    assert named(qs.calibrate, quotes) == {"swaption 1Yx1Y ATM"}
+    quotes[1] = times(quotes[1], 0.1)
+    assert named(qs.calibrate, quotes) == {"swaption 3Mx2Y ATM"}
+
+
+def test_near_zero_rates_a_steep_smile_keeps_its_quote_at_the_money():
+    def vol(money_bp, offset):  # wings that climb 35 bp in every 100
+        return math.hypot(money_bp * BP, 0.35 * offset)
+
+    cube = [
+        replace(quote, offset=offset, normal_vol=vol(quote.normal_vol / BP, offset))
+        for quote in near_zero("3M 1Y 2Y", (1, 2, 5))
+        for offset in (-0.02, -0.0125, 0, 0.0125, 0.02)
+    ]
+    surface = [
+        qs.CapQuote(tenor, strike, normal_vol=vol(bp, strike - 0.005))
+        for tenor, bp in {"1Y": 10, "2Y": 25, "3Y": 42}.items()
+        for strike in (0.005, 0.0175, 0.02, 0.0225, 0.025)
+    ]
+    assert named(qs.replicated_convexity, cube) == named(qs.calibrate, surface) == set()
+
+
+def test_near_zero_rates_a_front_option_is_not_judged_by_the_mid_curves():
+    front = {"SR3M25": 8, "SR3U25": 9, "SR3Z25": 12, "SR3H26": 16, "SR3M26": 23}
+    vols = front | {f"S{years}{month}25": 70 for years in "234" for month in "MUZ"}
+    quotes = []
+    for code, bp in vols.items():
+        years = (qs.SofrFutureOption(code, PUT, 99.5).expiry - TODAY) / 365
+        price = ql.bachelierBlackFormula(PUT, 99.5, 99.5, bp / 100 * years**0.5)
+        quotes.append(qs.FutureOptionQuote(code, PUT, 99.5, price=price, future_price=99.5))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", doubted)
+        fit = qs.calibrate(quotes, flat(0.005))
+    assert not [message for message in fit.warnings if "where its neighbours have" in message]

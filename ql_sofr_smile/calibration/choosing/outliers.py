@@ -5,6 +5,7 @@ A poor fit is smooth in strike and a bad quote is not, so neither is taken for t
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 from statistics import median
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 
 from ...market.findings import (
     RATIO_SHIFT,
+    RISE_SHIFT,
     Findings,
     Reason,
     is_widespread,
@@ -103,11 +105,11 @@ def _quoted(quote: Any) -> float:
 
 def _out_of_scale(chosen: Sequence[Reading]) -> Findings:
     """Quotes whose volatility is a multiple or a fraction of their neighbours'. It needs no fit."""
-    smiles, found = sorted(sections(chosen), key=lambda items: items[0].reach[1:]), {}
+    # By the end of the underlying, so that no mid-curve or long swap stands beside a front rate.
+    smiles = sorted(sections(chosen), key=lambda s: (s[0].reach.smile, s[0].reach.volatility))
+    found = {}
     for kind in dict.fromkeys(item.basket for item in chosen):
         own = [items for items in smiles if items[0].basket is kind]
-        if not own[0][0].in_price:
-            own.sort(key=lambda items: items[0].reach.smile)  # swaptions, by the end of the swap
         apart = list(_apart_from_neighbours(own))
         if all(len(items) == 1 for items in own):  # one bad level makes others look bad too
             apart = sorted(apart, key=lambda pair: abs(np.log(pair[0].market_vol / pair[1])))[-1:]
@@ -121,17 +123,19 @@ def _apart_from_neighbours(smiles: list[list[Reading]]) -> Iterator[tuple[Readin
     """Each such quote among one kind's smiles, with its neighbours' volatility."""
     levels = [median(item.market_vol for item in items) for items in smiles]
     for i, items in enumerate(smiles):
-        others, shift = _telling_tenors(levels, i, items[0].in_price)
-        vols, tenors = [item.market_vol + shift for item in items], [v + shift for v in others]
+        vols, money = [item.market_vol for item in items], min(abs(x.moneyness) for x in items)
+        tenors, usual_shift = _telling_tenors(levels, i, items[0].in_price)
         for j, item in enumerate(items):
+            is_bottom = len(items) > 1 and not item.in_price and abs(item.moneyness) == money
+            is_apart = partial(_apart, vols[j], shift=RISE_SHIFT if is_bottom else usual_shift)
             near = _around(vols, j, 4)
             near += tenors if len(near) < _FEW else []
             # Bad quotes can outnumber good ones on a stretch of strikes, so tenors must agree.
-            if len(near) > 1 and _apart(vols[j], near, _STRIKE_FACTOR):
-                if not tenors or _apart(vols[j], tenors, _STRIKE_FACTOR):
-                    yield item, median(near) - shift
-            elif len(tenors) > 1 and _apart(vols[j], tenors, _TENOR_FACTOR):
-                yield item, median(tenors) - shift
+            if len(near) > 1 and is_apart(near, _STRIKE_FACTOR):
+                if not tenors or is_apart(tenors, _STRIKE_FACTOR):
+                    yield item, median(near)
+            elif len(tenors) > 1 and is_apart(tenors, _TENOR_FACTOR):
+                yield item, median(tenors)
 
 
 def _telling_tenors(levels: list[float], i: int, in_price: bool) -> tuple[list[float], float]:
@@ -140,7 +144,7 @@ def _telling_tenors(levels: list[float], i: int, in_price: bool) -> tuple[list[f
     Near zero rates, volatility can rise steeply from one tenor to the next, but never falls so.
     """
     steps, around = list(pairwise(levels[max(i - 1, 0) : i + 2])), _around(levels, i, 4)
-    if in_price:  # a chain's order mixes standard options and mid-curves, so it has no such trend
+    if in_price:  # options on one future differ in level by their expiry, with no such trend
         return around, RATIO_SHIFT
     if any(before > _STRIKE_FACTOR * after for before, after in steps):
         return _around(levels, i, 2), 0.0  # one side of this fall is wrong
@@ -155,9 +159,10 @@ def _around(values: list[float], i: int, count: int) -> list[float]:
     return values[first:i] + values[i + 1 : first + count + 1]
 
 
-def _apart(value: float, others: list[float], factor: float) -> bool:
-    """Whether most of the others are over `factor` away."""
-    return sum(not 1 / factor < value / other < factor for other in others) > 0.7 * len(others)
+def _apart(value: float, others: list[float], factor: float, shift: float = 0.0) -> bool:
+    """Whether most of the others are over `factor` away, once `shift` is added to all."""
+    ratios = [(value + shift) / (other + shift) for other in others]
+    return sum(not 1 / factor < ratio < factor for ratio in ratios) > 0.7 * len(others)
 
 
 def _odd_convexities(readings: Sequence[Reading]) -> Findings:
