@@ -54,11 +54,13 @@ def quotes_from(
     tenors, expiries
         The caps, or the swaptions' swaps and expiries. By default the structure's own. A handle
         hides those, so it gives yearly caps, or expiries of 1, 2, 3 and 5Y on 1, 2 and 5Y swaps,
-        less any that may come before the structure's first.
+        less any that may come before the structure's first. That is found on the assumption that
+        a matrix's rows beyond a year are at least a year apart.
     offsets_bp
         Strikes, as distances from the money in bp. By default a flat surface's own strikes; for
         other structures 0, ±50, ±100 and ±200, cut short where their quotes end. Strikes that a
-        lognormal volatility cannot price are passed over.
+        lognormal volatility cannot price are passed over. A SABR cube in a handle hides where its
+        quotes end, so it is read to ±50, with a warning.
     variance_time
         For optionlets, as in `quotes_from_optionlets`.
     volatility_type, shift
