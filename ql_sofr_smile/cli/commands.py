@@ -217,7 +217,9 @@ class Run:
         """The path of --output, checked before any work is done."""
         if path := self.arguments.output:
             folder = self.arguments.folder
-            inputs = [*self._given((*LAYOUTS, "model", "shape", "meetings")).values()]
+            # A new fit may replace the model that it started from, but nothing else may.
+            earlier = () if self.arguments.command == "calibrate" else ("shape", "start")
+            inputs = [*self._given((*LAYOUTS, "model", "meetings", *earlier)).values()]
             for source in [*inputs, *(files_in(folder)[0].values() if folder else ())]:
                 with contextlib.suppress(OSError):
                     if os.path.samefile(path, source):

@@ -290,7 +290,7 @@ def test_the_report_is_whole_and_self_contained(run, tmp_path):
         ("strip --paths 100", "--engine monte-carlo"),
         ("calibrate --max-tenor 1Y --output no/where.json", "Cannot write"),
         ("report --model model.json --output model.json", "one of the inputs"),
-        ("calibrate --shape model.json --output model.json", "one of the inputs"),
+        ("history --shape model.json --output model.json", "one of the inputs"),
         ("history --output b.xlsx", "HTML or CSV or JSON"),
         ("risk --positions model.json --model model.json", "no table of positions"),
     ],
@@ -299,6 +299,11 @@ def test_a_failure_prints_a_message_and_no_result(run, arguments, message):
     out, err = run(*arguments.split(), status=1)
     assert out == ""
     assert message in err.splitlines()[-1]
+
+
+def test_a_new_fit_may_replace_the_file_that_gave_its_shape(run):
+    run("calibrate", "--max-tenor", "2Y", "--shape", "model.json", "--output", "model.json")
+    assert qs.SmileHullWhite.load("model.json").date.ISO() == "2026-10-13"
 
 
 def test_help_and_version_with_only_the_core_imported():

@@ -384,7 +384,8 @@ def test_a_running_sr3_is_read_on_every_day_but_the_first_of_a_serial(read):
 @pytest.mark.parametrize("name", ["end_date", "Expiry", "maturity", "lastTradeDate"])
 def test_dates_that_are_said_to_be_ends_are_not_read_as_starts(read, name):
     series = pd.Series([95.9, 96.2], pd.to_datetime(["2025-12-17", "2026-03-18"]))
-    assert prices(read("futures", series.rename_axis("start"))) == {"SR3Z25": 95.9, "SR3H26": 96.2}
+    for sound in series.rename_axis("start"), series.rename_axis("SR3"):
+        assert prices(read("futures", sound)) == {"SR3Z25": 95.9, "SR3H26": 96.2}
     for source in series.rename_axis(name), f"SR3 by {name} / 2025-12-17,95.9":
         with pytest.raises(refused, match=f"read as the contracts' starts.*{name}"):
             read("futures", source)

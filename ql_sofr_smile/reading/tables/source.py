@@ -112,7 +112,7 @@ def _python(source: Any, what: str) -> list[Page]:
         titles = [["expiries across"]] if re.search("(?i)expir|^option", across) else []
         return [page("series", rows) if unnamed else page("frame", [*titles, names, *rows])]
     if hasattr(source, "notna"):
-        titles = [[source.index.name]] if source.index.name else []  # it may say what the keys are
+        titles = [[f"indexed by {source.index.name}"]] if source.index.name else []
         return [page("series", [*titles, *_without_nan(source).items()], source.name)]
     if isinstance(source, Mapping):
         if source and all(
