@@ -61,15 +61,16 @@ def test_spawned_workers_get_the_fixings_and_holidays_that_only_quantlib_holds(m
     sample, holiday = qs.read_market(), ql.Date(15, 10, 2026)
     sample.activate()
     markets = [replace(sample, date=date, fixings={}) for date in ("2026-10-09", "2026-10-13")]
+    forget_dates = getattr(SWAP.from_spot, "cache_clear", lambda: None)  # before QuantLib 1.43
     CALENDAR.addHoliday(holiday)
     try:
-        SWAP.from_spot.cache_clear()
+        forget_dates()
         alone, spawned = (
             qs.history(markets, hull_white(), jobs=jobs, interpolation="fomc") for jobs in (1, 2)
         )
     finally:
         CALENDAR.removeHoliday(holiday)
-        SWAP.from_spot.cache_clear()
+        forget_dates()
     assert len(spawned.days) == 2
     for table in ("contracts", "swaps", "nodes", "meetings"):
         assert [getattr(d, table) for d in spawned.days] == [getattr(d, table) for d in alone.days]
