@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -122,3 +123,12 @@ def hull_white_variance(a, sigma, t1, t2):
 def hull_white_drift(a, sigma, t1, t2):
     """The integral of the mean short rate less the forward rate."""
     return (hull_white_variance(a, sigma, 0, t2) - hull_white_variance(a, sigma, 0, t1)) / 2
+
+
+@contextmanager
+def disabled(deferred=False):
+    ql.ObservableSettings.instance().disableUpdates(deferred)
+    try:
+        yield
+    finally:
+        ql.ObservableSettings.instance().enableUpdates()

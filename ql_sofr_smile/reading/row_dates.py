@@ -62,13 +62,13 @@ def check_option(
     another quarter would belong to another future.
     """
     code, listed, future = option_terms(code, today.serialNumber())
-    is_weekly = expiry is not None and expiry != listed
-    if is_weekly and code != future.symbol and ql.IMM.nextDate(expiry) != ql.IMM.nextDate(listed):
+    expiry = expiry or listed
+    if code != future.symbol and ql.IMM.nextDate(expiry) != ql.IMM.nextDate(listed):
         raise key.error(
             f"the expiry contradicts {key.text}, which expires on {listed.ISO()}. Correct the code "
             "or the date. For a weekly, name its future."
         )
-    check_listed(sheet, key, today, future, expiry or listed)
+    check_listed(sheet, key, today, future, expiry)
 
 
 def _both_ways(cell: Cell) -> list[ql.Date]:

@@ -139,7 +139,7 @@ def check_not_generic(sheet: Sheet, key: str, today: ql.Date) -> None:
         if cell.line not in dated and (match := _ONE_DIGIT.search(cell.text)):
             by_root[match[1].upper()][match[2].upper()] = cell
     for found in by_root.values():
-        for code, cell in ((code, cell) for code, cell in found.items() if GENERIC.match(code)):
+        for code in filter(GENERIC.match, found):
             years = {int(other[1]) for other in found if other[0] == code[0]}
             other_years = {int(other[1]) for other in found if other[0] != code[0]}
             if other_years:
@@ -147,6 +147,7 @@ def check_not_generic(sheet: Sheet, key: str, today: ql.Date) -> None:
             else:
                 is_generic = len(years) > 1 or today.year() % 10 > max(years)
             if is_generic and not ({9, 0} <= years and len(years) < 10):
+                cell = found[code]
                 raise cell.error(
                     f"{cell.text} is ambiguous. {GENERIC_CAUSE} Name each contract with a year of "
                     "two digits, as in SR3Z25."

@@ -188,19 +188,6 @@ NEAR_ZERO = {  # made up, in bp, for swaps of 1, 2, 3, 5 and 7 years: the shape 
 }
 
 
-@pytest.mark.parametrize("factor", [1, 10, 0.1])
-def test_near_zero_rates_low_volatilities_are_sound_and_a_typo_is_still_found(factor):
-    quotes = [
-        qs.SwaptionQuote(expiry, f"{years}Y", normal_vol=bp * BP * (factor if bp == 58 else 1))
-        for expiry, row in NEAR_ZERO.items()
-        for years, bp in zip((1, 2, 3, 5, 7), row, strict=True)
-    ]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", doubted)
-        rows, fit = qs.replicated_convexity(quotes, flat(0.005)), qs.calibrate(quotes, flat(0.005))
-    assert outliers(rows) == outliers(fit) == (set() if factor == 1 else {"swaption 1Yx3Y ATM"})
-
-
 def near_zero(expiries, tenors):
     return [
         qs.SwaptionQuote(expiry, f"{years}Y", normal_vol=bp * BP)
@@ -214,6 +201,16 @@ def named(work, quotes):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", doubted)
         return outliers(work(quotes, flat(0.005)))
+
+
+@pytest.mark.parametrize("factor", [1, 10, 0.1])
+def test_near_zero_rates_low_volatilities_are_sound_and_a_typo_is_still_found(factor):
+    quotes = [
+        times(quote, factor) if (quote.expiry, quote.tenor) == ("1Y", "3Y") else quote
+        for quote in near_zero("3M 6M 1Y 2Y 3Y", (1, 2, 3, 5, 7))
+    ]
+    expected = set() if factor == 1 else {"swaption 1Yx3Y ATM"}
+    assert named(qs.replicated_convexity, quotes) == named(qs.calibrate, quotes) == expected
 
 
 @pytest.mark.parametrize("factor", [10, 0.1])

@@ -12,7 +12,7 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from tests.support import CALENDAR, flat, hull_white, priced, refused
+from tests.support import CALENDAR, disabled, flat, hull_white, priced, refused
 
 SYMBOLS = [f"SR3{code}{year}" for year in range(25, 34) for code in "HMUZ"]
 BAD_PRICE = r"The price of SR3Z29 is 4, outside 70 to 130\. Give a price, not a rate"
@@ -285,13 +285,10 @@ def test_with_no_evaluation_date_set_a_tick_after_midnight_renews_every_helper(m
 @pytest.mark.parametrize("deferred", [False, True])
 def test_a_call_made_while_updates_are_off_leaves_the_date_following_the_clock(midnight, deferred):
     switch = ql.ObservableSettings.instance()
-    switch.disableUpdates(deferred)
-    try:
+    with disabled(deferred):
         qs.futures_helpers(dict.fromkeys(quarterlies_ahead(), 96), hull_white())
         qs.convexity_table(hull_white(), date="2024-03-19")
         assert (switch.updatesEnabled(), switch.updatesDeferred()) == (False, deferred)
-    finally:
-        switch.enableUpdates()
     midnight()
     assert ql.Settings.instance().evaluationDate == ql.Date.todaysDate()
 

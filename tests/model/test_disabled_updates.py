@@ -1,26 +1,15 @@
 """Changes that are made while QuantLib's notifications are switched off."""
 
-from contextlib import contextmanager
-
 import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from tests.support import TODAY, flat, hull_white, priced, refused
+from tests.support import TODAY, disabled, flat, hull_white, priced, refused
 
 pytestmark = pytest.mark.skipif(
     not hasattr(ql, "ObservableSettings"), reason="this QuantLib cannot disable updates"
 )
 SYMBOLS = [f"SR3{code}{year}" for year in range(25, 30) for code in "HMUZ"]
-
-
-@contextmanager
-def disabled(deferred=False):
-    ql.ObservableSettings.instance().disableUpdates(deferred)
-    try:
-        yield
-    finally:
-        ql.ObservableSettings.instance().enableUpdates()
 
 
 @pytest.fixture(params=["quote", "piece", "handle", "attribute", "update_from"])
