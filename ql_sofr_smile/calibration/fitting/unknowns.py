@@ -19,6 +19,7 @@ from ..choosing.plan import Method
 from .knots import Knots, middles, piece_ends, spans, to_dates
 from .reversion import Reversion
 from .targets import Targets
+from .variances import gaussian, scaled_past, steady_past
 
 # The most strength past the quotes, against the tilt. Long caps give about 0.8, and a negative tilt
 # fattens the tail of low rates, which discounting weighs most. Without this, the first year of the
@@ -141,14 +142,14 @@ class Unknowns:
         if "volatility" not in found:
             sigma = np.exp(self._line("volatility", x)) / 100
             slope = np.exp(strength**2 / 2) * np.cosh(tilt * ("smile" not in found))
-            clock = _gaussian(found["mean_reversion"], _UNIT).integrals(self.pieces)[1]
+            clock = gaussian(found["mean_reversion"], _UNIT).integrals(self.pieces)[1]
             if (shape := self.freedom.shape) and self._holds_varying_reversion:
                 own = np.exp(shape.at("volatility", self.pieces)) / 100
-                found["volatility"] = breaks, _scaled_past(self._anchor, sigma, own, clock)
+                found["volatility"] = breaks, scaled_past(self._anchor, sigma, own, clock)
             else:
-                found["volatility"] = breaks, _steady_past(self._anchor, sigma, slope, clock)
+                found["volatility"] = breaks, steady_past(self._anchor, sigma, slope, clock)
         if "smile" not in found:
-            variance = _gaussian(found["mean_reversion"], found["volatility"]).variance(self.pieces)
+            variance = gaussian(found["mean_reversion"], found["volatility"]).variance(self.pieces)
             found["smile"] = breaks, strength / np.sqrt(np.maximum(variance, 1e-12))
         if "skew" not in found:
             gamma = found["smile"][1][..., np.searchsorted(found["smile"][0], self.pieces)]
@@ -161,45 +162,6 @@ class Unknowns:
             return self.knots[name].on_pieces(x[..., self.at[name]])
         assert self.freedom.shape
         return self.freedom.shape.at(name, self.pieces)
-
-
-def _gaussian(mean_reversion: tuple[Array, Array], volatility: tuple[Array, Array]) -> Dynamics:
-    return join([mean_reversion, volatility, _NONE, _NONE])
-
-
-def _steady_past(anchor: int, sigma: Array, slope: Array, clock: Array) -> Array:
-    """σ, replaced after piece `anchor` so that the rate's own volatility stays steady.
-
-    Quotes fix the rate's variance, E[x']² var(y), far better than they fix σ, which trades off
-    against the smile. So that variance goes on growing at the mean of two paces: over all the
-    quoted time, and over its later half. `slope` is E[x'], and `clock` is ∫ exp(2 ∫ α) dt, on which
-    variances add.
-    """
-    sigma, slope, clock = np.broadcast_arrays(sigma, slope, clock)
-    ticks = np.diff(clock, prepend=0)
-    variance = (sigma**2 * ticks).cumsum(-1) * slope**2
-    last, gains = variance[..., anchor, None], np.diff(variance, prepend=0)
-    overall, later = (
-        gains[..., span].sum(-1, keepdims=True) / ticks[..., span].sum(-1, keepdims=True)
-        for span in (slice(anchor + 1), slice((anchor + 1) // 2, anchor + 1))
-    )
-    pace = (overall + np.maximum(later, 0)) / 2
-    since = clock[..., anchor:] - clock[..., anchor, None]
-    of_y = (last + pace * since) / slope[..., anchor:] ** 2
-    past = np.maximum(np.diff(of_y) / ticks[..., anchor + 1 :], 1e-8)
-    return np.concatenate([sigma[..., : anchor + 1], np.sqrt(past)], axis=-1)
-
-
-def _scaled_past(anchor: int, sigma: Array, own: Array, clock: Array) -> Array:
-    """σ, replaced after piece `anchor` by a multiple of a shape's `own`.
-
-    A mean reversion that varies in time was fitted together with a σ that offsets it, so one must
-    not go on without the other. The multiple is the one that gives the same variance at the anchor.
-    """
-    ticks = np.diff(clock, prepend=0)
-    ours, theirs = ((vol**2 * ticks)[..., : anchor + 1].sum(-1) for vol in (sigma, own))
-    past = np.sqrt(ours / theirs)[..., None] * own[anchor + 1 :]
-    return np.concatenate([sigma[..., : anchor + 1], past], axis=-1)
 
 
 def _quoted_spans(targets: Targets) -> tuple[Array, Array]:

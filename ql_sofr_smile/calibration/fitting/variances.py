@@ -1,0 +1,47 @@
+"""The volatility σ that gives the rate a wanted variance."""
+
+import numpy as np
+
+from ...model.parameters import join
+from ...numerics.dynamics import Array, Dynamics
+
+_NONE = np.array([]), np.zeros(1)
+
+
+def gaussian(mean_reversion: tuple[Array, Array], volatility: tuple[Array, Array]) -> Dynamics:
+    return join([mean_reversion, volatility, _NONE, _NONE])
+
+
+def steady_past(anchor: int, sigma: Array, slope: Array, clock: Array) -> Array:
+    """σ, replaced after piece `anchor` so that the rate's own volatility stays steady.
+
+    Quotes fix the rate's variance, E[x']² var(y), far better than they fix σ, which trades off
+    against the smile. So that variance goes on growing at the mean of two paces: over all the
+    quoted time, and over its later half. `slope` is E[x'], and `clock` is ∫ exp(2 ∫ α) dt, on which
+    variances add.
+    """
+    sigma, slope, clock = np.broadcast_arrays(sigma, slope, clock)
+    ticks = np.diff(clock, prepend=0)
+    variance = (sigma**2 * ticks).cumsum(-1) * slope**2
+    last, gains = variance[..., anchor, None], np.diff(variance, prepend=0)
+    overall, later = (
+        gains[..., span].sum(-1, keepdims=True) / ticks[..., span].sum(-1, keepdims=True)
+        for span in (slice(anchor + 1), slice((anchor + 1) // 2, anchor + 1))
+    )
+    pace = (overall + np.maximum(later, 0)) / 2
+    since = clock[..., anchor:] - clock[..., anchor, None]
+    of_y = (last + pace * since) / slope[..., anchor:] ** 2
+    past = np.maximum(np.diff(of_y) / ticks[..., anchor + 1 :], 1e-8)
+    return np.concatenate([sigma[..., : anchor + 1], np.sqrt(past)], axis=-1)
+
+
+def scaled_past(anchor: int, sigma: Array, own: Array, clock: Array) -> Array:
+    """σ, replaced after piece `anchor` by a multiple of a shape's `own`.
+
+    A mean reversion that varies in time was fitted together with a σ that offsets it, so one must
+    not go on without the other. The multiple is the one that gives the same variance at the anchor.
+    """
+    ticks = np.diff(clock, prepend=0)
+    ours, theirs = ((vol**2 * ticks)[..., : anchor + 1].sum(-1) for vol in (sigma, own))
+    past = np.sqrt(ours / theirs)[..., None] * own[anchor + 1 :]
+    return np.concatenate([sigma[..., : anchor + 1], past], axis=-1)
