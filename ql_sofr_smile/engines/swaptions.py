@@ -1,6 +1,7 @@
 """European swaptions."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -33,15 +34,15 @@ class SwaptionBook:
         keys = [(option.expiry.serialNumber(), option.tenor) for option in options]
         unique = dict(zip(keys, options, strict=True))
         position = {key: i for i, key in enumerate(unique)}
-        self._swaps = [_swap(option, curve) for option in unique.values()]
+        self._swaps = _swaps(list(unique.values()), curve)
         self._rows = np.array([position[key] for key in keys])
-        self.strips = []
-        for given, row, relative in zip(strikes, self._rows, from_forward, strict=True):
-            swap = self._swaps[row]
-            annuity = swap.annuity.sum(keepdims=True)
-            forward = swap.floating.sum() / annuity
-            strike = given + relative * float(forward[0])
-            self.strips.append(Strip(forward, strike, np.array([swap.expiry]), annuity))
+        annuities = np.array([[swap.annuity.sum()] for swap in self._swaps])
+        forwards = np.array([[swap.floating.sum()] for swap in self._swaps]) / annuities
+        expiries = np.array([[swap.expiry] for swap in self._swaps])
+        self.strips = [
+            Strip(forwards[i], given + relative * forwards.item(i), expiries[i], annuities[i])
+            for given, i, relative in zip(strikes, self._rows.tolist(), from_forward, strict=True)
+        ]
         self._distances = np.array([s.strike - s.forwards[0] for s in self.strips])
         self._annuities = np.array([s.annuities[0] for s in self.strips])
         self.horizon = max(float(swap.times.max()) for swap in self._swaps)
@@ -52,17 +53,24 @@ class SwaptionBook:
         return values * self._annuities
 
 
-def _swap(option: SofrSwaption, curve: ql.YieldTermStructureHandle) -> swaptions.Swap:
-    """The swap as bonds. The two days from accrual end to payment are discounted on the curve."""
-    now = today_serial()
-    times = (np.array(coupons_of(option)).T - now) / 365
-    start, end, paid = discounts(curve, times, str(option))
-    accrual = (times[1] - times[0]) * 365 / 360
-    floating = np.append(start * paid / end, 0) - np.insert(paid, 0, 0)
-    expiry = (option.expiry.serialNumber() - now) / 365
-    return swaptions.Swap(
-        expiry, np.append(times[0], times[1, -1]), floating, np.insert(accrual * paid, 0, 0)
-    )
+def _swaps(
+    options: Sequence[SofrSwaption], curve: ql.YieldTermStructureHandle
+) -> list[swaptions.Swap]:
+    """Each swap as bonds. The two days from accrual end to payment are discounted on the curve."""
+    now, legs = today_serial(), [coupons_of(option) for option in options]
+    times = (np.concatenate(legs).T - now) / 365
+    last = max(range(len(legs)), key=lambda i: legs[i][-1][2])
+    factors = discounts(curve, times, str(options[last]))  # in one call, as swaps share most dates
+    swaps, edges = [], np.cumsum([0, *map(len, legs)]).tolist()
+    for option, (first, after) in zip(options, pairwise(edges), strict=True):
+        (t_start, t_end, _), (start, end, paid) = times[:, first:after], factors[:, first:after]
+        floating, annuity = np.zeros((2, len(paid) + 1))
+        floating[:-1] = start * paid / end
+        floating[1:] -= paid
+        annuity[1:] = (t_end - t_start) * 365 / 360 * paid
+        expiry = (option.expiry.serialNumber() - now) / 365
+        swaps.append(swaptions.Swap(expiry, np.append(t_start, t_end[-1]), floating, annuity))
+    return swaps
 
 
 class SwaptionEngine(OptionEngine):

@@ -76,4 +76,6 @@ def _through(smile: Smile, n: float, rho: float) -> sabr.Sabr:
     for _ in range(5):  # the shape is in standard deviations, so it moves with the level
         ratio = np.average(vols / curve.vols(offsets), weights=weights)
         curve = curve._replace(alpha=curve.alpha * ratio)
+        if abs(ratio - 1) < 1e-6:
+            break
     return curve
