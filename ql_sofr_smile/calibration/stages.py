@@ -66,8 +66,10 @@ def calibrate(
         again until the two agree. By default `build_curve` on the market. Convexities need none.
     mean_reversion, volatility, smile, skew
         In the units of `SmileHullWhite`. A parameter that is given stays at that value, and the
-        rest are fitted. Caps and standard listed options cannot fix mean reversion, so with those
-        alone it is 0.03. "piecewise" lets it vary in time, as it always does in a fit to a cube.
+        rest are fitted. Caps and standard listed options cannot fix mean reversion, and a cube
+        does not need to. It is then assumed: 0.03 with no smile, rising to 0.2 with a smile as
+        strong as real markets have. It stays at 0.03 for `fit_to="options"` or a given volatility.
+        "piecewise" has it fitted, and lets it vary in time.
     start
         A model to start from, such as yesterday's.
     shape
@@ -86,9 +88,9 @@ def calibrate(
         Name bad quotes, but leave them in the fit.
     fit_to
         With "convexity", the smile of a long swaption or a mid-curve counts only through its
-        variance, and a cube, or a matrix with a borrowed smile, is fitted through
-        `replicated_convexity`. Use it for curves. With "options", every quote is fitted. Use that
-        to price swaptions.
+        variance. A cube, or a matrix with a borrowed smile, gives the model the shape of its smile,
+        and `replicated_convexity` then gives the level. Use it for curves. With "options", every
+        quote is fitted. Use that to price swaptions.
     decorrelation
         For a cube, as in `replicated_convexity`.
 
@@ -152,9 +154,10 @@ def hull_white_beside(calibration: Calibration) -> Calibration:
     """Hull-White at the money, on the quotes that set the fit's level, less the bad ones."""
     fit = fit_of(calibration)
     plan = fit.plan
-    # A mean reversion that was fitted to a convexity stands for decorrelation too, and Hull-White
-    # must not borrow that. Otherwise the two share it, so that they differ only by the smile.
-    shares = not (calibration.follows_convexity and "mean_reversion" in calibration.fitted)
+    # The two share a mean reversion that was given, or fitted to options, so that they differ only
+    # by the smile. Any other stands for decorrelation too, which Hull-White must not borrow.
+    is_fitted = "mean_reversion" in calibration.fitted and not calibration.follows_convexity
+    shares = is_fitted or calibration.sources.mean_reversion == ("given",)
     held = {"mean_reversion": calibration.model.mean_reversion} if shares else {}
     with fit.as_of.activated(), one_thread():
         aside = [item.position for item in plan.with_role(Role.LENDER, Role.COMPARED)]

@@ -16,18 +16,20 @@ from ..errors import collected_warnings
 from ..market.activation import AsOf
 from ..market.limits import Limits
 from ..market.quotes import Quote
+from ..model import tails
 from ..model.model import SmileHullWhite, parameters_of
 from ..model.parameters import NAMES, Piecewise
 from ..numerics.dynamics import Array, Dynamics
+from ..replication.cube import DEFAULT_DECORRELATION
 from ..version import __version__
 from .choosing.basket import Conventions
-from .choosing.freedom import Freedom, Profile
+from .choosing.freedom import DEFAULT_MEAN_REVERSION, Freedom, Profile
 from .choosing.plan import make_plan
 from .choosing.request import Aim, Request
 from .choosing.screening import Selection, screen
 from .fitting.fit import Fit, Horizon
 from .fitting.lending import loan_of
-from .fitting.passes import borrow
+from .fitting.passes import borrow, fit_quotes
 from .fitting.solver import Solver
 from .fitting.targets import Targets
 from .fitting.unknowns import Unknowns
@@ -85,6 +87,7 @@ class StoredFit:
             "made_with": __version__,
             "profile": asked.shape and list(asked.shape),
             "reverts_as_shape": asked.reverts_as_shape,
+            "assumed": asked.assumed,
         }
         return cls(
             *fit.as_of,
@@ -105,31 +108,34 @@ class StoredFit:
     @cached_property
     def fit(self) -> Fit:
         """The fit as it was; or if this release fits in another way, a refit from `model`."""
-        from . import stages  # which imports the result, which imports this
-
         # Any warnings were given when the fit was made, and are in the calibration.
         with AsOf(self.date, self.fixings).activated(), one_thread(), collected_warnings():
+            curves, stored = Curves(self.curve), parameters_of(self.model).dynamics()
+            selection = screen(self._request(), curves.plain)
             if self.solution.get("made_with") == __version__:
-                curves = Curves(self.curve)
-                fit = _as_solved(screen(self._request(), curves.plain), self.solution, curves)
-                if fit and _agree(fit.dynamics, parameters_of(self.model).dynamics()):
+                fit = _as_solved(selection, self.solution, curves)
+                if fit and _agree(fit.dynamics, stored):
                     return fit
-            refit = stages.calibrate(self.quotes, self.curve, start=self.model, **self.arguments)
-            return vars(refit)["_fit"]
+            with tails.ignored():
+                refit = fit_quotes(selection, curves, Profile.of(stored))
+            return replace(refit, frozen_curve=self.curve)
 
     def _request(self) -> Request:
-        given, profile = self.arguments, self.solution["profile"]
-        freedom = Freedom.asked({name: given.get(name) for name in NAMES}, None)._replace(
-            shape=profile and Profile(np.array(profile[0]), profile[1]),
-            reverts_as_shape=self.solution["reverts_as_shape"],
+        given, solution = self.arguments, self.solution
+        freedom = Freedom.asked({name: given.get(name) for name in NAMES}, given["shape"])._replace(
+            # Before release 0.5 it did not rise with the smile, and such a fit keeps its own risk.
+            assumed=solution.get("assumed", DEFAULT_MEAN_REVERSION),
+            reverts_as_shape=solution.get("reverts_as_shape", False),
         )
+        if profile := _profile(solution.get("profile")):
+            freedom = freedom._replace(shape=profile)
         return Request(
             self.quotes,
             freedom,
             Aim.MONEY if given["at_the_money"] else Aim(given["fit_to"]),
             Limits(given["max_tenor"], given["strike_range_bp"] / 1e4),
             Conventions(given["first_caplet"], given["variance_time"]),
-            given["decorrelation"],
+            given.get("decorrelation", DEFAULT_DECORRELATION),
             given["keep_outliers"],
         )
 
@@ -159,6 +165,7 @@ def _solution(fit: Fit) -> dict[str, Any]:
         "standard_error": fit.standard_error,
         "keep_outliers": fit.plan.request.keep_outliers,
         "dropped": list(fit.plan.selection.dropped),
+        "smile_shape": fit.targets.shape and list(fit.targets.shape),
         "lender": fit.lender and _solution(fit.lender),
     }
 
@@ -167,14 +174,15 @@ def _as_solved(selection: Selection, solution: Mapping[str, Any], curves: Curves
     """The fit that has this `_solution`, if its numbers suit these quotes."""
     selection = selection.asking(keep_outliers=solution["keep_outliers"])
     plan = make_plan(selection.setting_aside(solution["dropped"]))
-    if "smile" in plan.freedom.free and "smile" not in solution["free"]:
+    shape = _profile(solution["smile_shape"])
+    if "smile" in plan.freedom.free and "smile" not in solution["free"] and not shape:
         plan = plan.with_no_smile()
     if isinstance(plan.lender, Selection):
         if not (lender := _as_solved(plan.lender, solution["lender"], curves)):
             return None
-        targets = Targets(plan, loan_of(lender.dynamics))
+        targets = Targets(plan, loan_of(lender.dynamics), shape)
     else:
-        lender, targets = None, Targets(plan, borrow(plan.lender, curves)[0])
+        lender, targets = None, Targets(plan, borrow(plan.lender, curves)[0], shape)
     unknowns, x = Unknowns(targets), np.array(solution["x"], float)
     if len(x) != unknowns.bounds.shape[1]:
         return None
@@ -190,6 +198,12 @@ def _as_solved(selection: Selection, solution: Mapping[str, Any], curves: Curves
         lender=lender,
     )
     return replace(fit, slopes=Solver(fit, curves).slopes())
+
+
+def _profile(stored: Any) -> Profile | None:
+    if not stored:
+        return None
+    return Profile(np.array(stored[0]), {name: np.array(v) for name, v in stored[1].items()})
 
 
 def shape_model(ends: Array, values: Mapping[str, Array]) -> SmileHullWhite:

@@ -176,9 +176,9 @@ def _add_shared(command: argparse.ArgumentParser, name: str) -> None:
         "--mean-reversion",
         type=_number_or_piecewise,
         metavar="X",
-        help="fix it at X, or let it vary in time if X is piecewise (default: fitted if there are "
-        "swaptions or mid-curves, or a quoted convexity of over 0.5 bp within the options' dates; "
-        "kept from --shape if that is given; and otherwise 0.03)",
+        help="fix it at X, or let it vary in time if X is piecewise (default: kept from --shape; "
+        "or fitted, if swaptions, mid-curves or quoted convexities fix it; or else assumed, from "
+        "0.03 with no smile to 0.2 with a real market's)",
     )
     alone = "; with no option quotes, this is the model" * (name != "calibrate")
     for parameter, example in (

@@ -8,7 +8,7 @@ import numpy as np
 import QuantLib as ql
 
 from ..calibration.judging.envelope import CAUSES
-from ..calibration.judging.result import Calibration
+from ..calibration.judging.result import Calibration, gives_up_level
 from ..core.dates import to_date
 from ..desk.day import Day
 from ..desk.history import History
@@ -86,6 +86,8 @@ def verdict(fit: Calibration) -> str:
     parts = []
     for kind in sorted(fit.kinds, key=lambda kind: kind.unit != "price"):
         parts.append(f"{kind.quotes} {kind.kind}s has {kind.rms_bp:.2f} bp rms in {kind.unit}")
+        if kind.unit == "normal volatility" and gives_up_level(fit):
+            parts[-1] += ", as is expected where the level is fitted to the convexity"
         if kind.inside_spread is not None:
             parts[-1] += f", with {kind.inside_spread:.0%} of prices inside bid and ask"
     doubt = " See the warnings." * bool(fit.warnings) if fit.converged else " It DID NOT CONVERGE."

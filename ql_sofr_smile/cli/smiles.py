@@ -5,11 +5,16 @@ from collections.abc import Iterator, Sequence
 
 import QuantLib as ql
 
-from ..calibration.judging.result import Calibration, QuoteFit
+from ..calibration.judging.notes import GIVES_UP_LEVEL
+from ..calibration.judging.result import Calibration, QuoteFit, gives_up_level
 from .charts import SMALL, Trace, chart
 from .page import paragraphs
 from .sections import expiry_name
 
+_OFF_LEVEL = (
+    "Only the shapes of these smiles are fitted, so the model's lines lie some bp from the quotes, "
+    f"mostly below them. {GIVES_UP_LEVEL}"
+)
 _LISTED = (
     "Out-of-the-money calls on the futures price are to the left, at lower rates, and puts to the "
     "right. Their volatilities step at the money, in the market and in the model alike, because by "
@@ -35,6 +40,7 @@ def smile_section(fit: Calibration) -> list[str]:
         return []
     return [
         "<h2>Fitted smiles: market (dots) and model (line)</h2>",
+        paragraphs([_OFF_LEVEL] * gives_up_level(fit), "small"),
         paragraphs([_LISTED] * (fit.price_rms_bp is not None), "small"),
         f'<div class="many">{charts}</div>',
     ]

@@ -12,6 +12,7 @@ three is log-linear between knots. Two rates that are u and v years ahead have t
 where β is the decorrelation. Times are years from today, and integrals use the midpoint rule.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,11 @@ class Gaussian(NamedTuple):
     errors: Array
     deviations: Array
 
+    def volatilities(self, expiries: Array, dates: Array) -> Array:
+        """The normal volatility, up to each expiry, of the forward rate for the date beside it."""
+        s = expiries[:, None] * (np.arange(20) + 0.5) / 20
+        return np.sqrt(np.exp(2 * _design(s, dates[:, None] + 0 * s) @ self.logs).mean(-1))
+
     def covariances(self, times: Array) -> Array:
         """Cov(X(0, a), X(0, b)) for each two `times`, which rise from 0; X is ∫ r dt.
 
@@ -81,20 +87,21 @@ def fitted(
     scale, size = np.sqrt(weights), len(_KNOTS)
     penalty = _penalty(sorted(swap.times[-1] for swap in swaps)[-2])
 
-    def parts(logs: Array) -> Array:
+    @lru_cache(maxsize=1)  # the optimiser asks for the errors and then the slopes at one point
+    def parts(*logs: float) -> Array:
         """What each step and each forward add to each swap rate's variance."""
         moves = np.exp(design @ logs)[..., None] * exposures
         return (shares[:, None] * moves * (correlation @ moves)).reshape(-1, len(swaps))
 
     def misses(logs: Array) -> Array:
         """The relative error in each swap rate's volatility."""
-        return np.log(parts(logs).sum(0) / variances) / 2
+        return np.log(parts(*logs).sum(0) / variances) / 2
 
     def errors(logs: Array) -> Array:
         return np.append(scale * misses(logs), penalty @ logs)
 
     def slopes(logs: Array) -> Array:
-        found = parts(logs)
+        found = parts(*logs)
         return np.vstack([(scale * found / found.sum(0)).T @ design.reshape(-1, 3 * size), penalty])
 
     flat = np.repeat([np.log(np.median(variances)) / 2, 0, 0], size)
@@ -126,10 +133,14 @@ def _on_grid(times: Array, decorrelation: float) -> tuple[Array, Array]:
     """For each step s: the weight of each knot in each ln σ(s, T), and the rates' correlations."""
     middles = (times[:-1] + times[1:]) / 2
     s, t = np.meshgrid(middles, middles, indexing="ij")
-    ahead = np.maximum(t - s, 0)
-    design = [np.interp(x, _KNOTS, unit) for x in (s, ahead, t) for unit in np.eye(len(_KNOTS))]
-    logs = np.log(ahead + 0.25)
-    return np.stack(design, -1), np.exp(-decorrelation * (logs[..., None] - logs[:, None]) ** 2)
+    logs = np.log(np.maximum(t - s, 0) + 0.25)
+    return _design(s, t), np.exp(-decorrelation * (logs[..., None] - logs[:, None]) ** 2)
+
+
+def _design(s: Array, t: Array) -> Array:
+    """The weight of each knot in ln σ(s, t), along a new last axis."""
+    arguments = s, np.maximum(t - s, 0), t
+    return np.stack([np.interp(x, _KNOTS, u) for x in arguments for u in np.eye(len(_KNOTS))], -1)
 
 
 def _overlaps(edges: Array, times: Array) -> Array:

@@ -47,11 +47,11 @@ def test_a_cube_gives_the_true_convexity_and_its_short_tenors_smiles(name):
     fit = qs.calibrate(market)  # any warning would fail the test
     assert strip_of(fit, market) == pytest.approx(truth(name), rel=0.065)
     assert strip_of(fit, market) == pytest.approx(
-        two_to_nine(fit.replicated, market.date), rel=0.03
+        two_to_nine(fit.replicated, market.date), rel=0.005
     )
     assert fit.replicated == qs.replicated_convexity(market)
     assert {row.section for row in fit.quotes} == {f"{n}Yx1Y" for n in range(1, 10)}
-    assert fit.rms_bp < 1.7
+    assert np.sqrt(np.mean(fit_of(fit).first_step.errors ** 2)) < 0.5
     assert {row.reason for row in fit.left_out} == {"counted through its variance"}
     assert len(fit.quotes) + len(fit.left_out) == len(market.option_quotes)
     assert f"{len(fit.unfitted)} other swaptions count only through" in fit.notes[1]
@@ -119,8 +119,8 @@ def test_a_vendors_uneven_strikes_are_no_poor_fit_and_no_outliers():
     ]
     fit = qs.calibrate(replace(market, option_quotes=quotes))
     assert (fit.rms_bp > 3, fit.warnings) == (True, ())
-    from_the_smooth_smiles = fit._fit.errors[: len(fit.quotes)]
-    assert np.sqrt(np.mean(from_the_smooth_smiles**2)) < 0.75 * fit.rms_bp
+    from_the_smooth_smiles = fit_of(fit).first_step.errors
+    assert np.sqrt(np.mean(from_the_smooth_smiles**2)) < 1
     assert strip_of(fit, market) == pytest.approx(
         two_to_nine(fit.replicated, market.date), rel=0.03
     )
@@ -148,7 +148,7 @@ def test_caps_beside_a_cube_are_priced_and_widen_the_range():
     alone = strip_of(qs.calibrate(replace(market, option_quotes=dear)), market)
     rows = pickle.loads(pickle.dumps(fit)).convexity_range()
     move, high = (two_to_nine(rows, market.date, field) for field in ("quote_kind_bp", "high_bp"))
-    assert strip_of(fit, market) + move == pytest.approx(alone, rel=0.01)
+    assert move == pytest.approx(np.abs(alone - strip_of(fit, market)), abs=0.01)
     assert (high > 0.99 * alone).all()
 
 
@@ -286,15 +286,17 @@ def test_a_convexity_too_small_or_too_light_to_fix_the_mean_reversion_leaves_it(
     with options.activated():
         quote = replace(quoted(alone.model)[position], weight=weight)
     fit = qs.calibrate(replace(options, option_quotes=[*options.option_quotes, quote]))
-    assert fit.model.mean_reversion == 0.03
+    assert fit.model.mean_reversion == pytest.approx(alone.model.mean_reversion, abs=0.001)
     assert strip_of(fit, options) == pytest.approx(strip_of(alone, options), rel=0.02)
 
 
 def test_one_convexity_fixes_the_mean_reversion_only_up_to_its_own_date():
     fit = qs.calibrate([*caps(known(0.1)), quoted(known(0.1))[11]], flat())
     assert fit.pieces[1].mean_reversion == pytest.approx(0.1, abs=0.02)
-    assert fit.pieces[-1].mean_reversion == 0.03
-    assert any("assumed to be 0.03 after them" in note for note in fit.notes)
+    assumed = qs.calibrate(caps(known(0.1)), flat()).model.mean_reversion
+    assert fit.pieces[-1].mean_reversion == pytest.approx(assumed, abs=0.005)
+    after = f"assumed to be {fit.pieces[-1].mean_reversion:.3g} after them"
+    assert any(after in note for note in fit.notes)
     assert fit.convexity_range()[-1].mean_reversion_bp > 3
 
 
@@ -324,8 +326,7 @@ def test_a_mid_curve_of_a_few_months_is_too_weak_to_free_the_mean_reversion():
     early = listed(known(), ["SR3Z25"], expiry="2025-06-13")
     fit = qs.calibrate(listed(known(), ["SR3M25", "SR3U25", "SR3Z26"]) + early, flat())
     assert {row.section for row in fit.unfitted} == {"SR3Z25 2025-06-13"}
-    assert fit.model.mean_reversion == 0.03
-    assert "Mean reversion 0.03 is an assumption, not fitted." in fit.notes
+    assert ("mean_reversion" in fit.fitted, fit.sources.mean_reversion) == (False, ("default",))
 
 
 def test_the_risk_to_quoted_volatility_moves_a_convexity_as_its_ho_lee_volatility():
@@ -395,7 +396,7 @@ def test_a_whole_real_cube_loses_no_quote_and_follows_its_replication(day):
         )
     fit = qs.calibrate(market)
     assert strip_of(fit, market) == pytest.approx(
-        two_to_nine(fit.replicated, market.date), rel=0.04
+        two_to_nine(fit.replicated, market.date), rel=0.015
     )
     market.activate()
     assert largest_kink(fit.model) < 0.15

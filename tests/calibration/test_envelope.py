@@ -31,13 +31,13 @@ def test_each_cause_is_the_move_that_a_fresh_fit_gives():
     )
     i, row = next((i, row) for i, row in enumerate(rows) if row.symbol == "SR3H29")
     for cause, choice in {
-        "mean_reversion": {"mean_reversion": 0.15},
+        "mean_reversion": {"mean_reversion": 0.0},
         "cap_convention": {"variance_time": "end"},
         "strike_range": {"strike_range_bp": 150},
     }.items():
         moved = qs.convexity_table(qs.calibrate(market, **choice).model)[i].convexity_bp
         assert getattr(row, f"{cause}_bp") == pytest.approx(abs(moved - row.convexity_bp), abs=0.05)
-    assert (row.main_cause, row.quote_kind_bp, row.extrapolation_bp) == ("swaption_basis", 0, 0)
+    assert (row.main_cause, row.quote_kind_bp, row.extrapolation_bp) == ("mean_reversion", 0, 0)
     for row in rows:  # causes act together: further than any one, and less far than their sum
         sizes = [getattr(row, f"{cause}_bp") for cause in CAUSES]
         widest = max(row.high_bp - row.convexity_bp, row.convexity_bp - row.low_bp)
@@ -49,7 +49,7 @@ def test_caps_without_their_last_five_years_hold_the_full_fit():
     market = real("2024-03-19")
     rows = qs.calibrate(market, max_tenor="5Y").convexity_range()
     assert escapes(rows, qs.calibrate(market).model) == []
-    assert rows[-1].main_cause == "extrapolation"
+    assert rows[-1].extrapolation_bp > 0.4 * rows[-1].convexity_bp
 
 
 @pytest.mark.filterwarnings("ignore:The fit ended at the limit")
@@ -72,7 +72,7 @@ def test_mixed_quotes_are_also_fitted_a_kind_at_a_time():
     rows = qs.calibrate(real("joint"), fit_to="options").convexity_range()
     assert rows[-1].main_cause == "quote_kind"
     assert rows[-1].mean_reversion_bp == 0  # the swaptions fix it
-    assert escapes(rows, qs.calibrate(real("2024-03-19")).model, 0.1) == []
+    assert escapes(rows, qs.calibrate(real("2024-03-19"), fit_to="options").model, 0.1) == []
 
 
 def test_a_bad_quote_outside_the_fits_strikes_does_not_widen_the_range():

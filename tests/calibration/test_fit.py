@@ -50,9 +50,9 @@ def test_the_real_cap_surface(march):
     assert len(fit.quotes) + len(fit.left_out) == 260
     assert fit.rms_bp <= 1.05
     assert len(fit.pieces) == 10
-    assert "0.03 is an assumption" in fit.notes[0]
+    assert "0.2 is an assumption" in fit.notes[0]
     # Every listed contract prices with no warning, and the model's curve is its own bootstrap.
-    assert convexities(fit.model, 2040)[-1] > 50 * BP
+    assert convexities(fit.model, 2040)[-1] > 40 * BP
     built = qs.build_curve(march, fit.model)
     assert fit.model.curve.discount(9.0) == pytest.approx(built.curve.discount(9.0), abs=1e-12)
     row = fit.quotes[40]
@@ -108,7 +108,7 @@ def test_real_caps_with_swaptions_say_that_one_factor_fits_poorly():
 
 @pytest.mark.parametrize("conventions", [{}, {"first_caplet": False}, {"variance_time": "end"}])
 def test_caps_give_back_a_known_models_convexities(conventions):
-    fit = qs.calibrate(caps(known(), **conventions), flat(), **conventions)
+    fit = qs.calibrate(caps(known(), **conventions), flat(), mean_reversion=0.03, **conventions)
     assert np.abs(convexities(fit.model) - convexities(known())).max() < 0.05 * BP
     assert ("first caplet left out" in fit.notes[1]) == ("first_caplet" in conventions)
     assert ("variance to T2" in fit.notes[1]) == ("variance_time" in conventions)
@@ -127,7 +127,8 @@ def test_the_model_and_a_curve_that_depends_on_it_settle_together():
             0, CALENDAR, qs.futures_helpers(prices, smile), ql.Actual365Fixed()
         )
 
-    for fit in (qs.calibrate(market), qs.calibrate(market.option_quotes, own_curve)):
+    for arguments in ([market], [market.option_quotes, own_curve]):
+        fit = qs.calibrate(*arguments, mean_reversion=0.03)
         assert fit.model.curve.zeroRate(7.0, ql.Continuous).rate() == pytest.approx(
             0.04, abs=0.01 * BP
         )
@@ -181,7 +182,7 @@ def test_shifted_black_caplets_give_the_same_model():
                     start, end, strike, black_vol=deviation / math.sqrt(time), shift=0.01
                 )
             )
-    fit = qs.calibrate(quotes, flat())
+    fit = qs.calibrate(quotes, flat(), mean_reversion=0.03)
     assert np.abs(convexities(fit.model, 2027) - convexities(known(), 2027))[:-1].max() < 0.05 * BP
 
 
@@ -394,7 +395,7 @@ def test_mean_reversion_by_piece_needs_swaptions_and_finds_a_constant_one():
 def test_smoothing_keeps_noisy_quotes_from_making_the_parameters_zigzag():
     exact, rng = caps(known(), [f"{n}Y" for n in range(1, 9)]), np.random.default_rng(1)
     noisy = [replace(q, normal_vol=q.normal_vol + 0.7 * BP * rng.normal()) for q in exact]
-    fit = qs.calibrate(noisy, flat())
+    fit = qs.calibrate(noisy, flat(), mean_reversion=0.03)
     assert np.abs(np.diff([piece.epsilon**0.5 for piece in fit.pieces], 2)).mean() < 0.05
     assert convexities(fit.model) == pytest.approx(convexities(known()), abs=0.4 * BP)
 
@@ -409,7 +410,7 @@ def test_past_the_quotes_the_variance_goes_on_at_its_pace():
 
 
 def test_a_shape_gives_back_a_scaled_model_from_the_money_alone():
-    shape = qs.calibrate(caps(known()), flat()).model
+    shape = qs.calibrate(caps(known()), flat(), mean_reversion=0.03).model
     truth, date = known().scaled(1.3), set_date("2025-09-02")  # its breaks roll with the date
     engine, quotes = qs.CapEngine(truth), []
     for tenor in ("1Y", "2Y", "3Y", "5Y", "7Y"):

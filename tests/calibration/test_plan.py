@@ -9,8 +9,8 @@ from scipy.stats import norm
 import ql_sofr_smile as qs
 from ql_sofr_smile.calibration.choosing.plan import Role
 from ql_sofr_smile.calibration.judging.result import fit_of
-from tests.calibration.support import caps, convexities, known, listed, real
-from tests.support import BP, flat
+from tests.calibration.support import caps, convexities, known, listed, real, strip_of
+from tests.support import BP, flat, priced, shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::ql_sofr_smile.SofrSmileWarning")
 PAIRS = [(expiry, tenor) for expiry in ("1Y", "2Y", "3Y") for tenor in ("1Y", "2Y")]
@@ -48,11 +48,12 @@ QUOTES = {
         ("chain", {}, ("options", "options", "default")),
         ("matrix", {}, ("swaptions", "", "swaptions")),
         ("matrix level", {}, ("swaptions", "", "swaptions")),
-        ("matrix caps", {}, ("swaptions", "caps", "swaptions")),
-        ("matrix chain", {}, ("swaptions", "options", "swaptions")),
+        ("matrix caps", {}, ("swaptions", "caps", "default")),
+        ("matrix chain", {}, ("swaptions", "options", "default")),
         ("matrix", {"shape": known}, ("swaptions", "shape", "shape")),
         ("matrix caps", {"fit_to": "options"}, ("swaptions caps", "caps", "swaptions")),
-        ("cube caps", {}, ("swaptions", "swaptions", "swaptions")),
+        ("cube caps", {}, ("swaptions", "swaptions", "default")),
+        ("cube", {"mean_reversion": "piecewise"}, ("swaptions", "swaptions", "swaptions")),
         ("packs", {}, ("convexities", "", "default")),
     ],
 )
@@ -67,7 +68,7 @@ def test_the_output_says_when_swaptions_take_over_the_level():
     few, enough = (qs.calibrate(QUOTES["caps"]() + swaptions(PAIRS[:n]), flat()) for n in (4, 5))
     assert str(few.sources) == "Level from caps; smile from caps; mean reversion fitted."
     assert any("too few for a cube, so the level comes from caps" in note for note in few.notes)
-    assert str(enough.sources) == "Level from swaptions; smile from caps; mean reversion fitted."
+    assert str(enough.sources) == "Level from swaptions; smile from caps; mean reversion assumed."
     assert any("take over the level from the 15 caps" in note for note in enough.notes)
     assert {fit_of(enough).plan.role(i) for i in range(15)} == {Role.LENDER}
 
@@ -89,6 +90,42 @@ def test_a_strike_that_crosses_the_limit_does_not_make_the_convexity_jump():
     whole, inside, outside = (convexities(fit.model)[-1] for fit in fits)
     assert abs(whole / outside - 1) > 0.01  # so those quotes do matter
     assert inside == pytest.approx(outside, rel=0.001)
+
+
+@pytest.mark.parametrize("tenor", ["1Y", "5Y"])
+def test_a_tenor_that_loses_its_third_strike_does_not_make_the_convexity_jump(tenor):
+    def fitted(distance):
+        quotes = caps(known(), [tenor], (forward - distance, 0.04, 0.055))
+        steeper = [
+            replace(q, normal_vol=q.normal_vol + 0.03 * abs(q.strike - 0.04)) for q in quotes
+        ]
+        return qs.calibrate(others + steeper, flat())
+
+    others = caps(known(), [t for t in ("1Y", "2Y", "3Y", "5Y") if t != tenor])
+    forward = priced(qs.SofrCap(tenor, 0.04), qs.CapEngine(known())).forward_rate()
+    fits = fitted(249.99 * BP), fitted(250.01 * BP)
+    assert [len(fit.left_out) for fit in fits] == [0, 1]
+    inside, outside = (convexities(fit.model, 2032)[3:] for fit in fits)
+    assert inside == pytest.approx(outside, rel=0.003)
+
+
+def test_a_real_smile_on_its_limit_does_not_make_the_smoothing_swing_with_rates():
+    market, found = qs.read_market(shared("market/2025-02-10"), date="2025-02-10", swaptions=[]), []
+    for bp in (10, 12):
+        ois = {tenor: rate + bp * BP for tenor, rate in market.ois.items()}
+        found.append(strip_of(qs.calibrate(replace(market, ois=ois)), market))
+    assert found[0] == pytest.approx(found[1], rel=0.005)
+
+
+def test_the_error_that_a_smile_on_its_limit_leaves_counts_as_noise():
+    steep = [
+        qs.CapQuote("1Y", strike, normal_vol=np.hypot(0.009, 0.8 * (strike - 0.04)))
+        for strike in (0.02, 0.025, 0.04, 0.06)
+    ]
+    fit = fit_of(qs.calibrate(steep, flat(), keep_outliers=True))
+    assert fit.unknowns.at_limits(fit.x) == ["smile"]
+    # Four quotes and three unknowns leave one degree of freedom.
+    assert fit.standard_error == pytest.approx(np.linalg.norm(fit.errors), rel=0.02)
 
 
 def test_real_caps_move_smoothly_as_rates_carry_strikes_out_of_range():

@@ -15,9 +15,9 @@ WIDEST = {
     "Matrix and caps": 0.45,
     "Matrix and a `shape`": 0.45,
     "Matrix": 0.55,
-    "Caps": 0.65,
-    "At-the-money caps and a `shape`": 0.75,
-    "At-the-money caps": 0.75,
+    "Caps": 0.75,
+    "At-the-money caps and a `shape`": 0.80,
+    "At-the-money caps": 0.80,
 }
 
 

@@ -66,7 +66,7 @@ def test_a_saved_calibration_gives_the_same_curve(run, day):
     assert summary["calibration"] == fitted["calibration"]
     assert ("price_rms_bp" in fitted["calibration"]) == bool(day)
     last = fitted["contracts"][-1]
-    assert 0 < last["hull_white_convexity_bp"] < last["convexity_bp"]
+    assert last["hull_white_convexity_bp"] == pytest.approx(last["convexity_bp"], rel=0.2)
 
 
 def test_the_sample_says_that_it_is_made_up_and_marks_extrapolation(run):
@@ -75,7 +75,7 @@ def test_the_sample_says_that_it_is_made_up_and_marks_extrapolation(run):
     assert "warning" not in err
     assert out.startswith("SOFR futures on 2026-10-13: convexity is")
     assert re.search(r"^SR3M29 .*^SR3U29\^ .*^SR3U32\^ ", out, re.M | re.S)
-    assert "Mean reversion 0.03 is an assumption" in out
+    assert re.search(r"Mean reversion 0\.1\d* is an assumption, not fitted. It rises with the", out)
     assert max(map(len, out.splitlines())) <= 100
 
 
@@ -115,7 +115,8 @@ def test_caps_beside_a_cube_move_none_of_the_three_figures(run, cube):
 def test_a_cube_shows_three_figures_side_by_side_over_the_whole_strip(run, cube, tmp_path):
     out, err = run("strip", cube)
     assert err == ""
-    assert "Level from swaptions; smile from swaptions; mean reversion fitted." in out
+    assert "Level from swaptions; smile from swaptions; mean reversion assumed." in out
+    assert "as is expected where the level is fitted to the convexity" in " ".join(out.split())
     assert re.search(r"^Silver M32 +4\d.\d +4\d.\d +4\d.\d$", out, re.M)
     last = json.loads(run("strip", cube, "--format", "json").out)["contracts"][-1]
     listed = list(csv.DictReader(io.StringIO(run("convexity", cube, "--format", "csv").out)))
@@ -128,6 +129,7 @@ def test_a_cube_shows_three_figures_side_by_side_over_the_whole_strip(run, cube,
     run("report", cube, "--output", "cube.html")
     page = (tmp_path / "cube.html").read_text(encoding="utf-8")
     assert all(f'<polyline class="{line}"' in page for line in ("replicated", "plain", "far"))
+    assert "That is not a poor fit" in page.partition("Fitted smiles")[2]
 
 
 def test_our_own_table_calibrates_back_to_itself(run, tmp_path):
@@ -252,7 +254,7 @@ def test_the_report_is_whole_and_self_contained(run, tmp_path):
         "First order",
         "Red Z27",
         '<polygon class="band"',
-        "mainly through the basis to swaptions",
+        "mainly through mean reversion",
         "not a confidence interval",
         "Hull-White",
         "Market-implied",
@@ -440,7 +442,7 @@ def test_mixed_quotes_name_their_sources_and_are_set_side_by_side(run, cube, tmp
     (cube / "swaptions.csv").write_text("\n".join([header, *kept]))
     shutil.copy(ROOT / "tests/reference/worlds/humped/caps.csv", cube)
     document = json.loads(run("calibrate", cube, "--format", "json").out)
-    sources = {"level": ["swaptions"], "smile": ["caps"], "mean_reversion": ["swaptions"]}
+    sources = {"level": ["swaptions"], "smile": ["caps"], "mean_reversion": ["default"]}
     assert document["calibration"]["sources"] == sources
     assert any("smiles from 1Yx1Y to 9Yx1Y" in note for note in document["calibration"]["notes"])
 

@@ -12,10 +12,28 @@ from ...model.model import SmileHullWhite, parameters_of
 from ...model.parameters import NAMES, Parameter, Piecewise, frozen, steps
 from ...numerics.dynamics import Array, Dynamics, time_grid
 
-DEFAULT_MEAN_REVERSION = 0.03  # a usual desk setting; the range shows what others would give
+DEFAULT_MEAN_REVERSION = 0.03  # a usual desk setting for Hull-White
+# The mean reversion beside a smile as strong as a real market's, and the ε of such a smile. The
+# first was chosen on the convexity that futures and swaps showed on 74 days from 2022 to 2025, and
+# on four pairs of real caps and cubes. Six of seven real cap surfaces and chains reach the second.
+SMILE_MEAN_REVERSION, _REAL_EPSILON = 0.2, 0.6
+_STRIP_YEARS = 10.0  # over which ε is averaged
 # Above this strength, short options drive the fit to smiles that distort the convexity. It was
 # chosen on the real markets; where it binds, the range shows what other limits would give.
 MOST_STRENGTH = 1.3
+
+
+def reversion_beside(strengths: Array, ends: Array) -> Array:
+    """The mean reversion to assume for a smile with these strengths, on pieces with these ends.
+
+    A smile adds variance, which raises the convexity. Decorrelation lowers it, and in one factor
+    only mean reversion can stand for that. Hull-White is close to the market because it has
+    neither, so a fit that has more of the first needs more of the second.
+    """
+    epsilon = strengths**2 @ np.diff(np.minimum(ends / _STRIP_YEARS, 1), prepend=0)
+    way = np.minimum(epsilon / _REAL_EPSILON, 1)
+    share = way**2 * (3 - 2 * way)  # level at both ends, so the convexity has no kink
+    return (1 - share) * DEFAULT_MEAN_REVERSION + share * SMILE_MEAN_REVERSION
 
 
 class Profile(NamedTuple):
@@ -60,14 +78,27 @@ def _own_date(model: SmileHullWhite) -> int:
 
 
 class Freedom(NamedTuple):
-    """What is held: parameters as given, and the strength and tilt of a `shape`."""
+    """What is held: parameters as given, and the strength and tilt of a `shape`.
+
+    Attributes
+    ----------
+    by_piece
+        Whether a mean reversion that is fitted may vary in time.
+    assumed
+        The mean reversion wherever the quotes do not fix it. If None, it rises with the smile.
+    assumes_reversion
+        Whether that applies at every date.
+    reverts_as_shape
+        Whether the mean reversion is the shape's.
+    """
 
     held: Mapping[str, Parameter]
     shape: Profile | None = None
-    by_piece: bool = False  # for a mean reversion that is fitted
+    by_piece: bool = False
     most_strength: float = MOST_STRENGTH
-    assumed: float = DEFAULT_MEAN_REVERSION  # wherever the quotes do not fix it
-    reverts_as_shape: bool = False  # whether the mean reversion that is held is the shape's
+    assumed: float | None = None
+    assumes_reversion: bool = False
+    reverts_as_shape: bool = False
 
     @classmethod
     def asked(
@@ -92,10 +123,28 @@ class Freedom(NamedTuple):
         """The same, with these parameters held too, unless they are already."""
         return self._replace(held={**values, **self.held})
 
+    def assuming(self, alpha: float | None) -> "Freedom":
+        """The same, with this mean reversion assumed at every date, and neither held nor fitted."""
+        held = {name: value for name, value in self.held.items() if name != "mean_reversion"}
+        return self._replace(held=held, by_piece=False, assumed=alpha, assumes_reversion=True)
+
+    @property
+    def assumed_by_shape(self) -> float | None:
+        """The shape's mean reversion, if its own fit assumed that for its smile.
+
+        A model does not record this, but it shows in the value.
+        """
+        alpha = self.held.get("mean_reversion")
+        if not (self.shape and self.reverts_as_shape and isinstance(alpha, float)):
+            return None
+        expected = reversion_beside(self.shape.values["smile"], self.shape.ends)
+        return alpha if abs(alpha - expected) < 0.005 else None
+
     @property
     def free(self) -> list[str]:
         """The names of the parameters that are fitted."""
-        return [name for name in NAMES[: 2 if self.shape else 4] if name not in self.held]
+        names = NAMES[self.assumes_reversion : 2 if self.shape else 4]
+        return [name for name in names if name not in self.held]
 
     @property
     def strikes_needed(self) -> int:

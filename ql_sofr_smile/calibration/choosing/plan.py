@@ -7,8 +7,9 @@ present wins.
                      are enough for a cube; caps and listed options; any other swaptions
     smile            given values or a shape; a cube's own wings, as far as they go; caps, listed
                      options and other near smiles; nothing
-    mean reversion   a given value or a shape; a replicated convexity, or a quoted one within the
-                     options' dates; swaptions or mid-curves; the default
+    mean reversion   a given value or a shape; a quoted convexity within the options' dates;
+                     swaptions or mid-curves whose convexity is not replicated; an assumed one,
+                     which rises with the smile
 """
 
 from collections.abc import Iterable, Sequence
@@ -25,7 +26,7 @@ from ...model.parameters import current_values
 from . import money, near_smiles
 from .basket import SMILE_STRIKES, Reading, sections, strikes
 from .convexity_basket import TICK_BP, quoted_bp
-from .freedom import Freedom, Profile
+from .freedom import DEFAULT_MEAN_REVERSION, Freedom, Profile
 from .request import Aim, Request
 from .screening import Selection
 from .sources import QUOTED, Sources
@@ -37,7 +38,7 @@ Lender: TypeAlias = Selection | Profile | None
 class Method(Enum):
     """How the model is brought to the quotes."""
 
-    REPLICATION = auto()  # to a cube's replicated convexity, and to its near smiles
+    REPLICATION = auto()  # to a cube's near smiles, and then to its replicated convexity
     MATRIX = auto()  # to a cube that has no smile and can borrow none
     NEAR_SMILES = auto()  # to the near smiles by strike, and to the variance of any others
     EVERY_QUOTE = auto()  # fit_to="options"
@@ -103,6 +104,11 @@ class Plan:
         return any(item.sees_mean_reversion for item in self.readings)
 
     @property
+    def gives_up_level(self) -> bool:
+        """Whether the level is fitted to a cube's convexity, and not to the quoted volatilities."""
+        return self.method is Method.REPLICATION and "volatility" not in self.freedom.held
+
+    @property
     def fitted(self) -> list[Reading]:
         """The `readings` that are fitted one by one."""
         return [item for item in self.readings if item.position not in self.reasons]
@@ -111,6 +117,12 @@ class Plan:
     def outliers(self) -> Findings:
         """The quotes that are left out as bad ones."""
         return {i: why for i, why in self.reasons.items() if why.reason is Reason.OUTLIER}
+
+    @property
+    def too_far(self) -> list[Reading]:
+        """The quotes that are left out for their distance from the money."""
+        far = {i for i, why in self.reasons.items() if why.reason is Reason.TOO_FAR}
+        return [item for item in self.selection.readings if item.position in far]
 
     def with_no_smile(self) -> "Plan":
         """Its special case, Hull-White on the same quotes."""
@@ -144,6 +156,9 @@ def make_plan(selection: Selection) -> Plan:
         reasons[readings[row].position] = Why(Reason.THROUGH_VARIANCE)
     anchors = _anchors(readings, pools)
     reverting = _kinds([*anchors, *(item for item in readings if item.sees_mean_reversion)])
+    if method is Method.REPLICATION:  # the level can meet any convexity, unless it is held
+        asked = selection.request.freedom
+        reverting = ("swaptions",) if asked.by_piece or "volatility" in asked.held else ()
     freedom = _freedom(selection.request.freedom, method, readings, lender, bool(reverting))
     pooled = {readings[pool.rows[0]].reach for pool in pools}
     sources = Sources(
@@ -163,8 +178,10 @@ def lender_for(selection: Selection) -> Lender:
         return None
     if shape:  # even one with no smile, or the result would jump as its smile fell to 0
         return shape
-    # They lend the smile that they have, so what the user holds does not apply to them.
-    others = selection.only("caps", "options").asking(freedom=Freedom({}))
+    # They lend the smile that they have, so what the user holds does not apply to them. Nor need
+    # their mean reversion rise, since the replication has its own decorrelation.
+    freedom = Freedom({}, assumed=DEFAULT_MEAN_REVERSION)
+    others = selection.only("caps", "options").asking(freedom=freedom)
     return others if kinds_with_smiles(others.sound) else None
 
 
@@ -227,20 +244,26 @@ def _freedom(
 ) -> Freedom:
     """What the user holds, with whatever these quotes say nothing about held as well."""
     freedom, most = asked, max(map(strikes, sections(readings)), default=1)
-    if lender and readings:  # the lent wings make up the strikes
+    if lender and any(item.is_option for item in readings):  # the lent wings make up the strikes
         most = max(most, SMILE_STRIKES)
     is_flat = most == 1 and all(abs(item.moneyness) < money.NEAR for item in readings)
     if (is_flat or method is Method.MATRIX) and not asked.shape:
         freedom = freedom.holding(smile=0.0, skew=0.0)
     if "smile" in freedom.held and not _has_smile(freedom):
         freedom = freedom.holding(skew=0.0)
+    # The assumed mean reversion rises only in a fit for curves, whose volatility can rise with it.
+    rises = method in (Method.NEAR_SMILES, Method.REPLICATION) and "volatility" in freedom.free
+    if asked.assumed is None and not rises:
+        freedom = freedom._replace(assumed=DEFAULT_MEAN_REVERSION)
+    if rises and method is Method.NEAR_SMILES and (alpha := asked.assumed_by_shape):
+        freedom = freedom.assuming(alpha)
     if not fixes_reversion:
         if asked.by_piece:
             raise SofrSmileError(
                 'mean_reversion is "piecewise", but these quotes cannot fix it. Add swaptions '
                 "or mid-curve options, or give a number."
             )
-        freedom = freedom.holding(mean_reversion=asked.assumed)
+        freedom = freedom.assuming(freedom.assumed) if "mean_reversion" in freedom.free else freedom
     if most < freedom.strikes_needed:
         raise SofrSmileError(
             f"There are too few strikes to fix a smile: no tenor has more than {most} in "

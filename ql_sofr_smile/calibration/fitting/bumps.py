@@ -15,7 +15,6 @@ from ..choosing.screening import BASKETS
 from .fit import Fit
 from .lending import loan_of
 from .solver import Solver
-from .targets import Targets
 
 # The rise over which slopes are taken. A cube's replication curves so much that 1 bp on one expiry
 # at a time misses a third of the front's vega, and 0.1 bp a thirtieth.
@@ -23,14 +22,17 @@ _STEP = 0.02e-4
 
 
 def bumped(fit: Fit, bump: float) -> SmileHullWhite:
-    """The model with every quoted normal volatility moved by `bump`, refitted on the same knots."""
+    """The model with every quoted normal volatility moved by `bump`, refitted on the same knots.
+
+    A fit to a cube keeps the shape of its smile, on which its convexity does not depend.
+    """
     with fit.as_of.activated():
         return fit.unknowns.model(_refitted(fit, bump).x)
 
 
 def _refitted(fit: Fit, bump: float) -> Fit:
     loan = loan_of(_refitted(fit.lender, bump).dynamics) if fit.lender else fit.targets.loan
-    targets = Targets(fit.plan, loan, np.full(len(fit.plan.request.quotes), bump))
+    targets = replace(fit.targets, loan=loan, bumps=np.full(len(fit.plan.request.quotes), bump))
     moved = Solver(replace(fit, targets=targets), Curves(fit.curve)).converge(fit.noise)
     if not moved.converged:
         warn(f"The refit to volatilities moved by {1e4 * bump:+g} bp did not converge.")
@@ -49,7 +51,8 @@ def _moves(fit: Fit) -> dict[tuple[str, str], Array]:
     plan, quotes, others = fit.plan, fit.plan.request.quotes, {}
     if lender := fit.lender:
         for key, move in _moves(lender).items():
-            others[key] = Targets(plan, loan_of(lender.unknowns.dynamics(lender.x + move)))
+            loan = loan_of(lender.unknowns.dynamics(lender.x + move))
+            others[key] = replace(fit.targets, loan=loan)
     bumps: dict[tuple[str, str], Array] = defaultdict(lambda: np.zeros(len(quotes)))
     used = [i for i in range(len(quotes)) if plan.role(i) in (Role.FITTED, Role.VARIANCE)]
     for basket in BASKETS.values():

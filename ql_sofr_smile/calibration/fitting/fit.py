@@ -8,11 +8,16 @@ import QuantLib as ql
 
 from ...market.activation import AsOf
 from ...market.limits import SLACK_DAYS
+from ...model.parameters import NAMES
 from ...numerics.dynamics import Array, Dynamics
-from ..choosing.basket import DERIVED
+from ..choosing.freedom import DEFAULT_MEAN_REVERSION
 from ..choosing.plan import Plan
 from .targets import Targets
 from .unknowns import Unknowns
+
+# With no smile. It was chosen on simulated markets, so that the range from their caps holds their
+# true convexity.
+_MOST_USUAL_REVERSION = 0.15
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,8 @@ class Fit:
         The curve as the fit left it, which no later tick can move.
     lender
         The fit to the caps or listed options that lend their smile to the swaptions, if any do.
+    first_step
+        For a cube, the fit to the near smiles, whose shape this one keeps. It is not stored.
     bad_quotes
         The warning about any that were found.
     """
@@ -53,6 +60,7 @@ class Fit:
     converged: bool = False
     frozen_curve: object = None
     lender: "Fit | None" = None
+    first_step: "Fit | None" = None
     bad_quotes: str | None = None
 
     @property
@@ -66,10 +74,34 @@ class Fit:
         return self.unknowns.dynamics(self.x)
 
     @property
+    def of_the_smile(self) -> "Fit":
+        """The step in which the smile was fitted or held."""
+        return self.first_step or self
+
+    @property
+    def fitted(self) -> tuple[str, ...]:
+        """The names of the parameters that were free, in either step."""
+        shaped = {"smile", "skew"}.intersection(self.of_the_smile.unknowns.free)
+        return tuple(name for name in NAMES if name in shaped or name in self.unknowns.free)
+
+    @property
+    def rise_in_reversion(self) -> float:
+        """How far above the default the mean reversion is assumed to be, here or by a shape."""
+        is_fitted = "mean_reversion" in self.unknowns.free and self.plan.sees_mean_reversion
+        if is_fitted or self.plan.sources.mean_reversion == ("given",):
+            return 0.0
+        return max(float(self.dynamics.alpha[-1]) - DEFAULT_MEAN_REVERSION, 0.0)
+
+    @property
+    def usual_reversions(self) -> tuple[float, float]:
+        """The least and the most mean reversion that would be as sound an assumption."""
+        return 0.0, _MOST_USUAL_REVERSION + self.rise_in_reversion
+
+    @property
     def misfit(self) -> float:
         """The weighted squares of the errors on the quotes, for each degree of freedom."""
         pairs = zip(self.targets.chosen, self.errors.tolist(), strict=True)
-        squares = [item.weight * error**2 for item, error in pairs if item.position != DERIVED]
+        squares = [item.weight * error**2 for item, error in pairs]
         return sum(squares) / max(len(squares) - len(self.x), 1)
 
     @property

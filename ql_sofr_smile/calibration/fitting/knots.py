@@ -17,15 +17,14 @@ from ...numerics.dynamics import Array
 _RAMP_YEARS = 2.0  # over which a smile fades past the quotes, so that the convexity has no kink
 
 
-def spans(serials: Iterable[int], sparse: bool = False) -> Array:
+def spans(serials: Iterable[int]) -> Array:
     """The quoted dates in years. Of dates too close to tell apart, the last stands for all.
 
-    Monthly expiries stay apart at first, and yearly ones always; if `sparse`, only to three years.
+    Monthly expiries stay apart at first, and yearly ones always.
     """
-    share, most = (0.24, 2.0) if sparse else (0.12, 0.9)
     kept: list[float] = []
     for t in (np.unique(list(serials))[::-1] - today_serial()) / 365:
-        if not kept or kept[-1] - t >= np.clip(share * kept[-1], 20 / 365, most):
+        if not kept or kept[-1] - t >= np.clip(0.12 * kept[-1], 20 / 365, 0.9):
             kept.append(t)
     return np.array(kept[::-1])
 

@@ -12,13 +12,13 @@ from ...market.findings import Findings
 from ...replication.shapes import Loan
 from ..choosing import outliers
 from ..choosing.freedom import Freedom, Profile
-from ..choosing.plan import Lender, Method, kinds_with_smiles, make_plan
+from ..choosing.plan import Lender, Method, Plan, kinds_with_smiles, make_plan
 from ..choosing.request import Aim
 from ..choosing.screening import Selection
 from .fit import Fit
 from .lending import loan_of
 from .solver import Solver
-from .targets import Targets
+from .targets import SmileTargets, Targets
 from .unknowns import Unknowns
 
 # A stronger smile than this is plain in the quotes, so a second fit with none would only cost time.
@@ -34,7 +34,22 @@ def fit_quotes(selection: Selection, curves: Curves, start: Profile | None = Non
     loan, lender = borrow(plan.lender, curves)
     if lender:
         plan = make_plan(selection.without(lender.plan.outliers))
-    return replace(fit_targets(Targets(plan, loan), curves, start), lender=lender)
+    first = _to_near_smiles(plan, loan, curves)
+    shape = Profile.of(first.dynamics) if first else None
+    targets = Targets(plan, loan, shape)
+    if plan.gives_up_level:  # the level that goes with the shape is a close guess
+        start = targets.freedom.shape or start
+    fit = fit_targets(targets, curves, start)
+    converged = fit.converged and (first or fit).converged
+    return replace(fit, lender=lender, first_step=first, converged=converged)
+
+
+def _to_near_smiles(plan: Plan, loan: Loan | None, curves: Curves) -> Fit | None:
+    """The first of a cube's two steps, unless the level or the whole smile is held."""
+    if not plan.gives_up_level or plan.freedom.strikes_needed == 1:
+        return None
+    plain = Curves(curves.plain)  # the strikes follow the forwards, so any curve gives one shape
+    return _or_with_no_smile(fit_sound_targets(SmileTargets(plan, loan), plain), plain)
 
 
 def borrow(lender: Lender, curves: Curves) -> tuple[Loan | None, Fit | None]:

@@ -15,10 +15,8 @@ from ..choosing.basket import Reading
 from ..choosing.freedom import DEFAULT_MEAN_REVERSION
 from .knots import Knots
 from .targets import Targets
+from .variances import Steps, constant
 
-# An assumed mean reversion also stands for decorrelation. The higher one was chosen on simulated
-# markets, so that the range from their caps holds their true convexity.
-USUAL_MEAN_REVERSIONS = 0.0, 0.15
 # In years, at the usual swaption expiries: the breaks of a mean reversion by piece, and the knots
 # of one that follows a line.
 _PIECE_BREAKS = np.array([1.0, 2.0, 3.0, 5.0])
@@ -40,7 +38,7 @@ class Reversion:
     """
 
     def __init__(self, targets: Targets, pieces: Array) -> None:
-        by_piece, assumed = targets.plan.freedom.by_piece, targets.plan.freedom.assumed
+        by_piece = targets.freedom.by_piece
         fixed_at, is_seen = _years(targets.anchors), targets.plan.sees_mean_reversion
         last = max(_years(targets.chosen) if is_seen or not fixed_at else fixed_at)
         breaks = _PIECE_BREAKS if by_piece else np.zeros(0)
@@ -49,7 +47,7 @@ class Reversion:
             breaks = _LINE_KNOTS if by_piece else _LINE_KNOTS[spans[:-1]]
         self.ends = np.append(breaks[breaks < last - 0.5], last)
         self._line = Knots(self.ends, pieces) if fixed_at else None
-        self._pieces, self._is_seen, self._assumed = pieces, is_seen, assumed
+        self._pieces, self._is_seen = pieces, is_seen
 
     def roughness(self, values: Array) -> Array:
         """The penalty's terms: the mean's distance from usual, and each value's from the mean."""
@@ -57,7 +55,7 @@ class Reversion:
         prior = _LINE_PRIOR if self._line else _PIECE_PRIOR
         return np.concatenate([mean - DEFAULT_MEAN_REVERSION, prior * (values - mean)], axis=-1)
 
-    def steps(self, values: Array) -> tuple[Array, Array]:
+    def steps(self, values: Array, assumed: Array | float) -> Steps:
         """The breaks and the values, with one more for the time past the quotes.
 
         There it is as assumed, unless options have fixed it. It is never negative there, since the
@@ -68,5 +66,5 @@ class Reversion:
             ends = self._pieces[: np.searchsorted(self._pieces, ends[-1]) + 1]
             values = self._line.on_pieces(values)[..., : len(ends)]
         last = values[..., -1:]
-        past = np.maximum(last, 0) if self._is_seen else np.full_like(last, self._assumed)
+        past = np.maximum(last, 0) if self._is_seen else 0 * last + constant(assumed)[1]
         return ends, np.concatenate([values, past], axis=-1)

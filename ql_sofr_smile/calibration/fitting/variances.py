@@ -5,11 +5,26 @@ import numpy as np
 from ...model.parameters import join
 from ...numerics.dynamics import Array, Dynamics
 
-_NONE = np.array([]), np.zeros(1)
+_MOST_SIGMA = 0.1  # as in the model. Quotes that need more then show as a poor fit.
+Steps = tuple[Array, Array]
+"""A parameter's breaks and values."""
 
 
-def gaussian(mean_reversion: tuple[Array, Array], volatility: tuple[Array, Array]) -> Dynamics:
-    return join([mean_reversion, volatility, _NONE, _NONE])
+def constant(value: Array | float) -> Steps:
+    """A parameter with no breaks, for one model or many."""
+    return np.array([]), np.asarray(value)[..., None]
+
+
+def gaussian(mean_reversion: Steps, volatility: Steps) -> Dynamics:
+    """The model with no smile."""
+    return join([mean_reversion, volatility, constant(0.0), constant(0.0)])
+
+
+def sigma_for(variance: Array, mean_reversion: Steps, pieces: Array) -> Array:
+    """The σ on each piece that gives y this variance at the piece's end."""
+    decay, clock = gaussian(mean_reversion, constant(1.0)).integrals(pieces)
+    gains = np.diff(variance * np.exp(2 * decay), prepend=0)
+    return np.minimum(np.sqrt(np.maximum(gains / np.diff(clock, prepend=0), 1e-8)), _MOST_SIGMA)
 
 
 def steady_past(anchor: int, sigma: Array, slope: Array, clock: Array) -> Array:

@@ -18,7 +18,6 @@ from ..choosing.sources import named
 from ..choosing.volatility_baskets import Caplets, Caps, Swaptions
 from ..fitting.fit import Fit
 from ..fitting.passes import fit_quotes, refit
-from ..fitting.reversion import USUAL_MEAN_REVERSIONS
 from ..fitting.solver import fixes_mean_reversion
 
 _COUNTED = Role.FITTED, Role.VARIANCE, Role.LENDER
@@ -72,19 +71,21 @@ def _settings(fit: Fit) -> Iterator[tuple[str, str, Selection]]:
     """Each other way to set the fit up: its cause, its name in messages, and its quotes."""
     plan, selection, request = fit.plan, fit.plan.selection, fit.plan.request
     freedom, limits, conventions = request.freedom, request.limits, request.conventions
+    if plan.method is Method.REPLICATION:
+        return  # its convexity is the replication's, whatever these settings are
     for strength in _MOST_STRENGTHS if "smile" in fit.unknowns.at_limits(fit.x) else ():
         limited = selection.asking(freedom=freedom._replace(most_strength=strength))
         yield "strength_limit", f"a limit of {strength:g} on the smile's strength", limited
-    if plan.method is Method.REPLICATION:
-        return  # what follows would leave its convexity as it is
 
     is_fixed = fixes_mean_reversion(fit)
-    for alpha in USUAL_MEAN_REVERSIONS:
+    for alpha in fit.usual_reversions:
         if not is_fixed:
             held = freedom._replace(held={**freedom.held, "mean_reversion": alpha}, by_piece=False)
-            yield "mean_reversion", f"mean reversion {alpha:g}", selection.asking(freedom=held)
+            # If a high one were held, the variance would stop growing past the quotes.
+            chosen = freedom.assuming(alpha) if alpha and plan.freedom.assumes_reversion else held
+            yield "mean_reversion", f"mean reversion {alpha:.2g}", selection.asking(freedom=chosen)
         elif not plan.sees_mean_reversion:
-            what = f"mean reversion {alpha:g} after the last convexity quote"
+            what = f"mean reversion {alpha:.2g} after the last convexity quote"
             yield "mean_reversion", what, selection.asking(freedom=freedom._replace(assumed=alpha))
 
     kinds = {item.basket for item in plan.used}

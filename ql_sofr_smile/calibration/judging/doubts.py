@@ -1,6 +1,7 @@
 """What is wrong with a fit, as sentences."""
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 import numpy as np
 import QuantLib as ql
@@ -11,16 +12,18 @@ from ...curves.sources import Curves
 from ...errors import SofrSmileError, collected_warnings
 from ...instruments.contract import listed_periods
 from ...market.findings import Reason, doubt_low_volatilities
+from ...market.limits import SLACK_DAYS
 from ...model.tails import TailDoubt
-from ...replication.table import convexities_bp, doubts_on
+from ...replication.cube import Cube
+from ...replication.table import convexities_bp, doubts_on, noises_bp
+from ..choosing import money
 from ..choosing.basket import Conventions, sections
-from ..choosing.convexity_basket import TICK_BP, ContractBook, Convexities
+from ..choosing.convexity_basket import TICK_BP, ContractBook, Convexities, periods_in
 from ..choosing.near_smiles import far_smiles
 from ..choosing.plan import Method, Plan, Role
 from ..choosing.volatility_baskets import Swaptions
 from ..fitting.fit import Fit
 from ..fitting.passes import refit
-from ..fitting.reversion import USUAL_MEAN_REVERSIONS
 from ..fitting.solver import fixes_mean_reversion
 from .result import KindFit
 
@@ -30,13 +33,14 @@ _FAR = 0.1  # of the replicated convexity: about three times its own error on si
 _ODD_DECAY = 0.5  # mean reversion beyond the usual, times years: it moves a convexity by a sixth
 
 
-def doubts(fit: Fit, kinds: Sequence[KindFit], unfitted: Sequence[KindFit]) -> Iterator[str]:
-    """Every warning, given the errors on the quotes that are fitted and on those that are not."""
+def doubts(fit: Fit, kinds: Sequence[KindFit]) -> Iterator[str]:
+    """Every warning, given the errors on the quotes that are fitted."""
     plan, unknowns = fit.plan, fit.unknowns
     yield from on_the_fit(fit, kinds)
     is_held = "mean_reversion" not in unknowns.free
     yield from _against_the_options_alone(fit) if is_held else _against_the_options(fit)
-    yield from _against_the_cube(fit, unfitted)
+    yield from _beside_the_cube(plan, fit.targets.cube) if fit.targets.cube else ()
+    yield from _against_the_cube(fit)
     if plan.method is not Method.REPLICATION:  # whose convexity does not hang on any one parameter
         if limits := [name for name in unknowns.at_limits(fit.x) if name != "smile"]:
             yield (
@@ -98,11 +102,18 @@ def _poor_fits(fit: Fit, kinds: Sequence[KindFit]) -> Iterator[str]:
         name for name in plan.request.freedom.held if replicates or name != "mean_reversion"
     ]:
         remedy = f"free what is held: {', '.join(held)}"
-    # No smooth model can come closer to a vendor's uneven smiles than a smooth curve does.
-    unevenness = 1e4 * fit.targets.unevenness
-    # Under a shape's mean reversion, the level can meet a cube's convexity but not its options too.
-    for kind in () if replicates and plan.freedom.reverts_as_shape else kinds:
-        if kind.rms_bp > _POOR_RMS[kind.unit] + unevenness * (kind.kind == Swaptions.kind):
+    if (
+        fit.first_step
+        and (rms := np.sqrt(np.mean(fit.first_step.errors**2))) > _POOR_RMS[Swaptions.unit]
+    ):
+        yield (
+            f"The fit to the swaptions is poor: the shape of the model's smile is {rms:.1f} bp rms "
+            "from theirs. The convexity does not depend on that, but a use of this model as a "
+            f"shape does. Check the quotes far from the money{', or ' + remedy if held else ''}."
+        )
+    for kind in kinds:
+        is_expected = plan.gives_up_level and kind.kind == Swaptions.kind
+        if kind.rms_bp > _POOR_RMS[kind.unit] and not is_expected:
             yield (
                 f"The fit to the {kind.kind}s is poor: {kind.rms_bp:.1f} bp rms in {kind.unit}, "
                 f"worst {kind.worst_quote} ({kind.worst_bp:+.1f} bp). Check the quotes, their "
@@ -124,11 +135,11 @@ def _against_the_options(fit: Fit) -> Iterator[str]:
         return
     ends = unknowns.reversion.ends
     alpha = np.average(fit.x[unknowns.at["mean_reversion"]], weights=np.diff(ends, prepend=0))
-    low, high = USUAL_MEAN_REVERSIONS
+    low, high = fit.usual_reversions
     if max(low - alpha, alpha - high) * ends[-1] > _ODD_DECAY:
         yield (
             f"The convexity quotes disagree with the options: to meet both takes a mean reversion "
-            f"of {alpha:.2f}, where {low:g} to {high:g} is usual. Check the quotes, or fit each "
+            f"of {alpha:.2f}, where {low:g} to {high:.2g} is usual. Check the quotes, or fit each "
             "kind alone."
         )
 
@@ -176,23 +187,46 @@ def _without_a_cube(plan: Plan) -> Iterator[str]:
         )
 
 
-def _against_the_cube(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:
-    plan, cube = fit.plan, fit.targets.cube or fit.plan.selection.cube
-    compared = {item.basket.kind for item in plan.with_role(Role.COMPARED)}
-    for kind in unfitted:
-        if kind.kind in compared and kind.rms_bp > 2 * _POOR_RMS[kind.unit] and plan.sources.smile:
+def _beside_the_cube(plan: Plan, cube: Cube) -> Iterator[str]:
+    """Caps and listed options at the money, against the volatilities that the swaptions imply.
+
+    The model's own errors on them say nothing, since it gives up the swaptions' level. Within a
+    year, and past its last expiry, a cube says too little.
+    """
+    days = range(today_serial() + 365 - SLACK_DAYS, today_serial() + round(365 * cube.last_expiry))
+    compared = [i for i in plan.with_role(Role.COMPARED) if i.reach.volatility in days]
+    far = money.out_of_reach(compared)
+    if not (compared := [item for item in compared if item.position not in far]):
+        return
+    gaussian = cube.other_model(wings=None)
+    for kind, levels in groupby(money.levels(compared), lambda item: item.basket):
+        gaps = []
+        for item in levels:
+            times, later = item.strip.times, (item.reach.smile - item.reach.volatility) / 365
+            vols = gaussian.volatilities(times, times + later)
+            implied = np.average(vols, weights=item.strip.annuities * np.sqrt(times))
+            gaps.append(1e4 * (item.market_vol - implied))
+        if (rms := np.sqrt(np.mean(np.square(gaps)))) > 2 * _POOR_RMS[Swaptions.unit]:
             yield (
-                f"The {kind.kind}s disagree with the swaptions: the model misses them by "
-                f"{kind.rms_bp:.1f} bp rms in {kind.unit}. They are not fitted, since "
-                "the cube sets the convexity; the range includes what they give alone."
+                f"The {kind.kind}s disagree with the swaptions: at the money, they are {rms:.1f} "
+                "bp rms from the normal volatilities that the swaptions imply. They are not "
+                "fitted, since the cube sets the convexity; the range includes what they give "
+                "alone."
             )
+
+
+def _against_the_cube(fit: Fit) -> Iterator[str]:
+    plan, cube = fit.plan, fit.targets.cube or fit.plan.selection.cube
     if plan.method is Method.AT_THE_MONEY or not (cube and (cube.has_smiles or cube.loan)):
         return
     last = plan.request.limits.last_day
     periods = [period for period in listed_periods(quarterly=True) if period.end <= last]
     theirs = convexities_bp(cube.model, periods)
     ours = ContractBook(periods).convexities_bp(fit.dynamics)
-    gaps = np.where(np.abs(ours - theirs) > TICK_BP, np.abs(ours / theirs - 1), 0)
+    quoted = {period for i in plan.readings if not i.is_option for period in periods_in(i.quote)}
+    # A quoted convexity does not contradict swaptions that leave as much open.
+    leeway = np.maximum(noises_bp(cube.model, periods) * [p in quoted for p in periods], TICK_BP)
+    gaps = np.where(np.abs(ours - theirs) > leeway, np.abs(ours / theirs - 1), 0)
     if gaps[i := gaps.argmax()] > _FAR:
         remedy = "Free any parameter that is held, and check any quotes of convexity."
         if plan.method is Method.EVERY_QUOTE:

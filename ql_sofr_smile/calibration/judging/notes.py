@@ -2,35 +2,44 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from statistics import fmean
 
 import QuantLib as ql
 
 from ...core.dates import today_serial
 from ...market.findings import Reason
 from ...market.limits import SLACK_DAYS
-from ...model.parameters import current_values
 from ...replication.cube import NO_SMILES
-from ..choosing.basket import sections
+from ..choosing.freedom import DEFAULT_MEAN_REVERSION, SMILE_MEAN_REVERSION
 from ..choosing.plan import Method, Plan, Role
 from ..choosing.sources import named
 from ..choosing.volatility_baskets import Caplets, Caps, Swaptions
 from ..fitting.fit import Fit
-from .result import KindFit
+from .result import KindFit, QuoteFit
+
+GIVES_UP_LEVEL = (
+    "That is not a poor fit: with one factor, the model must give up the swaptions' level to meet "
+    "the convexity of rates that do not move as one."
+)
 
 
-def notes(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:
-    """The assumptions and conventions. `unfitted` has the errors on quotes that are only priced."""
-    plan, unknowns = fit.plan, fit.unknowns
-    if "smile" in plan.freedom.held and "smile" not in plan.request.freedom.held:
+def notes(fit: Fit, fitted: Sequence[QuoteFit], unfitted: Sequence[KindFit]) -> Iterator[str]:
+    """The assumptions and conventions, given the errors on quotes that are and are not fitted."""
+    plan, unknowns = fit.plan, fit.of_the_smile.unknowns
+    if "smile" in unknowns.freedom.held and "smile" not in plan.request.freedom.held:
         yield f"This is Hull-White (smile 0), {_why_hull_white(plan)}."
     if plan.freedom.shape:
         yield "The smile and skew are held at an earlier model's shape, not fitted."
+    yield from _on_two_steps(fit, fitted) if plan.method is Method.REPLICATION else ()
     yield from _on_variances(fit, unfitted)
     yield from _on_who_took_over(plan, unfitted)
     yield _on_mean_reversion(fit)
     yield from _on_conventions(plan)
-    if "smile" in unknowns.at_limits(fit.x):
-        yield "At some tenors the smile is at its limit; the range shows how much that matters."
+    if "smile" in unknowns.at_limits(fit.of_the_smile.x):
+        effect = "the range shows how much that matters"
+        if fit.first_step:
+            effect = "the convexity does not depend on that"
+        yield f"At some tenors the smile is at its limit; {effect}."
     smile_until = today_serial() + round(365 * unknowns.knots["smile"].ends[-1])
     if any(item.reach.smile > smile_until + SLACK_DAYS for item in plan.readings if item.is_option):
         yield f"The smile is extrapolated after {ql.Date(smile_until).ISO()}."
@@ -47,16 +56,35 @@ def _why_hull_white(plan: Plan) -> str:
     return "fitted at the money: the quotes give no smile"
 
 
+def _on_two_steps(fit: Fit, fitted: Sequence[QuoteFit]) -> Iterator[str]:
+    errors: dict[str, float] = {}  # on each smile, that of the quote nearest the money
+    swaptions = [row for row in fitted if row.kind == Swaptions.kind]
+    for row in sorted(swaptions, key=lambda row: (row.expiry, abs(row.moneyness_bp or 0))):
+        errors.setdefault(row.section, row.error_bp or 0.0)
+    target = (
+        "the convexity that the swaption cube implies "
+        f"(decorrelation {fit.plan.request.decorrelation:g})"
+    )
+    if not (errors and fit.plan.gives_up_level):
+        yield f"The model is fitted to {target}."
+        return
+    names, gaps = list(errors), list(errors.values())
+    smiles = f"the smiles from {names[0]} to {names[-1]}"
+    steps = f"The model is fitted to {target}. On {smiles},"
+    if fit.first_step:
+        steps = (
+            f"The model is fitted to the shapes of {smiles}, and then to {target}. On those smiles,"
+        )
+    yield (
+        f"{steps} its at-the-money volatilities are on average {abs(fmean(gaps)):.1f} bp "
+        f"{'below' if fmean(gaps) < 0 else 'above'} the quotes ({round(min(gaps)):+} to "
+        f"{round(max(gaps)):+}). {GIVES_UP_LEVEL}"
+    )
+
+
 def _on_variances(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:
     plan, cube = fit.plan, fit.plan.selection.cube
-    if plan.method is Method.REPLICATION:
-        fitted = [smile[0].reach.section for smile in sections(plan.readings) if smile[0].is_option]
-        smiles = f", and to the smiles from {fitted[0]} to {fitted[-1]}" if fitted else ""
-        yield (
-            "The model is fitted to the convexity that the swaption cube implies (decorrelation "
-            f"{plan.request.decorrelation:g}){smiles}."
-        )
-    elif cube and not cube.has_smiles and plan.method is not Method.AT_THE_MONEY:
+    if cube and not cube.has_smiles and plan.method in (Method.MATRIX, Method.EVERY_QUOTE):
         yield NO_SMILES
     kinds = {item.basket.kind for item in plan.with_role(Role.VARIANCE)}
     for kind in (kind for kind in unfitted if kind.kind in kinds):
@@ -92,19 +120,30 @@ def _on_who_took_over(plan: Plan, unfitted: Sequence[KindFit]) -> Iterator[str]:
 
 
 def _on_mean_reversion(fit: Fit) -> str:
-    unknowns = fit.unknowns
-    if (at := unknowns.at.get("mean_reversion")) is None:
-        values = current_values("mean_reversion", unknowns.freedom.held["mean_reversion"])
+    freedom, at = fit.plan.freedom, fit.unknowns.at.get("mean_reversion")
+    values = fit.dynamics.alpha.tolist() if at is None else fit.x[at].tolist()
+    assumed = float(fit.dynamics.alpha[-1])
+    rises = freedom.assumed is None and assumed > DEFAULT_MEAN_REVERSION
+    why = (
+        f" It rises with the smile, from {DEFAULT_MEAN_REVERSION:g} with none to "
+        f"{SMILE_MEAN_REVERSION:g} with one as strong as real markets have, to stand for the "
+        "decorrelation between rates that one factor lacks."
+    ) * rises
+    if freedom.assumes_reversion:
+        return f"Mean reversion {assumed:.3g} is an assumption, not fitted.{why}"
+    if at is None:
         return f"Mean reversion{_span(values)} is an assumption, not fitted."
-    values = fit.x[at].tolist()
-    past = ", and is taken as 0 past the quotes" * (values[-1] < 0)
-    if not fit.plan.sees_mean_reversion:
-        past = f" to the convexities, and assumed to be {unknowns.freedom.assumed:g} after them"
-    return f"Mean reversion{_span(values)} is fitted{past}."
+    if fit.plan.sees_mean_reversion:
+        past = ", and is taken as 0 past the quotes" * (values[-1] < 0)
+        return f"Mean reversion{_span(values)} is fitted{past}."
+    return (
+        f"Mean reversion{_span(values)} is fitted to the convexities, and assumed to be "
+        f"{assumed:.3g} after them.{why}"
+    )
 
 
 def _span(values: Sequence[float]) -> str:
-    if len(values) == 1:
+    if len(set(values)) == 1:
         return f" {values[0]:.4g}"
     low, high = (round(value, 2) + 0.0 for value in (min(values), max(values)))
     return f", which varies in time between {low:g} and {high:g},"

@@ -93,7 +93,8 @@ class Calibration:
     replicated
         The rows of `replicated_convexity`; empty unless the swaptions make up a cube.
     rms_bp, worst_bp
-        Over the fitted options, in bp of normal volatility; with none, in bp of convexity.
+        Over the fitted options, in bp of normal volatility; with none, in bp of convexity. For a
+        cube they include the level that its fit gives up, so 5 to 15 bp rms is usual.
     price_rms_bp, inside_spread
         For listed options, the error in bp of price, and the share of prices from bid to ask.
     fitted
@@ -167,6 +168,11 @@ def stored_fit(calibration: Calibration) -> StoredFit:
     """The same as a pickle holds it."""
     fit = calibration._fit
     return fit if isinstance(fit, StoredFit) else StoredFit.of(fit)
+
+
+def gives_up_level(fit: Calibration) -> bool:
+    """As in `Plan`."""
+    return bool(fit.replicated) and fit_of(fit).plan.gives_up_level
 
 
 def saw_swaptions(fit: Calibration) -> bool:

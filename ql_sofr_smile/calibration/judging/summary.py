@@ -44,7 +44,7 @@ def summarise(fit: Fit, curves: Curves) -> tuple[Calibration, list[str]]:
     # The last payment can fall a few days after the last day on which a quote may end.
     days = plan.request.limits.last_day + SLACK_DAYS - today_serial()
     fit = replace(fit, frozen_curve=curves.frozen(model.curve, days))
-    warnings = [*on_lender, *doubts(fit, kinds, others)]
+    warnings = [*on_lender, *doubts(fit, kinds)]
     cube = fit.targets.cube or (plan.method is not Method.AT_THE_MONEY and plan.selection.cube)
     result = Calibration(
         today(),
@@ -56,10 +56,10 @@ def summarise(fit: Fit, curves: Curves) -> tuple[Calibration, list[str]]:
         rms_bp=_rms(errors),
         worst_bp=max(errors, key=abs),
         price_rms_bp=listed.rms_bp if listed else None,
-        fitted=tuple(fit.unknowns.free),
+        fitted=fit.fitted,
         converged=fit.converged,
         rounds=fit.rounds,
-        notes=tuple(notes(fit, others)),
+        notes=tuple(notes(fit, quotes, others)),
         warnings=tuple(map(str, warnings)),
         inside_spread=listed.inside_spread if listed else None,
         unfitted=unfitted,

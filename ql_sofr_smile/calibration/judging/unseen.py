@@ -4,6 +4,7 @@ A range that varied only what a fit contains would be narrowest for the poorest 
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..choosing.convexity_basket import ContractBook, quoted_bp
 from ..choosing.sources import QUOTED
 from ..fitting.fit import Fit
 from ..fitting.lending import loan_of
+from ..fitting.variances import sigma_for
 
 # These were chosen so that the range holds the truth in the simulated markets, and the whole cube's
 # value on real days. A smile's effect is the logarithm of the factor by which it raises a variance.
@@ -31,12 +33,29 @@ def unseen(fit: Fit, strip: ContractBook, base: Array) -> Iterator[tuple[str, Ar
     smile, unquoted = _own_smile(fit), _unquoted(fit, base)
     weaker = -_DOUBT * _smile_effect(smile, strip.t2)
     if lacks_swaptions:  # whose wings are cheaper than those of caps, as well as their level
-        for log in (_BASIS[0] + weaker, _BASIS[1]):
+        cheaper = np.minimum(_BASIS[0] + weaker - _already_off(fit, strip), -_BASIS[1])
+        for log in (cheaper, _BASIS[1]):
             yield "swaption_basis", base * np.exp(unquoted * log)
     if assumed:
         stronger = _smile_effect(_STRONG_SMILE, strip.t2) * (_DOUBT if smile else 1)
         for log in (weaker, stronger):
             yield "assumed_smile", base * np.exp(assumed * unquoted * log)
+
+
+def _already_off(fit: Fit, strip: ContractBook) -> Array | float:
+    """The logarithm of the factor by which a raised mean reversion has lowered each convexity.
+
+    That rise was chosen to close the gap to swaptions, so the range must not count the gap again.
+    """
+    if not (rise := fit.rise_in_reversion):
+        return 0.0
+    own = fit.dynamics
+    ends = np.append(own.breaks, own.breaks[-1] + 1)
+    alpha = own.alpha - rise * (own.alpha == own.alpha[-1])
+    sigma = sigma_for(own.variance(ends), (own.breaks, alpha), ends)
+    plain = replace(own, alpha=alpha, sigma=sigma)
+    ours, theirs = (np.maximum(strip.convexities_bp(model), 1e-12) for model in (own, plain))
+    return np.minimum(np.log(ours / theirs), 0)
 
 
 def _unquoted(fit: Fit, base: Array) -> Array:
