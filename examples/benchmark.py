@@ -164,6 +164,40 @@ def calibrations(markets):
         show("risk of the sample's book, with its calibration", *medians(job, run, repeats=9))
 
 
+def gsr(market, swaptions):
+    """A calibration of QuantLib's Gsr, with a volatility for each expiry, by its fastest engine."""
+    curve = qs.build_curve(market, qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01)).handle
+    year, basis, handle = ql.Period("1Y"), ql.Actual360(), ql.makeQuoteHandle
+    index = ql.IborIndex(
+        "SOFR", year, 2, ql.USDCurrency(), CALENDAR, ql.ModifiedFollowing, False, basis, curve
+    )
+    expiries = sorted({CALENDAR.advance(market.date, ql.Period(q.expiry)) for q in swaptions})
+    model = ql.Gsr(curve, expiries[:-1], [handle(0.01) for _ in expiries], [handle(0.03)])
+    engine, helpers = ql.Gaussian1dJamshidianSwaptionEngine(model), []
+    terms = index, year, basis, basis, curve, ql.BlackCalibrationHelper.RelativePriceError
+    for quote in swaptions:
+        quoted = ql.Period(quote.expiry), ql.Period(quote.tenor), handle(quote.normal_vol)
+        helpers.append(ql.SwaptionHelper(*quoted, *terms, ql.nullDouble(), 1.0, ql.Normal))
+        helpers[-1].setPricingEngine(engine)
+    model.calibrate(helpers, ql.LevenbergMarquardt(), ql.EndCriteria(1000, 10, 1e-5, 1e-5, 1e-5))
+
+
+def against_gsr(cube, caps):
+    matrix = replace(cube, option_quotes=[q for q in cube.option_quotes if not q.offset])
+    fitted = {row.quote for row in qs.calibrate(matrix).quotes}  # those that end within ten years
+    theirs = partial(gsr, matrix, [q for q in matrix.option_quotes if str(q) in fitted])
+    jobs = {
+        "A matrix": partial(qs.calibrate, matrix),
+        "A matrix and a shape": partial(qs.calibrate, matrix, shape=qs.calibrate(caps).model),
+        "A whole cube": partial(qs.calibrate, cube),
+    }
+    heading(f"Calibration (base: ql.Gsr on the {len(fitted)} of the matrix)")
+    with cube.activated():
+        *ours, baseline = medians(*jobs.values(), theirs, repeats=5)
+    for name, taken in zip(jobs, ours, strict=True):
+        show(name, taken, baseline)
+
+
 def against_simulation():
     curve = ql.FlatForward(DATE, 0.04, DAY_COUNT)
     future = qs.SofrFuture("SR3H29", curve)
@@ -330,6 +364,8 @@ def main():
     curves()
     by_input = real_markets(markets) if markets else {"Caps": qs.read_market()}
     calibrations(by_input)
+    if markets:
+        against_gsr(by_input["A cube"], by_input["Caps"])
     against_simulation()
     scaling(by_input["Caps"])
     commands(*folders)

@@ -37,7 +37,7 @@ def daily_models(days, surface, jobs):
     none = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.0)
     yield "None", {market.date: none for market in days}
     for first_caplet in (True, False):
-        shape = qs.calibrate(surface, first_caplet=first_caplet).model
+        shape = qs.calibrate(surface, first_caplet=first_caplet, variance_time="end").model
         for name, options in (("Hull-White at the money", {}), ("Held smile", {"shape": shape})):
             run = qs.history(days, jobs=jobs, first_caplet=first_caplet, **options)
             label = f"{name}, first caplet {'in' if first_caplet else 'out'}"

@@ -1,6 +1,6 @@
 """Redraw the paper's three figures for a calibrated market, and set its two claims beside them.
 
-    python examples/paper_figures.py [FOLDER] [--output DIRECTORY]
+    python examples/paper_figures.py [FOLDER] [--output DIRECTORY] [--variance-time end]
 
 Needs the plot extra. With no folder it uses the made-up sample.
 """
@@ -54,14 +54,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", nargs="?")
     parser.add_argument("--output", type=Path, default=Path("figures"))
+    parser.add_argument("--variance-time", choices=("decay", "end"), default="decay")
     arguments = parser.parse_args()
     market = qs.read_market(arguments.folder)
     market.activate()
-    model = qs.calibrate(market).model
+    # The paper compares the two models at one mean reversion, which a default fit does not.
+    terms = {"mean_reversion": 0.03, "variance_time": arguments.variance_time}
+    model = qs.calibrate(market, **terms).model
     years, smile = convexities(market, model)
-    _, plain = convexities(
-        market, qs.calibrate(market, at_the_money=True, mean_reversion=model.mean_reversion).model
-    )
+    _, plain = convexities(market, qs.calibrate(market, at_the_money=True, **terms).model)
     gap = {kind: plain[kind] - smile[kind] for kind in smile}
     share = {kind: 100 * gap[kind] / smile[kind] for kind in smile}
     term = smile["3M term rate"] - smile["3M SOFR"]
@@ -106,7 +107,9 @@ def main():
     }
     arguments.output.mkdir(parents=True, exist_ok=True)
     for name, (title, panels) in figures.items():
-        draw(arguments.output / f"{name}.png", f"{title} ({day})", years, panels)
+        draw(
+            arguments.output / f"{name}.png", f"{title} ({day}, mean reversion 0.03)", years, panels
+        )
 
     print(
         "| Years | Smile, bp | Hull-White, bp | Hull-White against smile | Term rate against SOFR |"

@@ -11,10 +11,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import QuantLib as ql
 
 import ql_sofr_smile as qs
 
 CHAINS = "2025-06-24", "2025-07-31", "2025-08-12", "2025-08-20"
+ORE = {"variance_time": "end"}  # the convention of the caps of 2024-03-19
 
 
 def table(header, rows):
@@ -32,7 +34,7 @@ def quarterlies(market, rows):
 
 
 def convexities_bp(market, quotes):
-    model = qs.calibrate(replace(market, option_quotes=quotes)).model
+    model = qs.calibrate(replace(market, option_quotes=quotes), **ORE).model
     with market.activated():
         return np.array([r.convexity_bp for r in quarterlies(market, qs.convexity_table(model))])
 
@@ -43,8 +45,8 @@ def fits(folder):
     vendor = {"date": march.date, "swaptions": folder / "swaptions-history.csv"}
     whole = qs.read_market(folder / "2025-03-18", swaptions=folder / "swaptions-2025-03-18.csv")
     cases = {
-        "2024-03-19, caps": (march, {}),
-        "The same, Hull-White at the money": (march, {"at_the_money": True}),
+        "2024-03-19, caps": (march, ORE),
+        "The same, Hull-White at the money": (march, ORE | {"at_the_money": True}),
         "2024-03-19, part of a cube": (
             qs.read_market(folder / "2024-03-19", caps=[], swaptions=smiles),
             {},
@@ -76,6 +78,25 @@ def fits(folder):
     table(["Market", "Rms error, bp", "2 years", "5 years", "9 years"], rows)
 
 
+def days_change_bp(market, rows):
+    """How far these contracts' change over one business day is from the replication's."""
+    misses = []
+    for days in (0, 1):
+        date = ql.Sofr().fixingCalendar().advance(market.date, days, ql.Days)
+        fit = qs.calibrate(replace(market, date=date, futures={}))
+        ours = qs.convexity_table(fit.model, date=date)
+        misses.append(
+            [ours[r.symbol].convexity_bp - fit.replicated[r.symbol].convexity_bp for r in rows]
+        )
+    return np.abs(np.diff(misses, axis=0)).max()
+
+
+def carry_error(fit, row):
+    """A week's fall in convexity with the model held, as a relative error from its roll."""
+    later = qs.convexity_table(fit.model, date=fit.date + 7)[row.symbol]
+    return (row.convexity_bp - later.convexity_bp) / (row.roll_bp * 7 / 91) - 1
+
+
 def cubes(folder, draws=2):
     """Over every whole cube: the model against the replication, its smoothness, and a bad quote."""
     days = qs.read_history(folder / "history", caps=[], swaptions=folder / "swaptions-history.csv")
@@ -97,17 +118,39 @@ def cubes(folder, draws=2):
             dirty = [*quotes[:i], spoiled(quotes[i], rng), *quotes[i + 1 :]]
             moves.append(np.abs(convexities_bp(market, dirty) - ours)[:21].max())
         lost = sum(row.reason.startswith("outlier") for row in fit.left_out)
-        gap = 100 * np.abs(ours / theirs - 1)[7:37].max()
-        found.append([gap, np.abs(kinks).max(), max(moves), lost, len(fit.warnings)])
+        gap = 100 * np.abs(ours / theirs - 1)[3:37].max()
+        matrix = replace(market, option_quotes=[quote for quote in quotes if not quote.offset])
+        shaped = qs.convexity_table(qs.calibrate(matrix, shape=fit.model).model, date=market.date)
+        again = np.array([row.convexity_bp for row in quarterlies(market, shaped)])
+        found.append(
+            [
+                gap,
+                days_change_bp(market, rows[:21]),
+                100 * np.abs(again / ours - 1)[7:37].max(),
+                fit.rms_bp,
+                100 * carry_error(fit, rows[19]),
+                np.abs(kinks).max(),
+                max(moves),
+                lost,
+                len(fit.warnings),
+            ]
+        )
     names = [
-        "Model against replication from 2 to 9 years, %",
+        "Model against replication from 1 to 9 years, %",
+        "A day's change with the same quotes, against the replication's, within five years, bp",
+        "Its matrix with the fit as `shape`, against the cube, from 2 to 9 years, %",
+        "Error on the swaptions that set the smile, bp rms",
+        "A held model's carry at five years, against `roll_bp`, %",
         "Largest kink, bp",
         "Largest move within five years, if a quote is multiplied or divided by ten, bp",
         "Outliers in the untouched cube",
         "Warnings",
     ]
-    columns = zip(names, np.median(found, 0), np.max(found, 0), strict=True)
-    rows = [[name, f"{middle:.2g}", f"{worst:.2g}"] for name, middle, worst in columns]
+    columns = zip(names, np.transpose(found), strict=True)
+    rows = [
+        [name, *(f"{float(f'{x:.2g}'):g}" for x in (np.median(own), max(own, key=abs)))]
+        for name, own in columns
+    ]
     table([f"Over {len(days)} cubes", "Median", "Worst"], rows)
 
 
@@ -125,7 +168,7 @@ def bad_quotes(folder, draws=40):
     rng, rows = np.random.default_rng(0), []
     for day in ("2024-03-19", *CHAINS):
         market = qs.read_market(folder / day)
-        clean, quotes = qs.calibrate(market), market.option_quotes
+        clean, quotes = qs.calibrate(market, **ORE), market.option_quotes
         fitted = {row.quote for row in clean.quotes}
         pool = [i for i, quote in enumerate(quotes) if str(quote) in fitted]
         count = 1 if day in CHAINS else round(0.08 * len(pool))
@@ -163,7 +206,7 @@ def curve_errors_bp(market, model, interpolation):
 
 
 def meetings(folder):
-    model = qs.calibrate(qs.read_market(folder / "2024-03-19")).model
+    model = qs.calibrate(qs.read_market(folder / "2024-03-19"), **ORE).model
     days = [replace(market, ois={}) for market in qs.read_history(folder / "history")]
     columns = []
     for interpolation in ("log-linear", "fomc"):

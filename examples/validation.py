@@ -279,20 +279,27 @@ def at_the_money(fit):
         yield qs.CapQuote(tenor, normal_vol=np.interp(0, *np.transpose(smile)) / 1e4)
 
 
+def is_ore(market):
+    """Whether its caps are ORE's: those of two real days, unless they are all at the money."""
+    strikes = {quote.fixed_strike for quote in only(market, "caps").option_quotes}
+    return market.date.ISO() in ("2024-03-19", "2025-02-10") and len(strikes) > 1
+
+
 def fits_by_input(market):
     """The fit to each input that can be cut from this market's quotes."""
     found = {"Whole cube": qs.calibrate(only(market, "cube"))}
     found["Matrix"] = qs.calibrate(only(market, "matrix"))
-    caps = qs.calibrate(only(market, "caps"))
+    terms = {"variance_time": "end"} if is_ore(market) else {}
+    caps = qs.calibrate(only(market, "caps"), **terms)
     if not caps.sources.smile:
         return found | {"At-the-money caps": caps}
     money = replace(market, option_quotes=list(at_the_money(caps)))
     return found | {
-        "Matrix and caps": qs.calibrate(only(market, "matrix", "caps")),
+        "Matrix and caps": qs.calibrate(only(market, "matrix", "caps"), **terms),
         "Matrix and a `shape`": qs.calibrate(only(market, "matrix"), shape=caps.model),
         "Caps": caps,
-        "At-the-money caps and a `shape`": qs.calibrate(money, shape=caps.model),
-        "At-the-money caps": qs.calibrate(money),
+        "At-the-money caps and a `shape`": qs.calibrate(money, shape=caps.model, **terms),
+        "At-the-money caps": qs.calibrate(money, **terms),
     }
 
 
@@ -326,13 +333,22 @@ def trials(market, truth=None):
         yield name, Trial(is_real, (ours / truth[:37] - 1)[8:], held[4:], ((high - low) / ours)[20])
 
 
-def input_row(name, own):
+def golds(markets):
+    """Each input's mean convexity less the market's, in the Golds, on the days with a cube."""
+    import long_strip  # the script beside this one
+
+    found = long_strip.measure(markets)
+    means = {n: long_strip.errors(found, n, found["Whole cube"])[:, -1].mean() for n in found}
+    return {name: f"{mean:+.1f} bp" for name, mean in means.items()}
+
+
+def input_row(name, own, by_market):
     cells = []
     for is_real in (False, True):
         errors = np.array([trial.errors for trial in own if trial.is_real == is_real])
         cells.append(f"{np.median(np.abs(errors)):.0%} ({span(errors)})" if errors.size else "")
     held, width = np.mean([t.held for t in own]), np.median([t.width for t in own])
-    return [name, *cells, f"{held:.0%}", f"{width:.0%}"]
+    return [name, *cells, by_market.get(name, ""), f"{held:.0%}", f"{width:.0%}"]
 
 
 def inputs(markets=None):
@@ -341,8 +357,10 @@ def inputs(markets=None):
     for name, trial in (pair for case in cases for pair in trials(*case)):
         found.setdefault(name, []).append(trial)
     rows = sorted(found.items(), key=lambda row: np.median([trial.width for trial in row[1]]))
+    by_market = golds(markets) if markets else {}
     header = "Input", "Error in simulated markets", "Gap to the cube on real days"
-    table([*header, "Range holds", "Its width"], (input_row(*row) for row in rows))
+    header += "Golds less the market", "Range holds", "Its width"
+    table(header, (input_row(*row, by_market) for row in rows))
 
 
 def main():

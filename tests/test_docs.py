@@ -82,6 +82,7 @@ def test_every_example_is_run_here():
         "validation.py",
         "real_markets.py",
         "market_verdict.py",
+        "long_strip.py",
         "curve_checks.py",
         "explain_change.py",
         "convexity_trade.py",
@@ -100,9 +101,9 @@ def test_the_parts_of_a_days_change_add_up_and_have_their_sizes(run_script):
     assert [sum(parts) for parts in zip(time, rates, vol, strict=True)] == pytest.approx(
         total, abs=2
     )
-    # Convexity goes as the square of volatility and about so of time: 19.3 bp, 90 bp and 6.2 years.
-    assert vol[1] == pytest.approx(19.3 * 2 * 2 / 90, rel=0.15)
-    assert time[1] == pytest.approx(-19.3 * 2 / (6.2 * 365), rel=0.3)
+    # Convexity goes as the square of volatility and about so of time: 15.1 bp, 90 bp and 6.2 years.
+    assert vol[1] == pytest.approx(15.1 * 2 * 2 / 90, rel=0.15)
+    assert time[1] == pytest.approx(-15.1 * 2 / (6.2 * 365), rel=0.3)
 
 
 def test_the_convexity_trade_breaks_even_at_about_the_quoted_volatility(run_script):
@@ -151,6 +152,15 @@ def test_the_validation_page_shows_the_real_fits(run_script):
     page = text(ROOT / "docs" / "validation.md")
     shown = page[page.index(printed.splitlines()[0]) :].split("\n\n")[0]
     assert figures(printed) == pytest.approx(figures(shown), abs=0.101)  # the last digit
+
+
+def test_the_markets_packs_are_those_that_the_futures_were_made_with():
+    script = runpy.run_path(str(ROOT / "examples" / "long_strip.py"))
+    market = qs.read_market()
+    model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.0098)
+    table = qs.convexity_table(model, date=market.date)
+    made_with = script["by_pack"]([table[s].convexity_bp for s in script["pack_symbols"](market)])
+    assert script["market_packs"](market) == pytest.approx(made_with, abs=0.3)
 
 
 def test_the_verdict_finds_the_convexity_that_the_swaps_hold():
