@@ -365,7 +365,9 @@ def main():
     by_input = real_markets(markets) if markets else {"Caps": qs.read_market()}
     calibrations(by_input)
     if markets:
-        against_gsr(by_input["A cube"], by_input["Caps"])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # Hull-White fits a real matrix poorly
+            against_gsr(by_input["A cube"], by_input["Caps"])
     against_simulation()
     scaling(by_input["Caps"])
     commands(*folders)

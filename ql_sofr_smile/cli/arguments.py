@@ -219,7 +219,7 @@ def _add_shared(command: argparse.ArgumentParser, name: str) -> None:
     add(
         "--variance-time",
         choices=("decay", "end"),
-        help="caplet variance accrues to T1 + (T2 - T1)/3 (the default) or to T2",
+        help="caplet variance accrues to T1 + (T2 - T1)/3 (the default), or to T2 as in ORE's caps",
     )
 
 

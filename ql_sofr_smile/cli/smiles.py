@@ -13,7 +13,7 @@ from .sections import expiry_name
 
 _OFF_LEVEL = (
     "Only the shapes of these smiles are fitted, so the model's lines lie some bp from the quotes, "
-    f"mostly below them. {GIVES_UP_LEVEL}"
+    f"and furthest below them at short expiries. {GIVES_UP_LEVEL}"
 )
 _LISTED = (
     "Out-of-the-money calls on the futures price are to the left, at lower rates, and puts to the "
