@@ -68,7 +68,7 @@ def calibrate(
         In the units of `SmileHullWhite`. A parameter that is given stays at that value, and the
         rest are fitted. Caps and standard listed options cannot fix mean reversion, and a cube
         does not need to. It is then assumed: 0.03 with no smile, rising to 0.2 with a smile as
-        strong as real markets have. It stays at 0.03 for `fit_to="options"` or a given volatility.
+        strong as real caps have. It stays at 0.03 for `fit_to="options"` or a given volatility.
         "piecewise" has it fitted, and lets it vary in time.
     start
         A model to start from, such as yesterday's.

@@ -178,7 +178,7 @@ def _add_shared(command: argparse.ArgumentParser, name: str) -> None:
         metavar="X",
         help="fix it at X, or let it vary in time if X is piecewise (default: kept from --shape; "
         "or fitted, if swaptions, mid-curves or quoted convexities fix it; or else assumed, from "
-        "0.03 with no smile to 0.2 with a real market's)",
+        "0.03 with no smile to 0.2 with that of real caps)",
     )
     alone = "; with no option quotes, this is the model" * (name != "calibrate")
     for parameter, example in (

@@ -64,10 +64,23 @@ def test_past_a_chain_the_variance_grows_as_it_does_with_the_default():
     chain, years = listed(with_strength(0.8), ["SR3U25", "SR3H26", "SR3Z26"]), np.array([3, 5, 9])
     fit, plain = (qs.calibrate(chain, flat(), mean_reversion=alpha) for alpha in (None, 0.03))
     assert fit.model.mean_reversion > 0.18
-    variances = [one.model.kernel.sigma_rr(0, years) for one in (fit, plain)]
-    assert variances[0] / variances[0][0] == pytest.approx(variances[1] / variances[1][0], rel=0.01)
-    again = qs.calibrate(chain, flat(), shape=fit.model)
-    assert convexities(again.model, 2033) == pytest.approx(convexities(fit.model, 2033), rel=0.02)
+    shaped = [
+        qs.calibrate(chain, flat(), shape=fit.model, fit_to=t) for t in ("convexity", "options")
+    ]
+    expected = plain.model.kernel.sigma_rr(0, years)
+    for one in (fit, *shaped):  # on its own clock, the last would be half as large
+        variances = one.model.kernel.sigma_rr(0, years)
+        assert variances / variances[0] == pytest.approx(expected / expected[0], rel=0.01)
+
+
+def test_the_far_convexity_moves_smoothly_with_a_shapes_mean_reversion():
+    def far(alpha):
+        shape = qs.calibrate(quotes, flat(), mean_reversion=alpha).model
+        return convexities(qs.calibrate(at_the_money("1Y", "2Y"), flat(), shape=shape).model, 2033)
+
+    quotes = caps(with_strength(0.9), TENORS)
+    steps = np.diff(np.log([far(alpha)[-1] for alpha in (0.185, 0.19, 0.195, 0.2, 0.205)]))
+    assert -0.06 < steps.min() < steps.max() < 0
 
 
 def test_a_given_one_holds_past_the_quotes_too():

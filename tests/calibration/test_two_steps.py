@@ -67,6 +67,7 @@ def test_a_matrix_fitted_beside_caps_serves_as_its_own_shape():
     fit = qs.calibrate(market)
     again = qs.calibrate(replace(market, option_quotes=matrix("humped")), shape=fit.model)
     assert strip_of(again, market) == pytest.approx(strip_of(fit, market), rel=0.06)
+    assert not any("extrapolated" in note for note in again.notes)
 
 
 @pytest.mark.parametrize(
@@ -99,9 +100,17 @@ def test_a_mean_reversion_by_piece_brings_the_level_closer():
     assert pickle.loads(pickle.dumps(varying)).convexity_range() == varying.convexity_range()
 
 
-def test_a_shape_that_the_model_cannot_follow_is_a_warning():
-    with pytest.warns(doubted, match="shape of the model's smile is .* bp rms.*held: skew"):
-        qs.calibrate(world("humped"), skew=-0.01)
+@pytest.mark.parametrize("held", [{"skew": -0.01}, {"smile": 30, "skew": -0.01}], ids=str)
+def test_a_shape_that_the_model_cannot_follow_is_a_warning(held):
+    with pytest.warns(doubted, match="shape of the model's smile is .* bp rms.*held: .*skew"):
+        qs.calibrate(world("humped"), **held)
+
+
+def test_a_convexity_that_the_level_cannot_reach_is_a_warning():
+    with pytest.warns(doubted) as caught:
+        fit = qs.calibrate(world("humped"), mean_reversion=-0.15)
+    assert max(map(abs, misses_bp(fit).values())) > 0.5
+    assert any("far from the one replicated" in str(warning.message) for warning in caught)
 
 
 @pytest.mark.parametrize(("factor", "warns"), [(0.85, True), (1.0, False), (1.15, True)])

@@ -129,16 +129,16 @@ class Freedom(NamedTuple):
         return self._replace(held=held, by_piece=False, assumed=alpha, assumes_reversion=True)
 
     @property
-    def assumed_by_shape(self) -> float | None:
-        """The shape's mean reversion, if its own fit assumed that for its smile.
+    def rise_in_shape(self) -> float:
+        """The part of a shape's constant mean reversion that stands for decorrelation.
 
-        A model does not record this, but it shows in the value.
+        It is whatever lies above the default, up to what would be assumed for the shape's smile.
         """
         alpha = self.held.get("mean_reversion")
         if not (self.shape and self.reverts_as_shape and isinstance(alpha, float)):
-            return None
-        expected = reversion_beside(self.shape.values["smile"], self.shape.ends)
-        return alpha if abs(alpha - expected) < 0.005 else None
+            return 0.0
+        most = float(reversion_beside(self.shape.values["smile"], self.shape.ends))
+        return max(min(alpha, most) - DEFAULT_MEAN_REVERSION, 0.0)
 
     @property
     def free(self) -> list[str]:

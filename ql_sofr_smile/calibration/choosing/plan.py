@@ -255,8 +255,6 @@ def _freedom(
     rises = method in (Method.NEAR_SMILES, Method.REPLICATION) and "volatility" in freedom.free
     if asked.assumed is None and not rises:
         freedom = freedom._replace(assumed=DEFAULT_MEAN_REVERSION)
-    if rises and method is Method.NEAR_SMILES and (alpha := asked.assumed_by_shape):
-        freedom = freedom.assuming(alpha)
     if not fixes_reversion:
         if asked.by_piece:
             raise SofrSmileError(

@@ -45,8 +45,12 @@ def fit_quotes(selection: Selection, curves: Curves, start: Profile | None = Non
 
 
 def _to_near_smiles(plan: Plan, loan: Loan | None, curves: Curves) -> Fit | None:
-    """The first of a cube's two steps, unless the level or the whole smile is held."""
-    if not plan.gives_up_level or plan.freedom.strikes_needed == 1:
+    """The first of a cube's two steps, unless a shape takes its place or the level is held.
+
+    If the whole smile is held, this step still shows how well that smile fits.
+    """
+    has_smiles = any(item.is_option for item in plan.readings)
+    if not (plan.gives_up_level and has_smiles) or plan.freedom.shape:
         return None
     plain = Curves(curves.plain)  # the strikes follow the forwards, so any curve gives one shape
     return _or_with_no_smile(fit_sound_targets(SmileTargets(plan, loan), plain), plain)

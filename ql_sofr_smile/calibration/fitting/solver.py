@@ -65,7 +65,7 @@ class _Precision(NamedTuple):
 # Each is the loosest, by timing on the real markets, that serves its pass.
 _ROUGH, _NEARBY, _FINE = _Precision(3e-2, 0.1), _Precision(2e-4, 0.02), _Precision(3e-6, 0.003)
 _LEVELS = _Precision(1e-5, 0.1)  # with no smile to fit, the errors are nearly linear
-_ROUGH_HULL_WHITE = _ROUGH._replace(reuse=0.5)
+_ROUGH_HULL_WHITE = _ROUGH._replace(reuse=0.5)  # for the same reason
 _SHAPE = _Precision(1e-3, 0.1, 0.2)  # a cube's convexity does not depend on its first step
 
 
@@ -105,7 +105,7 @@ class Solver:
     def converge(self, given_noise: float = 0.0) -> Fit:
         """Rounds until the curve, the model and the noise are still. The noise may be given."""
         x, converged, rounds = self.fit.x, False, 0
-        if not self._baskets:  # a rough pass has left the curve up to date
+        if not self._baskets:  # if there was a rough pass, it has left the curve up to date
             self._start_round(x)
         elif (assumed := self._unknowns.assumed(x)) != self._assumed:
             self._last, self._assumed = None, assumed

@@ -57,6 +57,7 @@ class Unknowns:
         self.reversion = Reversion(targets, self.pieces)
         alpha = self._held.get("mean_reversion")
         self._follows_shape = alpha is not None and (len(alpha[1]) > 1 or bool(targets.cube))
+        self._rise_in_shape = 0.0 if self._follows_shape else freedom.rise_in_shape
         self._is_stepwise = bool(targets.cube) and "mean_reversion" not in asked.held
         # Quoted convexities fix the mean reversion only up to their own dates.
         ends_early = "mean_reversion" in self.free and not targets.plan.sees_mean_reversion
@@ -154,12 +155,7 @@ class Unknowns:
         if "volatility" not in found:
             sigma = np.exp(self._line("volatility", x)) / 100
             slope = np.exp(strength**2 / 2) * np.cosh(tilt * ("smile" not in found))
-            clock = gaussian(found["mean_reversion"], constant(1.0)).integrals(self.pieces)[1]
-            if (shape := self.freedom.shape) and self._follows_shape:
-                own = np.exp(shape.at("volatility", self.pieces)) / 100
-                found["volatility"] = breaks, scaled_past(self._anchor, sigma, own, clock)
-            else:
-                found["volatility"] = breaks, steady_past(self._anchor, sigma, slope, clock)
+            found["volatility"] = breaks, self._extrapolated(sigma, slope, found["mean_reversion"])
         variance = gaussian(found["mean_reversion"], found["volatility"]).variance(self.pieces)
         deviation = np.sqrt(np.maximum(variance, 1e-12))
         found.setdefault("smile", (breaks, strength / deviation))
@@ -173,6 +169,17 @@ class Unknowns:
                 sigma = sigma_for(variance, found["mean_reversion"], self.pieces)
                 found["volatility"] = breaks, sigma
         return found
+
+    def _extrapolated(self, sigma: Array, slope: Array, mean_reversion: Steps) -> Array:
+        """σ on each piece, with those past the quotes replaced."""
+        (breaks, alpha), pieces, anchor = mean_reversion, self.pieces, self._anchor
+        damping = breaks, alpha - self._rise_in_shape
+        decay, clock = gaussian(damping, constant(1.0)).integrals(pieces)
+        if (shape := self.freedom.shape) and self._follows_shape:
+            return scaled_past(anchor, sigma, np.exp(shape.at("volatility", pieces)) / 100, clock)
+        variance = gaussian(mean_reversion, (pieces[:-1], sigma)).variance(pieces)
+        past = sigma_for(steady_past(anchor, variance, slope, decay, clock), mean_reversion, pieces)
+        return np.where(np.arange(len(pieces)) > anchor, past, sigma)
 
     def _reversion(self, x: Array, assumed: Array | float) -> Steps:
         """A mean reversion that is not held, with this value wherever the quotes do not fix it."""

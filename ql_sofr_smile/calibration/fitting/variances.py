@@ -27,27 +27,23 @@ def sigma_for(variance: Array, mean_reversion: Steps, pieces: Array) -> Array:
     return np.minimum(np.sqrt(np.maximum(gains / np.diff(clock, prepend=0), 1e-8)), _MOST_SIGMA)
 
 
-def steady_past(anchor: int, sigma: Array, slope: Array, clock: Array) -> Array:
-    """σ, replaced after piece `anchor` so that the rate's own volatility stays steady.
+def steady_past(anchor: int, variance: Array, slope: Array, decay: Array, clock: Array) -> Array:
+    """The variance of y, replaced after piece `anchor` so that the rate's volatility stays steady.
 
     Quotes fix the rate's variance, E[x']² var(y), far better than they fix σ, which trades off
     against the smile. So that variance goes on growing at the mean of two paces: over all the
-    quoted time, and over its later half. `slope` is E[x'], and `clock` is ∫ exp(2 ∫ α) dt, on which
-    variances add.
+    quoted time, and over its later half. `slope` is E[x'], `decay` is ∫ α dt, and `clock` is
+    ∫ exp(2 ∫ α) dt, on which variances add.
     """
-    sigma, slope, clock = np.broadcast_arrays(sigma, slope, clock)
-    ticks = np.diff(clock, prepend=0)
-    variance = (sigma**2 * ticks).cumsum(-1) * slope**2
-    last, gains = variance[..., anchor, None], np.diff(variance, prepend=0)
+    variance, scale, clock = np.broadcast_arrays(variance, slope**2 * np.exp(2 * decay), clock)
+    ticks, gains = np.diff(clock, prepend=0), np.diff(variance * scale, prepend=0)
     overall, later = (
         gains[..., span].sum(-1, keepdims=True) / ticks[..., span].sum(-1, keepdims=True)
         for span in (slice(anchor + 1), slice((anchor + 1) // 2, anchor + 1))
     )
     pace = (overall + np.maximum(later, 0)) / 2
-    since = clock[..., anchor:] - clock[..., anchor, None]
-    of_y = (last + pace * since) / slope[..., anchor:] ** 2
-    past = np.maximum(np.diff(of_y) / ticks[..., anchor + 1 :], 1e-8)
-    return np.concatenate([sigma[..., : anchor + 1], np.sqrt(past)], axis=-1)
+    steady = (variance * scale)[..., anchor, None] + pace * (clock - clock[..., anchor, None])
+    return np.where(np.arange(variance.shape[-1]) > anchor, steady / scale, variance)
 
 
 def scaled_past(anchor: int, sigma: Array, own: Array, clock: Array) -> Array:

@@ -30,6 +30,7 @@ from .result import KindFit
 # In bp: two to three times the error of the fits to sound cap surfaces and option chains.
 _POOR_RMS = {"normal volatility": 3.0, "price": 1.0, "convexity": TICK_BP}
 _FAR = 0.1  # of the replicated convexity: about three times its own error on simulated markets
+_MISSED = 0.03  # of it, where the level aims at nothing else: twice the most on real cubes
 _ODD_DECAY = 0.5  # mean reversion beyond the usual, times years: it moves a convexity by a sixth
 
 
@@ -41,7 +42,9 @@ def doubts(fit: Fit, kinds: Sequence[KindFit]) -> Iterator[str]:
     yield from _against_the_options_alone(fit) if is_held else _against_the_options(fit)
     yield from _beside_the_cube(plan, fit.targets.cube) if fit.targets.cube else ()
     yield from _against_the_cube(fit)
-    if plan.method is not Method.REPLICATION:  # whose convexity does not hang on any one parameter
+    if (
+        plan.method is not Method.REPLICATION
+    ):  # which is judged by how far it is from that convexity
         if limits := [name for name in unknowns.at_limits(fit.x) if name != "smile"]:
             yield (
                 f"The fit ended at the limit of its search for {' and '.join(limits)}. Check the "
@@ -227,8 +230,8 @@ def _against_the_cube(fit: Fit) -> Iterator[str]:
     # A quoted convexity does not contradict swaptions that leave as much open.
     leeway = np.maximum(noises_bp(cube.model, periods) * [p in quoted for p in periods], TICK_BP)
     gaps = np.where(np.abs(ours - theirs) > leeway, np.abs(ours / theirs - 1), 0)
-    if gaps[i := gaps.argmax()] > _FAR:
-        remedy = "Free any parameter that is held, and check any quotes of convexity."
+    if gaps[i := gaps.argmax()] > (_MISSED if plan.gives_up_level and not quoted else _FAR):
+        remedy = "Free any parameter that is held, and check any shape or quotes of convexity."
         if plan.method is Method.EVERY_QUOTE:
             remedy = "This fit is for pricing options; for a curve, drop fit_to (--fit-to)."
         yield (

@@ -41,7 +41,8 @@ def notes(fit: Fit, fitted: Sequence[QuoteFit], unfitted: Sequence[KindFit]) -> 
             effect = "the convexity does not depend on that"
         yield f"At some tenors the smile is at its limit; {effect}."
     smile_until = today_serial() + round(365 * unknowns.knots["smile"].ends[-1])
-    if any(item.reach.smile > smile_until + SLACK_DAYS for item in plan.readings if item.is_option):
+    ends = [item.reach.smile for item in plan.readings if item.is_option]
+    if not plan.freedom.shape and max(ends, default=0) > smile_until + SLACK_DAYS:
         yield f"The smile is extrapolated after {ql.Date(smile_until).ISO()}."
     yield from _on_left_out(plan)
 
@@ -69,16 +70,14 @@ def _on_two_steps(fit: Fit, fitted: Sequence[QuoteFit]) -> Iterator[str]:
         yield f"The model is fitted to {target}."
         return
     names, gaps = list(errors), list(errors.values())
-    smiles = f"the smiles from {names[0]} to {names[-1]}"
+    smiles = f"the smiles from {names[0]} to {names[-1]}" if names[1:] else f"the {names[0]} smile"
+    spread = f" ({round(min(gaps)):+} to {round(max(gaps)):+})" * (len(gaps) > 1)
     steps = f"The model is fitted to {target}. On {smiles},"
-    if fit.first_step:
-        steps = (
-            f"The model is fitted to the shapes of {smiles}, and then to {target}. On those smiles,"
-        )
+    if {"smile", "skew"}.intersection(fit.fitted):
+        steps = f"The model is fitted to the shape of {smiles}, and then to {target}. There,"
     yield (
         f"{steps} its at-the-money volatilities are on average {abs(fmean(gaps)):.1f} bp "
-        f"{'below' if fmean(gaps) < 0 else 'above'} the quotes ({round(min(gaps)):+} to "
-        f"{round(max(gaps)):+}). {GIVES_UP_LEVEL}"
+        f"{'below' if fmean(gaps) < 0 else 'above'} the quotes{spread}. {GIVES_UP_LEVEL}"
     )
 
 
@@ -126,7 +125,7 @@ def _on_mean_reversion(fit: Fit) -> str:
     rises = freedom.assumed is None and assumed > DEFAULT_MEAN_REVERSION
     why = (
         f" It rises with the smile, from {DEFAULT_MEAN_REVERSION:g} with none to "
-        f"{SMILE_MEAN_REVERSION:g} with one as strong as real markets have, to stand for the "
+        f"{SMILE_MEAN_REVERSION:g} with one as strong as real caps have, to stand for the "
         "decorrelation between rates that one factor lacks."
     ) * rises
     if freedom.assumes_reversion:
