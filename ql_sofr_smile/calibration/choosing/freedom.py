@@ -124,9 +124,8 @@ class Freedom(NamedTuple):
         return self._replace(held={**values, **self.held})
 
     def assuming(self, alpha: float | None) -> "Freedom":
-        """The same, with this mean reversion assumed at every date, and neither held nor fitted."""
-        held = {name: value for name, value in self.held.items() if name != "mean_reversion"}
-        return self._replace(held=held, by_piece=False, assumed=alpha, assumes_reversion=True)
+        """The same, with this mean reversion assumed at every date, in place of a fitted one."""
+        return self._replace(by_piece=False, assumed=alpha, assumes_reversion=True)
 
     @property
     def rise_in_shape(self) -> float:
@@ -143,8 +142,12 @@ class Freedom(NamedTuple):
     @property
     def free(self) -> list[str]:
         """The names of the parameters that are fitted."""
-        names = NAMES[self.assumes_reversion : 2 if self.shape else 4]
-        return [name for name in names if name not in self.held]
+        fixed = set(self.held)
+        if self.shape:
+            fixed |= {"smile", "skew"}
+        if self.assumes_reversion:
+            fixed.add("mean_reversion")
+        return [name for name in NAMES if name not in fixed]
 
     @property
     def strikes_needed(self) -> int:

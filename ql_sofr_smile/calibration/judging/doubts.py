@@ -42,9 +42,7 @@ def doubts(fit: Fit, kinds: Sequence[KindFit]) -> Iterator[str]:
     yield from _against_the_options_alone(fit) if is_held else _against_the_options(fit)
     yield from _beside_the_cube(plan, fit.targets.cube) if fit.targets.cube else ()
     yield from _against_the_cube(fit)
-    if (
-        plan.method is not Method.REPLICATION
-    ):  # which is judged by how far it is from that convexity
+    if plan.method is not Method.REPLICATION:  # which is judged by the convexity that it reaches
         if limits := [name for name in unknowns.at_limits(fit.x) if name != "smile"]:
             yield (
                 f"The fit ended at the limit of its search for {' and '.join(limits)}. Check the "
@@ -228,8 +226,10 @@ def _against_the_cube(fit: Fit) -> Iterator[str]:
     ours = ContractBook(periods).convexities_bp(fit.dynamics)
     quoted = {period for i in plan.readings if not i.is_option for period in periods_in(i.quote)}
     # A quoted convexity does not contradict swaptions that leave as much open.
-    leeway = np.maximum(noises_bp(cube.model, periods) * [p in quoted for p in periods], TICK_BP)
-    gaps = np.where(np.abs(ours - theirs) > leeway, np.abs(ours / theirs - 1), 0)
+    noises = noises_bp(cube.model, periods) * [p in quoted for p in periods] if quoted else 0.0
+    gaps = np.where(
+        np.abs(ours - theirs) > np.maximum(noises, TICK_BP), np.abs(ours / theirs - 1), 0
+    )
     if gaps[i := gaps.argmax()] > (_MISSED if plan.gives_up_level and not quoted else _FAR):
         remedy = "Free any parameter that is held, and check any shape or quotes of convexity."
         if plan.method is Method.EVERY_QUOTE:

@@ -33,7 +33,7 @@ def unseen(fit: Fit, strip: ContractBook, base: Array) -> Iterator[tuple[str, Ar
     smile, unquoted = _own_smile(fit), _unquoted(fit, base)
     weaker = -_DOUBT * _smile_effect(smile, strip.t2)
     if lacks_swaptions:  # whose wings are cheaper than those of caps, as well as their level
-        cheaper = np.minimum(_BASIS[0] + weaker - _already_off(fit, strip), -_BASIS[1])
+        cheaper = np.minimum(_BASIS[0] + weaker - _already_off(fit, strip, base), -_BASIS[1])
         for log in (cheaper, _BASIS[1]):
             yield "swaption_basis", base * np.exp(unquoted * log)
     if assumed:
@@ -42,7 +42,7 @@ def unseen(fit: Fit, strip: ContractBook, base: Array) -> Iterator[tuple[str, Ar
             yield "assumed_smile", base * np.exp(assumed * unquoted * log)
 
 
-def _already_off(fit: Fit, strip: ContractBook) -> Array | float:
+def _already_off(fit: Fit, strip: ContractBook, base: Array) -> Array | float:
     """The logarithm of the factor by which a raised mean reversion has lowered each convexity.
 
     That rise was chosen to close the gap to swaptions, so the range must not count the gap again.
@@ -53,9 +53,8 @@ def _already_off(fit: Fit, strip: ContractBook) -> Array | float:
     ends = np.append(own.breaks, own.breaks[-1] + 1)
     alpha = own.alpha - rise * (own.alpha == own.alpha[-1])
     sigma = sigma_for(own.variance(ends), (own.breaks, alpha), ends)
-    plain = replace(own, alpha=alpha, sigma=sigma)
-    ours, theirs = (np.maximum(strip.convexities_bp(model), 1e-12) for model in (own, plain))
-    return np.minimum(np.log(ours / theirs), 0)
+    without_rise = strip.convexities_bp(replace(own, alpha=alpha, sigma=sigma))
+    return np.log(base / np.maximum(without_rise, base))
 
 
 def _unquoted(fit: Fit, base: Array) -> Array:
