@@ -4,6 +4,7 @@ import csv
 import json
 import math
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -74,6 +75,7 @@ WORLDS = "flat", "humped", "falling"  # those with the richest dynamics
 ALL_WORLDS = sorted(folder.name for folder in (ROOT / "tests" / "reference" / "worlds").iterdir())
 
 
+@cache
 def world(name, quotes="swaptions"):
     """A simulated market, with its swaptions or its caps."""
     folder = ROOT / "tests" / "reference" / "worlds" / name

@@ -169,6 +169,17 @@ def test_a_loaded_curve_keeps_its_figures_after_a_new_holiday_and_its_risk_says_
         calendar.removeHoliday(holiday)
 
 
+@pytest.mark.parametrize("extrapolates", [False, True])
+def test_a_loaded_curve_extrapolates_only_if_the_original_did(extrapolates):
+    built = qs.build_curve(qs.Market(TODAY, ois={"1Y": 0.042, "2Y": 0.047}), hull_white())
+    if extrapolates:
+        built.curve.enableExtrapolation()
+        assert loaded(built).curve.discount(3.0) == pytest.approx(built.curve.discount(3.0))
+    else:
+        with pytest.raises(RuntimeError, match="past max curve time"):
+            loaded(built).curve.discount(3.0)
+
+
 def _small_cube():
     market = world("humped")
     kept = [q for q in market.option_quotes if q.tenor in ("1Y", "5Y") and "M" not in q.expiry]
@@ -183,6 +194,9 @@ def _with_an_outlier():
 
 FITS = {
     "caps": lambda: qs.calibrate(qs.read_market(), max_tenor="3Y", weights=lambda q: len(str(q))),
+    "other cap conventions": lambda: qs.calibrate(
+        qs.read_market(), max_tenor="3Y", first_caplet=False, variance_time="end"
+    ),
     "a cube": lambda: qs.calibrate(_small_cube(), max_tenor="6Y", decorrelation=0.2),
     "options": lambda: qs.calibrate(_small_cube(), max_tenor="6Y", fit_to="options"),
     "a chain": lambda: qs.calibrate(chain()[:54], flat(), mean_reversion=0.05),

@@ -1,15 +1,34 @@
 """Quotes made from a known model, and the real markets."""
 
+import warnings
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from tests.support import TODAY, flat, priced, shared, two_to_nine, world
+from tests.support import TODAY, doubted, flat, priced, shared, two_to_nine, world
 
 CALL, PUT = ql.Option.Call, ql.Option.Put
 STRIKES = (0.02, 0.03, 0.04, 0.05, 0.06)
+
+
+_FITS = {}
+
+
+def shared_fit(market, **options):
+    """`calibrate`, worked out once for all the tests that ask for it. They must not change it."""
+    rates = *market.futures.items(), *market.ois.items(), *market.fixings.items()
+    key = repr((market.date, rates, market.option_quotes, options))
+    if key not in _FITS:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", doubted)
+            _FITS[key] = qs.calibrate(market, **options), caught
+    fit, caught = _FITS[key]
+    for warning in caught:  # each test still fails on any warning that it does not expect
+        warnings.warn(warning.message, stacklevel=2)
+    return fit
 
 
 def known(mean_reversion=0.03):
@@ -110,10 +129,15 @@ def real(day):
     if day.startswith("made-up"):
         quotes = chain() if "chain" in day else caps(known(), strikes=np.arange(4, 13) / 200)
         return qs.Market(TODAY, ois={"10Y": 0.0402}, option_quotes=quotes)
-    extra = {"swaptions": shared("market/swaptions-2024-03-19.csv")} if day == "joint" else {}
-    market = qs.read_market(shared(f"market/{'2024-03-19' if extra else day}"), **extra)
+    market = _read(day)
     market.activate()
     return market
+
+
+@cache
+def _read(day):
+    extra = {"swaptions": shared("market/swaptions-2024-03-19.csv")} if day == "joint" else {}
+    return qs.read_market(shared(f"market/{'2024-03-19' if extra else day}"), **extra)
 
 
 def quarterlies(smile):

@@ -9,7 +9,7 @@ import pytest
 
 import ql_sofr_smile as qs
 from ql_sofr_smile.calibration.stages import hull_white_beside
-from tests.calibration.support import caps, convexities, known, listed, strip_of
+from tests.calibration.support import caps, convexities, known, listed, shared_fit, strip_of
 from tests.support import ROOT, flat, hull_white, shared, world
 
 quiet = pytest.mark.filterwarnings("ignore::ql_sofr_smile.SofrSmileWarning")
@@ -102,7 +102,7 @@ def test_the_hull_white_comparison_keeps_its_own_unless_one_is_given():
 
 def test_the_range_does_not_count_the_basis_to_swaptions_twice():
     market = world("humped", "caps")
-    fits = qs.calibrate(market), qs.calibrate(market, mean_reversion=0.03)
+    fits = shared_fit(market), shared_fit(market, mean_reversion=0.03)
     raised, plain = (fit.convexity_range()["SR3H29"] for fit in fits)
     assert raised.convexity_bp < 0.85 * plain.convexity_bp < raised.high_bp / 1.1
     lows = [row.convexity_bp - row.swaption_basis_bp for row in (raised, plain)]
@@ -116,7 +116,7 @@ def test_real_caps_are_near_the_same_days_cube(day):
     files = {"swaptions": shared(f"market/swaptions-{day}.csv")} if day < "2025" else {}
     market = qs.read_market(shared(f"market/{day}"), date=day, **files)
     alone = [quote for quote in market.option_quotes if isinstance(quote, qs.CapQuote)]
-    fits = qs.calibrate(replace(market, option_quotes=alone)), qs.calibrate(market)
+    fits = shared_fit(replace(market, option_quotes=alone)), shared_fit(market)
     ours, theirs = (strip_of(fit, market)[:21] for fit in fits)
     assert ours == pytest.approx(theirs, rel=0.2)
     assert np.median(np.abs(ours / theirs - 1)) < 0.1

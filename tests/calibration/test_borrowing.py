@@ -7,7 +7,15 @@ import pytest
 
 import ql_sofr_smile as qs
 from ql_sofr_smile.calibration.judging.result import fit_of
-from tests.calibration.support import caps, is_in_matrix, known, matrix, matrix_and_caps, strip_of
+from tests.calibration.support import (
+    caps,
+    is_in_matrix,
+    known,
+    matrix,
+    matrix_and_caps,
+    shared_fit,
+    strip_of,
+)
 from tests.support import (
     ALL_WORLDS,
     BP,
@@ -28,13 +36,13 @@ quiet = pytest.mark.filterwarnings("ignore::ql_sofr_smile.SofrSmileWarning")
 def test_a_matrix_with_caps_gives_the_true_convexity(name):
     market = matrix_and_caps(name)
     far_from_our_assumptions = name in ("decorrelated", "zero-floor")
-    assert strip_of(qs.calibrate(market), market) == pytest.approx(
+    assert strip_of(shared_fit(market), market) == pytest.approx(
         truth(name), rel=0.2 if far_from_our_assumptions else 0.13
     )
 
 
 def test_the_replication_borrows_from_caps_or_a_shape_and_warns_if_it_has_neither():
-    market, shape = matrix_and_caps("humped"), qs.calibrate(world("humped", "caps")).model
+    market, shape = matrix_and_caps("humped"), shared_fit(world("humped", "caps")).model
     bare = replace(market, option_quotes=matrix("humped"))
     with pytest.warns(doubted, match="smile"):
         flat_smile = two_to_nine(qs.replicated_convexity(bare), bare.date)
@@ -54,7 +62,7 @@ def test_the_level_of_the_caps_is_not_borrowed():
     ]
     fit = qs.calibrate(replace(market, option_quotes=dear))
     # Their own convexity is 21% higher.
-    assert strip_of(fit, market) == pytest.approx(strip_of(qs.calibrate(market), market), rel=0.04)
+    assert strip_of(fit, market) == pytest.approx(strip_of(shared_fit(market), market), rel=0.04)
 
 
 @pytest.mark.parametrize("slope", [-0.08, 0.08])
@@ -87,7 +95,7 @@ def test_the_first_wing_quotes_hardly_move_the_convexity():
         if (q.expiry, q.tenor, abs(q.offset)) == ("1Y", "1Y", 0.01)
     ]
     markets = [matrix_and_caps("humped", *wings[:count]) for count in (0, 1, 2)]
-    fits = [qs.calibrate(market) for market in markets]
+    fits = [shared_fit(market) for market in markets]
     five_years = [strip_of(fit, markets[0])[12] for fit in fits]
     assert five_years == pytest.approx([five_years[0]] * 3, rel=0.05)
     assert (len(wings), fits[-1].sources.smile) == (2, ("swaptions", "caps"))
@@ -125,3 +133,17 @@ def test_a_shape_with_no_smile_lends_a_flat_one_and_the_result_does_not_jump():
     assert flat.convexity_bp == pytest.approx(faint.convexity_bp, rel=0.005)
     replicated = qs.replicated_convexity(bare, shape=shapes[0])["SR3H26"]
     assert flat.convexity_bp == pytest.approx(replicated.convexity_bp, rel=0.05)
+
+
+def test_a_bad_cap_that_would_lend_its_smile_is_left_out_of_the_whole_fit():
+    surface = caps(known())
+    surface[12] = replace(surface[12], normal_vol=10 * surface[12].normal_vol)
+    level = [
+        qs.SwaptionQuote(expiry, tenor, normal_vol=0.0095)
+        for expiry in ("1Y", "2Y", "3Y")
+        for tenor in ("1Y", "2Y")
+    ]
+    with pytest.warns(doubted, match="lends the smile: Outlying.*cap 3Y 4%"):
+        fit = qs.calibrate(surface + level, flat())
+    assert fit.left_out["cap 3Y 4%"].reason.startswith("outlier")
+    assert "cap 3Y 4%" not in [row.quote for row in fit.unfitted]

@@ -17,6 +17,7 @@ from tests.calibration.support import (
     largest_kink,
     listed,
     quarterlies,
+    shared_fit,
     strip_of,
 )
 from tests.support import (
@@ -44,7 +45,7 @@ def small(name="humped"):
 @pytest.mark.parametrize("name", WORLDS)
 def test_a_cube_gives_the_true_convexity_and_its_short_tenors_smiles(name):
     market = world(name)
-    fit = qs.calibrate(market)  # any warning would fail the test
+    fit = shared_fit(market)  # any warning would fail the test
     assert strip_of(fit, market) == pytest.approx(truth(name), rel=0.065)
     assert strip_of(fit, market) == pytest.approx(
         two_to_nine(fit.replicated, market.date), rel=0.005
@@ -75,7 +76,7 @@ def test_a_fit_to_the_options_prices_them_better_and_warns_of_its_convexity():
     with pytest.warns(doubted, match="far from the one replicated.*fit_to"):
         fit = qs.calibrate(market, fit_to="options")
     assert not fit.unfitted
-    assert fit.rms_bp < np.sqrt(np.mean([r.error_bp**2 for r in qs.calibrate(market).unfitted]))
+    assert fit.rms_bp < np.sqrt(np.mean([r.error_bp**2 for r in shared_fit(market).unfitted]))
     with pytest.raises(refused, match="fit_to is 'swaptions'"):
         qs.calibrate(market, fit_to="swaptions")
 
@@ -98,7 +99,7 @@ def test_one_mistyped_swaption_hardly_moves_the_convexity(factor):
     with pytest.warns(doubted, match="Outlying, and left out"):
         fit = qs.calibrate(spoilt)
     assert [r.quote for r in fit.left_out if "outlier" in r.reason] == [str(quotes[22])]
-    clean = strip_of(qs.calibrate(market), market)
+    clean = strip_of(shared_fit(market), market)
     assert strip_of(fit, market)[:13] == pytest.approx(clean[:13], abs=0.05)
     with pytest.warns(doubted) as caught:
         qs.calibrate(spoilt, keep_outliers=True)
@@ -143,7 +144,7 @@ def test_caps_beside_a_cube_are_priced_and_widen_the_range():
     ]
     with pytest.warns(doubted, match="caps disagree with the swaptions"):
         fit = qs.calibrate(replace(market, option_quotes=[*dear, *market.option_quotes]))
-    assert strip_of(fit, market) == pytest.approx(strip_of(qs.calibrate(market), market))
+    assert strip_of(fit, market) == pytest.approx(strip_of(shared_fit(market), market))
     assert {row.kind for row in fit.unfitted} == {"cap", "swaption"}
     alone = strip_of(qs.calibrate(replace(market, option_quotes=dear)), market)
     rows = pickle.loads(pickle.dumps(fit)).convexity_range()
@@ -265,7 +266,7 @@ def test_a_few_packs_give_no_zigzag_to_spoil_the_contracts_after_them(count):
 
 def test_a_cubes_shape_carries_its_own_term_structure_past_the_quotes():
     market = small()
-    whole = qs.calibrate(market)
+    whole = shared_fit(market)
     market.activate()
     front = [replace(q, convexity=0.8 * q.convexity) for q in quoted(whole.model)[:12]]
     fit = qs.calibrate(front, shape=whole.model)
@@ -340,7 +341,7 @@ def test_a_mistyped_convexity_beside_a_cube_is_left_out():
     quote = qs.ConvexityQuote("SR3H27", -truth("humped")[4] * BP)
     with pytest.warns(doubted, match=r"Outlying.*SR3H27 \(-\d.\d bp, where"):
         fit = qs.calibrate(replace(market, option_quotes=[*market.option_quotes, quote]))
-    assert strip_of(fit, market) == pytest.approx(strip_of(qs.calibrate(market), market))
+    assert strip_of(fit, market) == pytest.approx(strip_of(shared_fit(market), market))
 
 
 def test_an_at_the_money_cube_says_what_its_replication_lacks():
@@ -394,7 +395,7 @@ def test_a_whole_real_cube_loses_no_quote_and_follows_its_replication(day):
         market = qs.read_market(
             date=day, ois=folder / "history" / "ois.csv", swaptions=folder / "swaptions-history.csv"
         )
-    fit = qs.calibrate(market)
+    fit = shared_fit(market)
     assert strip_of(fit, market) == pytest.approx(
         two_to_nine(fit.replicated, market.date), rel=0.015
     )

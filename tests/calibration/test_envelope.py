@@ -8,7 +8,7 @@ import QuantLib as ql
 import ql_sofr_smile as qs
 from ql_sofr_smile.calibration.choosing.freedom import Freedom
 from ql_sofr_smile.calibration.judging.envelope import CAUSES
-from tests.calibration.support import CALL, CHAINS, caps, known, real
+from tests.calibration.support import CALL, CHAINS, caps, known, real, shared_fit
 from tests.support import TODAY, flat, priced, world
 
 
@@ -48,7 +48,7 @@ def test_each_cause_is_the_move_that_a_fresh_fit_gives():
 def test_caps_without_their_last_five_years_hold_the_full_fit():
     market = real("2024-03-19")
     rows = qs.calibrate(market, max_tenor="5Y").convexity_range()
-    assert escapes(rows, qs.calibrate(market).model) == []
+    assert escapes(rows, shared_fit(market).model) == []
     assert rows[-1].extrapolation_bp > 0.4 * rows[-1].convexity_bp
 
 
@@ -56,7 +56,7 @@ def test_caps_without_their_last_five_years_hold_the_full_fit():
 @pytest.mark.parametrize("day", CHAINS)
 def test_a_chain_without_its_last_three_expiries_holds_the_full_fit(day):
     market = real(day)
-    full = qs.calibrate(market)
+    full = shared_fit(market)
     expiries = {q.code: qs.SofrFutureOption(q.code, CALL, 96).expiry for q in market.option_quotes}
     cut = sorted({expiries[row.section] for row in full.quotes})[-3]
     short = replace(
@@ -69,10 +69,10 @@ def test_a_chain_without_its_last_three_expiries_holds_the_full_fit(day):
 
 @pytest.mark.filterwarnings("ignore:The fit to the caps is poor|The convexity is far")
 def test_mixed_quotes_are_also_fitted_a_kind_at_a_time():
-    rows = qs.calibrate(real("joint"), fit_to="options").convexity_range()
+    rows = shared_fit(real("joint"), fit_to="options").convexity_range()
     assert rows[-1].main_cause == "quote_kind"
     assert rows[-1].mean_reversion_bp == 0  # the swaptions fix it
-    assert escapes(rows, qs.calibrate(real("2024-03-19"), fit_to="options").model, 0.1) == []
+    assert escapes(rows, shared_fit(real("2024-03-19"), fit_to="options").model, 0.1) == []
 
 
 def test_a_bad_quote_outside_the_fits_strikes_does_not_widen_the_range():
@@ -90,7 +90,7 @@ def test_a_bad_quote_outside_the_fits_strikes_does_not_widen_the_range():
 def test_a_fit_to_swaptions_is_also_made_without_short_ones_and_with_other_limits(monkeypatch):
     market = real("2025-03-18")
     longer = [quote for quote in market.option_quotes if "Y" in str(quote.expiry)]
-    rows = qs.calibrate(market, fit_to="options").convexity_range()
+    rows = shared_fit(market, fit_to="options").convexity_range()
     model = qs.calibrate(replace(market, option_quotes=longer), fit_to="options").model
     assert "SR3H27" not in escapes(rows, model, slack_bp=0.05)
     asked = Freedom.asked

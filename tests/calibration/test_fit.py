@@ -21,6 +21,7 @@ from tests.calibration.support import (
     listed,
     quarterlies,
     real,
+    shared_fit,
 )
 from tests.support import (
     BP,
@@ -81,7 +82,7 @@ def test_the_real_fit_is_deterministic_and_steady(march):
 
 def test_the_real_option_chain():
     market = qs.read_market(shared("market/2025-08-12"))
-    fit = qs.calibrate(market)
+    fit = shared_fit(market)
     assert len(fit.quotes) >= 135
     assert fit.price_rms_bp <= 0.6
     assert (fit.is_extrapolated("SR3H28"), fit.is_extrapolated("SR3M28")) == (False, True)
@@ -99,7 +100,7 @@ def test_real_caps_with_swaptions_say_that_one_factor_fits_poorly():
         shared("market/2024-03-19"), swaptions=shared("market/swaptions-2024-03-19.csv")
     )
     with pytest.warns(doubted) as caught:
-        fit = qs.calibrate(market, fit_to="options")
+        fit = shared_fit(market, fit_to="options")
     assert "caps is poor" in str(caught[0].message)
     assert [(kind.kind, kind.quotes) for kind in fit.kinds] == [("cap", 86), ("swaption", 156)]
     assert fit.converged
@@ -346,14 +347,14 @@ def test_bad_quotes_are_refused(action, message):
 @pytest.mark.filterwarnings("ignore:The fit to the caps is poor|The convexity is far")
 @pytest.mark.parametrize(("day", "limit"), [("2024-03-19", 0.1), ("joint", 0.2)])
 def test_the_convexity_is_smooth(day, limit):
-    assert largest_kink(qs.calibrate(real(day), fit_to="options").model) <= limit
+    assert largest_kink(shared_fit(real(day), fit_to="options").model) <= limit
 
 
 @pytest.mark.filterwarnings("ignore:The fit to the caps is poor|.*depends on its tails")
 @pytest.mark.filterwarnings("ignore:The convexity is far")
 @pytest.mark.parametrize("day", ["2024-03-19", "joint", "2025-03-18", *CHAINS])
 def test_every_real_fit_rises_loses_no_quote_and_survives_scenarios(day):
-    fit = qs.calibrate(real(day), fit_to="options")
+    fit = shared_fit(real(day), fit_to="options")
     _, base = quarterlies(fit.model)
     assert fit.converged
     assert (np.diff(base) > 0).all()

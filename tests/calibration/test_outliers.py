@@ -8,7 +8,7 @@ import QuantLib as ql
 
 import ql_sofr_smile as qs
 from ql_sofr_smile.desk.comparison import compare
-from tests.calibration.support import CHAINS, PUT, caps, chain, known, quarterlies, real
+from tests.calibration.support import CHAINS, PUT, caps, chain, known, quarterlies, real, shared_fit
 from tests.support import BP, TODAY, doubted, flat
 
 
@@ -26,7 +26,7 @@ def spoilt_and_without(market, bad, years):
     """The fit with these quotes replaced, once it agrees with the fit that lacks them."""
     quotes = list(enumerate(market.option_quotes))
     fit = qs.calibrate(replace(market, option_quotes=[bad.get(i, q) for i, q in quotes]))
-    clean = qs.calibrate(replace(market, option_quotes=[q for i, q in quotes if i not in bad]))
+    clean = shared_fit(replace(market, option_quotes=[q for i, q in quotes if i not in bad]))
     t, expected = quarterlies(clean.model)
     assert quarterlies(fit.model)[1][t < years] == pytest.approx(expected[t < years], abs=0.2)
     return fit
@@ -36,7 +36,7 @@ def spoilt_and_without(market, bad, years):
 @pytest.mark.parametrize("day", ["made-up caps", "2024-03-19"])
 def test_eight_percent_of_the_caps_mistyped(day, seed):
     market, rng = real(day), np.random.default_rng(seed)
-    used = {row.quote for row in qs.calibrate(market).quotes}
+    used = {row.quote for row in shared_fit(market).quotes}
     quotes = {i: q for i, q in enumerate(market.option_quotes) if str(q) in used}
     picked = rng.choice(list(quotes), round(0.08 * len(quotes)), False)
     bad = {i: times(quotes[i], rng.choice([0.1, 10])) for i in picked}
@@ -60,7 +60,7 @@ def test_eight_percent_of_the_caps_mistyped(day, seed):
 )
 def test_one_bad_listed_option(day, spoil):
     market = real(day)
-    rows = [row for row in qs.calibrate(market).quotes if row.market_price > 0.05]
+    rows = [row for row in shared_fit(market).quotes if row.market_price > 0.05]
     name = np.random.default_rng(int(day[-2:], 10 if day in CHAINS else 36)).choice(
         [row.quote for row in rows]
     )
@@ -121,7 +121,7 @@ def test_many_bad_quotes_are_not_trimmed_into_a_good_fit():
 
 def test_a_wide_market_counts_for_less():
     market = real("made-up chain")
-    fit, spreads = qs.calibrate(market), {str(q): q.ask - q.bid for q in market.option_quotes}
+    fit, spreads = shared_fit(market), {str(q): q.ask - q.bid for q in market.option_quotes}
     rows = sorted(fit.quotes, key=lambda row: spreads[row.quote])
     tight, wide = (1 + (50 * spreads[row.quote]) ** 2 for row in (rows[0], rows[-1]))
     assert tight < wide

@@ -8,7 +8,7 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from tests.calibration.support import is_in_matrix, matrix, matrix_and_caps, strip_of
+from tests.calibration.support import is_in_matrix, matrix, matrix_and_caps, shared_fit, strip_of
 from tests.support import CALENDAR, doubted, shared, two_to_nine, world
 
 quiet = pytest.mark.filterwarnings("ignore::ql_sofr_smile.SofrSmileWarning")
@@ -28,7 +28,7 @@ def real_cube(day):
 
 
 def test_the_smile_keeps_its_shape_and_the_note_gives_the_level_that_is_lost():
-    fit = qs.calibrate(world("humped"))
+    fit = shared_fit(world("humped"))
     smile = [row for row in fit.quotes if row.section == "3Yx1Y"]
     money = next(row for row in smile if abs(row.moneyness_bp) < 1)
     wings = [
@@ -56,7 +56,7 @@ def test_a_days_change_is_the_replications(day):
 @pytest.mark.parametrize("day", [None, "2024-03-19", "2024-06-11"])
 def test_a_cubes_fit_serves_as_the_shape_of_its_own_matrix(day):
     market = real_cube(day) if day else world("flat")
-    whole = qs.calibrate(market)
+    whole = shared_fit(market)
     bare = replace(market, option_quotes=list(filter(is_in_matrix, market.option_quotes)))
     shaped = qs.calibrate(bare, shape=whole.model)
     assert strip_of(shaped, market) == pytest.approx(strip_of(whole, market), rel=0.08)
@@ -64,7 +64,7 @@ def test_a_cubes_fit_serves_as_the_shape_of_its_own_matrix(day):
 
 def test_a_matrix_fitted_beside_caps_serves_as_its_own_shape():
     market = matrix_and_caps("humped")
-    fit = qs.calibrate(market)
+    fit = shared_fit(market)
     again = qs.calibrate(replace(market, option_quotes=matrix("humped")), shape=fit.model)
     assert strip_of(again, market) == pytest.approx(strip_of(fit, market), rel=0.06)
     assert not any("extrapolated" in note for note in again.notes)

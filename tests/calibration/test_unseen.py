@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import ql_sofr_smile as qs
-from tests.calibration.support import matrix, matrix_and_caps, strip_of
-from tests.support import ROOT, WORLDS, two_to_nine, world
+from tests.calibration.support import caps, known, matrix, matrix_and_caps, shared_fit, strip_of
+from tests.support import BP, ROOT, WORLDS, flat, two_to_nine, world
 
 WIDEST = {
     "Whole cube": 0.30,
@@ -42,7 +42,7 @@ def test_each_input_has_the_causes_that_it_cannot_show(kind, causes, advice):
     market = world("humped", "caps" if kind == "caps" else "swaptions")
     if kind == "matrix":
         market = replace(market, option_quotes=matrix("humped"))
-    row = qs.calibrate(market).convexity_range()["SR3H29"]
+    row = shared_fit(market).convexity_range()["SR3H29"]
     every = {"correlation", "wings", "swaption_basis", "assumed_smile"}
     assert {c for c in every if getattr(row, f"{c}_bp") > 0.01 * row.convexity_bp} == causes
     assert row.advice is None if advice is None else row.advice.startswith(advice)
@@ -50,7 +50,7 @@ def test_each_input_has_the_causes_that_it_cannot_show(kind, causes, advice):
 
 def test_mixed_quotes_show_what_each_kind_gives_alone():
     market = matrix_and_caps("falling")
-    rows = qs.calibrate(market).convexity_range()
+    rows = shared_fit(market).convexity_range()
     alone = {
         "from_caps_bp": world("falling", "caps"),
         "from_swaptions_bp": replace(market, option_quotes=matrix("falling")),
@@ -62,3 +62,12 @@ def test_mixed_quotes_show_what_each_kind_gives_alone():
         assert np.all(two_to_nine(rows, market.date, "high_bp") >= shown)
     assert {row.from_options_bp for row in rows} == {None}
     assert rows["SR3H29"].assumed_smile_bp > 0 == rows["SR3H29"].swaption_basis_bp
+
+
+def test_quoted_convexities_close_the_basis_to_swaptions_as_far_as_they_go():
+    quotes = caps(known())
+    table = qs.convexity_table(known())
+    quoted = [qs.ConvexityQuote(s, table[s].convexity_bp * BP) for s in ("SR3H27", "SR3H29")]
+    alone, beside = (qs.calibrate(q, flat()).convexity_range() for q in (quotes, quotes + quoted))
+    assert alone["SR3H28"].swaption_basis_bp > 0.1 * alone["SR3H28"].convexity_bp
+    assert beside["SR3H28"].swaption_basis_bp == 0 < beside["SR3H33"].swaption_basis_bp

@@ -1,0 +1,54 @@
+"""The moves of a fit to a matrix with a proxy smile, against fresh calibrations."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import ql_sofr_smile as qs
+from ql_sofr_smile.calibration.fitting.bumps import bumped, bumped_by_expiry
+from ql_sofr_smile.calibration.judging.result import fit_of
+from tests.calibration.support import caps, convexities, known
+from tests.support import BP, flat
+
+
+def quotes():
+    """No swaption's tenor is also an expiry, so the two cannot be confused unseen."""
+    return caps(known(), ["2Y", "3Y", "5Y"]) + [
+        qs.SwaptionQuote(expiry, tenor, normal_vol=0.0095)
+        for expiry in ("6M", "2Y", "4Y")
+        for tenor in ("1Y", "3Y")
+    ]
+
+
+def four_years(model):
+    return convexities(model, 2028)[-1]
+
+
+def fresh_gain(is_moved, bump):
+    def fitted(shift):
+        moved = [replace(q, normal_vol=q.normal_vol + shift * is_moved(q)) for q in quotes()]
+        return four_years(qs.calibrate(moved, flat()).model)
+
+    return (fitted(bump) - fitted(-bump)) / 2
+
+
+def test_a_bump_to_every_quote_moves_the_proxy_smile_too():
+    fit = fit_of(qs.calibrate(quotes(), flat()))
+    gain = (four_years(bumped(fit, 2 * BP)) - four_years(bumped(fit, -2 * BP))) / 2
+    assert gain == pytest.approx(fresh_gain(lambda quote: True, 2 * BP), rel=0.01)
+
+
+def test_each_bucket_holds_the_caps_of_one_tenor_or_the_swaptions_of_one_expiry():
+    fit, step = qs.calibrate(quotes(), flat()), 0.02 * BP
+    gains = {
+        bucket: (four_years(model) - four_years(fit.model)) * BP / step
+        for bucket, model in bumped_by_expiry(fit_of(fit), step).items()
+    }
+    swaptions = [expiry for kind, expiry in gains if kind == "swaption"]
+    assert swaptions == ["6M", "2Y", "4Y"]
+    expected = fresh_gain(lambda quote: getattr(quote, "expiry", None) == "2Y", BP)
+    assert gains["swaption", "2Y"] == pytest.approx(expected, rel=0.05)
+    from_caps = np.sum([gain for (kind, _), gain in gains.items() if kind == "cap"])
+    expected = fresh_gain(lambda quote: isinstance(quote, qs.CapQuote), 2 * BP) / 2
+    assert from_caps == pytest.approx(expected, rel=0.15)
