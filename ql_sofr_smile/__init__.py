@@ -3,9 +3,9 @@
 The names below are the public interface. The modules behind them may change.
 """
 
-from .calibration.judging.result import Calibration
+from .calibration.calibrate import calibrate
+from .calibration.diagnostics.result import Calibration
 from .calibration.replicating import replicated_convexity
-from .calibration.stages import calibrate
 from .curves.build import BuiltCurve, build_curve
 from .curves.helpers import convexity_quote, futures_helpers
 from .curves.meeting_helpers import meeting_helpers

@@ -14,8 +14,8 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from ql_sofr_smile.calibration.fitting.bumps import bumped
-from ql_sofr_smile.calibration.judging.result import fit_of, stored_fit
+from ql_sofr_smile.calibration.diagnostics.result import fit_of, stored_fit
+from ql_sofr_smile.calibration.routes.bumps import bumped
 from ql_sofr_smile.curves.bootstrap import INTERPOLATIONS, Bootstrap
 from ql_sofr_smile.reading.market import SAMPLE
 from ql_sofr_smile.storing.kinds import KINDS
@@ -216,7 +216,7 @@ def test_a_loaded_calibration_has_the_same_range_and_vega(name, monkeypatch):
     fit.model.curve = None
     fit.model.volatility = 0.02  # which is no part of the fit
     other = loaded(fit)
-    monkeypatch.delattr("ql_sofr_smile.calibration.stages.calibrate")  # there is no refit
+    monkeypatch.delattr("ql_sofr_smile.calibration.calibrate.calibrate")  # there is no refit
     assert other.follows_convexity == fit.follows_convexity
     assert other.convexity_range() == fit.convexity_range()
     ours, theirs = (

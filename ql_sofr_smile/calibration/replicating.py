@@ -14,13 +14,13 @@ from ..model import tails
 from ..model.model import SmileHullWhite
 from ..replication.cube import DEFAULT_DECORRELATION, Cube, read_cube
 from ..replication.table import Replication, check_decorrelation, doubts_on, replicated_rows
-from .choosing.freedom import Freedom, Profile
-from .choosing.plan import lender_for
-from .choosing.request import Request
-from .choosing.screening import screen
-from .fitting.passes import borrow
-from .judging.summary import doubts_on_lender
-from .stages import full_quotes
+from .calibrate import full_quotes
+from .diagnostics.summary import doubts_on_lender
+from .quotes.fixed_parameters import Freedom, Profile
+from .quotes.plan import lender_for
+from .quotes.request import Request
+from .quotes.screening import screen
+from .routes.passes import borrow
 
 
 def replicated_convexity(

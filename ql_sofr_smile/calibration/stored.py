@@ -22,20 +22,20 @@ from ..model.parameters import NAMES, Piecewise
 from ..numerics.dynamics import Array, Dynamics
 from ..replication.cube import DEFAULT_DECORRELATION
 from ..version import __version__
-from .choosing.basket import Conventions
-from .choosing.freedom import DEFAULT_MEAN_REVERSION, Freedom, Profile
-from .choosing.plan import make_plan
-from .choosing.request import Aim, Request
-from .choosing.screening import Selection, screen
-from .fitting.fit import Fit, Horizon
-from .fitting.lending import loan_of
-from .fitting.passes import borrow, fit_quotes
-from .fitting.solver import Solver
-from .fitting.targets import Targets
-from .fitting.unknowns import Unknowns
+from .quotes.fixed_parameters import DEFAULT_MEAN_REVERSION, Freedom, Profile
+from .quotes.helpers import Conventions
+from .quotes.plan import make_plan
+from .quotes.request import Aim, Request
+from .quotes.screening import Selection, screen
+from .routes.fit import Fit, Horizon
+from .routes.passes import borrow, fit_quotes
+from .routes.proxy_smile import loan_of
+from .solver.least_squares import Solver
+from .solver.targets import Targets
+from .solver.unknowns import Unknowns
 
 if TYPE_CHECKING:
-    from .judging.envelope import RangeRow
+    from .diagnostics.convexity_range import RangeRow
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from html import escape
 import numpy as np
 import QuantLib as ql
 
-from ..calibration.judging.summary import pieces_at
+from ..calibration.diagnostics.summary import pieces_at
 from ..core.dates import to_date, years
 from ..core.rows import Rows
 from ..curves.build import BuiltCurve

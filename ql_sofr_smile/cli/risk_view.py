@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..calibration.judging.result import Calibration
+from ..calibration.diagnostics.result import Calibration
 from ..desk.risk_tables import Risk
 from .tables import Column, Records, Table
 from .views import MORE, View, fit_summary

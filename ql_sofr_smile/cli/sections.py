@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from ..calibration.choosing.sources import named
-from ..calibration.judging.envelope import KINDS
-from ..calibration.judging.result import Calibration, QuoteFit, fit_of
-from ..calibration.judging.summary import left_out
+from ..calibration.diagnostics.convexity_range import KINDS
+from ..calibration.diagnostics.result import Calibration, QuoteFit, fit_of
+from ..calibration.diagnostics.summary import left_out
+from ..calibration.quotes.sources import named
 from ..core.dates import to_date
 from ..core.rows import Rows
 from ..desk.day import Day

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from ..calibration.judging.envelope import CAUSES
-from ..calibration.judging.result import Calibration, gives_up_level
+from ..calibration.diagnostics.convexity_range import CAUSES
+from ..calibration.diagnostics.result import Calibration, gives_up_level
 from ..core.dates import to_date
 from ..desk.day import Day
 from ..desk.history import History

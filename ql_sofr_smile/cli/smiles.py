@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import QuantLib as ql
 
-from ..calibration.judging.notes import GIVES_UP_LEVEL
-from ..calibration.judging.result import Calibration, QuoteFit, gives_up_level
+from ..calibration.diagnostics.notes import GIVES_UP_LEVEL
+from ..calibration.diagnostics.result import Calibration, QuoteFit, gives_up_level
 from .charts import SMALL, Trace, chart
 from .page import paragraphs
 from .sections import expiry_name

@@ -8,8 +8,8 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ..calibration.judging.envelope import CAUSES
-from ..calibration.judging.result import Calibration
+from ..calibration.diagnostics.convexity_range import CAUSES
+from ..calibration.diagnostics.result import Calibration
 from ..core.dates import today
 from ..desk.day import Day
 from ..desk.history import History

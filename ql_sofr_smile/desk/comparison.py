@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ..calibration.judging.result import Calibration
-from ..calibration.stages import hull_white_beside
+from ..calibration.calibrate import hull_white_beside
+from ..calibration.diagnostics.result import Calibration
 from ..core.pricing import FuturesPricer, source_of
 from ..curves.table import DEFAULT_RATE, convexity_table
 from ..errors import SofrSmileError, collected_warnings, warn

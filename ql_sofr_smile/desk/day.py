@@ -6,9 +6,9 @@ from typing import Any
 
 import QuantLib as ql
 
-from ..calibration.choosing.freedom import DEFAULT_MEAN_REVERSION
-from ..calibration.judging.result import Calibration
-from ..calibration.stages import calibrate
+from ..calibration.calibrate import calibrate
+from ..calibration.diagnostics.result import Calibration
+from ..calibration.quotes.fixed_parameters import DEFAULT_MEAN_REVERSION
 from ..core.pricing import FuturesPricer
 from ..core.rows import Rows
 from ..curves.bootstrap import CurveOptions

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from ..calibration.judging.result import Calibration
+from ..calibration.diagnostics.result import Calibration
 from ..core.rows import Rows
 from ..core.threads import one_thread
 from ..curves.build import BuiltCurve
@@ -19,14 +19,14 @@ from ..market.activation import updates_on
 from ..model.adjustments import adjustments_of
 from ..model.model import SmileHullWhite, parameters_of
 from ..numerics.dynamics import Array
-from . import cautions
+from . import risk_warnings
 from .book import to_book, with_options_on
+from .bootstrap_convergence import Settler
 from .marks import Marks
 from .position import Position, dollars_per_unit, is_option
 from .quoted_curve import QuotedCurve, from_built, from_quotes
 from .risk_tables import Bucket, ModelRisk, PositionRisk, Risk, Vega
 from .sensitivities import ModelInUse, Sensitivities, restored_on_failure
-from .settling import Settler
 
 _DELTA_NOTE = (
     "An option's delta and gamma hold the model still, so its smile moves with the forward rate. "
@@ -111,10 +111,10 @@ def risk(
         gammas, by_factor = bumps.gamma(), list(bumps.by_factor())
         vega = bumps.vega() if any(model.fit for model in models) else None
     if fit := models[-1].fit:
-        cautions.warn_of_unfit_model(book, fit)
-    cautions.warn_of_premiums(book, marks.npvs)
-    cautions.warn_of_blind_spots(book, curve, marks.npvs, by_quote, by_factor)
-    cautions.warn_of_unused_futures(book, curve, future_moves_bp)
+        risk_warnings.warn_of_unfit_model(book, fit)
+    risk_warnings.warn_of_premiums(book, marks.npvs)
+    risk_warnings.warn_of_blind_spots(book, curve, marks.npvs, by_quote, by_factor)
+    risk_warnings.warn_of_unused_futures(book, curve, future_moves_bp)
 
     per_bp = np.sum(list(by_quote.values()), axis=0)
     figures = np.transpose([marks.npvs, per_bp, gammas]).tolist()

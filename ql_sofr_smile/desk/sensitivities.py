@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..calibration.fitting.bumps import bumped, bumped_by_expiry
-from ..calibration.judging.result import Calibration, fit_of
+from ..calibration.diagnostics.result import Calibration, fit_of
+from ..calibration.routes.bumps import bumped, bumped_by_expiry
 from ..model.model import parameters_of
 from ..model.parameters import LiveParameters, Parameter, Piecewise, current_values, pieces, scaled
 from ..numerics.dynamics import Array

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import QuantLib as ql
 
 from ..core.dates import period, today
-from .findings import Reason, Why
+from .exclusions import Reason, Why
 from .quotes import Quote, SwaptionQuote
 
 SLACK_DAYS = 14

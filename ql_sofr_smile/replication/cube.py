@@ -9,7 +9,13 @@ import QuantLib as ql
 
 from ..core.dates import today_serial
 from ..core.period import Period
-from ..market.findings import Findings, doubt_low_volatilities, is_widespread, outlying, widespread
+from ..market.exclusions import (
+    Findings,
+    doubt_low_volatilities,
+    is_widespread,
+    outlying,
+    widespread,
+)
 from ..market.limits import SLACK_DAYS, Limits
 from ..market.quotes import Quote
 from ..numerics.dynamics import Array

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..market.findings import RATIO_SHIFT, RISE_SHIFT, Findings, outlier
+from ..market.exclusions import RATIO_SHIFT, RISE_SHIFT, Findings, outlier
 from ..numerics.dynamics import Array
 from .smiles import NEIGHBOURS, Smile
 

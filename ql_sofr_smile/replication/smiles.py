@@ -13,7 +13,7 @@ import QuantLib as ql
 from ..core.dates import today_serial, years
 from ..core.discounting import discounts
 from ..instruments.swaption import SofrSwaption, coupons_of
-from ..market.findings import Findings, Reason, Why
+from ..market.exclusions import Findings, Reason, Why
 from ..market.limits import SLACK_DAYS, Limits
 from ..market.quotes import Quote, SwaptionQuote
 from ..numerics.dynamics import Array

@@ -8,9 +8,9 @@ import dataclasses
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
-from ..calibration.choosing.sources import Sources
-from ..calibration.judging.envelope import RangeRow
-from ..calibration.judging.result import Calibration, KindFit, Piece, QuoteFit, stored_fit
+from ..calibration.diagnostics.convexity_range import RangeRow
+from ..calibration.diagnostics.result import Calibration, KindFit, Piece, QuoteFit, stored_fit
+from ..calibration.quotes.sources import Sources
 from ..calibration.stored import StoredFit
 from ..core.discounting import CurveValues
 from ..core.rows import LeftOut, Rows

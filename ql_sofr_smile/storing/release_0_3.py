@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from ..calibration.choosing.sources import Sources
+from ..calibration.quotes.sources import Sources
 from ..calibration.stored import StoredFit, shape_model
 from ..core.dates import CALENDAR
 from ..model.parameters import pieces

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import ql_sofr_smile as qs
-from ql_sofr_smile.calibration.stages import hull_white_beside
+from ql_sofr_smile.calibration.calibrate import hull_white_beside
 from tests.calibration.support import caps, convexities, known, listed, shared_fit, strip_of
 from tests.support import ROOT, flat, hull_white, shared, world
 

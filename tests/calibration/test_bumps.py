@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import ql_sofr_smile as qs
-from ql_sofr_smile.calibration.fitting.bumps import bumped, bumped_by_expiry
-from ql_sofr_smile.calibration.judging.result import fit_of
+from ql_sofr_smile.calibration.diagnostics.result import fit_of
+from ql_sofr_smile.calibration.routes.bumps import bumped, bumped_by_expiry
 from tests.calibration.support import caps, convexities, known
 from tests.support import BP, flat
 

@@ -8,8 +8,8 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from ql_sofr_smile.calibration.fitting.bumps import bumped
-from ql_sofr_smile.calibration.judging.result import fit_of
+from ql_sofr_smile.calibration.diagnostics.result import fit_of
+from ql_sofr_smile.calibration.routes.bumps import bumped
 from tests.calibration.support import (
     caps,
     convexities,

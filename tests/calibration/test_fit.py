@@ -8,7 +8,7 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from ql_sofr_smile.calibration.fitting import solver
+from ql_sofr_smile.calibration.solver import least_squares
 from tests.calibration.support import (
     CALL,
     CHAINS,
@@ -277,7 +277,7 @@ def test_limits_weights_and_held_parameters():
 
 @pytest.mark.filterwarnings("ignore:The fit to the caps is poor")
 def test_an_unconverged_fit_says_so(monkeypatch):
-    monkeypatch.setattr(solver, "_MAX_STEPS", 1)
+    monkeypatch.setattr(least_squares, "_MAX_STEPS", 1)
     with pytest.warns(doubted, match="did not converge"):
         assert not qs.calibrate(caps(known()), flat()).converged
 

@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import norm
 
 import ql_sofr_smile as qs
-from ql_sofr_smile.calibration.choosing.plan import Role
-from ql_sofr_smile.calibration.judging.result import fit_of
+from ql_sofr_smile.calibration.diagnostics.result import fit_of
+from ql_sofr_smile.calibration.quotes.plan import Role
 from tests.calibration.support import caps, convexities, known, listed, real, strip_of
 from tests.support import BP, flat, priced, shared
 

@@ -14,8 +14,8 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from ql_sofr_smile.calibration.judging.envelope import RangeRow
-from ql_sofr_smile.calibration.judging.result import QuoteFit
+from ql_sofr_smile.calibration.diagnostics.convexity_range import RangeRow
+from ql_sofr_smile.calibration.diagnostics.result import QuoteFit
 from ql_sofr_smile.cli.arguments import parser
 from ql_sofr_smile.cli.main import main
 from ql_sofr_smile.curves.packs import Pack

@@ -1,0 +1,83 @@
+"""What the quotes cannot show, and how far it could move the convexity.
+
+A range that varied only what a fit contains would be narrowest for the poorest input.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...numerics.dynamics import Array
+from ...replication.sabr import Sabr
+from ...replication.shapes import Loan
+from ..quotes.convexity_helpers import ContractBook, quoted_bp
+from ..quotes.sources import QUOTED
+from ..routes.fit import Fit
+from ..routes.proxy_smile import loan_of
+from ..solver.variances import sigma_for
+
+# These were chosen so that the range holds the truth in the simulated markets, and the whole cube's
+# value on real days. A smile's effect is the logarithm of the factor by which it raises a variance.
+_STRONG_SMILE = Loan(np.array([1.0, 9.0]), np.array([0.75, 0.9]), np.array([0.0, 0.3]))
+_DOUBT = 0.5  # the share of a smile's effect that may not carry over to other quotes
+_BASIS = -0.35, 0.15  # in logarithms, with no smile: swaptions are mostly the cheaper
+
+
+def unseen(fit: Fit, strip: ContractBook, base: Array) -> Iterator[tuple[str, Array]]:
+    """The convexities under each thing that these quotes leave open, with its cause."""
+    level, assumed = fit.plan.sources.level, _assumed_share(fit)
+    lacks_swaptions = bool({"caps", "options"}.intersection(level)) and "swaptions" not in level
+    if not (lacks_swaptions or assumed):
+        return
+    smile, unquoted = _own_smile(fit), _unquoted(fit, base)
+    weaker = -_DOUBT * _smile_effect(smile, strip.t2)
+    if lacks_swaptions:  # whose wings are cheaper than those of caps, as well as their level
+        cheaper = np.minimum(_BASIS[0] + weaker - _already_off(fit, strip, base), -_BASIS[1])
+        for log in (cheaper, _BASIS[1]):
+            yield "swaption_basis", base * np.exp(unquoted * log)
+    if assumed:
+        stronger = _smile_effect(_STRONG_SMILE, strip.t2) * (_DOUBT if smile else 1)
+        for log in (weaker, stronger):
+            yield "assumed_smile", base * np.exp(assumed * unquoted * log)
+
+
+def _already_off(fit: Fit, strip: ContractBook, base: Array) -> Array | float:
+    """The logarithm of the factor by which a raised mean reversion has lowered each convexity.
+
+    That rise was chosen to close the gap to swaptions, so the range must not count the gap again.
+    """
+    if not (rise := fit.rise_in_reversion):
+        return 0.0
+    own = fit.dynamics
+    ends = np.append(own.breaks, own.breaks[-1] + 1)
+    alpha = own.alpha - rise * (own.alpha == own.alpha[-1])
+    sigma = sigma_for(own.variance(ends), (own.breaks, alpha), ends)
+    without_rise = strip.convexities_bp(replace(own, alpha=alpha, sigma=sigma))
+    return np.log(base / np.maximum(without_rise, base))
+
+
+def _unquoted(fit: Fit, base: Array) -> Array:
+    """The share of each convexity that lies outside those that are quoted: 1 if none is."""
+    quoted = [quoted_bp(item) for item in fit.plan.readings if not item.is_option] or [0.0]
+    return np.minimum(np.abs(1 - np.clip(base, min(quoted), max(quoted)) / base), 1)
+
+
+def _assumed_share(fit: Fit) -> float:
+    """How much of the smile does not come from the quotes that set the level."""
+    plan, cube = fit.plan, fit.targets.cube
+    if cube:
+        return float(cube.borrowed.mean())
+    has_options = any(item.is_option for item in plan.readings)
+    return float(has_options and not set(QUOTED).intersection(plan.sources.smile))
+
+
+def _own_smile(fit: Fit) -> Loan | None:
+    return fit.targets.loan or (loan_of(fit.dynamics) if fit.plan.sources.smile else None)
+
+
+def _smile_effect(smile: Loan | None, times: Array) -> Array:
+    """Its effect on the variance of the rate at each time."""
+    if smile is None:
+        return np.zeros_like(times)
+    return np.log([Sabr(1.0, 1.0, *smile.at(t)).variance(np.zeros(1)) for t in times.tolist()])

@@ -1,0 +1,167 @@
+"""What a fit assumed, as sentences."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from statistics import fmean
+
+import QuantLib as ql
+
+from ...core.dates import today_serial
+from ...market.exclusions import Reason
+from ...market.limits import SLACK_DAYS
+from ...replication.cube import NO_SMILES
+from ..quotes.fixed_parameters import DEFAULT_MEAN_REVERSION, SMILE_MEAN_REVERSION
+from ..quotes.plan import Method, Plan, Role
+from ..quotes.sources import named
+from ..quotes.volatility_helpers import Caplets, Caps, Swaptions
+from ..routes.fit import Fit
+from .result import KindFit, QuoteFit
+
+GIVES_UP_LEVEL = (
+    "That is not a poor fit: with one factor, the model must give up the swaptions' level to meet "
+    "the convexity of rates that do not move as one."
+)
+
+
+def notes(fit: Fit, fitted: Sequence[QuoteFit], unfitted: Sequence[KindFit]) -> Iterator[str]:
+    """The assumptions and conventions, given the errors on quotes that are and are not fitted."""
+    plan, unknowns = fit.plan, fit.of_the_smile.unknowns
+    if "smile" in unknowns.freedom.held and "smile" not in plan.request.freedom.held:
+        yield f"This is Hull-White (smile 0), {_why_hull_white(plan)}."
+    if plan.freedom.shape:
+        yield "The smile and skew are held at an earlier model's shape, not fitted."
+    yield from _on_two_steps(fit, fitted) if plan.method is Method.REPLICATION else ()
+    yield from _on_variances(fit, unfitted)
+    yield from _on_who_took_over(plan, unfitted)
+    yield _on_mean_reversion(fit)
+    yield from _on_conventions(plan)
+    if "smile" in unknowns.at_limits(fit.of_the_smile.x):
+        effect = "the range shows how much that matters"
+        if fit.first_step:
+            effect = "the convexity does not depend on that"
+        yield f"At some tenors the smile is at its limit; {effect}."
+    smile_until = today_serial() + round(365 * unknowns.knots["smile"].ends[-1])
+    ends = [item.reach.smile for item in plan.readings if item.is_option]
+    if not plan.freedom.shape and max(ends, default=0) > smile_until + SLACK_DAYS:
+        yield f"The smile is extrapolated after {ql.Date(smile_until).ISO()}."
+    yield from _on_left_out(plan)
+
+
+def _why_hull_white(plan: Plan) -> str:
+    if plan.sources.smile:
+        return "since a smile fits the quotes no better"
+    if not any(item.is_option for item in plan.readings):
+        return "fitted to the convexities"
+    if plan.method is Method.AT_THE_MONEY:
+        return "fitted at the money"
+    return "fitted at the money: the quotes give no smile"
+
+
+def _on_two_steps(fit: Fit, fitted: Sequence[QuoteFit]) -> Iterator[str]:
+    errors: dict[str, float] = {}  # on each smile, that of the quote nearest the money
+    swaptions = [row for row in fitted if row.kind == Swaptions.kind]
+    for row in sorted(swaptions, key=lambda row: (row.expiry, abs(row.moneyness_bp or 0))):
+        errors.setdefault(row.section, row.error_bp or 0.0)
+    target = (
+        "the convexity that the swaption cube implies "
+        f"(decorrelation {fit.plan.request.decorrelation:g})"
+    )
+    if not (errors and fit.plan.gives_up_level):
+        yield f"The model is fitted to {target}."
+        return
+    names, gaps = list(errors), list(errors.values())
+    smiles = f"the smiles from {names[0]} to {names[-1]}" if names[1:] else f"the {names[0]} smile"
+    spread = f" ({round(min(gaps)):+} to {round(max(gaps)):+})" * (len(gaps) > 1)
+    steps = f"The model is fitted to {target}. On {smiles},"
+    if {"smile", "skew"}.intersection(fit.fitted):
+        steps = f"The model is fitted to the shape of {smiles}, and then to {target}. There,"
+    yield (
+        f"{steps} its at-the-money volatilities are on average {abs(fmean(gaps)):.1f} bp "
+        f"{'below' if fmean(gaps) < 0 else 'above'} the quotes{spread}. {GIVES_UP_LEVEL}"
+    )
+
+
+def _on_variances(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:
+    plan, cube = fit.plan, fit.plan.selection.cube
+    if cube and not cube.has_smiles and plan.method in (Method.MATRIX, Method.EVERY_QUOTE):
+        yield NO_SMILES
+    kinds = {item.basket.kind for item in plan.with_role(Role.VARIANCE)}
+    for kind in (kind for kind in unfitted if kind.kind in kinds):
+        yield (
+            f"{kind.quotes} other {kind.kind}s count only through their variance, since they "
+            f"expire long before their underlying ends. The model misses them by {kind.rms_bp:.1f} "
+            f"bp rms in {kind.unit}; the worst is {kind.worst_quote} ({kind.worst_bp:+.1f} bp). "
+            'To price such options, give fit_to="options" (--fit-to options).'
+        )
+
+
+def _on_who_took_over(plan: Plan, unfitted: Sequence[KindFit]) -> Iterator[str]:
+    """The choices that a few more or fewer quotes could reverse."""
+    cube = plan.selection.cube
+    role = "lend only their smile" if plan.with_role(Role.LENDER) else "are only priced"
+    others = {item.basket.kind for item in plan.with_role(Role.LENDER, Role.COMPARED)}
+    for kind in (kind for kind in unfitted if kind.kind in others):
+        yield (
+            "The swaptions are enough for a cube, so they take over the level from the "
+            f"{kind.quotes} {kind.kind}s, which {role}. The model misses those by "
+            f"{kind.rms_bp:.1f} bp rms in {kind.unit}."
+        )
+    if cube and plan.lender and cube.has_smiles:
+        share = max(cube.lacking.mean(), 0.01)
+        yield f"The swaptions' own wings are thin, so {share:.0%} of their smile is borrowed."
+    has_swaptions = any(item.basket is Swaptions for item in plan.readings)
+    if has_swaptions and "swaptions" not in plan.sources.level and not cube:
+        yield (
+            "The swaptions are too few for a cube, so the level comes from "
+            f"{named(plan.sources.level)}. Five, on three expiries and two tenors, would "
+            "take it over."
+        )
+
+
+def _on_mean_reversion(fit: Fit) -> str:
+    freedom, at = fit.plan.freedom, fit.unknowns.at.get("mean_reversion")
+    values = fit.dynamics.alpha.tolist() if at is None else fit.x[at].tolist()
+    assumed = float(fit.dynamics.alpha[-1])
+    rises = freedom.assumed is None and assumed > DEFAULT_MEAN_REVERSION
+    why = (
+        f" It rises with the smile, from {DEFAULT_MEAN_REVERSION:g} with none to "
+        f"{SMILE_MEAN_REVERSION:g} with one as strong as real caps have, to stand for the "
+        "decorrelation between rates that one factor lacks."
+    ) * rises
+    if freedom.assumes_reversion:
+        return f"Mean reversion {assumed:.3g} is an assumption, not fitted.{why}"
+    if at is None:
+        return f"Mean reversion{_span(values)} is an assumption, not fitted."
+    if fit.plan.sees_mean_reversion:
+        past = ", and is taken as 0 past the quotes" * (values[-1] < 0)
+        return f"Mean reversion{_span(values)} is fitted{past}."
+    return (
+        f"Mean reversion{_span(values)} is fitted to the convexities, and assumed to be "
+        f"{assumed:.3g} after them.{why}"
+    )
+
+
+def _span(values: Sequence[float]) -> str:
+    if len(set(values)) == 1:
+        return f" {values[0]:.4g}"
+    low, high = (round(value, 2) + 0.0 for value in (min(values), max(values)))
+    return f", which varies in time between {low:g} and {high:g},"
+
+
+def _on_conventions(plan: Plan) -> Iterator[str]:
+    kinds = {item.basket for item in (*plan.readings, *plan.with_role(Role.LENDER))}
+    first_caplet, variance_time = plan.request.conventions
+    time = "T2" if variance_time == "end" else "T1 + (T2 - T1)/3"
+    if Caps in kinds:
+        first = "every caplet included" if first_caplet else "first caplet left out"
+        yield f"Cap conventions: spot start, quarterly, Act/360, {first}, variance to {time}."
+    elif Caplets in kinds:
+        yield f"Caplet conventions: Act/360, variance to {time}."
+
+
+def _on_left_out(plan: Plan) -> Iterator[str]:
+    lost = [why for i, why in plan.reasons.items() if plan.role(i) is Role.LEFT_OUT]
+    lost.sort(key=lambda why: list(Reason).index(why.reason))
+    if counts := Counter("outlier" if why.reason is Reason.OUTLIER else str(why) for why in lost):
+        listed = "; ".join(f"{count} {reason}" for reason, count in counts.items())
+        yield f"{len(lost)} of {len(plan.request.quotes)} quotes left out: {listed}."

@@ -1,0 +1,268 @@
+"""Finding bad quotes. Each test sets a quote beside its neighbours, and gives a reason.
+
+A poor fit is smooth in strike and a bad quote is not, so neither is taken for the other.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import pairwise
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+from ...market.exclusions import (
+    RATIO_SHIFT,
+    RISE_SHIFT,
+    Findings,
+    Reason,
+    is_widespread,
+    outlier,
+    outlying,
+    widespread,
+)
+from ...market.quotes import FutureOptionQuote
+from ...numerics.dynamics import Array
+from .convexity_helpers import TICK_BP, quoted_bp
+from .helpers import DERIVED, Reading, sections
+from .listed_helpers import ListedOptions
+from .plan import Method, Plan
+from .screening import BASKETS, Selection
+
+_FEW = 4  # a smile with fewer strikes than this cannot vouch for its own quotes
+
+# These were chosen so that a cap surface and four uncleaned chains lose no sound quote, while any
+# one quote that is multiplied or divided by ten, or has the wrong side, is found or does no harm.
+_STRIKE_FACTOR = 2.5  # between a volatility and those at the nearest strikes
+_TENOR_FACTOR = 4.0  # the same for the nearest tenors, which differ more
+_FLOOR_BP = {False: 7.5, True: 2.0}  # the least error of a spike: in volatility, and in price
+_PARITY_BP = 5.0  # beyond the spreads: a future's price can be a few bp out of step
+_WIDE_BP = 10.0  # by which a spread must exceed its neighbours'
+_MULTIPLE = 3.0  # times the typical error or spread at the nearest strikes
+
+
+def before_fitting(plan: Plan, chosen: Sequence[Reading]) -> Findings:
+    """The bad quotes that show with no model. `chosen` is all that the fit aims at."""
+    if plan.method is Method.REPLICATION:  # whose cube has left out its own bad quotes
+        return _odd_convexities(chosen)
+    options = [item for item in plan.used if item.is_option]
+    cube = None if plan.method is Method.EVERY_QUOTE else plan.selection.cube
+    in_cube = {i.position: cube.bad[i.position] for i in options if cube and i.position in cube.bad}
+    return in_cube or _out_of_scale(options) or _too_wide(options) or _odd_convexities(chosen)
+
+
+def after_fitting(plan: Plan, errors: Array) -> Findings:
+    """The quotes that a robust fit, with these errors, shows to be bad."""
+    if plan.method in (Method.REPLICATION, Method.AT_THE_MONEY):
+        return {}  # the errors are not the quotes' own
+    error_of = dict(zip((item.position for item in plan.readings), errors.tolist(), strict=True))
+    options = [item for item in plan.readings if item.is_option]
+    return _spikes(options, error_of) | _parity_breaks(options, error_of, plan.selection)
+
+
+def verdict(whole: Plan, trimmed: Plan) -> tuple[bool, str | None]:
+    """Whether to fit all the quotes after all, and the warning about the bad ones."""
+    request, known = whole.request, whole.selection.dropped
+    bad = {i: why for i, why in trimmed.selection.dropped.items() if i not in known}
+    unusable = {} if whole.method is Method.REPLICATION else _impossible(whole)
+    if message := _widespread(bad | unusable, trimmed):
+        return True, message
+    keep = request.keep_outliers
+    if not keep:  # a price below intrinsic value is routine, and the screen's reason says it all
+        bad |= {
+            i: why
+            for i, why in unusable.items()
+            if not isinstance(request.quotes[i], FutureOptionQuote)
+        }
+    return keep, outlying(bad, request.quotes, keep) if bad else None
+
+
+def _impossible(plan: Plan) -> Findings:
+    """Of the quotes that the screen left out, those that are wrong and not just uninformative."""
+    request, found = plan.request, {}
+    smiles = {(items[0].basket, items[0].reach): items for items in sections(plan.used)}
+    for i, why in plan.reasons.items():
+        quote = request.quotes[i]
+        if isinstance(quote, FutureOptionQuote):
+            if why.reason is Reason.BELOW_INTRINSIC and quote.future_price and quote.mid:
+                distance = abs(quote.future_price - quote.strike)
+                gap = 100 * (distance - quote.mid)
+                is_near = distance < 100 * request.limits.strike_range
+                if is_near and gap > _PARITY_BP + ListedOptions.half_spread(quote):
+                    found[i] = outlier(f"{gap:.1f} bp below intrinsic value")
+        elif why.reason is Reason.NO_TIME_VALUE:
+            basket = BASKETS[type(quote)]
+            others = [_quoted(item.quote) for item in smiles.get((basket, basket.reach(quote)), ())]
+            if others and _apart(_quoted(quote), others, _TENOR_FACTOR):
+                found[i] = outlier("a fraction of its neighbours' volatility")
+    return found
+
+
+def _quoted(quote: Any) -> float:
+    return quote.normal_vol or quote.black_vol
+
+
+def _out_of_scale(chosen: Sequence[Reading]) -> Findings:
+    """Quotes whose volatility is a multiple or a fraction of their neighbours'. It needs no fit."""
+    # By the end of the underlying, so that no mid-curve or long swap stands beside a front rate.
+    smiles = sorted(sections(chosen), key=lambda s: (s[0].reach.smile, s[0].reach.volatility))
+    found = {}
+    for kind in dict.fromkeys(item.basket for item in chosen):
+        own = [items for items in smiles if items[0].basket is kind]
+        apart = list(_apart_from_neighbours(own))
+        if all(len(items) == 1 for items in own):  # one bad level makes others look bad too
+            apart = sorted(apart, key=lambda pair: abs(np.log(pair[0].market_vol / pair[1])))[-1:]
+        for item, theirs in apart:
+            reason = f"{1e4 * item.market_vol:.0f} bp, where its neighbours have {1e4 * theirs:.0f}"
+            found[item.position] = outlier(f"volatility {reason}")
+    return found
+
+
+def _apart_from_neighbours(smiles: list[list[Reading]]) -> Iterator[tuple[Reading, float]]:
+    """Each such quote among one kind's smiles, with its neighbours' volatility."""
+    levels = [median(item.market_vol for item in items) for items in smiles]
+    for i, items in enumerate(smiles):
+        vols, money = [item.market_vol for item in items], min(abs(x.moneyness) for x in items)
+        tenors, usual_shift = _telling_tenors(levels, i, items[0].in_price)
+        for j, item in enumerate(items):
+            is_bottom = len(items) > 1 and not item.in_price and abs(item.moneyness) == money
+            is_apart = partial(_apart, vols[j], shift=RISE_SHIFT if is_bottom else usual_shift)
+            near = _around(vols, j, 4)
+            near += tenors if len(near) < _FEW else []
+            # Bad quotes can outnumber good ones on a stretch of strikes, so tenors must agree.
+            if len(near) > 1 and is_apart(near, _STRIKE_FACTOR):
+                if not tenors or is_apart(tenors, _STRIKE_FACTOR):
+                    yield item, median(near)
+            elif len(tenors) > 1 and is_apart(tenors, _TENOR_FACTOR):
+                yield item, median(tenors)
+
+
+def _telling_tenors(levels: list[float], i: int, in_price: bool) -> tuple[list[float], float]:
+    """The levels by which to judge tenor i, and what to add to each before taking a ratio.
+
+    Near zero rates, volatility can rise steeply from one tenor to the next, but never falls so.
+    """
+    steps, around = list(pairwise(levels[max(i - 1, 0) : i + 2])), _around(levels, i, 4)
+    if in_price:  # options on one future differ in level by their expiry, with no such trend
+        return around, RATIO_SHIFT
+    if any(before > _STRIKE_FACTOR * after for before, after in steps):
+        return _around(levels, i, 2), 0.0  # one side of this fall is wrong
+    if all(after + RATIO_SHIFT < _TENOR_FACTOR * (before + RATIO_SHIFT) for before, after in steps):
+        return [levels[i]] * len(around), RATIO_SHIFT  # a steady rise vouches for the level
+    return around, RATIO_SHIFT
+
+
+def _around(values: list[float], i: int, count: int) -> list[float]:
+    """The `count` values nearest to position i, without its own."""
+    first = max(min(i - count // 2, len(values) - count - 1), 0)
+    return values[first:i] + values[i + 1 : first + count + 1]
+
+
+def _apart(value: float, others: list[float], factor: float, shift: float = 0.0) -> bool:
+    """Whether most of the others are over `factor` away, once `shift` is added to all."""
+    ratios = [(value + shift) / (other + shift) for other in others]
+    return sum(not 1 / factor < ratio < factor for ratio in ratios) > 0.7 * len(others)
+
+
+def _odd_convexities(readings: Sequence[Reading]) -> Findings:
+    """The quoted convexity, if any, that is most out of scale with the nearest, by over a tick.
+
+    Those that are replicated from a cube count among the nearest.
+    """
+    items = sorted((i for i in readings if not i.is_option), key=lambda i: i.reach.smile)
+    vols, found = [item.market_vol for item in items], []
+    for i, item in enumerate(items):
+        variances = [vol**2 for vol in _around(vols, i, 4)]  # in which convexity is linear
+        if item.position == DERIVED or len(variances) < 2:
+            continue
+        own, theirs = quoted_bp(item), 1e4 * median(variances) * item.strip.times[0]
+        if _apart(vols[i] ** 2, variances, _STRIKE_FACTOR) and abs(own - theirs) > TICK_BP:
+            reason = f"{own:.1f} bp, where its neighbours imply {theirs:.1f}"
+            size = abs(np.log(vols[i] ** 2 / median(variances)))
+            found.append((size, {item.position: outlier(reason)}))
+    return max(found, key=lambda pair: pair[0])[1] if found else {}
+
+
+def _too_wide(chosen: Sequence[Reading]) -> Findings:
+    """Markets so much wider than their neighbours that one side must be stale."""
+    found = {}
+    for items in sections(chosen):
+        spreads = [2 * item.half_spread for item in items]
+        for i, (item, own) in enumerate(zip(items, spreads, strict=True)):
+            if own > _WIDE_BP and len(items) >= _FEW:
+                theirs = median(_around(spreads, i, 4))
+                if own > _WIDE_BP + _MULTIPLE * theirs and theirs > 0:
+                    reason = f"spread {own:.1f} bp, where its neighbours have {theirs:.1f}"
+                    found[item.position] = outlier(reason)
+    return found
+
+
+def _spikes(chosen: Sequence[Reading], error_of: dict[int, float]) -> Findings:
+    """Quotes whose error is unlike those at the strikes around them."""
+    found = {}
+    for items in sections(chosen):
+        errors, in_price = [error_of[item.position] for item in items], items[0].in_price
+        few, unit = len(items) < _FEW, "price" if in_price else "volatility"
+        if few and not in_price:
+            continue  # the tenor has its own knot, so the fit follows these wherever they are
+        for i, item in enumerate(items):
+            leeway = 4 if few else 2 if i in (0, len(items) - 1) else 1  # for want of neighbours
+            limit = leeway * _FLOOR_BP[in_price] + item.half_spread
+            if abs(errors[i]) > limit:
+                typical = 0.0 if few else median(map(abs, _around(errors, i, 4)))
+                if _surprise(items, errors, i) > max(limit, _MULTIPLE * typical):
+                    reason = f"{-errors[i]:+.1f} bp in {unit} from the fit to its neighbours"
+                    found[item.position] = outlier(reason)
+    return found
+
+
+def _surprise(items: list[Reading], errors: list[float], i: int) -> float:
+    """How far an error is from 0, from its neighbours' median, and from their trend: the least."""
+    guesses = [0.0]
+    if len(items) >= _FEW:
+        guesses.append(median(_around(errors, i, 4)))
+        strikes = _around([item.moneyness for item in items], i, 2)
+        if strikes[0] != strikes[1]:
+            share = (items[i].moneyness - strikes[0]) / (strikes[1] - strikes[0])
+            guesses.append(float(np.dot(_around(errors, i, 2), [1 - share, share])))
+    return min(abs(errors[i] - guess) for guess in guesses)
+
+
+def _parity_breaks(
+    chosen: Sequence[Reading], error_of: dict[int, float], selection: Selection
+) -> Findings:
+    """Of a call and a put that disagree beyond their spreads, the one further from the fit."""
+    at_strike: dict[object, list[Any]] = defaultdict(list)
+    found = {}
+    for position, quote in selection.remaining.items():
+        if isinstance(quote, FutureOptionQuote) and quote.mid and quote.weight:
+            at_strike[ListedOptions.series(quote), quote.strike].append((position, quote))
+    for item in chosen:
+        own = item.quote
+        if not isinstance(own, FutureOptionQuote):
+            continue
+        for position, twin in at_strike[ListedOptions.series(own), own.strike]:
+            if twin.option_type == own.option_type:
+                continue
+            # For American options, the difference lies between the forward and its present value.
+            forward = 1e4 * twin.option_type * item.moneyness
+            low, high = sorted([forward, forward * item.strip.annuities[0] / 100])
+            gap = 100 * (twin.mid - own.mid)
+            gap -= min(max(gap, low), high)
+            if abs(gap) > _PARITY_BP + item.half_spread + ListedOptions.half_spread(twin):
+                error = error_of[item.position]
+                guilty = item.position if abs(error) > abs(error - gap) else position
+                found[guilty] = outlier(f"breaks put-call parity by {abs(gap):.1f} bp")
+    return found
+
+
+def _widespread(bad: Findings, trimmed: Plan) -> str | None:
+    """The warning, if so many quotes of a kind look bad that the fault is not in single quotes."""
+    quotes = trimmed.request.quotes
+    for quote_type, basket in BASKETS.items():
+        own = {i: why for i, why in bad.items() if type(quotes[i]) is quote_type}
+        total = len(own) + sum(item.basket is basket for item in trimmed.used)
+        if is_widespread(len(own), total):
+            return widespread(basket.kind, own, quotes, total)
+    return None

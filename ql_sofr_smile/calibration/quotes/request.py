@@ -1,0 +1,31 @@
+"""What the user asks `calibrate` for."""
+
+from collections.abc import Sequence
+from enum import Enum
+from typing import NamedTuple
+
+from ...market.limits import Limits
+from ...market.quotes import Quote
+from ...replication.cube import DEFAULT_DECORRELATION
+from .fixed_parameters import Freedom
+from .helpers import Conventions
+
+
+class Aim(Enum):
+    """The argument `fit_to`, or `at_the_money`."""
+
+    CONVEXITY = "convexity"
+    OPTIONS = "options"
+    MONEY = "money"
+
+
+class Request(NamedTuple):
+    """The arguments of `calibrate`, checked. The quotes carry their full weights."""
+
+    quotes: Sequence[Quote]
+    freedom: Freedom = Freedom({})
+    aim: Aim = Aim.CONVEXITY
+    limits: Limits = Limits()
+    conventions: Conventions = Conventions()
+    decorrelation: float = DEFAULT_DECORRELATION
+    keep_outliers: bool = False

@@ -1,0 +1,309 @@
+"""Least squares on the quotes' errors, plus a penalty on the roughness of the parameters.
+
+The curve depends on the model through the futures' convexity, and the model on the curve through
+the options' forwards. So the solver works in rounds: it fits on a fixed curve, rebuilds the curve
+from that fit, and repeats until neither moves. An assumed mean reversion follows the smile in the
+same way, between rounds. Within one, the fit would bend the smile just to move the mean reversion.
+
+The penalty is in proportion to the noise, the error that no parameters could remove. So it steadies
+a fit to real quotes, and leaves a fit to exact ones alone.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import QuantLib as ql
+
+from ...core.threads import one_thread
+from ...curves.sources import Curves
+from ...errors import SofrSmileError
+from ...numerics.dynamics import Array
+from ..quotes.fixed_parameters import SMILE_MEAN_REVERSION
+from ..quotes.helpers import Basket, baskets
+from ..quotes.plan import Method
+from ..routes.fit import Fit
+from .targets import SmileTargets
+from .unknowns import Unknowns
+
+# The weight on roughness, per bp of noise. Chosen on the caps of 2024-03-19, where it keeps the
+# convexity's largest kink under 0.1 bp.
+_SMOOTHING = 5.0
+# Noise under the first is rounding. An error over the second is the model's own misfit, and more
+# smoothing would only add to it.
+_LEAST_NOISE_BP, _MOST_NOISE_BP = 0.02, 1.0
+# With a knot for each quote the noise cannot be measured, and an exact fit zigzags. This is the
+# rounding of a volatility that is quoted to 0.1 bp.
+_UNMEASURED_NOISE_BP = 0.05
+# A convexity integrates the variance twice, so a fit to convexities alone zigzags far more. This
+# was chosen on packs from three simulated markets and three real ones.
+_CONVEXITY_NOISE_BP = 0.5
+# A cube's targets are smooth curves, with no noise to measure. The level cannot offset a sudden
+# change in the smile, so the smile is smoothed more. These were chosen on 57 real cubes, to follow
+# their smiles as closely as keeps the convexity within 1.5% of the replication.
+_CUBE_SMILE_NOISE_BP, _CUBE_LEVEL_NOISE_BP = 0.5, 0.05
+# A linear fit with no penalty overshoots, so it may go this many times as far as the smile's limit
+# allows. That is enough that, on four real chains, only a smile that is on its limit is stopped.
+_OVERSHOOT = 10.0
+_ROBUST_BP = 3.0  # the rough pass counts errors beyond a poor fit's in proportion, not squared
+# With mean reversion held, the model cannot meet both options and a convexity. This weight on the
+# convexity keeps it as close, in simulated markets, as a fit with mean reversion free.
+_CONVEXITY_FIRST = 10.0
+_MAX_ROUNDS, _MAX_STEPS = 15, 150  # real markets have needed up to 3 and 50
+_NOISE_ROUNDS = 5  # then it is held, since on a small cube it can swing between two values
+_MODELS_AT_ONCE = 40  # by timing: enough for ten tenors in one pass, and more gains nothing
+
+
+class _Precision(NamedTuple):
+    cost: float  # the relative gain that is worth another step
+    reuse: float  # how far x may move before the Jacobian is worked out again
+    still: float = 0.005  # how far a new round may still move any error: a hundredth of a tick
+
+
+# Each is the loosest, by timing on the real markets, that serves its pass.
+_ROUGH, _NEARBY, _FINE = _Precision(3e-2, 0.1), _Precision(2e-4, 0.02), _Precision(3e-6, 0.003)
+_LEVELS = _Precision(1e-5, 0.1)  # with no smile to fit, the errors are nearly linear
+_ROUGH_HULL_WHITE = _ROUGH._replace(reuse=0.5)  # for the same reason
+_SHAPE = _Precision(1e-3, 0.1, 0.2)  # a cube's convexity does not depend on its first step
+
+
+class Solver:
+    """Moves its `fit` on, by a `rough` pass and then `converge`, or by a `nudge` alone."""
+
+    def __init__(self, fit: Fit, curves: Curves) -> None:
+        self.fit, self._curves, self._unknowns = fit, curves, fit.unknowns
+        chosen = fit.targets.chosen
+        weights = np.array([item.weight for item in chosen], float)
+        self._count = sum(item.fade for item in chosen)  # so that no quote leaves with a jump
+        if fit.targets.cube or "mean_reversion" not in fit.unknowns.free:
+            weights *= [1 if item.is_option else _CONVEXITY_FIRST for item in chosen]
+        self._scale = np.sqrt(weights * self._count / weights.sum())
+        self._last: tuple[Array, Array] | None = None
+        self._slopes: tuple[Array, Array] | None = None
+        self._baskets: list[Basket] = []
+        # The rough pass keeps to this, which is where most fits end.
+        self._assumed: Array | float = SMILE_MEAN_REVERSION
+        if "smile" not in fit.unknowns.free or fit.unknowns.freedom.assumed is not None:
+            self._assumed = fit.unknowns.assumed(fit.x)
+
+    def rough(self, guesses: Sequence[Array]) -> None:
+        """From the best of these guesses, a quick fit that bad quotes cannot pull far."""
+        self._read(self._curves.plain)
+        misses = [np.fmin(np.abs(self._errors(x)).mean(), np.inf) for x in guesses]
+        if not np.isfinite(min(misses)):
+            raise SofrSmileError(
+                "The model overflows where the fit starts. Lower the smile or volatility that you "
+                "hold fixed."
+            )
+        precision = _ROUGH_HULL_WHITE if self.fit.plan.method is Method.MATRIX else _ROUGH
+        x, _ = self._minimise(guesses[int(np.argmin(misses))], _MOST_NOISE_BP, precision)
+        self._start_round(x, keeps_reversion=True)  # or the errors would hide bad quotes
+        self.fit = replace(self.fit, x=x, errors=self._quote_errors(x))
+
+    def converge(self, given_noise: float = 0.0) -> Fit:
+        """Rounds until the curve, the model and the noise are still. The noise may be given."""
+        x, converged, rounds = self.fit.x, False, 0
+        if not self._baskets:  # if there was a rough pass, it has left the curve up to date
+            self._start_round(x)
+        elif (assumed := self._unknowns.assumed(x)) != self._assumed:
+            self._last, self._assumed = None, assumed
+        precision = _LEVELS if self._unknowns.free == ["volatility"] else _FINE
+        precision = _SHAPE if isinstance(self.fit.targets, SmileTargets) else precision
+        noise = given_noise or self._noise(x, precision)
+        while not converged and rounds < _MAX_ROUNDS:
+            x, finished = self._minimise(x, noise, precision)
+            before, used, rounds = self._errors(x), noise, rounds + 1
+            self._start_round(x)
+            if not given_noise and rounds < _NOISE_ROUNDS:
+                noise = self._noise(x, precision)
+            curve_is_still = np.abs(self._errors(x) - before).max() < precision.still
+            converged = finished and curve_is_still and abs(noise / used - 1) < 0.03
+        slopes = self._slopes_at(x, np.inf)
+        return replace(
+            self.fit,
+            x=x,
+            errors=self._quote_errors(x),
+            slopes=slopes,
+            noise=used,
+            standard_error=self._standard_error(x, slopes),
+            rounds=rounds,
+            converged=bool(converged),
+        )
+
+    def nudge(self) -> Fit:
+        """Two rounds from a nearby fit, which are enough to size a move."""
+        x = self.fit.x
+        for _ in range(2):
+            self._start_round(x)
+            # _NEARBY is up to twice as fast, but on a bound it stops short of the best fit: by
+            # 0.04 bp of convexity at three years, on the swaptions of 2025-03-18.
+            precision = _FINE if self._unknowns.on_bounds(x).any() else _NEARBY
+            x, finished = self._minimise(x, self._noise(x, precision), precision)
+        if not finished:
+            raise SofrSmileError("It did not converge. Check the quotes.")
+        return replace(self.fit, x=x)
+
+    def slopes(self) -> Array:
+        """The Jacobian at the fit's own point, and not at one nearby."""
+        self._start_round(self.fit.x)
+        return self._slopes_at(self.fit.x, 0.0)
+
+    def response(self) -> Array:
+        """The slope of the best x in the volatility of each target, by one Gauss-Newton step."""
+        fit, step = self.fit, 1e-5
+        slopes = np.vstack([self.slopes(), penalty_slopes(fit.unknowns, fit.noise)])
+        slopes[:, fit.unknowns.on_bounds(fit.x).any(0)] = 0  # such a number stays where it is
+        curve, errors = self._curves.of(fit.unknowns.model(fit.x)), []
+        for shift in (step, -step):
+            chosen = [item._replace(shift=item.shift + shift) for item in fit.targets.chosen]
+            own = baskets(chosen, curve, fit.plan.request.conventions)
+            errors.append(np.concatenate([basket.errors(fit.dynamics) for basket in own]))
+        pushes = self._weighted(np.diag(errors[0] - errors[1]) / (2 * step))
+        inverse = np.linalg.pinv(slopes)[:, : len(pushes)]
+        # That move changes the smile, and so the assumed mean reversion, which moves the fit again.
+        follows = differences(lambda x: fit.unknowns.assumed(x)[..., None], fit.x)
+        before, self._assumed, self._last = self._errors(fit.x), self._assumed + step, None
+        again = np.outer(inverse @ (self._errors(fit.x) - before) / step, follows)
+        return -np.linalg.solve(np.eye(len(fit.x)) + again, inverse @ pushes.T)
+
+    def _read(self, curve: ql.YieldTermStructureHandle) -> None:
+        conventions = self.fit.plan.request.conventions
+        self._last, self._baskets = None, baskets(self.fit.targets.chosen, curve, conventions)
+
+    def _start_round(self, x: Array, keeps_reversion: bool = False) -> None:
+        """Bring up to date the curve, early exercise and the assumed mean reversion."""
+        if not keeps_reversion:
+            self._assumed = self._unknowns.assumed(x)
+        self._read(self._curves.of(self._unknowns.model(x)))
+        for basket in self._baskets:
+            basket.update_early_exercise(self._unknowns.dynamics(x))
+
+    def _errors(self, x: Array) -> Array:
+        """Each quote's weighted error in bp, for one model or for one model a row."""
+        return self._weighted(self._quote_errors(x))
+
+    @np.errstate(all="ignore")
+    def _weighted(self, errors: Array) -> Array:
+        """The quotes' errors as the fit counts them: pooled, and scaled by their weights."""
+        errors = errors.copy()
+        for rows, shares in self.fit.plan.pools:
+            errors[..., rows] = (errors[..., rows] @ shares)[..., None]
+        return self._scale * errors
+
+    @np.errstate(all="ignore")  # the optimiser steps back from a point that overflows
+    def _quote_errors(self, x: Array) -> Array:
+        """Each quote's own error in bp. Each step asks again where the last one ended."""
+        if self._last and np.array_equal(x, self._last[0]):
+            return self._last[1]
+        dynamics = self._unknowns.dynamics(x, self._assumed)
+        errors = np.concatenate([basket.errors(dynamics) for basket in self._baskets], axis=-1)
+        if x.ndim == 1:
+            self._last = x.copy(), errors
+        return errors
+
+    def _slopes_at(self, x: Array, reuse: float) -> Array:
+        """The errors' Jacobian. It is the bulk of the cost, so it is kept while x stays close."""
+        if self._slopes is None or np.abs(x - self._slopes[0]).max(initial=0) > reuse:
+            self._slopes = x.copy(), differences(self._errors, x)
+        return self._slopes[1]
+
+    def _noise(self, x: Array, precision: _Precision) -> float:
+        if self.fit.targets.cube:
+            is_level = self._unknowns.free == ["volatility"]
+            return _CUBE_LEVEL_NOISE_BP if is_level else _CUBE_SMILE_NOISE_BP
+        least = (
+            _UNMEASURED_NOISE_BP if self.fit.plan.method is Method.AT_THE_MONEY else _LEAST_NOISE_BP
+        )
+        if not any(item.is_option for item in self.fit.targets.chosen):
+            least = _CONVEXITY_NOISE_BP
+        if len(self._scale) <= len(x):
+            return max(least, _UNMEASURED_NOISE_BP)
+        noise = self._standard_error(x, self._slopes_at(x, precision.reuse))
+        return min(max(noise, least), _MOST_NOISE_BP)
+
+    def _standard_error(self, x: Array, slopes: Array) -> float:
+        """That of a linear fit with no penalty.
+
+        A smile on its limit leaves an error that no move can remove. If that error were not
+        counted, the smoothing would swing as rates move, and the convexity with it.
+        """
+        from scipy.optimize import lsq_linear
+
+        errors, room = self._errors(x), np.full(len(x), np.inf)
+        left = _unexplained(errors, slopes)
+        if at := self._unknowns.at.get("smile"):
+            room[at] = _OVERSHOOT * (self._unknowns.bounds[1] - x)[at]
+            limited = lsq_linear(slopes, -errors, (-np.inf, room), method="bvls")
+            left = limited.fun if limited.active_mask.any() else left
+        return float(np.sqrt(left @ left / max(self._count - len(x), 1)))
+
+    def _minimise(self, x: Array, noise: float, precision: _Precision) -> tuple[Array, bool]:
+        """The x with the least errors and roughness, and whether the optimiser finished."""
+        from scipy.optimize import least_squares
+
+        def residuals(x: Array) -> Array:
+            return np.append(self._errors(x), _SMOOTHING * noise * self._unknowns.roughness(x))
+
+        if not len(x):
+            return x, True
+        if np.abs(x).max() < 0.01:  # SciPy's first step is as short as its start, unless that is 0
+            x = np.zeros_like(x)
+        penalty = penalty_slopes(self._unknowns, noise)
+        search = partial(
+            least_squares,
+            residuals,
+            jac=lambda x: np.vstack([self._slopes_at(x, precision.reuse), penalty]),
+            bounds=tuple(self._unknowns.bounds),
+            loss=self._robust_loss if precision in (_ROUGH, _ROUGH_HULL_WHITE) else "linear",
+            ftol=precision.cost,
+            max_nfev=_MAX_STEPS,
+        )
+        # "dogbox" is the quicker, but on a bound it can stall far from the best fit, and still
+        # report success. So "trf" takes over there.
+        with one_thread():  # again, since SciPy may have been loaded only now
+            if not self._unknowns.on_bounds(x).any():
+                result = search(x, method="dogbox", xtol=1e-4)
+                x = result.x
+            if self._unknowns.on_bounds(x).any():
+                result = search(x, method="trf")
+        return result.x, result.status > 0
+
+    def _robust_loss(self, squares: Array) -> Array:
+        """SciPy's soft L1 on the quotes alone. Leaving out its curvature makes steps steadier."""
+        loss = np.array([squares, np.ones_like(squares), np.zeros_like(squares)])
+        root = np.sqrt(1 + squares[: len(self._scale)] / _ROBUST_BP**2)
+        loss[:2, : len(self._scale)] = 2 * _ROBUST_BP**2 * (root - 1), 1 / root
+        return loss
+
+
+def penalty_slopes(unknowns: Unknowns, noise: float) -> Array:
+    """The Jacobian of the smoothing terms, which are linear."""
+    roughness, size = unknowns.roughness, unknowns.bounds.shape[1]
+    return _SMOOTHING * noise * (roughness(np.eye(size)) - roughness(np.zeros(size))).T
+
+
+def differences(function: Callable[[Array], Array], x: Array, bump: float = 1e-6) -> Array:
+    """The Jacobian by forward differences, with the bumped models priced together as arrays."""
+    blocks = []
+    for bumps in np.array_split(bump * np.eye(len(x)), len(x) // _MODELS_AT_ONCE + 1):
+        values = function(np.vstack([x, x + bumps]))
+        values = np.broadcast_to(values, (len(bumps) + 1, values.shape[-1]))
+        blocks.append((values[1:] - values[0]) / bump)
+    return np.nan_to_num(np.vstack(blocks).T, posinf=0, neginf=0)
+
+
+def _unexplained(errors: Array, slopes: Array) -> Array:
+    """What is left of `errors` after the best linear move along the columns of `slopes`."""
+    if not slopes.size:
+        return errors
+    return errors - slopes @ np.linalg.lstsq(slopes, errors, rcond=1e-5)[0]
+
+
+def fixes_mean_reversion(fit: Fit) -> bool:
+    """Whether it is fitted, and moving it by 0.05 costs more than one typical error at best."""
+    if (own := fit.unknowns.at.get("mean_reversion")) is None:
+        return False
+    left = _unexplained(fit.slopes[:, own].sum(1), fit.slopes[:, own.stop :])
+    return bool(0.05 * np.linalg.norm(left) > fit.noise)

@@ -1,0 +1,70 @@
+"""How a fitted mean reversion may vary in time.
+
+Caps and standard listed options hardly depend on it, but a fit that is free to move it will move it
+a long way to gain a little on them, and the convexity with it. So it is fitted only as finely as
+other quotes fix it.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.dates import today_serial
+from ...numerics.dynamics import Array
+from ..quotes.fixed_parameters import DEFAULT_MEAN_REVERSION
+from ..quotes.helpers import Reading
+from .knots import Knots
+from .targets import Targets
+from .variances import Steps, constant
+
+# In years, at the usual swaption expiries: the breaks of a mean reversion by piece, and the knots
+# of one that follows a line.
+_PIECE_BREAKS = np.array([1.0, 2.0, 3.0, 5.0])
+_LINE_KNOTS = np.array([1.0, 2.0, 3.0, 4.0, 5.0, 7.0])
+# The pull of each value towards their mean. With half of the first, the caps and swaptions of
+# 2024-03-19 take a piece almost to its bound; with half of the second, 2 of 33 real cubes reach it.
+_PIECE_PRIOR, _LINE_PRIOR = 8.0, 3.0
+
+
+def _years(items: Sequence[Reading]) -> list[float]:
+    return [(item.reach.smile - today_serial()) / 365 for item in items]
+
+
+class Reversion:
+    """Its values stand for the spans that end at `ends`, in years.
+
+    It is one number, or steps if `by_piece`. With anchors it follows a line instead, as the other
+    parameters do, since a step would show in the convexity as a kink.
+    """
+
+    def __init__(self, targets: Targets, pieces: Array) -> None:
+        by_piece = targets.freedom.by_piece
+        fixed_at, is_seen = _years(targets.anchors), targets.plan.sees_mean_reversion
+        last = max(_years(targets.chosen) if is_seen or not fixed_at else fixed_at)
+        breaks = _PIECE_BREAKS if by_piece else np.zeros(0)
+        if fixed_at:  # a knot for each span that holds an anchor, the last of which ends the line
+            spans = np.unique(_LINE_KNOTS.searchsorted(fixed_at))
+            breaks = _LINE_KNOTS if by_piece else _LINE_KNOTS[spans[:-1]]
+        self.ends = np.append(breaks[breaks < last - 0.5], last)
+        self._line = Knots(self.ends, pieces) if fixed_at else None
+        self._pieces, self._is_seen = pieces, is_seen
+
+    def roughness(self, values: Array) -> Array:
+        """The penalty's terms: the mean's distance from usual, and each value's from the mean."""
+        mean = values.mean(-1, keepdims=True)
+        prior = _LINE_PRIOR if self._line else _PIECE_PRIOR
+        return np.concatenate([mean - DEFAULT_MEAN_REVERSION, prior * (values - mean)], axis=-1)
+
+    def steps(self, values: Array, assumed: Array | float) -> Steps:
+        """The breaks and the values, with one more for the time past the quotes.
+
+        There it is as assumed, unless options have fixed it. It is never negative there, since the
+        variance would then grow exponentially.
+        """
+        ends = self.ends
+        if self._line:
+            ends = self._pieces[: np.searchsorted(self._pieces, ends[-1]) + 1]
+            values = self._line.on_pieces(values)[..., : len(ends)]
+        last = values[..., -1:]
+        past = np.maximum(last, 0) if self._is_seen else 0 * last + constant(assumed)[1]
+        return ends, np.concatenate([values, past], axis=-1)

@@ -1,0 +1,218 @@
+"""The numbers that the optimiser moves, and the model that they stand for.
+
+At each knot they are the level ln(σ / 1%), the strength γ × sd and the tilt γ × y*, where sd is the
+standard deviation of y at the end of a piece. All are of order one, and the strength is √ε.
+
+An assumed mean reversion is there to decorrelate the rates, and must leave their variances alone.
+So the level is then that of a model with the default mean reversion, and σ is raised until the
+variance is the same as in that model at every date, past the quotes too.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...core.dates import today_serial
+from ...model.model import SmileHullWhite
+from ...model.parameters import NAMES, Piecewise, join, steps
+from ...numerics.dynamics import Array, Dynamics
+from ..quotes.fixed_parameters import DEFAULT_MEAN_REVERSION, Profile, reversion_beside
+from ..quotes.helpers import sections, strikes
+from .knots import Knots, middles, piece_ends, spans, to_dates
+from .reversion import Reversion
+from .targets import Targets
+from .variances import Steps, constant, gaussian, scaled_past, sigma_for, steady_past
+
+# The most strength past the quotes, against the tilt. Long caps give about 0.8, and a negative tilt
+# fattens the tail of low rates, which discounting weighs most. Without this, the first year of the
+# chain of 2025-06-24 gives a model whose tails leave the far contracts with no price.
+_FAR_STRENGTH = (-0.5, 0.0), (0.45, 0.8)
+# The most tilt, against the strength. Under a weak smile a tilt adds no skew, and one that grows in
+# time acts as a negative mean reversion, which the fit would use to chase noise. This was chosen
+# on simulated chains with little or no smile; real markets are far inside it.
+_MOST_TILT = (0.05, 0.5), (0.3, 2.0)
+
+# Wider than any real fit has needed, so that a fit which ends on one is a sign of bad quotes.
+_BOUNDS = {
+    "mean_reversion": (-0.2, 1.0),
+    "volatility": (np.log(0.02), np.log(5.0)),
+    "smile": (0.05, np.inf),  # with no smile at all, the tilt would have no effect
+    "skew": (-2.0, 2.0),
+}
+
+
+class Unknowns:
+    """The vector x: mean reversion, then the knots of level, strength and tilt, where free."""
+
+    def __init__(self, targets: Targets) -> None:
+        freedom, asked = targets.freedom, targets.plan.request.freedom
+        self.freedom, self.free = freedom, freedom.free
+        self._held = {name: steps(name, p, today_serial()) for name, p in freedom.held.items()}
+        level, smile = _quoted_spans(targets)
+        self.pieces = piece_ends(np.union1d(level, smile[-1:]))
+        shaped = Knots(smile, self.pieces)
+        self.knots = {"volatility": Knots(level, self.pieces), "smile": shaped, "skew": shaped}
+        self._anchor = int(np.searchsorted(self.pieces, max(level[-1], smile[-1]) - 0.01))
+        self.reversion = Reversion(targets, self.pieces)
+        alpha = self._held.get("mean_reversion")
+        self._follows_shape = alpha is not None and (len(alpha[1]) > 1 or bool(targets.cube))
+        self._rise_in_shape = 0.0 if self._follows_shape else freedom.rise_in_shape
+        self._is_stepwise = bool(targets.cube) and "mean_reversion" not in asked.held
+        # Quoted convexities fix the mean reversion only up to their own dates.
+        ends_early = "mean_reversion" in self.free and not targets.plan.sees_mean_reversion
+        is_default = freedom.assumed == DEFAULT_MEAN_REVERSION
+        self._assumes = (freedom.assumes_reversion or ends_early) and not is_default
+
+        sizes = [len(self._ends(name)) for name in self.free]
+        edges = np.cumsum([0, *sizes])
+        self.at = {name: slice(*edges[i : i + 2]) for i, name in enumerate(self.free)}
+        limits = _BOUNDS | {"smile": (_BOUNDS["smile"][0], freedom.most_strength)}
+        if len(self.reversion.ends) > 1:  # one piece of several may go as low as the model allows
+            limits["mean_reversion"] = -0.5, 1.0
+        self.bounds = np.repeat(np.reshape([limits[n] for n in self.free], (-1, 2)), sizes, 0).T
+
+    def _ends(self, name: str) -> Array:
+        return self.reversion.ends if name == "mean_reversion" else self.knots[name].ends
+
+    def flat(self, volatility: float) -> Array:
+        """A first guess: this volatility throughout, with a mild smile."""
+        values = DEFAULT_MEAN_REVERSION, np.log(100 * volatility), 0.5, 0.0
+        return self._inside(dict(zip(NAMES, values, strict=True)))
+
+    def nearest(self, start: Profile) -> Array:
+        """A first guess: the point closest to another model."""
+        guess = {n: knots.nearest(start.at(n, self.pieces)) for n, knots in self.knots.items()}
+        guess["mean_reversion"] = start.at("mean_reversion", middles(self.reversion.ends))
+        if self._assumes:
+            reversion = self._reversion(self._inside(guess), DEFAULT_MEAN_REVERSION)
+            sigma = sigma_for(start.dynamics().variance(self.pieces), reversion, self.pieces)
+            guess["volatility"] = self.knots["volatility"].nearest(np.log(100 * sigma))
+        return self._inside(guess)
+
+    def _inside(self, guess: Mapping[str, Any]) -> Array:
+        x = np.zeros(self.bounds.shape[1])
+        for name, at in self.at.items():
+            x[at] = guess[name]
+        return np.clip(x, self.bounds[0] + 1e-6, self.bounds[1] - 1e-6)
+
+    def roughness(self, x: Array) -> Array:
+        """The penalty's terms: each line's roughness, and mean reversion's distance from usual."""
+        parts = [x[..., :0]]
+        for name, at in self.at.items():
+            own = self.reversion if name == "mean_reversion" else self.knots[name]
+            parts.append(own.roughness(x[..., at]))
+        return np.concatenate(parts, axis=-1)
+
+    def on_bounds(self, x: Array) -> Array:
+        """Whether each number is on its lower bound, and in a second row, on its upper one."""
+        return np.abs(x - self.bounds) < 1e-3
+
+    def at_limits(self, x: Array) -> list[str]:
+        """Parameters that ended on a bound of the search. The least smile is just no smile."""
+        low, high = self.on_bounds(x)
+        return [
+            n for n, at in self.at.items() if high[at].any() or (n != "smile" and low[at].any())
+        ]
+
+    def assumed(self, x: Array) -> Array:
+        """The mean reversion wherever the quotes do not fix it, for one model or many."""
+        return self._steps(x)["mean_reversion"][1][..., -1]
+
+    def dynamics(self, x: Array, assumed: Array | float | None = None) -> Dynamics:
+        """The model, or one model for each row of x. `assumed` overrules what its smile implies."""
+        found = self._steps(x, assumed)
+        return join(found[name] for name in NAMES)
+
+    def model(self, x: Array) -> SmileHullWhite:
+        """The same model as a user sees it, with dated breaks."""
+        parameters = dict(self.freedom.held)
+        for name, (breaks, values) in self._steps(x).items():
+            if name not in parameters:
+                changes = ~np.isclose(values[1:], values[:-1], rtol=1e-11, atol=0)
+                kept = values[np.append(changes, True)].tolist()
+                parameters[name] = (
+                    Piecewise(to_dates(breaks[changes]), kept) if kept[1:] else kept[0]
+                )
+        alpha = parameters["mean_reversion"]
+        if self._is_stepwise and not isinstance(alpha, Piecewise):
+            # Programs rely on this type for a cube's. The break marks the end of the quotes.
+            end = to_dates(self.pieces[[self._anchor]])
+            parameters["mean_reversion"] = Piecewise(end, [alpha, alpha])
+        return SmileHullWhite(**{name: parameters[name] for name in NAMES})
+
+    def _steps(self, x: Array, assumed: Array | float | None = None) -> dict[str, Steps]:
+        """Each parameter in turn, since γ needs the variance, and y* needs γ."""
+        found, breaks = dict(self._held), self.pieces[:-1]
+        strength, tilt = (0.0 if n in found else self._line(n, x) for n in ("smile", "skew"))
+        if "smile" in self.at:
+            limit = np.interp(strength, *_MOST_TILT)
+            tilt = np.clip(tilt, -limit, limit)
+            most = np.interp(np.broadcast_to(tilt, np.shape(strength)), *_FAR_STRENGTH)
+            strength = strength - self.knots["smile"].past * np.maximum(strength - most, 0)
+        if "mean_reversion" not in found:
+            found["mean_reversion"] = self._reversion(x, DEFAULT_MEAN_REVERSION)
+        if "volatility" not in found:
+            sigma = np.exp(self._line("volatility", x)) / 100
+            slope = np.exp(strength**2 / 2) * np.cosh(tilt * ("smile" not in found))
+            found["volatility"] = breaks, self._extrapolated(sigma, slope, found["mean_reversion"])
+        variance = gaussian(found["mean_reversion"], found["volatility"]).variance(self.pieces)
+        deviation = np.sqrt(np.maximum(variance, 1e-12))
+        found.setdefault("smile", (breaks, strength / deviation))
+        gamma = found["smile"][1][..., np.searchsorted(found["smile"][0], self.pieces)]
+        found.setdefault("skew", (breaks, tilt / np.where(gamma > 0, gamma, np.inf)))
+        if self._assumes:
+            alpha = assumed if self.freedom.assumed is None else self.freedom.assumed
+            by_smile = reversion_beside(gamma * deviation, self.pieces)
+            found["mean_reversion"] = self._reversion(x, by_smile if alpha is None else alpha)
+            if "volatility" in self.at:
+                sigma = sigma_for(variance, found["mean_reversion"], self.pieces)
+                found["volatility"] = breaks, sigma
+        return found
+
+    def _extrapolated(self, sigma: Array, slope: Array, mean_reversion: Steps) -> Array:
+        """σ on each piece, with those past the quotes replaced."""
+        (breaks, alpha), pieces, anchor = mean_reversion, self.pieces, self._anchor
+        damping = breaks, alpha - self._rise_in_shape
+        decay, clock = gaussian(damping, constant(1.0)).integrals(pieces)
+        if (shape := self.freedom.shape) and self._follows_shape:
+            return scaled_past(anchor, sigma, np.exp(shape.at("volatility", pieces)) / 100, clock)
+        variance = gaussian(mean_reversion, (pieces[:-1], sigma)).variance(pieces)
+        past = sigma_for(steady_past(anchor, variance, slope, decay, clock), mean_reversion, pieces)
+        return np.where(np.arange(len(pieces)) > anchor, past, sigma)
+
+    def _reversion(self, x: Array, assumed: Array | float) -> Steps:
+        """A mean reversion that is not held, with this value wherever the quotes do not fix it."""
+        if "mean_reversion" not in self.at:
+            return constant(assumed)
+        return self.reversion.steps(x[..., self.at["mean_reversion"]], assumed)
+
+    def _line(self, name: str, x: Array) -> Array:
+        """The level, strength or tilt on each piece."""
+        if name in self.at:
+            return self.knots[name].on_pieces(x[..., self.at[name]])
+        assert self.freedom.shape
+        return self.freedom.shape.at(name, self.pieces)
+
+
+def _quoted_spans(targets: Targets) -> tuple[Array, Array]:
+    """The spans of the level, and of the smile. A tenor with too few strikes gets no knot.
+
+    Strikes that are out of range count too, or a knot would vanish as rates carry one of them away.
+    """
+    chosen, plan, needed = targets.chosen, targets.plan, targets.freedom.strikes_needed
+    if targets.cube and not any(item.is_option for item in chosen):
+        # With a knot for each contract, no choice of knots can change from one day to the next.
+        ends = (np.unique([item.reach.volatility for item in chosen]) - today_serial()) / 365
+        return ends, ends
+    pooled = {chosen[pool.rows[0]].reach for pool in plan.pools}
+    quoted = {(s[0].basket, s[0].reach): strikes(s) for s in sections([*chosen, *plan.too_far])}
+    counts = [(item, quoted[item.basket, item.reach]) for item, *_ in sections(chosen)]
+    shaped = [item for item, count in counts if count >= needed and item.reach not in pooled]
+    # A lone listed option may be at any strike, so it cannot tell the level from the smile.
+    levels = [item for item, count in counts if count >= needed or not item.in_price]
+    # Between the options' own expiries, a convexity is met through mean reversion instead.
+    options = [item.reach.volatility for item in levels if item.is_option]
+    first, last = min(options, default=0) - 45, max(options, default=0) + 45
+    others = [i.reach.volatility for i in levels if not first < i.reach.volatility < last]
+    return spans(options + others), spans(item.reach.smile for item in shaped)
