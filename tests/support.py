@@ -20,7 +20,7 @@ CALENDAR = ql.UnitedStates(ql.UnitedStates.SOFR)
 BP = 1e-4
 NAMES = ("mean_reversion", "volatility", "smile", "skew")
 refused = qs.SofrSmileError
-doubted = qs.SofrSmileWarning
+warned = qs.SofrSmileWarning
 
 
 def reference(name):

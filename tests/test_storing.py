@@ -22,7 +22,7 @@ from ql_sofr_smile.storing.kinds import KINDS
 from tests.calibration.support import caps, chain, known
 from tests.released.figures import figures
 from tests.released.test_pickles import ARCHIVED, assert_shows
-from tests.support import TODAY, doubted, flat, hull_white, model, refused, world
+from tests.support import TODAY, flat, hull_white, model, refused, warned, world
 
 
 def loaded(thing):
@@ -163,7 +163,7 @@ def test_a_loaded_curve_keeps_its_figures_after_a_new_holiday_and_its_risk_says_
     try:
         other = pickle.loads(stored)
         assert other.curve.nodes() == built.curve.nodes()
-        with pytest.warns(doubted, match="now give zero rates up to 0.\\d+ bp"):
+        with pytest.warns(warned, match="now give zero rates up to 0.\\d+ bp"):
             qs.risk({"contract": ["SR3H25"], "lots": [1]}, other)
     finally:
         calendar.removeHoliday(holiday)

@@ -22,7 +22,7 @@ from ..replication.cube import DEFAULT_DECORRELATION
 from ..replication.table import check_decorrelation
 from .diagnostics.result import Calibration, fit_of
 from .diagnostics.summary import summarise
-from .quotes.fixed_parameters import Freedom, Profile
+from .quotes.fixed_parameters import FixedParameters, Profile
 from .quotes.helpers import Conventions
 from .quotes.listed_helpers import ListedOptions
 from .quotes.plan import Role, make_plan
@@ -133,8 +133,8 @@ def calibrate(
         curves = Curves(curve_source(market, curve, is_needed=has_options))
         request = Request(
             quotes,
-            Freedom.asked(given, shape),
-            Aim.MONEY if at_the_money else Aim(fit_to),
+            FixedParameters.asked(given, shape),
+            Aim.AT_THE_MONEY if at_the_money else Aim(fit_to),
             limits,
             Conventions(first_caplet, variance_time),
             decorrelation,
@@ -144,9 +144,9 @@ def calibrate(
         with tails.ignored():  # those of the models that the fit passes through are of no concern
             selection = screen(request, curves.plain)
             fit = fit_quotes(selection, curves, guess)
-            result, doubts = summarise(fit, curves)
-    for doubt in doubts:
-        warn(doubt)
+            result, warnings = summarise(fit, curves)
+    for warning in warnings:
+        warn(warning)
     return result
 
 
@@ -160,9 +160,9 @@ def hull_white_beside(calibration: Calibration) -> Calibration:
     shares = is_fitted or calibration.sources.mean_reversion == ("given",)
     held = {"mean_reversion": calibration.model.mean_reversion} if shares else {}
     with fit.as_of.activated(), one_thread():
-        aside = [item.position for item in plan.with_role(Role.LENDER, Role.COMPARED)]
+        aside = [item.position for item in plan.with_role(Role.PROXY, Role.COMPARED)]
         selection = plan.selection.setting_aside(aside).without(plan.outliers)
-        plain = make_plan(selection.asking(aim=Aim.MONEY, freedom=Freedom(held)))
+        plain = make_plan(selection.asking(aim=Aim.AT_THE_MONEY, fixed=FixedParameters(held)))
         curves = Curves(fit.curve)
         return summarise(fit_sound_targets(Targets(plain), curves), curves)[0]
 

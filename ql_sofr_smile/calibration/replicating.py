@@ -13,14 +13,19 @@ from ..market.quotes import Quote
 from ..model import tails
 from ..model.model import SmileHullWhite
 from ..replication.cube import DEFAULT_DECORRELATION, Cube, read_cube
-from ..replication.table import Replication, check_decorrelation, doubts_on, replicated_rows
+from ..replication.table import (
+    Replication,
+    check_decorrelation,
+    replicated_rows,
+    replication_warnings,
+)
 from .calibrate import full_quotes
-from .diagnostics.summary import doubts_on_lender
-from .quotes.fixed_parameters import Freedom, Profile
-from .quotes.plan import lender_for
+from .diagnostics.summary import proxy_warnings
+from .quotes.fixed_parameters import FixedParameters, Profile
+from .quotes.plan import proxy_source_for
 from .quotes.request import Request
 from .quotes.screening import screen
-from .routes.passes import borrow
+from .routes.passes import proxy_from
 
 
 def replicated_convexity(
@@ -73,17 +78,20 @@ def replicated_convexity(
     [14]
     """
     check_decorrelation(decorrelation)
-    freedom = Freedom({}, None if shape is None else Profile.of_given(shape, "shape"))
+    fixed = FixedParameters({}, None if shape is None else Profile.of_given(shape, "shape"))
     with market.activated() if isinstance(market, Market) else TURN, one_thread(), tails.ignored():
         quotes, curves = full_quotes(market, curve), Curves(curve_source(market, curve))
-        selection = screen(Request(quotes, freedom, decorrelation=decorrelation), curves.plain)
+        selection = screen(Request(quotes, fixed, decorrelation=decorrelation), curves.plain)
         if selection.cube is None:
             raise _too_few(read_cube(quotes, curves.plain, Limits(), decorrelation).trimmed())
-        loan, lender = borrow(lender_for(selection), curves)
-        cube = replace(selection.cube, loan=loan)
-        rows, doubts = replicated_rows(cube), [*doubts_on(cube), *doubts_on_lender(lender, curves)]
-    for doubt in doubts:
-        warn(doubt)
+        proxy, proxy_source = proxy_from(proxy_source_for(selection), curves)
+        cube = replace(selection.cube, proxy=proxy)
+        rows, warnings = (
+            replicated_rows(cube),
+            [*replication_warnings(cube), *proxy_warnings(proxy_source, curves)],
+        )
+    for warning in warnings:
+        warn(warning)
     return rows
 
 

@@ -22,14 +22,14 @@ from ..model.parameters import NAMES, Piecewise
 from ..numerics.dynamics import Array, Dynamics
 from ..replication.cube import DEFAULT_DECORRELATION
 from ..version import __version__
-from .quotes.fixed_parameters import DEFAULT_MEAN_REVERSION, Freedom, Profile
+from .quotes.fixed_parameters import DEFAULT_MEAN_REVERSION, FixedParameters, Profile
 from .quotes.helpers import Conventions
 from .quotes.plan import make_plan
 from .quotes.request import Aim, Request
 from .quotes.screening import Selection, screen
 from .routes.fit import Fit, Horizon
-from .routes.passes import borrow, fit_quotes
-from .routes.proxy_smile import loan_of
+from .routes.passes import fit_quotes, proxy_from
+from .routes.proxy_smile import proxy_smile_of
 from .solver.least_squares import Solver
 from .solver.targets import Targets
 from .solver.unknowns import Unknowns
@@ -70,7 +70,7 @@ class StoredFit:
     def of(cls, fit: Fit) -> "StoredFit":
         """This leaves QuantLib's date alone, since any thread may be the one that pickles."""
         request, cube = fit.plan.request, fit.plan.selection.cube
-        asked = request.freedom
+        asked = request.fixed
         arguments = {
             **asked.held,
             **({"mean_reversion": "piecewise"} if asked.by_piece else {}),
@@ -78,7 +78,7 @@ class StoredFit:
             "max_tenor": request.limits.max_tenor,
             "strike_range_bp": 1e4 * request.limits.strike_range,
             **request.conventions._asdict(),
-            "at_the_money": request.aim is Aim.MONEY,
+            "at_the_money": request.aim is Aim.AT_THE_MONEY,
             "keep_outliers": cube.keeps_bad if cube else request.keep_outliers,
             "fit_to": "options" if request.aim is Aim.OPTIONS else "convexity",
             "decorrelation": request.decorrelation,
@@ -122,17 +122,19 @@ class StoredFit:
 
     def _request(self) -> Request:
         given, solution = self.arguments, self.solution
-        freedom = Freedom.asked({name: given.get(name) for name in NAMES}, given["shape"])._replace(
+        fixed = FixedParameters.asked(
+            {name: given.get(name) for name in NAMES}, given["shape"]
+        )._replace(
             # Before release 0.5 it did not rise with the smile, and such a fit keeps its own risk.
             assumed=solution.get("assumed", DEFAULT_MEAN_REVERSION),
             reverts_as_shape=solution.get("reverts_as_shape", False),
         )
         if profile := _profile(solution.get("profile")):
-            freedom = freedom._replace(shape=profile)
+            fixed = fixed._replace(shape=profile)
         return Request(
             self.quotes,
-            freedom,
-            Aim.MONEY if given["at_the_money"] else Aim(given["fit_to"]),
+            fixed,
+            Aim.AT_THE_MONEY if given["at_the_money"] else Aim(given["fit_to"]),
             Limits(given["max_tenor"], given["strike_range_bp"] / 1e4),
             Conventions(given["first_caplet"], given["variance_time"]),
             given.get("decorrelation", DEFAULT_DECORRELATION),
@@ -166,7 +168,7 @@ def _solution(fit: Fit) -> dict[str, Any]:
         "keep_outliers": fit.plan.request.keep_outliers,
         "dropped": list(fit.plan.selection.dropped),
         "smile_shape": fit.targets.shape and list(fit.targets.shape),
-        "lender": fit.lender and _solution(fit.lender),
+        "proxy_fit": fit.proxy_fit and _solution(fit.proxy_fit),
     }
 
 
@@ -175,14 +177,14 @@ def _as_solved(selection: Selection, solution: Mapping[str, Any], curves: Curves
     selection = selection.asking(keep_outliers=solution["keep_outliers"])
     plan = make_plan(selection.setting_aside(solution["dropped"]))
     shape = _profile(solution["smile_shape"])
-    if "smile" in plan.freedom.free and "smile" not in solution["free"] and not shape:
+    if "smile" in plan.fixed.free and "smile" not in solution["free"] and not shape:
         plan = plan.with_no_smile()
-    if isinstance(plan.lender, Selection):
-        if not (lender := _as_solved(plan.lender, solution["lender"], curves)):
+    if isinstance(plan.proxy_source, Selection):
+        if not (proxy_source := _as_solved(plan.proxy_source, solution["proxy_fit"], curves)):
             return None
-        targets = Targets(plan, loan_of(lender.dynamics), shape)
+        targets = Targets(plan, proxy_smile_of(proxy_source.dynamics), shape)
     else:
-        lender, targets = None, Targets(plan, borrow(plan.lender, curves)[0], shape)
+        proxy_source, targets = None, Targets(plan, proxy_from(plan.proxy_source, curves)[0], shape)
     unknowns, x = Unknowns(targets), np.array(solution["x"], float)
     if len(x) != unknowns.bounds.shape[1]:
         return None
@@ -195,7 +197,7 @@ def _as_solved(selection: Selection, solution: Mapping[str, Any], curves: Curves
         noise=solution["noise"],
         standard_error=solution["standard_error"],
         frozen_curve=curves.source,
-        lender=lender,
+        proxy_fit=proxy_source,
     )
     return replace(fit, slopes=Solver(fit, curves).slopes())
 

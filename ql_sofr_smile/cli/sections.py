@@ -173,12 +173,12 @@ def expiry_table(smiles: Iterable[Sequence[QuoteFit]]) -> Table:
     options = (smile for smile in smiles if smile[0].market_convexity_bp is None)
     for (kind, expiry), group in groupby(options, lambda s: (s[0].kind, expiry_name(s[0]))):
         rows = [row for smile in group for row in smile]
-        errors, money = [*map(error_bp, rows)], min(rows, key=lambda r: abs(r.moneyness_bp or 0))
+        errors, atm = [*map(error_bp, rows)], min(rows, key=lambda r: abs(r.moneyness_bp or 0))
         records.append(
             {
                 "expiry": f"{expiry} {kind}",
                 "quotes": len(rows),
-                "vol": money.market_vol_bp,
+                "vol": atm.market_vol_bp,
                 "rms": float(np.sqrt(np.mean(np.square(errors)))),
                 "worst": max(errors, key=abs),
             }

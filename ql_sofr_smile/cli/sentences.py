@@ -90,9 +90,9 @@ def verdict(fit: Calibration) -> str:
             parts[-1] += ", as is expected where the level is fitted to the convexity"
         if kind.inside_spread is not None:
             parts[-1] += f", with {kind.inside_spread:.0%} of prices inside bid and ask"
-    doubt = " See the warnings." * bool(fit.warnings) if fit.converged else " It DID NOT CONVERGE."
+    check = " See the warnings." * bool(fit.warnings) if fit.converged else " It DID NOT CONVERGE."
     errors = "; that to ".join(parts) or "the cube is to its convexity alone"
-    return f"{fit.sources} The fit to {errors}.{doubt}"
+    return f"{fit.sources} The fit to {errors}.{check}"
 
 
 def on_range(row: Mapping[str, Any]) -> list[str]:

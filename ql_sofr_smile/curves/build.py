@@ -267,11 +267,11 @@ def build(market: Market, engine: object, options: CurveOptions) -> BuiltCurve:
     with market.activated():
         bootstrap = bootstrap_for(market, options)
         convexities = bootstrap.convexities_from(adjustments)
-        suspects, doubts = check_quotes(bootstrap.market, convexities, options.meetings or ())
+        suspects, warnings = check_quotes(bootstrap.market, convexities, options.meetings or ())
         try:
             bootstrap.solve(convexities)
         except SofrSmileError as error:  # a gross typo, most likely, so name it
-            raise SofrSmileError(" ".join([*doubts, str(error)])) from None
+            raise SofrSmileError(" ".join([*warnings, str(error)])) from None
         curve, day_count = bootstrap.curve, ql.Actual365Fixed()
         nodes = Rows(
             Node(d, curve.discount(d), curve.zeroRate(d, day_count, ql.Continuous).rate())
@@ -290,7 +290,7 @@ def build(market: Market, engine: object, options: CurveOptions) -> BuiltCurve:
     if rowless := [s for s in bootstrap.contracts if all(s != row.symbol for row in contracts)]:
         notes.append(f"Excluded, and not shown as the model gives no price: {', '.join(rowless)}.")
     errors = {c.symbol: c.error_bp or 0.0 for c in contracts} | {s.tenor: s.error_bp for s in swaps}
-    for message in (*doubts, *_misses(bootstrap, errors, trusted, explained=bool(doubts))):
+    for message in (*warnings, *_misses(bootstrap, errors, trusted, explained=bool(warnings))):
         warn(message)
     tables = contracts, swaps, nodes, meetings, (*notes, *pack_notes), suspects, packs
     return BuiltCurve(market.date, curve, options.interpolation, *tables, workings)

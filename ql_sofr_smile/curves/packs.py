@@ -47,7 +47,7 @@ def packs_of(
     strip = [period for period in listed_periods(quarterly=True) if period.start > today_serial()]
     strip = strip[: len(strip) // 4 * 4]
     unquoted = [period for period in strip if period.name not in quoted]
-    priced, doubted = priced_quietly(Adjustments(adjustments.parameters), unquoted)
+    priced, dependent = priced_quietly(Adjustments(adjustments.parameters), unquoted)
     figures = dict(quoted)
     for period, (number, _) in priced.items():
         convexity = period.convexity_from_price(number, 100 * (1 - DEFAULT_RATE))
@@ -66,10 +66,10 @@ def packs_of(
             by_market = None
         packs.append(Pack(name, symbols[0], symbols[-1], fmean(model), by_market, None))
     notes = list(_on_sparse_swaps(hidden, gaps.hidden_contracts()))
-    if doubted:
+    if dependent:
         notes.append(
-            f"From {doubted[0]} on, the model's convexity depends on its tails, so the far packs "
-            "are rough, or left out."
+            f"From {dependent[0]} on, the model's convexity depends on its tails, so the far "
+            "packs are rough, or left out."
         )
     if packs and packs[0].market_convexity_bp is not None:
         gap = packs[0].market_convexity_bp - packs[0].convexity_bp
@@ -107,10 +107,10 @@ def priced_quietly(
     An engine warns of a period only once, so `spare` must not be the user's own.
     """
     _follower = spare.follow(periods)  # while it lives, they are all priced in one pass
-    priced, doubted = {}, []
+    priced, dependent = {}, []
     for period in periods:
-        with collected_warnings() as doubts, suppress(SofrSmileError):
+        with collected_warnings() as warnings, suppress(SofrSmileError):
             (priced[period],) = spare.of([period])
-        if doubts or period not in priced:
-            doubted.append(period.name)
-    return priced, doubted
+        if warnings or period not in priced:
+            dependent.append(period.name)
+    return priced, dependent

@@ -22,7 +22,7 @@ _AIM_BP, _LIMIT_BP = 1e-7, 1e-4
 _MOST_BUILDS = 20  # an SR1's weekend takes about six
 
 
-class Settler:
+class Rebuilder:
     """Watches the curve through the book's values, since the curve itself may not be given."""
 
     def __init__(self, book: Sequence[Position], curve: QuotedCurve) -> None:
@@ -34,7 +34,7 @@ class Settler:
             self._per_bp = np.abs(self._last - before).max()
             self.is_needed = bool(self._rebuild() > _AIM_BP * self._per_bp)
 
-    def settle(self) -> None:
+    def converge(self) -> None:
         """Rebuild until the book stops moving, or warn."""
         last, self._last = self._last, self._values()
         if np.array_equal(last, self._last):  # what was bumped does not reach the curve

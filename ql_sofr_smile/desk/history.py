@@ -112,10 +112,10 @@ def history(
     result = run_days(markets, Recipe(model, options, fit_options), jobs, progress)
     if failed := result.failed:
         warn(f"{len(failed)} days failed, from {failed[0].date.ISO()}: {failed[0].reason}")
-    if doubtful := [day for day in result.days if day.warnings]:
+    if warned := [day for day in result.days if day.warnings]:
         warn(
-            f"{len(doubtful)} days have warnings, listed with each, from "
-            f"{doubtful[0].date.ISO()}: {doubtful[0].warnings[0]}"
+            f"{len(warned)} days have warnings, listed with each, from "
+            f"{warned[0].date.ISO()}: {warned[0].warnings[0]}"
         )
     return result
 

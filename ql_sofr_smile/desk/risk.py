@@ -21,7 +21,7 @@ from ..model.model import SmileHullWhite, parameters_of
 from ..numerics.dynamics import Array
 from . import risk_warnings
 from .book import to_book, with_options_on
-from .bootstrap_convergence import Settler
+from .bootstrap_convergence import Rebuilder
 from .marks import Marks
 from .position import Position, dollars_per_unit, is_option
 from .quoted_curve import QuotedCurve, from_built, from_quotes
@@ -189,12 +189,12 @@ def _live_refresh(
     book: Sequence[Position], curve: QuotedCurve, notes: list[str]
 ) -> Callable[[], None]:
     """What a live curve needs after each bump: nothing, unless it has to be settled."""
-    settler = Settler(book, curve)
-    if not settler.is_needed:
+    rebuilder = Rebuilder(book, curve)
+    if not rebuilder.is_needed:
         return lambda: None
     notes.append(_SETTLED_NOTE)
-    settler.settle()
-    return settler.settle
+    rebuilder.converge()
+    return rebuilder.converge
 
 
 def _value(position: Position, npv: float, curve: QuotedCurve) -> float:

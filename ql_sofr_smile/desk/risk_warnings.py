@@ -23,13 +23,13 @@ _MOST_NAMES = 3
 
 def warn_of_unfit_model(book: Sequence[Position], fit: Calibration) -> None:
     """Warn if the fit that prices the book's options was not made to match such options."""
-    unseen = [position.name for position in book if _needs_swaptions(position.instrument)]
-    if unseen and not saw_swaptions(fit):
-        more = f" and {len(unseen) - _MOST_NAMES} more" * (len(unseen) > _MOST_NAMES)
+    unmatched = [position.name for position in book if _needs_swaptions(position.instrument)]
+    if unmatched and not saw_swaptions(fit):
+        more = f" and {len(unmatched) - _MOST_NAMES} more" * (len(unmatched) > _MOST_NAMES)
         warn(
-            f"{'; '.join(unseen[:_MOST_NAMES])}{more}: the fit saw no swaption or mid-curve, so it "
-            "only assumes how later rates move before this expiry, and the value may be far off. "
-            f"Calibrate to swaptions or mid-curves {_REMEDY}"
+            f"{'; '.join(unmatched[:_MOST_NAMES])}{more}: the fit saw no swaption or mid-curve, so "
+            "it only assumes how later rates move before this expiry, and the value may be far "
+            f"off. Calibrate to swaptions or mid-curves {_REMEDY}"
         )
     elif fit.unfitted and any(map(is_option, book)):
         warn(

@@ -43,12 +43,12 @@ class Reason(Enum):
     OFF_THE_MONEY = "no strike near or across the money"
     OUTLIER = "outlier: {}"
     THROUGH_VARIANCE = "counted through its variance"
-    LENDS_ITS_SMILE = "lends its smile to the swaptions"
+    PROXY_SMILE = "lends its smile to the swaptions"
     BESIDE_A_CUBE = "not fitted beside a swaption cube"
     SET_ASIDE = "set aside for another fit"
 
 
-class Why(NamedTuple):
+class Exclusion(NamedTuple):
     """A reason, with any detail that its wording needs."""
 
     reason: Reason
@@ -58,16 +58,16 @@ class Why(NamedTuple):
         return self.reason.value.format(self.detail)
 
 
-Findings = dict[int, Why]
+Exclusions = dict[int, Exclusion]
 """Why each of some quotes is not fitted, by its position."""
 
 
-def outlier(detail: str) -> Why:
+def outlier(detail: str) -> Exclusion:
     """The reason for leaving out a bad quote."""
-    return Why(Reason.OUTLIER, detail)
+    return Exclusion(Reason.OUTLIER, detail)
 
 
-def outlying(bad: Findings, quotes: Sequence[Quote], kept: bool) -> str:
+def outlying(bad: Exclusions, quotes: Sequence[Quote], kept: bool) -> str:
     """The warning for a few bad ones among the quotes."""
     names = _named(bad, quotes)
     if kept:
@@ -83,7 +83,7 @@ def is_widespread(bad: int, total: int) -> bool:
     return bad > max(_LARGE_SHARE * total, 3)
 
 
-def widespread(kind: str, bad: Findings, quotes: Sequence[Quote], total: int) -> str:
+def widespread(kind: str, bad: Exclusions, quotes: Sequence[Quote], total: int) -> str:
     """The warning for that many bad quotes."""
     return (
         f"{len(bad)} of {total} {kind}s look wrong. So many point to a unit, a convention or a "
@@ -92,12 +92,12 @@ def widespread(kind: str, bad: Findings, quotes: Sequence[Quote], total: int) ->
     )
 
 
-def _named(bad: Findings, quotes: Sequence[Quote]) -> str:
+def _named(bad: Exclusions, quotes: Sequence[Quote]) -> str:
     names = "; ".join(f"{quotes[i]} ({bad[i].detail})" for i in list(bad)[:_MOST_NAMED])
     return names + f"; and {len(bad) - _MOST_NAMED} more" * (len(bad) > _MOST_NAMED)
 
 
-def doubt_low_volatilities(
+def low_volatility_warnings(
     kind: str, levels: Sequence[tuple[Quote, float]], years: float
 ) -> list[str]:
     """The warning, if all of one kind's volatilities are too low to be yearly.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import QuantLib as ql
 
 from ..core.dates import period, today
-from .exclusions import Reason, Why
+from .exclusions import Exclusion, Reason
 from .quotes import Quote, SwaptionQuote
 
 SLACK_DAYS = 14
@@ -31,7 +31,7 @@ class Limits(NamedTuple):
 
     def too_long(
         self, ends: list[int], curve: ql.YieldTermStructureHandle | None, overhang: int = 0
-    ) -> list[Why | None]:
+    ) -> list[Exclusion | None]:
         """For each serial number, why a quote that ends then is left out, or None.
 
         A quote that needs a `curve` may end `overhang` days after it.
@@ -42,7 +42,7 @@ class Limits(NamedTuple):
             overhang = max(overhang, SLACK_DAYS * curve.allowsExtrapolation())
             curve_end = curve.maxDate().serialNumber() + overhang
         last = self.last_day
-        longer, past = Why(Reason.TOO_LONG, self.max_tenor), Why(Reason.PAST_THE_CURVE)
+        longer, past = Exclusion(Reason.TOO_LONG, self.max_tenor), Exclusion(Reason.PAST_THE_CURVE)
         return [longer if end > last else past if end > curve_end else None for end in ends]
 
     def fade(self, quote: Quote, moneyness: float) -> float:
@@ -58,6 +58,6 @@ class Limits(NamedTuple):
         return way**2 * (3 - 2 * way)
 
     @property
-    def too_far(self) -> Why:
+    def too_far(self) -> Exclusion:
         """The reason for leaving out a quote that keeps no weight."""
-        return Why(Reason.TOO_FAR, f"{1e4 * self.strike_range:g}")
+        return Exclusion(Reason.TOO_FAR, f"{1e4 * self.strike_range:g}")

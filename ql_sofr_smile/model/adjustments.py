@@ -34,7 +34,7 @@ class Adjustments(AdjustmentSource):
         self._dynamics: Dynamics | None = None
         self._state = math.nan, 0
         self._results: dict[Period, Adjustment] = {}
-        self._doubtful: dict[Period, Array] = {}  # tail dependence and convexity, as rates
+        self._on_tails: dict[Period, Array] = {}  # tail dependence and convexity, as rates
         self._ready: dict[Period, Adjustment] = {}  # those with nothing left to check
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -62,7 +62,7 @@ class Adjustments(AdjustmentSource):
         """The periods' adjustments, after the checks on expiry and tails. They need no fixings."""
         dynamics, now = self.parameters.dynamics(), today_serial()
         if dynamics is not self._dynamics:
-            self._dynamics, self._results, self._doubtful, self._ready = dynamics, {}, {}, {}
+            self._dynamics, self._results, self._on_tails, self._ready = dynamics, {}, {}, {}
             self._state = self.signal.state(), now
         if new := set(periods) - self._results.keys():
             for period in periods:
@@ -70,8 +70,8 @@ class Adjustments(AdjustmentSource):
                     period.check_live()
             live = {p for some in self._followers.values() for p in some if p.is_live(now)}
             self._compute(dynamics, sorted(new | live - self._results.keys()), now)
-        if doubtful := [period for period in periods if period in self._doubtful]:
-            self._guard(dynamics, doubtful, now)
+        if dependent := [period for period in periods if period in self._on_tails]:
+            self._guard(dynamics, dependent, now)
         return [self._results[period] for period in periods]
 
     def _compute(self, dynamics: Dynamics, periods: list[Period], now: int) -> None:
@@ -81,11 +81,11 @@ class Adjustments(AdjustmentSource):
         rates = np.array([np.where(np.isfinite(numbers), moved, np.inf), exact])
         rates /= [period.accrual for period in periods]
         for i in np.flatnonzero(~tails.is_sound(*rates)):
-            self._doubtful[periods[i]] = rates[:, i]
+            self._on_tails[periods[i]] = rates[:, i]
         results = zip(periods, map(Adjustment, numbers.tolist(), errors.tolist()), strict=True)
         for period, adjustment in results:
             self._results[period] = adjustment
-            if period.is_ahead(now) and period not in self._doubtful:
+            if period.is_ahead(now) and period not in self._on_tails:
                 self._ready[period] = adjustment
 
     def _guard(self, dynamics: Dynamics, periods: list[Period], now: int) -> None:
@@ -96,19 +96,19 @@ class Adjustments(AdjustmentSource):
 
         def is_refused(period: Period) -> bool:
             if self._refuses_tails:
-                return not tails.has_price(*self._doubtful[period])
+                return not tails.has_price(*self._on_tails[period])
             return not math.isfinite(self._results[period].number)
 
         refuse = any(map(is_refused, periods))
         wanted = set(periods).union(*self._followers.values())
         named = sorted(
-            (period for period in wanted & self._doubtful.keys() if is_refused(period) == refuse),
+            (period for period in wanted & self._on_tails.keys() if is_refused(period) == refuse),
             key=lambda period: (period.end, period.start),
         )
-        moved, end = max(self._doubtful[p][0] for p in named), (named[-1].end - now) / 365
+        moved, end = max(self._on_tails[p][0] for p in named), (named[-1].end - now) / 365
         tails.tell([period.name for period in named], moved, dynamics, end, refuse)
         for period in named:
-            self._doubtful.pop(period, None)
+            self._on_tails.pop(period, None)
 
     def in_states(self, period: Period, t: float, y: Array) -> Array:
         """The period's number at time t in each state y."""

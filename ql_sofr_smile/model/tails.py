@@ -19,7 +19,7 @@ _WARNING = 0.1e-4, 0.01
 _REFUSAL = 1e-4, 0.25
 
 
-class TailDoubt(str):
+class TailWarning(str):
     """A warning about the tails, which is told from others by its type and not by its wording."""
 
 
@@ -29,7 +29,7 @@ def ignored() -> Iterator[None]:
     with collected_warnings() as messages:
         yield
     for message in messages:
-        if not isinstance(message, TailDoubt):
+        if not isinstance(message, TailWarning):
             warn(message)
 
 
@@ -59,14 +59,14 @@ def tell(names: Sequence[str], moved: float, dynamics: Dynamics, end: float, ref
     )
     if refuse:
         raise SofrSmileError(f"{found}, so it gives no price. {_remedy(dynamics, end)}")
-    warn(TailDoubt(f"{found}."))
+    warn(TailWarning(f"{found}."))
 
 
 def said_once(messages: Iterable[str]) -> list[str]:
     """The distinct warnings. The fit, the curve and the table may each find the same tails."""
     first: dict[object, str] = {}
     for message in messages:
-        first.setdefault(TailDoubt if isinstance(message, TailDoubt) else message, str(message))
+        first.setdefault(TailWarning if isinstance(message, TailWarning) else message, str(message))
     return list(first.values())
 
 
@@ -106,9 +106,9 @@ def check_states(what: str, y: Array, values: Array, moved: Array) -> None:
             f"{what} has no meaningful value at y = {y[~np.isfinite(values)].flat[0]:g}. "
             "Give y as a decimal rate, within a few standard deviations of 0."
         )
-    if (doubtful := moved > _WARNING[0]).any():
+    if (dependent := moved > _WARNING[0]).any():
         warn(
             f"{what} moves by up to {moved.max() * 1e4:.2f} bp with the bound on the tails, at "
-            f"states from |y| = {np.abs(y[doubtful]).min():.4f} outwards. Use states nearer 0, or "
+            f"states from |y| = {np.abs(y[dependent]).min():.4f} outwards. Use states nearer 0, or "
             "lower smile."
         )

@@ -61,7 +61,7 @@ def read_options(sheet: Sheet, date: ql.Date, day_first: bool | None) -> None:
             f"{sheet.name} has prices of up to {max(prices):g} points. Give points, so that 12.5 "
             "bp is 0.125, or end each heading with _bp."
         )
-    records.leave_out(sheet, impossible, "price", doubt_unit=max(prices, default=0) > 10)
+    records.leave_out(sheet, impossible, "price", unit_is_suspect=max(prices, default=0) > 10)
 
 
 def _check_underlying(record: Record, future: SofrContract, date: ql.Date) -> None:

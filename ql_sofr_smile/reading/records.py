@@ -130,9 +130,9 @@ def tenor_unit(sheet: Sheet, name: str) -> str:
     return stated_tenor_unit(sheet, name) or "years" * are_years
 
 
-def leave_out(sheet: Sheet, impossible: list[Impossible], what: str, doubt_unit: bool) -> None:
+def leave_out(sheet: Sheet, impossible: list[Impossible], what: str, unit_is_suspect: bool) -> None:
     """Name the odd impossible quote. If the fault may lie with the whole table, refuse that."""
     for cell, label, error in impossible:
-        if doubt_unit or len(impossible) >= len(sheet.quotes):
+        if unit_is_suspect or len(impossible) >= len(sheet.quotes):
             raise cell.error(str(error))
         sheet.skip(cell, f"an impossible {what}, {cell.text}", label)

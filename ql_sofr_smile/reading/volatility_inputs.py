@@ -78,7 +78,7 @@ def read_volatilities(sheet: Sheet, date: ql.Date) -> None:
     # A file in the wrong unit may straddle a limit, as 0.9 and 1.1 do when percents pass for bp.
     typical = median(cell.measure()[0] for cell in sheet.cells("vol")) if impossible else 0
     is_near = any(typical < 5 * cell.measure()[0] < 25 * typical for cell, *_ in impossible)
-    records.leave_out(sheet, impossible, "volatility", doubt_unit=is_near)
+    records.leave_out(sheet, impossible, "volatility", unit_is_suspect=is_near)
     if swaptions:
         _check_way_round(sheet)
 
@@ -171,15 +171,15 @@ def _unfold_grid(sheet: Sheet, swaptions: bool) -> None:
 
 def _check_wings(sheet: Sheet, terms: Sequence[str]) -> None:
     """Refuse wings that are spreads over the money's volatility, and an ATM column of strikes."""
-    money: dict[tuple[str, ...], Cell] = {}
+    atm: dict[tuple[str, ...], Cell] = {}
     wings: dict[Cell, tuple[str, ...]] = {}
     for record in sheet.records:
         smile = tuple(record[name].text for name in (*terms, "model") if name in record)
         if _is_at_the_money(record):
-            money[smile] = record["vol"]
+            atm[smile] = record["vol"]
         else:
             wings[record["vol"]] = smile
-    pairs = [(cell.measure(), money[s].measure()) for cell, s in wings.items() if s in money]
+    pairs = [(cell.measure(), atm[s].measure()) for cell, s in wings.items() if s in atm]
     # A typical wing is at least as high as the money, and a typical spread a tenth of it.
     small = sum(w < m * 2 / 5 or m <= 0 for (w, a), (m, b) in pairs if {a, b} != {"%", "bp"})
     negative = {cell.text for cell in wings if cell.text.startswith("-")}
@@ -194,7 +194,7 @@ def _check_wings(sheet: Sheet, terms: Sequence[str]) -> None:
         )
     large = sum(w > 5 * m for (w, _), (m, _) in pairs)
     if sheet.what == "caps" and sheet.corner and large > len(pairs) / 2:
-        raise next(iter(money.values())).error(
+        raise next(iter(atm.values())).error(
             "the ATM column seems to hold strikes. Head it atm_strike."
         )
 

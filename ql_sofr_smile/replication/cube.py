@@ -10,9 +10,9 @@ import QuantLib as ql
 from ..core.dates import today_serial
 from ..core.period import Period
 from ..market.exclusions import (
-    Findings,
-    doubt_low_volatilities,
+    Exclusions,
     is_widespread,
+    low_volatility_warnings,
     outlying,
     widespread,
 )
@@ -51,15 +51,15 @@ class Cube:
     quotes: Sequence[Quote]
     smiles: Sequence[Smile]
     decorrelation: float
-    left_out: Findings
-    bad: Findings = field(default_factory=dict)
+    left_out: Exclusions
+    bad: Exclusions = field(default_factory=dict)
     keeps_bad: bool = False
-    loan: shapes.Loan | None = None
+    proxy: shapes.ProxySmile | None = None
 
     def within(self, limits: Limits) -> "Cube":
         """The same, with each weight faded towards the limit on strikes, and no quote beyond it."""
         smiles = []
-        far: Findings = {}
+        far: Exclusions = {}
         for smile in self.smiles:
             points = [
                 point._replace(weight=point.quote.weight * limits.fade(point.quote, point.offset))
@@ -91,22 +91,22 @@ class Cube:
         return self if smiles == self.smiles else replace(self, smiles=smiles)
 
     @property
-    def unused(self) -> Findings:
+    def unused(self) -> Exclusions:
         """Why each swaption that does not count is left out."""
         return self.left_out if self.keeps_bad else self.left_out | self.bad
 
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """The warnings about its quotes."""
-        money = [min(smile.points, key=lambda point: abs(point.offset)) for smile in self.smiles]
-        found = doubt_low_volatilities(
-            "swaption", [(p.quote, p.vol) for p in money], self.last_expiry
+        atm = [min(smile.points, key=lambda point: abs(point.offset)) for smile in self.smiles]
+        found = low_volatility_warnings(
+            "swaption", [(p.quote, p.vol) for p in atm], self.last_expiry
         )
         total = len({*self.bad, *self.positions})
         if is_widespread(len(self.bad), total):
             found.append(widespread("swaption", self.bad, self.quotes, total))
         elif self.bad:
             found.append(outlying(self.bad, self.quotes, self.keeps_bad))
-        if not (self.has_smiles or self.loan):
+        if not (self.has_smiles or self.proxy):
             found.append(NO_SMILES)
         pairs = zip(self.smiles, self.curves, strict=True)
         if steep := [s.points[-1].quote for s, curve in pairs if curve.n > 0.99 * sabr.MOST_N]:
@@ -139,17 +139,17 @@ class Cube:
         return shapes.lacking(self.smiles)
 
     @property
-    def borrowed(self) -> Array:
+    def proxy_shares(self) -> Array:
         """The share of each smile that the loan does fill."""
-        return self.lacking * bool(self.loan)
+        return self.lacking * bool(self.proxy)
 
-    def near(self, borrows: bool) -> list[Smile]:
+    def near(self, has_proxy: bool) -> list[Smile]:
         """The smiles that expire nearest to their swaps.
 
         They are those of the shortest tenor with a smile, from an expiry of a year on; or from its
-        last expiry, if that comes sooner. If the cube `borrows`, every tenor has a smile.
+        last expiry, if that comes sooner. If the cube `has_proxy`, every tenor has a smile.
         """
-        drawn = [smile for smile in self.smiles if borrows or smile.has_shape]
+        drawn = [smile for smile in self.smiles if has_proxy or smile.has_shape]
         length = min(smile.length for smile in drawn)
         first = min(0.95, max(smile.swap.expiry for smile in drawn if smile.length == length))
         return [s for s in self.smiles if s.length == length and s.swap.expiry >= first]
@@ -167,10 +167,10 @@ class Cube:
     def curves(self) -> list[sabr.Sabr]:
         """Each smile's curve."""
         own = shapes.curves(self.smiles)
-        if self.loan is None:
+        if self.proxy is None:
             return own
         rows = zip(self.smiles, own, self.lacking.tolist(), strict=True)
-        return [shapes.blended(smile, curve, self.loan, share) for smile, curve, share in rows]
+        return [shapes.blended(smile, curve, self.proxy, share) for smile, curve, share in rows]
 
     @cached_property
     def model(self) -> gaussian.Gaussian:
@@ -198,7 +198,7 @@ class Cube:
         )
 
 
-def _less(smiles: Sequence[Smile], gone: Findings) -> list[Smile]:
+def _less(smiles: Sequence[Smile], gone: Exclusions) -> list[Smile]:
     return [kept for smile in smiles if (kept := smile.without(gone)).points]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..market.exclusions import RATIO_SHIFT, RISE_SHIFT, Findings, outlier
+from ..market.exclusions import RATIO_SHIFT, RISE_SHIFT, Exclusions, outlier
 from ..numerics.dynamics import Array
 from .smiles import NEIGHBOURS, Smile
 
@@ -14,9 +14,9 @@ _ROUGHNESS = 0.015, 3.0  # a smile's relative rms error may be the first, plus s
 _MISS = 0.12, 3.0  # the same for a whole smile's relative distance from the Gaussian model
 
 
-def out_of_scale(smiles: Sequence[Smile]) -> Findings:
+def out_of_scale(smiles: Sequence[Smile]) -> Exclusions:
     """Quotes that are a multiple or a fraction of those at the nearest strikes or smiles."""
-    found: Findings = {}
+    found: Exclusions = {}
     for smile in smiles:
         (offsets, vols, _), near = smile.columns, smile.nearest(smiles)
         across = np.array([np.interp(offsets, *other.columns[:2]) for other in near])
@@ -38,12 +38,12 @@ def out_of_scale(smiles: Sequence[Smile]) -> Findings:
     return found
 
 
-def out_of_shape(smiles: Sequence[Smile]) -> Findings:
+def out_of_shape(smiles: Sequence[Smile]) -> Exclusions:
     """In each smile that is far rougher than the nearest, the quote that makes it so.
 
     Unevenness that a vendor repeats from smile to smile is thus no fault of any one quote.
     """
-    found: Findings = {}
+    found: Exclusions = {}
     drawn = [smile for smile in smiles if smile.has_shape]
     for smile in (smile for smile in drawn if len(smile.points) > 4):
         theirs = np.median([other.roughness for other in smile.nearest(drawn) or [smile]])
@@ -57,7 +57,7 @@ def out_of_shape(smiles: Sequence[Smile]) -> Findings:
     return found
 
 
-def out_of_line(smiles: Sequence[Smile], errors: Array) -> Findings:
+def out_of_line(smiles: Sequence[Smile], errors: Array) -> Exclusions:
     """The quotes of the smile that the Gaussian model, with these `errors`, misses by far most."""
     if len(smiles) < 3 * NEIGHBOURS:
         return {}  # the model can follow every one of so few

@@ -54,14 +54,14 @@ class Sabr(NamedTuple):
 
 
 def fitted(
-    time: float, quotes: Array, usual_n: float = 0.0, doubt: float = 0.0
+    time: float, quotes: Array, usual_n: float = 0.0, noise: float = 0.0
 ) -> tuple[Sabr, Array]:
     """The closest curve to three or more quotes, and each quote's weighted relative error from it.
 
     `quotes` has rows of offsets, volatilities and weights.
 
     A quote counts about as much as its strike does in the variance. The variance is very sensitive
-    to n, which uneven quotes fix badly, so n is pulled towards `usual_n` in proportion to `doubt`,
+    to n, which uneven quotes fix badly, so n is pulled towards `usual_n` in proportion to `noise`,
     the size of the errors that such a smile has without that pull.
     """
     from scipy.optimize import leastsq
@@ -79,7 +79,7 @@ def fitted(
 
     def errors(x: Array) -> Array:
         guess = curve(x)
-        pull = doubt * (guess.n - usual_n) / _SPREAD_OF_N
+        pull = noise * (guess.n - usual_n) / _SPREAD_OF_N
         return np.append(scale * (guess.vols(offsets) - vols) / level, pull)
 
     # Near the money v / α = 1 + ρ n z / 2 + (2 - 3 ρ²) n² z² / 12, which gives the first guess.

@@ -14,7 +14,7 @@ from .smiles import Smile
 _ENOUGH_SMILES = 8
 
 
-class Loan(NamedTuple):
+class ProxySmile(NamedTuple):
     """The shapes that another market lends: SABR's n and ρ at each of some expiries, in years."""
 
     expiries: Array
@@ -47,10 +47,10 @@ def curves(smiles: Sequence[Smile]) -> list[sabr.Sabr]:
     return [own.get(smile) or from_the_nearest(smile) for smile in smiles]
 
 
-def blended(smile: Smile, own: sabr.Sabr, loan: Loan, share: float) -> sabr.Sabr:
+def blended(smile: Smile, own: sabr.Sabr, proxy: ProxySmile, share: float) -> sabr.Sabr:
     """The smile's `own` curve, moved that `share` of the way to one with the lent shape."""
-    lent = _through(smile, *loan.at(smile.swap.expiry))
-    return sabr.Sabr(*((1 - share) * np.array(own) + share * np.array(lent)).tolist())
+    shaped = _through(smile, *proxy.at(smile.swap.expiry))
+    return sabr.Sabr(*((1 - share) * np.array(own) + share * np.array(shaped)).tolist())
 
 
 def _steadied(smile: Smile, neighbours: Sequence[Smile], usual_n: float) -> sabr.Sabr:

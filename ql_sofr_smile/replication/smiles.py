@@ -13,7 +13,7 @@ import QuantLib as ql
 from ..core.dates import today_serial, years
 from ..core.discounting import discounts
 from ..instruments.swaption import SofrSwaption, coupons_of
-from ..market.exclusions import Findings, Reason, Why
+from ..market.exclusions import Exclusion, Exclusions, Reason
 from ..market.limits import SLACK_DAYS, Limits
 from ..market.quotes import Quote, SwaptionQuote
 from ..numerics.dynamics import Array
@@ -121,22 +121,22 @@ class Smile:
 
 def read_smiles(
     quotes: Sequence[Quote], curve: ql.YieldTermStructureHandle, limits: Limits
-) -> tuple[list[Smile], Findings]:
+) -> tuple[list[Smile], Exclusions]:
     """The smiles within the limit on tenors, by expiry; and why any swaption is not there."""
     grouped: dict[tuple[str, str], dict[int, SwaptionQuote]] = defaultdict(dict)
     smiles: list[Smile] = []
-    left_out: Findings = {}
+    left_out: Exclusions = {}
     for position, quote in enumerate(quotes):
         if isinstance(quote, SwaptionQuote) and quote.weight:
             grouped[quote.expiry, quote.tenor][position] = quote
         elif isinstance(quote, SwaptionQuote):
-            left_out[position] = Why(Reason.NO_WEIGHT)
+            left_out[position] = Exclusion(Reason.NO_WEIGHT)
     limits = min(limits, Limits(), key=lambda one: one.last_day)  # no contract is listed past that
     for (expiry, tenor), own in grouped.items():
         option = SofrSwaption(expiry, tenor, 0.0)
         (why,) = limits.too_long([coupons_of(option)[-1][2]], curve, SLACK_DAYS)
         if option.expiry.serialNumber() < today_serial() + _LEAST_DAYS:
-            why = why or Why(Reason.TOO_SHORT)
+            why = why or Exclusion(Reason.TOO_SHORT)
         if why:
             left_out |= dict.fromkeys(own, why)
             continue
@@ -145,7 +145,9 @@ def read_smiles(
             SmilePoint(*_offset_and_vol(quote, forward, swap.expiry), quote.weight, position, quote)
             for position, quote in own.items()
         ]
-        left_out |= {point.position: Why(Reason.NO_TIME_VALUE) for point in points if not point.vol}
+        left_out |= {
+            point.position: Exclusion(Reason.NO_TIME_VALUE) for point in points if not point.vol
+        }
         if points := sorted((point for point in points if point.vol), key=lambda p: p.offset):
             smiles.append(Smile(swap, points))
     return sorted(smiles, key=lambda smile: (smile.swap.expiry, smile.length)), left_out

@@ -86,19 +86,19 @@ def replicated_rows(cube: Cube) -> Replication:
     return rows
 
 
-def doubts_on(cube: Cube) -> list[str]:
+def replication_warnings(cube: Cube) -> list[str]:
     """The warnings about its quotes, and one if they hardly fix a contract that they reach."""
     periods = [period for period in listed_periods(quarterly=True) if cube.reaches(period)]
     values, noises = convexities_bp(cube.model, periods), noises_bp(cube.model, periods)
     excess = noises - np.maximum(_LOOSE_SHARE * values, _LOOSE_BP)
     if excess[i := excess.argmax()] < 0:
-        return cube.doubts()
+        return cube.warnings()
     loose = (
         f"The swaptions are too few or too uneven to fix the convexity: {periods[i].name} has "
         f"{values[i]:.1f} bp, give or take {noises[i]:.1f}. Add expiries and tenors, above all the "
         "short ones."
     )
-    return [*cube.doubts(), loose]
+    return [*cube.warnings(), loose]
 
 
 def convexities_bp(model: Gaussian, periods: Sequence[Period]) -> Array:

@@ -24,8 +24,8 @@ def _cap(tenor: str, curve: ql.YieldTermStructureHandle) -> Strip:
 
 def flat_caps(source: Source, tenor: str) -> Iterator[Quote]:
     """One tenor's flat volatilities, as the structure quotes them."""
-    structure, money = source.structure, _cap(tenor, source.curve).strike
-    strikes: list[Any] = source.strikes(money, structure.minStrike(), structure.maxStrike())
+    structure, atm = source.structure, _cap(tenor, source.curve).strike
+    strikes: list[Any] = source.strikes(atm, structure.minStrike(), structure.maxStrike())
     if structure.minStrike() < -1:  # a curve, with no strikes of its own
         strikes = ["ATM"]
     elif source.offsets is None and hasattr(structure, "strikes"):
@@ -34,7 +34,7 @@ def flat_caps(source: Source, tenor: str) -> Iterator[Quote]:
     end = today() + period(tenor)
     scale = math.sqrt(structure.dayCounter().yearFraction(today(), end) / years(end))
     for strike in strikes:
-        rate = money if strike == "ATM" else strike
+        rate = atm if strike == "ATM" else strike
         vol = source.read(
             f"{tenor} at {rate:.3%}", partial(structure.volatility, period(tenor), rate)
         )
@@ -63,12 +63,12 @@ def check_old_stripper(source: Source) -> None:
     """
     if _overnight_calendar(source) is not None:
         raise SofrSmileError(f"These optionlets were stripped on SOFR. {OLD_STRIPPER}")
-    structure, money = source.structure, source.nearest(_cap("1Y", source.curve).strike)
+    structure, atm = source.structure, source.nearest(_cap("1Y", source.curve).strike)
     last = min(structure.maxTime(), 10.0)
     times = np.linspace(min(0.5, last), last, 40).tolist()
-    vols = [source.read("caplets", partial(structure.volatility, t, money, True)) for t in times]
+    vols = [source.read("caplets", partial(structure.volatility, t, atm, True)) for t in times]
     shift = source.lognormal_shift(max(vols))
-    normal = [vol if shift is None else vol * abs(money + shift) for vol in vols]
+    normal = [vol if shift is None else vol * abs(atm + shift) for vol in vols]
     if wrong := [vol for vol in normal if not 0 < vol <= MOST_NORMAL]:
         raise SofrSmileError(
             f"The structure has a normal volatility of {1e4 * wrong[0]:,.0f} bp. {OLD_STRIPPER}"

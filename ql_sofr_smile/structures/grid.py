@@ -82,9 +82,9 @@ def _covered(source: Source, side: str, usual: Sequence[str]) -> list[str]:
         # A cube's swap rate has no value on a SOFR holiday, which its own calendar may lack.
         date = CALENDAR.adjust(structure.optionDateFromTenor(expiry), ql.Preceding)
         section = source.section(date, tenor, True)
-        money = section.atmLevel() if abs(section.atmLevel()) < 1 else math.nan
+        atm = section.atmLevel() if abs(section.atmLevel()) < 1 else math.nan
         time = structure.timeFromReference(date) if side == "expiries" else months / 12
-        return time, section.volatility(0.04 if math.isnan(money) else money), money
+        return time, section.volatility(0.04 if math.isnan(atm) else atm), atm
 
     last = round((structure.maxDate() - today()) * 12 / 365.25) if side == "expiries" else None
     with explained(f"The structure's first {side} cannot be found", f"Give `{side}`."):

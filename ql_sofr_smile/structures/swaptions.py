@@ -24,11 +24,11 @@ def swaption_quotes(source: Source, expiries: Any, tenors: Any) -> list[Quote]:
     structure = source.structure
     # After the evaluation date moves, a matrix keeps its old last date until it is next read.
     source.read("the money", partial(structure.volatility, 0.01, 1.0, 0.04, True))
-    quotes, gaps, doubts = list[Quote](), list[float](), set[str]()
+    quotes, gaps, warnings = list[Quote](), list[float](), set[str]()
     for expiry, tenor in swaption_grid(source, expiries, tenors):
-        quotes += _smile(source, expiry, tenor, gaps, doubts)
-    for doubt in doubts:
-        warn(doubt)
+        quotes += _smile(source, expiry, tenor, gaps, warnings)
+    for warning in warnings:
+        warn(warning)
     bare = hasattr(structure, "swapIndexBase")  # a handle hides the index, as does QuantLib 1.40
     if bare and "SOFR" not in (index := structure.swapIndexBase().iborIndex().name()).upper():
         warn(f"The cube is on {index}, so its smiles are off centre for SOFR. {_REMEDY}")
@@ -41,7 +41,7 @@ def swaption_quotes(source: Source, expiries: Any, tenors: Any) -> list[Quote]:
 
 
 def _smile(
-    source: Source, expiry: str, tenor: str, gaps: list[float], doubts: set[str]
+    source: Source, expiry: str, tenor: str, gaps: list[float], warnings: set[str]
 ) -> list[Quote]:
     """One swaption's quotes. How far the cube's forward is from ours is added to `gaps`."""
     structure, option = source.structure, SofrSwaption(expiry, tenor, 0.0)
@@ -65,7 +65,7 @@ def _smile(
             lowest, highest = (centre + end(structure.strikeSpreads()) for end in (min, max))
         elif highest > 1 and source.offsets is None:  # a formula, which has a value at any strike
             lowest, highest = swap.strike - _UNKNOWN_REACH, swap.strike + _UNKNOWN_REACH
-            doubts.add(
+            warnings.add(
                 "This cube does not say how far from the money it is quoted, so its smiles are "
                 "read out to 50 bp. Give its strike spreads as offsets_bp."
             )

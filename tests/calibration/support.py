@@ -8,7 +8,7 @@ import numpy as np
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from tests.support import TODAY, doubted, flat, priced, shared, two_to_nine, world
+from tests.support import TODAY, flat, priced, shared, two_to_nine, warned, world
 
 CALL, PUT = ql.Option.Call, ql.Option.Put
 STRIKES = (0.02, 0.03, 0.04, 0.05, 0.06)
@@ -23,7 +23,7 @@ def shared_fit(market, **options):
     key = repr((market.date, rates, market.option_quotes, options))
     if key not in _FITS:
         with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", doubted)
+            warnings.simplefilter("always", warned)
             _FITS[key] = qs.calibrate(market, **options), caught
     fit, caught = _FITS[key]
     for warning in caught:  # each test still fails on any warning that it does not expect

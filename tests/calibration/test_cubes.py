@@ -23,7 +23,6 @@ from tests.calibration.support import (
 from tests.support import (
     BP,
     WORLDS,
-    doubted,
     flat,
     hull_white,
     priced,
@@ -31,6 +30,7 @@ from tests.support import (
     shared,
     truth,
     two_to_nine,
+    warned,
     world,
 )
 
@@ -73,7 +73,7 @@ def test_a_fit_to_the_options_prices_them_better_and_warns_of_its_convexity():
     market = world("flat")
     kept = [q for q in market.option_quotes if q.tenor in ("1Y", "5Y") and q.expiry < "4"]
     market = replace(market, option_quotes=kept)
-    with pytest.warns(doubted, match="far from the one replicated.*fit_to"):
+    with pytest.warns(warned, match="far from the one replicated.*fit_to"):
         fit = qs.calibrate(market, fit_to="options")
     assert not fit.unfitted
     assert fit.rms_bp < np.sqrt(np.mean([r.error_bp**2 for r in shared_fit(market).unfitted]))
@@ -96,12 +96,12 @@ def test_one_mistyped_swaption_hardly_moves_the_convexity(factor):
     quotes = list(market.option_quotes)
     quotes[22] = replace(quotes[22], normal_vol=factor * quotes[22].normal_vol)
     spoilt = replace(market, option_quotes=quotes)
-    with pytest.warns(doubted, match="Outlying, and left out"):
+    with pytest.warns(warned, match="Outlying, and left out"):
         fit = qs.calibrate(spoilt)
     assert [r.quote for r in fit.left_out if "outlier" in r.reason] == [str(quotes[22])]
     clean = strip_of(shared_fit(market), market)
     assert strip_of(fit, market)[:13] == pytest.approx(clean[:13], abs=0.05)
-    with pytest.warns(doubted) as caught:
+    with pytest.warns(warned) as caught:
         qs.calibrate(spoilt, keep_outliers=True)
     assert any(f"kept in the fit: {quotes[22]}" in str(warning.message) for warning in caught)
 
@@ -142,7 +142,7 @@ def test_caps_beside_a_cube_are_priced_and_widen_the_range():
     dear = [
         replace(q, normal_vol=1.15 * q.normal_vol) for q in world("humped", "caps").option_quotes
     ]
-    with pytest.warns(doubted, match="caps disagree with the swaptions"):
+    with pytest.warns(warned, match="caps disagree with the swaptions"):
         fit = qs.calibrate(replace(market, option_quotes=[*dear, *market.option_quotes]))
     assert strip_of(fit, market) == pytest.approx(strip_of(shared_fit(market), market))
     assert {row.kind for row in fit.unfitted} == {"cap", "swaption"}
@@ -180,7 +180,7 @@ def test_a_matrix_with_a_smile_or_two_is_a_cube(smiles):
 
 
 def test_mid_curves_alone_are_fitted_with_a_warning():
-    with pytest.warns(doubted, match="from S0M25 on, all expire long before their underlying"):
+    with pytest.warns(warned, match="from S0M25 on, all expire long before their underlying"):
         fit = qs.calibrate(listed(known(), ["S0M25", "S2M25"]), flat(), mean_reversion=0.03)
     assert not fit.unfitted
 
@@ -188,7 +188,7 @@ def test_mid_curves_alone_are_fitted_with_a_warning():
 def test_a_few_swaptions_count_through_their_variance_with_a_warning():
     market = world("falling", "caps")
     smile = [q for q in world("falling").option_quotes if (q.expiry, q.tenor) == ("1Y", "5Y")]
-    with pytest.warns(doubted, match="too few to replicate"):
+    with pytest.warns(warned, match="too few to replicate"):
         fit = qs.calibrate(replace(market, option_quotes=[*market.option_quotes, *smile]))
     assert (len(fit.unfitted), fit.replicated) == (9, ())
     assert fit.unfitted[0].error_bp < -5 < 0 < fit.unfitted[4].error_bp
@@ -303,7 +303,7 @@ def test_one_convexity_fixes_the_mean_reversion_only_up_to_its_own_date():
 
 def test_convexities_that_only_an_odd_mean_reversion_can_meet_are_doubted():
     low = [replace(q, convexity=0.6 * q.convexity) for q in quoted(known())[11:20:4]]
-    with pytest.warns(doubted) as caught:
+    with pytest.warns(warned) as caught:
         qs.calibrate(caps(known()) + low, flat())
     assert any("disagree with the options" in str(warning.message) for warning in caught)
 
@@ -312,7 +312,7 @@ def test_a_convexity_that_the_options_contradict_is_doubted_if_mean_reversion_is
     quote = quoted(known())[15]
     assert not qs.calibrate([*caps(known()), quote], flat(), mean_reversion=0.03).warnings
     low = replace(quote, convexity=quote.convexity - BP)
-    with pytest.warns(doubted, match=f"the options alone give {quote.convexity / BP:.1f}"):
+    with pytest.warns(warned, match=f"the options alone give {quote.convexity / BP:.1f}"):
         qs.calibrate([*caps(known()), low], flat(), mean_reversion=0.03)
 
 
@@ -339,7 +339,7 @@ def test_the_risk_to_quoted_volatility_moves_a_convexity_as_its_ho_lee_volatilit
 def test_a_mistyped_convexity_beside_a_cube_is_left_out():
     market = small()
     quote = qs.ConvexityQuote("SR3H27", -truth("humped")[4] * BP)
-    with pytest.warns(doubted, match=r"Outlying.*SR3H27 \(-\d.\d bp, where"):
+    with pytest.warns(warned, match=r"Outlying.*SR3H27 \(-\d.\d bp, where"):
         fit = qs.calibrate(replace(market, option_quotes=[*market.option_quotes, quote]))
     assert strip_of(fit, market) == pytest.approx(strip_of(shared_fit(market), market))
 
@@ -364,12 +364,12 @@ def test_quoted_convexities_outrank_the_cubes():
 def test_a_mistyped_convexity_is_left_out(position):
     quotes = quoted(hull_white(), step=4)
     quotes[position] = replace(quotes[position], convexity=10 * quotes[position].convexity)
-    with pytest.warns(doubted, match=f"Outlying.*{quotes[position]}"):
+    with pytest.warns(warned, match=f"Outlying.*{quotes[position]}"):
         assert qs.calibrate(quotes).rms_bp < 0.01
 
 
 def test_convexities_with_the_other_sign_are_doubted():
-    with pytest.warns(doubted) as caught:
+    with pytest.warns(warned) as caught:
         qs.calibrate([replace(q, convexity=-q.convexity) for q in quoted(hull_white(), step=8)])
     assert "near 0, or negative" in str(caught[0].message)
 
@@ -391,7 +391,7 @@ def test_bad_convexities_are_refused(terms, message):
 @pytest.mark.parametrize("day", ["2024-03-19", "2024-05-23", "2024-09-03"])
 def test_a_whole_real_cube_loses_no_quote_and_follows_its_replication(day):
     folder = shared("market")
-    with pytest.warns(doubted, match="Skipped"):
+    with pytest.warns(warned, match="Skipped"):
         market = qs.read_market(
             date=day, ois=folder / "history" / "ois.csv", swaptions=folder / "swaptions-history.csv"
         )

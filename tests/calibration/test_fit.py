@@ -28,7 +28,6 @@ from tests.support import (
     CALENDAR,
     ROOT,
     TODAY,
-    doubted,
     flat,
     hull_white,
     model,
@@ -36,6 +35,7 @@ from tests.support import (
     refused,
     set_date,
     shared,
+    warned,
 )
 
 
@@ -99,7 +99,7 @@ def test_real_caps_with_swaptions_say_that_one_factor_fits_poorly():
     market = qs.read_market(
         shared("market/2024-03-19"), swaptions=shared("market/swaptions-2024-03-19.csv")
     )
-    with pytest.warns(doubted) as caught:
+    with pytest.warns(warned) as caught:
         fit = shared_fit(market, fit_to="options")
     assert "caps is poor" in str(caught[0].message)
     assert [(kind.kind, kind.quotes) for kind in fit.kinds] == [("cap", 86), ("swaption", 156)]
@@ -216,7 +216,7 @@ def test_an_at_the_money_fit_follows_the_weights():
         for t in vols
         for k in (0.03, 0.05)
     ]
-    with pytest.warns(doubted, match="is poor"):
+    with pytest.warns(warned, match="is poor"):
         plain = qs.calibrate(quotes, flat(), at_the_money=True)
     assert [row.weight for row in plain.quotes] == pytest.approx([1, 1e-6])
     assert abs(plain.quotes[0].error_bp) < 0.1 < 10 < abs(plain.quotes[1].error_bp)
@@ -226,13 +226,13 @@ def test_an_at_the_money_fit_follows_the_weights():
 @pytest.mark.parametrize("given", [{"normal_vol": 6.3e-4}, {"black_vol": 0.063}])
 @pytest.mark.parametrize("tenors", [["1Y", "2Y"], ["2Y", "5Y", "10Y"]])
 def test_volatilities_in_bp_a_day_are_doubted(given, tenors):
-    with pytest.warns(doubted, match="very low.*√252"):
+    with pytest.warns(warned, match="very low.*√252"):
         qs.calibrate([qs.CapQuote(tenor, **given) for tenor in tenors], flat())
 
 
 def test_an_at_the_money_level_is_never_extrapolated():
     quotes = caps(known(), ["1Y"], (0.02, 0.03)) + caps(known(), ["2Y"])
-    with pytest.warns(doubted, match="do not reach the money"):
+    with pytest.warns(warned, match="do not reach the money"):
         fit = qs.calibrate(quotes, flat(), at_the_money=True)
     assert [row.quote for row in fit.quotes] == ["cap 2Y ATM"]
 
@@ -245,7 +245,7 @@ def test_tenors_without_strikes_leave_the_smile_extrapolated():
 
 def test_quotes_that_do_not_fix_mean_reversion_say_so():
     quotes = [qs.SwaptionQuote(expiry, "1Y", normal_vol=0.01) for expiry in ("1Y", "2Y", "3Y")]
-    with pytest.warns(doubted, match="hardly fix mean reversion"):
+    with pytest.warns(warned, match="hardly fix mean reversion"):
         qs.calibrate(quotes, flat())
 
 
@@ -278,7 +278,7 @@ def test_limits_weights_and_held_parameters():
 @pytest.mark.filterwarnings("ignore:The fit to the caps is poor")
 def test_an_unconverged_fit_says_so(monkeypatch):
     monkeypatch.setattr(least_squares, "_MAX_STEPS", 1)
-    with pytest.warns(doubted, match="did not converge"):
+    with pytest.warns(warned, match="did not converge"):
         assert not qs.calibrate(caps(known()), flat()).converged
 
 
@@ -290,7 +290,7 @@ def test_a_steep_smile_stops_at_its_limit_and_fades_past_the_quotes():
         for t in ("1Y", "2Y")
         for k in STRIKES
     ]
-    with pytest.warns(doubted, match="is poor"):
+    with pytest.warns(warned, match="is poor"):
         fit = qs.calibrate(quotes, flat(), keep_outliers=True)
     assert "smile is at its limit" in " ".join(fit.notes)
     assert fit.model.kernel.epsilon(np.linspace(0.1, 10, 200)).max() <= 1.3**2 + 1e-9

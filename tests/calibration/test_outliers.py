@@ -9,7 +9,7 @@ import QuantLib as ql
 import ql_sofr_smile as qs
 from ql_sofr_smile.desk.comparison import compare
 from tests.calibration.support import CHAINS, PUT, caps, chain, known, quarterlies, real, shared_fit
-from tests.support import BP, TODAY, doubted, flat
+from tests.support import BP, TODAY, flat, warned
 
 
 def times(quote, factor):
@@ -40,7 +40,7 @@ def test_eight_percent_of_the_caps_mistyped(day, seed):
     quotes = {i: q for i, q in enumerate(market.option_quotes) if str(q) in used}
     picked = rng.choice(list(quotes), round(0.08 * len(quotes)), False)
     bad = {i: times(quotes[i], rng.choice([0.1, 10])) for i in picked}
-    with pytest.warns(doubted, match="Outlying, and left out"):
+    with pytest.warns(warned, match="Outlying, and left out"):
         fit = spoilt_and_without(market, bad, 5.3)
     names = {str(quote) for quote in bad.values()}
     assert names <= {row.quote for row in fit.left_out}
@@ -73,7 +73,7 @@ def test_the_lone_put_of_2025_07_31_gives_way_to_its_call(factor, why):
     market = real("2025-07-31")
     quotes = enumerate(market.option_quotes)
     i, put = next((i, q) for i, q in quotes if (q.code, q.option_type) == ("SR3M27", PUT))
-    with pytest.warns(doubted, match=f"SR3M27 96 put.*{why}"):
+    with pytest.warns(warned, match=f"SR3M27 96 put.*{why}"):
         fit = spoilt_and_without(market, {i: times(put, factor)}, 2.2)
     assert "SR3M27 96 call" in [row.quote for row in fit.quotes]
 
@@ -89,16 +89,16 @@ def test_an_option_that_breaks_parity_is_told_from_its_twin_on_either_side(strik
         if (q.code, q.strike, q.option_type) == ("SR3Z25", strike, side)
     )
     quotes[i] = replace(quotes[i], bid=quotes[i].bid + 0.1, ask=quotes[i].ask + 0.1)
-    with pytest.warns(doubted, match="breaks put-call parity by (8|9|10)"):
+    with pytest.warns(warned, match="breaks put-call parity by (8|9|10)"):
         assert outliers(qs.calibrate(quotes, flat())) == {str(quotes[i])}
 
 
 def test_a_smaller_slip_is_found_by_the_fit_and_can_be_kept():
     quotes = caps(known())
     quotes[12] = replace(quotes[12], normal_vol=quotes[12].normal_vol + 15 * BP)
-    with pytest.warns(doubted, match=r"left out.*cap 3Y 4% \(\+1\d"):
+    with pytest.warns(warned, match=r"left out.*cap 3Y 4% \(\+1\d"):
         assert outliers(qs.calibrate(quotes, flat())) == {"cap 3Y 4%"}
-    with pytest.warns(doubted, match="kept in the fit: cap 3Y 4%"):
+    with pytest.warns(warned, match="kept in the fit: cap 3Y 4%"):
         assert len(qs.calibrate(quotes, flat(), keep_outliers=True).quotes) == 25
 
 
@@ -107,13 +107,13 @@ def test_a_whole_tenor_in_other_units_is_found():
         times(q, 0.1) if q.tenor == "3Y" else q
         for q in caps(known(), strikes=np.linspace(0.035, 0.045, 6))
     ]
-    with pytest.warns(doubted, match="left out"):
+    with pytest.warns(warned, match="left out"):
         assert {name[:6] for name in outliers(qs.calibrate(quotes, flat()))} == {"cap 3Y"}
 
 
 def test_many_bad_quotes_are_not_trimmed_into_a_good_fit():
     quotes = [times(q, 4) if i % 3 == 1 else q for i, q in enumerate(caps(known()))]
-    with pytest.warns(doubted) as caught:
+    with pytest.warns(warned) as caught:
         fit = qs.calibrate(quotes, flat())
     assert any("a unit, a convention" in str(warning.message) for warning in caught)
     assert (outliers(fit), fit.rms_bp > 20) == (set(), True)
@@ -135,7 +135,7 @@ def test_a_steep_curve_at_low_rates_loses_nothing_but_its_typing_error():
     quotes = [qs.CapQuote(tenor, normal_vol=bp * BP) for tenor, bp in vols.items()]
     assert len(qs.calibrate(quotes, flat(0.005)).quotes) == 5
     quotes[3] = times(quotes[3], 0.1)
-    with pytest.warns(doubted, match="Outlying, and left out"):
+    with pytest.warns(warned, match="Outlying, and left out"):
         assert outliers(qs.calibrate(quotes, flat(0.005))) == {str(quotes[3])}
 
 
@@ -143,7 +143,7 @@ def test_a_chain_that_has_lost_its_sides_is_not_trimmed_into_a_good_fit():
     market = real("made-up chain")
     out_of_the_money = (q for q in market.option_quotes if q.option_type * (q.strike - 96) > 0)
     puts = [replace(quote, option_type=PUT) for quote in out_of_the_money]
-    with pytest.warns(doubted) as warnings:
+    with pytest.warns(warned) as warnings:
         qs.calibrate(replace(market, option_quotes=puts))
     assert any("listed options look wrong" in str(warning.message) for warning in warnings)
 
@@ -151,7 +151,7 @@ def test_a_chain_that_has_lost_its_sides_is_not_trimmed_into_a_good_fit():
 def test_a_volatility_too_small_to_read_is_still_named():
     quotes = caps(known())
     quotes[0] = times(quotes[0], 0.1)
-    with pytest.warns(doubted, match=r"Outlying.*1Y 2%.*a fraction"):
+    with pytest.warns(warned, match=r"Outlying.*1Y 2%.*a fraction"):
         qs.calibrate(quotes, flat())
 
 
@@ -175,7 +175,7 @@ def test_hull_white_beside_a_fit_leaves_out_what_the_fit_rejected(day):
     quotes = market.option_quotes
     (bad,) = (quote for quote in quotes if (quote.tenor, quote.strike) == ("5Y", 0.04))
     spoilt = replace(market, option_quotes=[times(q, 1.5) if q == bad else q for q in quotes])
-    with pytest.warns(doubted, match="Outlying, and left out"):
+    with pytest.warns(warned, match="Outlying, and left out"):
         assert hull_white_bp(spoilt) == pytest.approx(hull_white_bp(market), abs=0.05)
 
 
@@ -199,7 +199,7 @@ def near_zero(expiries, tenors):
 
 def named(work, quotes):
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", doubted)
+        warnings.simplefilter("ignore", warned)
         return outliers(work(quotes, flat(0.005)))
 
 
@@ -268,6 +268,6 @@ def test_near_zero_rates_a_front_option_is_not_judged_by_the_mid_curves():
         price = ql.bachelierBlackFormula(PUT, 99.5, 99.5, bp / 100 * years**0.5)
         quotes.append(qs.FutureOptionQuote(code, PUT, 99.5, price=price, future_price=99.5))
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", doubted)
+        warnings.simplefilter("ignore", warned)
         fit = qs.calibrate(quotes, flat(0.005))
     assert not [message for message in fit.warnings if "where its neighbours have" in message]

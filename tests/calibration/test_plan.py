@@ -70,7 +70,7 @@ def test_the_output_says_when_swaptions_take_over_the_level():
     assert any("too few for a cube, so the level comes from caps" in note for note in few.notes)
     assert str(enough.sources) == "Level from swaptions; smile from caps; mean reversion assumed."
     assert any("take over the level from the 15 caps" in note for note in enough.notes)
-    assert {fit_of(enough).plan.role(i) for i in range(15)} == {Role.LENDER}
+    assert {fit_of(enough).plan.role(i) for i in range(15)} == {Role.PROXY}
 
 
 def test_a_pooled_smile_weights_its_strikes_by_their_vegas():

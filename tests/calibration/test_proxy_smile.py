@@ -19,12 +19,12 @@ from tests.calibration.support import (
 from tests.support import (
     ALL_WORLDS,
     BP,
-    doubted,
     flat,
     priced,
     shared,
     truth,
     two_to_nine,
+    warned,
     world,
 )
 
@@ -44,7 +44,7 @@ def test_a_matrix_with_caps_gives_the_true_convexity(name):
 def test_the_replication_borrows_from_caps_or_a_shape_and_warns_if_it_has_neither():
     market, shape = matrix_and_caps("humped"), shared_fit(world("humped", "caps")).model
     bare = replace(market, option_quotes=matrix("humped"))
-    with pytest.warns(doubted, match="smile"):
+    with pytest.warns(warned, match="smile"):
         flat_smile = two_to_nine(qs.replicated_convexity(bare), bare.date)
     for rows in (qs.replicated_convexity(market), qs.replicated_convexity(bare, shape=shape)):
         borrowed = two_to_nine(rows, market.date)
@@ -67,7 +67,7 @@ def test_the_level_of_the_caps_is_not_borrowed():
 
 @pytest.mark.parametrize("slope", [-0.08, 0.08])
 def test_a_borrowed_smile_leans_the_way_of_the_lenders(slope):
-    lender = [
+    source = [
         replace(q, normal_vol=np.hypot(0.0095, 0.2 * (q.strike - 0.04)) + slope * (q.strike - 0.04))
         for q in caps(known())
     ]
@@ -76,7 +76,7 @@ def test_a_borrowed_smile_leans_the_way_of_the_lenders(slope):
         for expiry in ("1Y", "2Y", "3Y", "5Y")
         for tenor in ("1Y", "2Y")
     ]
-    fit = qs.calibrate(lender + level, flat())
+    fit = qs.calibrate(source + level, flat())
     low, high = (
         priced(
             qs.SofrSwaption("3Y", "1Y", strike), qs.SwaptionEngine(fit.model)
@@ -84,7 +84,7 @@ def test_a_borrowed_smile_leans_the_way_of_the_lenders(slope):
         for strike in (0.03, 0.05)
     )
     assert (high - low) / 0.02 == pytest.approx(slope, rel=0.35)
-    assert (np.sign(fit_of(fit).targets.loan.rho) == np.sign(slope)).all()
+    assert (np.sign(fit_of(fit).targets.proxy.rho) == np.sign(slope)).all()
 
 
 @quiet
@@ -143,7 +143,7 @@ def test_a_bad_cap_that_would_lend_its_smile_is_left_out_of_the_whole_fit():
         for expiry in ("1Y", "2Y", "3Y")
         for tenor in ("1Y", "2Y")
     ]
-    with pytest.warns(doubted, match="lends the smile: Outlying.*cap 3Y 4%"):
+    with pytest.warns(warned, match="lends the smile: Outlying.*cap 3Y 4%"):
         fit = qs.calibrate(surface + level, flat())
     assert fit.left_out["cap 3Y 4%"].reason.startswith("outlier")
     assert "cap 3Y 4%" not in [row.quote for row in fit.unfitted]

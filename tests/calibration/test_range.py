@@ -7,7 +7,7 @@ import QuantLib as ql
 
 import ql_sofr_smile as qs
 from ql_sofr_smile.calibration.diagnostics.convexity_range import CAUSES
-from ql_sofr_smile.calibration.quotes.fixed_parameters import Freedom
+from ql_sofr_smile.calibration.quotes.fixed_parameters import FixedParameters
 from tests.calibration.support import CALL, CHAINS, caps, known, real, shared_fit
 from tests.support import TODAY, flat, priced, world
 
@@ -93,8 +93,10 @@ def test_a_fit_to_swaptions_is_also_made_without_short_ones_and_with_other_limit
     rows = shared_fit(market, fit_to="options").convexity_range()
     model = qs.calibrate(replace(market, option_quotes=longer), fit_to="options").model
     assert "SR3H27" not in escapes(rows, model, slack_bp=0.05)
-    asked = Freedom.asked
-    monkeypatch.setattr(Freedom, "asked", lambda *given: asked(*given)._replace(most_strength=1.0))
+    asked = FixedParameters.asked
+    monkeypatch.setattr(
+        FixedParameters, "asked", lambda *given: asked(*given)._replace(most_strength=1.0)
+    )
     weaker = qs.convexity_table(qs.calibrate(market, fit_to="options").model)["SR3H28"]
     row = rows["SR3H28"]
     assert row.strength_limit_bp == pytest.approx(row.convexity_bp - weaker.convexity_bp, abs=0.02)

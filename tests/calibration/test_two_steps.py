@@ -9,7 +9,7 @@ import QuantLib as ql
 
 import ql_sofr_smile as qs
 from tests.calibration.support import is_in_matrix, matrix, matrix_and_caps, shared_fit, strip_of
-from tests.support import CALENDAR, doubted, shared, two_to_nine, world
+from tests.support import CALENDAR, shared, two_to_nine, warned, world
 
 quiet = pytest.mark.filterwarnings("ignore::ql_sofr_smile.SofrSmileWarning")
 
@@ -102,12 +102,12 @@ def test_a_mean_reversion_by_piece_brings_the_level_closer():
 
 @pytest.mark.parametrize("held", [{"skew": -0.01}, {"smile": 30, "skew": -0.01}], ids=str)
 def test_a_shape_that_the_model_cannot_follow_is_a_warning(held):
-    with pytest.warns(doubted, match="shape of the model's smile is .* bp rms.*held: .*skew"):
+    with pytest.warns(warned, match="shape of the model's smile is .* bp rms.*held: .*skew"):
         qs.calibrate(world("humped"), **held)
 
 
 def test_a_convexity_that_the_level_cannot_reach_is_a_warning():
-    with pytest.warns(doubted) as caught:
+    with pytest.warns(warned) as caught:
         fit = qs.calibrate(world("humped"), mean_reversion=-0.15)
     assert max(map(abs, misses_bp(fit).values())) > 0.5
     assert any("far from the one replicated" in str(warning.message) for warning in caught)

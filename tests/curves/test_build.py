@@ -12,7 +12,6 @@ from tests.support import (
     BP,
     CALENDAR,
     TODAY,
-    doubted,
     flat,
     hull_white,
     model,
@@ -20,6 +19,7 @@ from tests.support import (
     refused,
     set_date,
     shared,
+    warned,
 )
 
 
@@ -124,7 +124,7 @@ def test_left_out_errors_and_market_convexity_against_a_known_curve():
 
 
 def test_quotes_in_other_units_than_the_rest_are_doubted():
-    with pytest.warns(doubted, match=r"^1Y looks 40\d bp off"):
+    with pytest.warns(warned, match=r"^1Y looks 40\d bp off"):
         qs.build_curve(
             qs.Market(
                 TODAY,
@@ -144,7 +144,7 @@ def test_a_stored_fixing_for_the_markets_own_date_is_not_used():
 
 
 def test_a_mistyped_pillar_is_doubted():
-    with pytest.warns(doubted, match=r"\dY looks 39\d bp off.*or else \dY is wrong"):
+    with pytest.warns(warned, match=r"\dY looks 39\d bp off.*or else \dY is wrong"):
         qs.build_curve(qs.Market(TODAY, ois={"1Y": 0.04, "2Y": 0.0004}), model())
 
 

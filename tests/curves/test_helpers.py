@@ -11,7 +11,6 @@ from tests.instruments.made_up import made_up_fixings
 from tests.support import (
     BP,
     CALENDAR,
-    doubted,
     hull_white,
     model,
     priced,
@@ -19,6 +18,7 @@ from tests.support import (
     set_date,
     store,
     store_flat,
+    warned,
 )
 
 PRICES = {
@@ -191,7 +191,7 @@ def test_an_sr1_that_ends_on_a_weekend_or_holiday_reprices_after_every_tick(kind
 @pytest.mark.skipif(ql.__version__ >= "1.42", reason="its helpers take a pillar")
 def test_an_sr1_that_ends_on_a_weekend_warns_on_an_old_quantlib_and_the_advice_works():
     prices = {"SR1J25": 96, "SR1K25": 96, "SR1M25": 95}
-    with pytest.warns(doubted, match=r"^SR1K25.*Upgrade.*recalculate"):
+    with pytest.warns(warned, match=r"^SR1K25.*Upgrade.*recalculate"):
         curve = bootstrap(qs.futures_helpers(prices, model()))
     assert worst_error(curve, prices, model()) > 2 * BP
     for _ in range(4):
@@ -202,7 +202,7 @@ def test_an_sr1_that_ends_on_a_weekend_warns_on_an_old_quantlib_and_the_advice_w
 def test_an_sr1_that_ends_tomorrow_a_saturday_keeps_its_pillar_and_warns():
     set_date("2025-02-28")
     store_flat("2025-01-31", 0.04)
-    with pytest.warns(doubted, match=r"^SR1G25.*recalculate"):
+    with pytest.warns(warned, match=r"^SR1G25.*recalculate"):
         helpers = qs.futures_helpers({"SR1G25": 96, "SR1H25": 96}, model())
     assert helpers[0].pillarDate().ISO() == "2025-03-01"
 
@@ -210,20 +210,20 @@ def test_an_sr1_that_ends_tomorrow_a_saturday_keeps_its_pillar_and_warns():
 @needs_pillars
 def test_a_last_contract_that_ends_on_a_weekend_needs_extrapolation():
     prices = {"SR1J25": 96, "SR1K25": 95}
-    with pytest.warns(doubted, match=r"^SR1K25.*enableExtrapolation"):
+    with pytest.warns(warned, match=r"^SR1K25.*enableExtrapolation"):
         curve = bootstrap(qs.futures_helpers(prices, model()))
     curve.enableExtrapolation()
     assert worst_error(curve, prices, model()) < 0.001 * BP
 
 
 def test_a_convexity_quote_warns_of_a_weekend_end_too():
-    with pytest.warns(doubted, match="^SR1K25: an SR1 that ends"):
+    with pytest.warns(warned, match="^SR1K25: an SR1 that ends"):
         qs.convexity_quote("SR1K25", 96, model())
 
 
 def test_an_old_strip_read_ten_years_on_is_doubted():
     set_date("2026-12-18")
-    with pytest.warns(doubted, match="'SR3U3' is read as SR3U33, since the date is 2026-12-18"):
+    with pytest.warns(warned, match="'SR3U3' is read as SR3U33, since the date is 2026-12-18"):
         qs.futures_helpers({"SR3U3": 94.6, "SR3Z3": 94.6, "SR3H4": 94.8}, hull_white())
     assert len(qs.futures_helpers({"SR3U33": 94.6, "SR3Z33": 94.6}, hull_white())) == 2
 

@@ -12,7 +12,6 @@ from ql_sofr_smile.model.model import parameters_of
 from tests.support import (
     BP,
     CALENDAR,
-    doubted,
     model,
     priced,
     real_fixings,
@@ -20,6 +19,7 @@ from tests.support import (
     rows,
     set_date,
     store_flat,
+    warned,
 )
 
 
@@ -99,14 +99,14 @@ def test_the_real_history():
 @pytest.mark.parametrize("symbol", ["SR1X24", "SR1Z24", "SR1F25", "SR1G25", "SR1H25", "SR3Z24"])
 def test_a_bad_price_is_named_first(symbol):
     market, _ = known_market("2024-09-17")
-    with pytest.warns(doubted, match=f"^{symbol} looks 25 bp off") as caught:
+    with pytest.warns(warned, match=f"^{symbol} looks 25 bp off") as caught:
         stepped(market.with_quotes({symbol: market.futures[symbol] + 0.25}))
     assert len(caught) == 1
 
 
 def test_steps_on_the_wrong_dates_are_doubted_and_no_quote_is_blamed():
     market, _ = known_market("2024-09-17", move=-0.0025)
-    with pytest.warns(doubted, match="meeting steps miss SR1.*meeting dates"):
+    with pytest.warns(warned, match="meeting steps miss SR1.*meeting dates"):
         assert not stepped(market, meetings=[]).suspects
 
 
@@ -190,7 +190,7 @@ def test_live_helpers_name_a_bad_tick_recover_and_leak_nothing(caplog):
         curve.discount(1.0)
     assert "price of SR1H25 is 4" in caplog.text
     price.setValue(good + 0.1)
-    with pytest.warns(doubted, match="fit badly: SR1H25"):
+    with pytest.warns(warned, match="fit badly: SR1H25"):
         curve.discount(1.0)
     price.setValue(good)
     assert curve.discount(1.0) == pytest.approx(before, abs=1e-6 * BP)

@@ -6,7 +6,7 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from tests.support import BP, TODAY, doubted, flat, hull_white, priced, refused, shared
+from tests.support import BP, TODAY, flat, hull_white, priced, refused, shared, warned
 
 WILD = {"mean_reversion": 0.03, "volatility": 0.012, "smile": 40}
 
@@ -50,7 +50,7 @@ def test_packs_on_a_known_curve(gap_bp):
 def test_suspects_stay_out_of_the_markets_figures():
     market, truth = flat_market()
     changes = {"18M": market.ois["18M"] + 0.003, "SR3M27": market.futures["SR3M27"] + 0.4}
-    with pytest.warns(doubted, match="SR3M27 looks 40 bp off.*18M looks 30 bp off"):
+    with pytest.warns(warned, match="SR3M27 looks 40 bp off.*18M looks 30 bp off"):
         built = qs.build_curve(market.with_quotes(changes), hull_white())
     assert [row.market_convexity_bp for row in built.contracts] == pytest.approx(
         [*truth[:9], None, *truth[10:]], abs=0.001
@@ -65,7 +65,7 @@ def test_far_contracts_that_are_not_quoted_neither_warn_nor_use_up_the_models_wa
     assert 1 < len(built.packs) < 9
     (note,) = built.notes
     assert "depends on its tails" in note
-    with pytest.warns(doubted, match="tails"):
+    with pytest.warns(warned, match="tails"):
         qs.convexity_quote(note.split()[1], 96.0, wild).value()
     with pytest.raises(refused, match="tails"):
         qs.convexity_table(wild)

@@ -52,6 +52,6 @@ def test_a_date_gives_that_days_table_and_leaves_the_evaluation_date():
 
 def test_the_roll_adds_no_warning_of_the_tails():
     model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01, smile=38)
-    with pytest.warns(support.doubted, match="depends on its tails") as caught:
+    with pytest.warns(support.warned, match="depends on its tails") as caught:
         qs.convexity_table(model)
     assert len(caught) == 1

@@ -7,7 +7,7 @@ import QuantLib as ql
 
 import ql_sofr_smile as qs
 from ql_sofr_smile.desk import bootstrap_convergence
-from tests.support import doubted, hull_white, set_date
+from tests.support import hull_white, set_date, warned
 
 PRICES = {"SR1J25": 95.70, "SR1K25": 95.75, "SR1M25": 95.80, "SR3M25": 95.95, "SR3U25": 96.20}
 
@@ -24,7 +24,7 @@ def build(helpers_of, prices, model):
     set_date("2025-04-01")
     quotes = {symbol: ql.SimpleQuote(price) for symbol, price in prices.items()}
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", doubted)  # of that same weekend
+        warnings.simplefilter("ignore", warned)  # of that same weekend
         helpers = list(helpers_of(quotes, model))
     curve = ql.PiecewiseLogLinearDiscount(0, ql.NullCalendar(), helpers, ql.Actual365Fixed())
     curve.enableExtrapolation()
@@ -55,13 +55,13 @@ def test_an_sr1_that_ends_on_a_weekend_gives_the_risk_of_the_settled_curve(helpe
 
 def test_settling_is_noted_and_does_not_hide_a_model_that_no_helper_uses():
     quotes, _, swap = build(quantlibs_helpers, PRICES, hull_white())
-    with pytest.warns(doubted, match="No helper or convexity quote uses this model"):
+    with pytest.warns(warned, match="No helper or convexity quote uses this model"):
         assert "rebuilt until it settled" in qs.risk([swap], quotes, model=hull_white()).notes[0]
 
 
 def test_a_curve_that_does_not_settle_is_warned_of_once_by_its_contract(monkeypatch):
     monkeypatch.setattr(bootstrap_convergence, "_MOST_BUILDS", 1)
     quotes, _, swap = build(quantlibs_helpers, PRICES, model := hull_white())
-    with pytest.warns(doubted, match="does not settle.*Leave out SR1K25, which") as caught:
+    with pytest.warns(warned, match="does not settle.*Leave out SR1K25, which") as caught:
         qs.risk([swap], quotes, model=model)
     assert len(caught) == 1

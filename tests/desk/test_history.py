@@ -9,7 +9,7 @@ import QuantLib as ql
 
 import ql_sofr_smile as qs
 from ql_sofr_smile.instruments.conventions import SWAP
-from tests.support import BP, CALENDAR, doubted, hull_white, refused, shared
+from tests.support import BP, CALENDAR, hull_white, refused, shared, warned
 
 POOL = futures.ProcessPoolExecutor
 
@@ -27,7 +27,7 @@ def test_the_result_does_not_depend_on_jobs_and_a_bad_day_stops_nothing():
     markets = [good, replace(good, date="2026-10-15"), replace(good, date="2026-10-09")]
     options, results, done = {"max_tenor": "2Y", "interpolation": "fomc"}, [], []
     for jobs in (1, 2):
-        with pytest.warns(doubted, match="1 days failed, from 2026-10-15.*fixing"):
+        with pytest.warns(warned, match="1 days failed, from 2026-10-15.*fixing"):
             results.append(qs.history(markets, jobs=jobs, progress=done.append, **options))
     assert (
         results[0].records()
@@ -42,7 +42,7 @@ def test_a_day_that_rests_on_other_kinds_of_quote_is_named():
     full = qs.read_market()
     level = [qs.CapQuote("2Y", normal_vol=0.009)]
     markets = [replace(full, date="2026-10-09", option_quotes=level), full]
-    with pytest.warns(doubted, match="2026-10-13: .* may step.*smile from caps.*10-09.*no smile"):
+    with pytest.warns(warned, match="2026-10-13: .* may step.*smile from caps.*10-09.*no smile"):
         first, _ = qs.history(markets, max_tenor="2Y").days
     assert first.warnings == ()
 

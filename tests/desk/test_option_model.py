@@ -5,7 +5,7 @@ import QuantLib as ql
 
 import ql_sofr_smile as qs
 from tests.desk.support import listed, own_build, payer, smile
-from tests.support import BP, doubted, hull_white, priced, refused
+from tests.support import BP, hull_white, priced, refused, warned
 
 
 def swaption(model):
@@ -76,9 +76,9 @@ def test_a_swaption_or_a_mid_curve_on_a_fit_that_saw_none_is_warned_of(market):
     fit = qs.calibrate(market)
     built = qs.build_curve(market, fit.model)
     for option in (swaption(fit.model), listed(fit.model, "S2H27")):
-        with pytest.warns(doubted, match=f"{option}: the fit saw no swaption.*option_model"):
+        with pytest.warns(warned, match=f"{option}: the fit saw no swaption.*option_model"):
             qs.risk([option], built, fit)
-    with pytest.warns(doubted, match="the fit saw no swaption"):
+    with pytest.warns(warned, match="the fit saw no swaption"):
         qs.risk([option], qs.build_curve(market, smile()), option_model=fit)
     qs.risk([listed(fit.model, "SR3F27")], built, fit)  # any warning would fail the test
 

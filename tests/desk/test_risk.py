@@ -9,7 +9,7 @@ import QuantLib as ql
 import ql_sofr_smile as qs
 from ql_sofr_smile.model.parameters import LiveParameters
 from tests.desk.support import listed, moved, own_build, payer, smile
-from tests.support import BP, CALENDAR, TODAY, doubted, hull_white, priced, refused
+from tests.support import BP, CALENDAR, TODAY, hull_white, priced, refused, warned
 
 
 @pytest.mark.parametrize(
@@ -204,7 +204,7 @@ def test_a_timeout_in_the_undoing_of_a_bump_leaves_nothing_bumped(
 def test_set_ups_that_would_give_partial_risk_are_caught(market):
     model = smile()
     built = qs.build_curve(market, model)
-    with pytest.warns(doubted, match="does not move with the curve"):
+    with pytest.warns(warned, match="does not move with the curve"):
         qs.risk([payer(qs.build_curve(market, model))], built)
     with pytest.raises(refused, match="SR3Z27 is priced with another model"):
         qs.risk([priced(qs.SofrFuture("SR3Z27", built.curve), hull_white())], built)
@@ -270,7 +270,7 @@ def test_columns_that_would_change_a_position_are_refused(market, column, messag
 
 def test_a_future_that_the_curve_leaves_out_is_valued_at_its_quote(market):
     price = market.futures[qs.SofrContract.parse("SR1F27")]
-    with pytest.warns(doubted, match="SR1F27: the curve does not use"):
+    with pytest.warns(warned, match="SR1F27: the curve does not use"):
         result = qs.risk(
             {"contract": ["SR1F27"], "lots": [100], "price": [price]},
             qs.build_curve(market, hull_white()),
@@ -324,7 +324,7 @@ def test_mistakes_with_a_users_own_curve_are_named(market):
     model = smile()
     quotes, curve = own_build(market, model)
     swap = ql.MakeOIS(ql.Period("2Y"), ql.Sofr(ql.YieldTermStructureHandle(curve)), 0.033)
-    with pytest.warns(doubted, match="No helper or convexity quote uses this model"):
+    with pytest.warns(warned, match="No helper or convexity quote uses this model"):
         qs.risk([swap], quotes, model=smile())
     for given, message in [
         ({"5Y": 0.04}, "5Y is a float that cannot be bumped"),
@@ -342,10 +342,10 @@ def test_a_model_that_is_not_wired_to_a_users_own_curve_is_named(market):
     quotes, curve = own_build(market, model)
     _, other.curve = own_build(market, other)
     swap = ql.MakeOIS(ql.Period("2Y"), ql.Sofr(ql.YieldTermStructureHandle(curve)), 0.033)
-    with pytest.warns(doubted, match="No helper or convexity quote uses this model"):
+    with pytest.warns(warned, match="No helper or convexity quote uses this model"):
         qs.risk([swap], quotes, model=other)
     model.curve, cap = other.curve, priced(qs.SofrCap("2Y", 0.035), qs.CapEngine(model))
-    with pytest.warns(doubted, match=r"does not move with the curve.*set model.curve"):
+    with pytest.warns(warned, match=r"does not move with the curve.*set model.curve"):
         qs.risk([cap], quotes, model=model)
 
 
@@ -353,7 +353,7 @@ def test_a_premium_that_looks_like_bp_read_as_points_is_doubted(market):
     built = qs.build_curve(market, smile())
     row = {"instrument": ["SR3Z27"], "quantity": [100], "type": ["C"], "strike": [97.0]}
     qs.risk(row | {"premium_bp": [8]}, built)  # any warning would fail the test
-    with pytest.warns(doubted, match="is 8 points, and it is worth 0.*premium_bp"):
+    with pytest.warns(warned, match="is 8 points, and it is worth 0.*premium_bp"):
         qs.risk(row | {"premium": [8]}, built)
 
 

@@ -7,7 +7,7 @@ import QuantLib as ql
 import ql_sofr_smile as qs
 from ql_sofr_smile.errors import collected_warnings
 from tests.desk.support import listed, moved, own_build, payer, smile
-from tests.support import BP, doubted, hull_white, priced, shared
+from tests.support import BP, hull_white, priced, shared, warned
 
 
 def without(market, *symbols):
@@ -30,7 +30,7 @@ def test_a_future_that_is_no_pillar_pays_its_bp_value_through_the_quotes_that_mo
         curve = {"quotes": quotes, "model": model}
     else:
         curve = {"built": qs.build_curve(market, model, exclude=["SR1"])}
-    with pytest.warns(doubted, match=f"{symbol}: the curve does not use.*spread over"):
+    with pytest.warns(warned, match=f"{symbol}: the curve does not use.*spread over"):
         result = qs.risk({"contract": [symbol], "lots": [-300]}, **curve)
     paid = 300 * qs.SofrContract.parse(symbol).bp_value
     buckets = {row.quote: row.dollars_per_bp for row in result.buckets}
@@ -47,7 +47,7 @@ def test_only_a_future_with_no_quote_feels_the_model(market):
         return priced(qs.SofrFuture("SR3M30", qs.build_curve(market, model).curve), model).NPV()
 
     built = qs.build_curve(market, smile())
-    with pytest.warns(doubted, match="does not use"):
+    with pytest.warns(warned, match="does not use"):
         quoted, unquoted = (
             qs.risk({"contract": [symbol], "lots": [100]}, built).model["scaled"].total
             for symbol in ("SR1F27", "SR3M30")
@@ -125,7 +125,7 @@ def test_the_real_days_unused_future_gamma_and_unpaid_swap():
         "rate_pct": [None, 4.0, 4.0],
         "start": [None, None, "2022-03-18"],
     }
-    with pytest.warns(doubted, match="SR1N24: the curve does not use"):
+    with pytest.warns(warned, match="SR1N24: the curve does not use"):
         future, swap, ended = qs.risk(book, qs.build_curve(market, smile())).positions
     assert future.dollars_per_bp == pytest.approx(12_501)
     assert (swap.gamma, ended.value) == pytest.approx((83, 1_343_022), abs=0.5)

@@ -5,7 +5,7 @@ import QuantLib as ql
 
 import ql_sofr_smile as qs
 from tests import support
-from tests.support import BP, TODAY, doubted, flat, hull_white, model, priced, refused, years
+from tests.support import BP, TODAY, flat, hull_white, model, priced, refused, warned, years
 
 ENGINES = [qs.SpectralFuturesEngine, qs.PerturbativeFuturesEngine, qs.MonteCarloFuturesEngine]
 
@@ -75,14 +75,14 @@ def test_simulation_is_seeded_precise_and_shares_its_paths():
 def test_tails_warn_and_then_refuse_by_name():
     far = qs.SofrFuture("SR3U34", flat())
     assert priced(far, wild(29)).errorEstimate() < 100 * 0.1 * BP
-    with pytest.warns(doubted, match=r"^SR3U34: convexity is uncertain by up to \d.*moves\)\.$"):
+    with pytest.warns(warned, match=r"^SR3U34: convexity is uncertain by up to \d.*moves\)\.$"):
         assert 90 < priced(far, wild(38)).NPV() < 96
     for smile in (55, 400, 1e6):
         with pytest.raises(refused, match=r"SR3U34.*no price.*Lower smile.*model.scaled"):
             priced(far, wild(smile)).NPV()
     with pytest.raises(refused, match=r"SR3U34.*no price"):
         priced(far, qs.MonteCarloFuturesEngine(wild(55), paths=1024)).NPV()
-    with pytest.warns(doubted, match=r"SR3U34.*tails"):
+    with pytest.warns(warned, match=r"SR3U34.*tails"):
         priced(far, qs.PerturbativeFuturesEngine(wild(55))).NPV()
 
 
@@ -92,7 +92,7 @@ def test_a_live_strip_gives_one_short_warning_for_a_run_of_contracts():
     helpers = qs.futures_helpers(prices, smile)
     curve = ql.PiecewiseLogLinearDiscount(TODAY, helpers, ql.Actual365Fixed())
     smile.smile = 38
-    with pytest.warns(doubted, match=r"^SR3[HMUZ]3\d to SR3M34 \(\d+ contracts\)") as caught:
+    with pytest.warns(warned, match=r"^SR3[HMUZ]3\d to SR3M34 \(\d+ contracts\)") as caught:
         curve.discount(1.0)
     assert [len(str(warning.message)) < 160 for warning in caught] == [True]
 

@@ -8,7 +8,6 @@ import ql_sofr_smile as qs
 from tests.instruments.made_up import made_up_fixings
 from tests.support import (
     BP,
-    doubted,
     flat,
     hull_white,
     model,
@@ -17,6 +16,7 @@ from tests.support import (
     set_date,
     store,
     store_flat,
+    warned,
 )
 
 
@@ -60,7 +60,7 @@ def test_holidays(symbol, date, nights):
 def test_a_valuation_on_a_holiday_start_is_doubted():
     set_date("2024-06-19")
     store({"2024-06-18": 0.0533})
-    with pytest.warns(doubted, match="SR3M24 starts today, a holiday"):
+    with pytest.warns(warned, match="SR3M24 starts today, a holiday"):
         qs.SofrFuture("SR3M24", flat()).forward_rate()
 
 
@@ -164,7 +164,7 @@ def test_a_curve_dated_at_spot_or_earlier_is_named():
         qs.SofrFuture("SR3Z24", from_spot).forward_rate()
     expected = math.expm1(0.04 * 91 / 365) * 360 / 91
     assert qs.SofrFuture("SR3H25", from_spot).forward_rate() == pytest.approx(expected)
-    with pytest.warns(doubted, match="dated 2023-08-01, before the evaluation date 2025-01-02"):
+    with pytest.warns(warned, match="dated 2023-08-01, before the evaluation date 2025-01-02"):
         qs.SofrFuture(
             "SR3H25", ql.FlatForward(ql.Date(1, 8, 2023), 0.04, ql.Actual360())
         ).forward_rate()

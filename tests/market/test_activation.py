@@ -6,7 +6,7 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from tests.support import CALENDAR, TODAY, doubted, flat, hull_white, set_date, store, store_flat
+from tests.support import CALENDAR, TODAY, flat, hull_white, set_date, store, store_flat, warned
 
 GOOD_FRIDAY = ql.Date(29, 3, 2024)
 
@@ -45,7 +45,7 @@ def test_a_future_on_a_holiday_warns_that_quantlib_looks_ahead():
     future = qs.SofrFuture("SR3M25", flat())
     honest = future.forward_rate()
     store({"2025-09-02": 0.06})
-    with pytest.warns(doubted, match="SR3M25.*fixing stored for 2025-09-02"):
+    with pytest.warns(warned, match="SR3M25.*fixing stored for 2025-09-02"):
         assert future.forward_rate() > honest + 1e-4
 
 

@@ -9,7 +9,7 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from tests.support import BP, TODAY, doubted, flat, hull_white, model, priced, refused, set_date
+from tests.support import BP, TODAY, flat, hull_white, model, priced, refused, set_date, warned
 
 VERSION_1 = {
     "format": "ql-sofr-smile/model",
@@ -206,7 +206,7 @@ def test_bad_states_are_refused_or_doubted():
         future.price_at(0.0, "2029-03-22")
     with pytest.raises(refused, match="no meaningful value at y = nan"):
         future.price_at([0.0, math.nan], 1.0)
-    with pytest.warns(doubted, match="states from"):
+    with pytest.warns(warned, match="states from"):
         future.price_at([0.0, 0.09], 2.0)
     with pytest.raises(refused, match="no meaningful value"):
         smile.discount_bond(0.08, 2, 9, first_order=True)

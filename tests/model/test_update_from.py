@@ -14,7 +14,7 @@ import QuantLib as ql
 import ql_sofr_smile as qs
 from ql_sofr_smile.core.live import Signal
 from ql_sofr_smile.reading.market import SAMPLE
-from tests.support import NAMES, ROOT, doubted, flat, hull_white, model, priced, refused, set_date
+from tests.support import NAMES, ROOT, flat, hull_white, model, priced, refused, set_date, warned
 
 PRICES = {f"SR3{code}{year}": 96.0 for year in range(25, 28) for code in "HMUZ"}
 
@@ -116,13 +116,13 @@ def test_if_an_observer_fails_the_model_and_its_curve_are_as_they_were():
 def test_each_fit_that_grows_old_warns_once():
     live = fitted_on("2024-12-01")
     convexity = qs.convexity_quote("SR3H28", 96, live)
-    with pytest.warns(doubted, match="market of 2024-12-01"):
+    with pytest.warns(warned, match="market of 2024-12-01"):
         convexity.value()
     for name in ("mild_smile", "negative_skew"):
         live.update_from(fitted_on("2025-01-02", name))
         convexity.value()
     set_date("2025-02-03")
-    with pytest.warns(doubted, match="market of 2025-01-02"):
+    with pytest.warns(warned, match="market of 2025-01-02"):
         convexity.value()
     live.update_from(hull_white())
     assert (live.date, convexity.value() > 0) == (None, True)
@@ -156,7 +156,7 @@ def test_results_made_before_stay_as_they_were_and_risk_takes_the_new_fit():
             qs.risk(book, stale)
     built = qs.build_curve(market, live)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", doubted)
+        warnings.simplefilter("ignore", warned)
         ours, theirs = (qs.risk(book, b, new) for b in (built, qs.build_curve(market, new.model)))
     assert ours.model == theirs.model
     assert held(live) == held(new.model)

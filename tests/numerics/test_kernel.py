@@ -127,7 +127,7 @@ def test_g1_brings_the_density_closer_to_simulated_paths():
 
 
 def test_a_rough_payoff_on_too_few_points_warns():
-    with pytest.warns(support.doubted, match="Raise points"):
+    with pytest.warns(support.warned, match="Raise points"):
         constant().kernel.expectation(lambda eta, zeta: eta > 0.001, 0, 0, 0, 2, points=41)
 
 

@@ -6,7 +6,7 @@ import QuantLib as ql
 import ql_sofr_smile as qs
 from ql_sofr_smile.cli.main import main
 from ql_sofr_smile.reading.positions import read_positions
-from tests.support import doubted, refused, rows, shared
+from tests.support import refused, rows, shared, warned
 
 DATE = "2025-01-16"  # a Thursday; Monday is a holiday, so spot is Tuesday the 21st
 TABLES = {
@@ -41,7 +41,7 @@ def table(what, heading=None, cell=None):
 @pytest.mark.parametrize("what", TABLES)
 def test_in_every_input_an_unknown_column_is_named_and_another_market_stops_the_read(read, what):
     named = "'desk', 'haircut'" + ", 'Volume'" * (what == "positions")  # a book is no download
-    with pytest.warns(doubted, match=rf"columns {named}: not used \(.*in.csv\)") as caught:
+    with pytest.warns(warned, match=rf"columns {named}: not used \(.*in.csv\)") as caught:
         read(what, table(what, "desk,haircut,empty,Volume,my note", "NY,2,,10,checked"))
     assert len(caught) == 1
     for heading, cell in [("ccy", "NOK"), ("Index", "Prime"), ("x", "Fed Funds"), ("x", "EUR")]:
@@ -154,7 +154,7 @@ def test_a_column_that_states_what_is_assumed_or_comes_with_a_download_is_quiet(
     [("initial_margin", "120000"), ("cost_basis", "96.5"), ("trader", "Sonia"), ("book", "IMM")],
 )
 def test_a_swaps_terms_and_other_markets_names_do_not_stop_a_book_of_futures(read, heading, cell):
-    with pytest.warns(doubted, match=f"column '{heading}': not used"):
+    with pytest.warns(warned, match=f"column '{heading}': not used"):
         rows = read("positions", f"instrument,quantity,{heading} / SR3Z26,100,{cell}")
     assert rows == read("positions", "instrument,quantity / SR3Z26,100")
 
@@ -182,7 +182,7 @@ def test_a_history_names_a_column_once(write, tmp_path):
     for day in ("2025-01-15", "2025-01-16"):
         (tmp_path / day).mkdir()
         write(f"{day}/futures.csv", table("futures", "desk", "NY"))
-    with pytest.warns(doubted, match="on 2 days.*column 'desk'") as caught:
+    with pytest.warns(warned, match="on 2 days.*column 'desk'") as caught:
         markets = qs.read_history(tmp_path)
     assert (len(caught), markets[1].skipped[0].quote) == (1, "column 'desk'")
 
@@ -281,7 +281,7 @@ def test_refusals_name_the_cause(read, what, text, message):
 
 
 def test_another_markets_ticker_in_a_history_is_named_with_its_cause(read):
-    with pytest.warns(doubted, match="column 'USSO2 Curncy': not used.*Fed funds"):
+    with pytest.warns(warned, match="column 'USSO2 Curncy': not used.*Fed funds"):
         market = read("ois", "date,USOSFR2 Curncy,USSO2 Curncy / 2025-01-16,4,4.1")
     assert market.ois == {"2Y": 0.04}
 
@@ -296,19 +296,19 @@ def options(*prices):
 
 @pytest.mark.parametrize("vol", ["0", "-90", "0.95", "9500"])
 def test_one_impossible_volatility_is_left_out_and_named(read, vol):
-    with pytest.warns(doubted, match=f"cap 2Y ATM: an impossible volatility, {vol} .*line 3"):
+    with pytest.warns(warned, match=f"cap 2Y ATM: an impossible volatility, {vol} .*line 3"):
         market = read("caps", caps(90, vol, 100))
     assert [quote.normal_vol for quote in market.option_quotes] == [0.009, 0.01]
 
 
 def test_an_infinite_volatility_is_no_value(read):
-    with pytest.warns(doubted, match="2Y: no value"):
+    with pytest.warns(warned, match="2Y: no value"):
         assert len(read("caps", caps(90, "inf")).option_quotes) == 1
 
 
 @pytest.mark.parametrize("price", ["-0.5", "9999"])
 def test_one_impossible_price_is_left_out_and_named(read, price):
-    with pytest.warns(doubted, match=f"SR3Z25 96 call: an impossible price, {price}"):
+    with pytest.warns(warned, match=f"SR3Z25 96 call: an impossible price, {price}"):
         market = read("options", options(1, price, 0.1))
     assert [quote.price for quote in market.option_quotes] == [1, 0.1]
 
@@ -330,7 +330,7 @@ def test_a_fault_of_the_whole_file_or_of_another_cell_is_refused(read, what, tex
 
 
 def test_a_run_of_gaps_is_cut_short_in_the_warning_and_hides_nothing_else(read):
-    with pytest.warns(doubted, match="impossible volatility.*and 20 more like these"):
+    with pytest.warns(warned, match="impossible volatility.*and 20 more like these"):
         market = read("caps", caps(*[""] * 30, 90, 90, 0))
     assert len(market.skipped) == 31
 
@@ -338,7 +338,7 @@ def test_a_run_of_gaps_is_cut_short_in_the_warning_and_hides_nothing_else(read):
 def test_the_real_cube_with_impossible_quotes():
     day, name = "2024-09-12", "market/swaptions-history.csv"
     vols = [float(row["normal_vol_bp"]) for row in rows(name) if row["date"] == day]
-    with pytest.warns(doubted, match="30Yx1Y ATM-200bp: an impossible volatility"):
+    with pytest.warns(warned, match="30Yx1Y ATM-200bp: an impossible volatility"):
         market = qs.read_market(date=day, ois={"1Y": 0.04}, swaptions=shared(name))
     assert len(market.option_quotes) == sum(vol >= 1 for vol in vols) < len(vols)
 

@@ -9,7 +9,7 @@ import ql_sofr_smile as qs
 from ql_sofr_smile.core.dates import to_date
 from ql_sofr_smile.reading.positions import read_positions
 from ql_sofr_smile.reading.tables import table
-from tests.support import CALENDAR, doubted, refused
+from tests.support import CALENDAR, refused, warned
 
 DATE = "2025-08-12"
 OPTION = "contract,type,strike"
@@ -47,7 +47,7 @@ def value(market):
     ],
 )
 def test_two_sides_outrank_a_close_or_a_mid_outside_them(read, what, text, middle, heading):
-    with pytest.warns(doubted, match="gives way to the middle of the bid and ask.*line"):
+    with pytest.warns(warned, match="gives way to the middle of the bid and ask.*line"):
         assert value(read(what, text.format(heading))) == pytest.approx(middle)
 
 
@@ -58,11 +58,11 @@ def test_which_price_stands_beside_a_bid_and_an_ask(read):
     assert price("mid", "96.49,96.51,96.505") == 96.505
     assert price("close", ",96.49,96.38") == price("close", "0,0,96.38") == 96.38
     for row, sides in [("96.49,,96.38", "96.49 and none"), ("0,96.3,96.38", "0 and 96.3")]:
-        with pytest.warns(doubted, match=f"the close, 96.38, is used, though .* outside.*{sides}"):
+        with pytest.warns(warned, match=f"the close, 96.38, is used, though .* outside.*{sides}"):
             assert price("close", row) == 96.38
-    with pytest.warns(doubted, match="the close, 96.505, gives way"):
+    with pytest.warns(warned, match="the close, 96.505, gives way"):
         assert price("close", "96.49,96.51,96.505") == 96.5
-    with pytest.warns(doubted, match="the settle, 96.38, is used, though it lies outside"):
+    with pytest.warns(warned, match="the settle, 96.38, is used, though it lies outside"):
         assert price("settle", "96.49,96.51,96.38") == 96.38
 
 
@@ -81,7 +81,7 @@ def test_a_side_of_zero_is_no_order_and_leaves_the_last_trade(read, what, text, 
 
 
 def test_a_side_of_zero_counts_only_beside_a_small_one(read):
-    with pytest.warns(doubted, match="2Y: no value"):
+    with pytest.warns(warned, match="2Y: no value"):
         market = read("ois", "tenor,bid_pct,ask_pct / 1Y,0,0.02 / 2Y,0,0 / 5Y,0.3,0.32")
     assert market.ois == {"1Y": 0.0001, "5Y": 0.0031}
     option = read("options", OPTION + ",bid,ask,last / SR3H26,C,99,0,0.01,0.05").option_quotes[0]
@@ -89,17 +89,17 @@ def test_a_side_of_zero_counts_only_beside_a_small_one(read):
 
 
 def test_a_bid_and_an_ask_that_are_not_read_are_named(read):
-    with pytest.warns(doubted, match="gives way"):
+    with pytest.warns(warned, match="gives way"):
         assert value(read("futures", "contract,Bid Px,Ask Px,close / SR3Z25,96.4,96.6,96")) == 96.5
-    with pytest.warns(doubted, match="columns 'bid1', 'ask1': not used"):
+    with pytest.warns(warned, match="columns 'bid1', 'ask1': not used"):
         read("futures", "contract,bid1,ask1,close / SR3Z25,96.495,96.505,96.38")
-    with pytest.warns(doubted, match="columns 'bid', 'ask': not used"):
+    with pytest.warns(warned, match="columns 'bid', 'ask': not used"):
         read("caps", "tenor,bid,ask,normal_vol_bp / 2Y,99,101,120")
     assert value(read("futures", "contract,bid,ask,bid size / SR3Z25,96.4,96.6,10")) == 96.5
 
 
 def test_an_expiry_that_cannot_be_checked_is_named(read):
-    with pytest.warns(doubted, match="column 'expiry': not used"):
+    with pytest.warns(warned, match="column 'expiry': not used"):
         read("futures", "contract,price,expiry / SR3Z25,96.1,Sep-25")
 
 
@@ -248,7 +248,7 @@ def test_a_corner_that_names_the_expiries_first_is_read(read, corner):
 def test_short_swaps_are_read_beside_short_expiries_or_under_their_own_heading(read):
     quotes = read("swaptions", "normal_vol_bp,6M,1Y / 3M,70,80").option_quotes
     assert [(quote.expiry, quote.tenor) for quote in quotes] == [("3M", "6M"), ("3M", "1Y")]
-    with pytest.warns(doubted, match="swaps of 3M, which look like expiries"):
+    with pytest.warns(warned, match="swaps of 3M, which look like expiries"):
         (quote,) = read("swaptions", "expiry,tenor,normal_vol_bp / 5Y,3M,70").option_quotes
     assert (quote.expiry, quote.tenor) == ("5Y", "3M")
 
@@ -300,9 +300,9 @@ def test_a_trade_price_of_nan_in_python(read):
     columns = {"contract": ["SR3Z25"], "lots": [10], "price": [math.nan]}
     with pytest.raises(refused, match="the price is nan"):
         read("positions", columns)
-    with pytest.warns(doubted, match="SR3Z25: no trade price"):  # to pandas it is a blank
+    with pytest.warns(warned, match="SR3Z25: no trade price"):  # to pandas it is a blank
         assert read("positions", pd.DataFrame(columns))[0].price is None
-    with pytest.warns(doubted, match="SR3Z25: no trade price, so its value is its whole premium"):
+    with pytest.warns(warned, match="SR3Z25: no trade price, so its value is its whole premium"):
         read("positions", pd.DataFrame(columns | {"type": ["C"], "strike": [96]}))
     with pytest.raises(refused, match="trade price of SR3Z25 is nan"):
         qs.Position(qs.SofrFuture("SR3Z25"), 10, price=math.nan)
@@ -356,16 +356,16 @@ def test_a_curve_that_is_said_to_hold_zero_rates_is_not_read_as_par(read):
 
 
 def test_a_fixed_rate_of_zero_is_named(read):
-    with pytest.warns(doubted, match="5Y: its fixed rate of 0 is used"):
+    with pytest.warns(warned, match="5Y: its fixed rate of 0 is used"):
         assert read("positions", f"tenor,{SWAP} / 5Y,1m,0,pay / 7Y,1m,4,pay")[0].terms.rate == 0
 
 
 def test_a_zero_that_pandas_may_have_taken_from_a_formula_is_named(read):
-    with pytest.warns(doubted, match="every other swap's, its rate of 0 is used"):
+    with pytest.warns(warned, match="every other swap's, its rate of 0 is used"):
         read("ois", pd.DataFrame({"tenor": ["2Y", "5Y"], "rate_pct": [0, 0]}))
-    with pytest.warns(doubted, match="SR3Z25: its quantity of 0 is used"):
+    with pytest.warns(warned, match="SR3Z25: its quantity of 0 is used"):
         read("positions", pd.DataFrame({"contract": ["SR3Z25"], "lots": [0]}))
-    with pytest.warns(doubted, match="SR3Z25: its trade price of 0 is used"):
+    with pytest.warns(warned, match="SR3Z25: its trade price of 0 is used"):
         assert read("positions", f"{OPTION},lots,price / SR3Z25,C,96,10,0")[0].price == 0
 
 
@@ -405,7 +405,7 @@ def test_an_options_expiry_must_fit_its_code_and_not_be_lost(read, what, column)
 
 def test_a_side_that_pandas_has_lost_is_named(read):
     book = pd.DataFrame({"contract": ["SR3Z25", "SR3H26"], "lots": 10, "side": ["sell", None]})
-    with pytest.warns(doubted, match="SR3H26: no side"):
+    with pytest.warns(warned, match="SR3H26: no side"):
         assert [row.quantity for row in read("positions", book)] == [-10, 10]
 
 
@@ -415,7 +415,7 @@ def test_a_side_that_pandas_has_lost_is_named(read):
 )
 def test_a_last_trade_that_gives_way_to_a_close_is_named(read, what, text):
     assert read(what, text.format("mid"))
-    with pytest.warns(doubted, match="column 'last': not used"):
+    with pytest.warns(warned, match="column 'last': not used"):
         read(what, text.format("close"))
 
 
@@ -428,11 +428,11 @@ def test_a_swap_is_known_by_its_usual_names_and_an_unknown_side_is_blamed(read):
 
 
 def test_a_cabinet_bid_does_not_hide_a_stale_close(read):
-    with pytest.warns(doubted, match="the close, 0.05, is used, though it lies outside"):
+    with pytest.warns(warned, match="the close, 0.05, is used, though it lies outside"):
         read("options", f"{OPTION},bid,ask,close / SR3H26,C,99,cab,0.005,0.05")
 
 
 @pytest.mark.parametrize(("heading", "month"), [("end month", "Dec 25"), ("maturity", "202512")])
 def test_a_month_that_cannot_be_checked_against_the_symbol_is_named(read, heading, month):
-    with pytest.warns(doubted, match=f"column '{heading}': not used"):
+    with pytest.warns(warned, match=f"column '{heading}': not used"):
         read("futures", f"contract,{heading},price / SR3Z25,{month},96")

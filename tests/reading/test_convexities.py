@@ -3,7 +3,7 @@ import pytest
 
 import ql_sofr_smile as qs
 from ql_sofr_smile.market.quotes import ConvexityQuote
-from tests.support import doubted, refused, rows, set_date, shared
+from tests.support import refused, rows, set_date, shared, warned
 
 DATE = "2025-03-18"
 QUOTES = (ConvexityQuote("SR3H26", 0.00009), ConvexityQuote("SR3H28", 0.00051))
@@ -34,7 +34,7 @@ def test_each_form_is_read_on_the_markets_date(write, source):
 
 def test_a_pack_a_weight_and_a_blank_in_a_folder_of_their_own(write):
     text = "contract,last,convexity_bp,weight / SR3H8,SR3Z8,6.6,2 / SR3H6,,0.9, / SR3M6,,,"
-    with pytest.warns(doubted, match="SR3M6: no value"):
+    with pytest.warns(warned, match="SR3M6: no value"):
         market = qs.read_market(write("convexities.csv", text).parent, date=DATE)
     pack = ConvexityQuote("SR3H28", 0.00066, "SR3Z28", weight=2)
     assert (market.option_quotes, market.futures, market.ois) == ((pack, QUOTES[0]), {}, {})

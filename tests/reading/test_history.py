@@ -5,7 +5,7 @@ import pytest
 import ql_sofr_smile as qs
 from ql_sofr_smile.reading.market import SAMPLE
 from ql_sofr_smile.reading.tables import table
-from tests.support import doubted, refused, shared
+from tests.support import refused, shared, warned
 
 
 def test_the_real_history_agrees_with_its_clean_day():
@@ -26,7 +26,7 @@ def test_a_bad_day_is_set_aside_and_the_row_limit_is_for_each_day(tmp_path, monk
     rows[2] = rows[2].replace("96", "4.2")
     (tmp_path / "futures.csv").write_text("\n".join(["date,contract,price", *rows]))
     monkeypatch.setattr(table, "MAX_ROWS", 2)
-    with pytest.warns(doubted, match=r"from 2025-01-14.*line 4"):
+    with pytest.warns(warned, match=r"from 2025-01-14.*line 4"):
         markets = qs.read_history(tmp_path, end="2025-01-15")
     assert [market.date.dayOfMonth() for market in markets] == [13, 15]
     assert "not a rate" in markets.failed[0].reason
@@ -50,7 +50,7 @@ def test_a_bad_date_or_fixing_fails_only_the_days_that_it_touches(tmp_path, date
     rows.insert(2, f"{date},SR3M5,96")
     (tmp_path / "futures.csv").write_text("\n".join(["date,contract,price", *rows]))
     (tmp_path / "fixings.csv").write_text("date,rate_pct\n2025-01-14,4.3\n2025-01-15,43")
-    with pytest.warns(doubted, match="2 days cannot be read"):
+    with pytest.warns(warned, match="2 days cannot be read"):
         markets = qs.read_history(tmp_path)
     assert [market.date.dayOfMonth() for market in markets] == [13, 15]
 
@@ -59,7 +59,7 @@ def test_days_share_fixings_and_an_undated_folder_is_named(tmp_path):
     shutil.copytree(SAMPLE, tmp_path / "2026_10_13")
     (tmp_path / "2026_10_13" / "fixings.csv").rename(tmp_path / "fixings.csv")
     (tmp_path / "03-04-2024").mkdir()
-    with pytest.warns(doubted, match="03-04-2024: not read"):
+    with pytest.warns(warned, match="03-04-2024: not read"):
         (market,) = qs.read_history(tmp_path)
     assert market.fixings == qs.read_market().fixings
 
@@ -77,7 +77,7 @@ def test_tickers_across_with_swaptions_on_fewer_days(write):
     write("ois.csv", f"date,USOSFR1F Curncy / {days[0]},4.1 / {days[1]},4.2")
     folder = write("caps.csv", f"date,USCNSQ2 SMKO Curncy / {days[0]},90 / {days[1]},91").parent
     cube = [{"date": days[1], "expiry": "1Y", "tenor": "5Y", "normal_vol_bp": 100}]
-    with pytest.warns(doubted, match="1 days cannot be read, from 2025-01-14"):
+    with pytest.warns(warned, match="1 days cannot be read, from 2025-01-14"):
         (market,) = qs.read_history(folder, swaptions=cube)
     assert (market.date.ISO(), market.futures["SR3H25"], market.ois) == (
         days[1],

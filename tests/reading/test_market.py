@@ -10,7 +10,7 @@ import QuantLib as ql
 
 import ql_sofr_smile as qs
 from ql_sofr_smile.reading.tables import source
-from tests.support import doubted, real_fixings, refused, shared
+from tests.support import real_fixings, refused, shared, warned
 
 DATE = "2025-01-15"
 FUTURES = {"SR3H25": 95.8, "SR1G25": 95.7125}
@@ -273,7 +273,7 @@ def test_every_skipped_row_is_reported(read):
         "contract,price\nSR3H5,95.8\nSR3M5,#N/A\nSFRH25,95.80\nSR1G5,95.7125\nSource: our "
         "desk\nTotal,2"
     )
-    with pytest.warns(doubted) as caught:
+    with pytest.warns(warned) as caught:
         assert read("futures", text) == FUTURES
     for part in (
         "SR3M5: no value",
@@ -286,7 +286,7 @@ def test_every_skipped_row_is_reported(read):
 
 
 def test_the_exchanges_weeklies_are_counted(read):
-    with pytest.warns(doubted, match="2 weekly options"):
+    with pytest.warns(warned, match="2 weekly options"):
         assert read("options", EXCHANGE + "2025-01-15,S01,S01,96,OOF,202502,1,0.1\n" * 2) == OPTIONS
 
 
@@ -344,7 +344,7 @@ def test_a_product_name_is_not_a_date_and_a_contrary_title_is_doubted(tmp_path):
     with pytest.raises(refused, match="no date"):
         qs.read_market(futures=path)
     path.write_text("Close of 14 Jan 2025\nSR3H25,95.8")
-    with pytest.warns(doubted, match="says 2025-01-14"):
+    with pytest.warns(warned, match="says 2025-01-14"):
         qs.read_market(futures=path, date=DATE)
 
 
@@ -413,7 +413,7 @@ def test_each_partial_input_form_is_part_of_its_clean_twin(day, kind, name, coun
 
 def test_a_screen_of_month_names_takes_its_product_from_the_files_name(read, write):
     text = "contract,last,bid,ask,yest_settle / Spot,,,, / Mar25,95.5,95.79,95.81,95.7"
-    with pytest.warns(doubted, match="'Spot': not a row of data"):
+    with pytest.warns(warned, match="'Spot': not a row of data"):
         assert read("futures", write("sr3.csv", text)) == {"SR3H25": 95.8}
 
 
@@ -449,10 +449,10 @@ def test_a_strike_that_is_cut_short_is_the_listed_one(read, text, strike):
 
 def test_other_instruments_and_uncovered_options_are_counted(read):
     text = "kind,tenor,rate_pct\ncash,1D,4.3\ndepo,3M,4.3\nswap,6M,4.25\nswap,1Y,4.125"
-    with pytest.warns(doubted, match=r"1D: marked 'cash'.*3M: marked 'depo'"):
+    with pytest.warns(warned, match=r"1D: marked 'cash'.*3M: marked 'depo'"):
         assert read("ois", text) == OIS
     rows = "".join(f"2025-01-15,{s},{s},96,OOF,202502,1,0.1\n" for s in ("TS2", "SR1", "SR1"))
-    with pytest.warns(doubted, match=r"1 mid-curves of under a year.*2 options on SR1"):
+    with pytest.warns(warned, match=r"1 mid-curves of under a year.*2 options on SR1"):
         assert read("options", EXCHANGE + rows) == OPTIONS
 
 
@@ -466,7 +466,7 @@ def test_a_slice_of_a_cube_is_not_taken_for_the_money(read, tmp_path):
 
 def test_the_last_fixing_is_carried_for_one_day_only(read):
     early = {day: rate for day, rate in FIXINGS.items() if day < "2025-01-14"}
-    with pytest.warns(doubted, match=r"2025-01-14 is not out, so that of 2025-01-13, 4.29%"):
+    with pytest.warns(warned, match=r"2025-01-14 is not out, so that of 2025-01-13, 4.29%"):
         assert read("fixings", early, carry_fixing=True) == early | {"2025-01-14": 0.0429}
     assert read("fixings", early, date="2025-01-16", carry_fixing=True) == early
     assert read("fixings", FIXINGS, carry_fixing=True) == FIXINGS

@@ -6,7 +6,7 @@ import QuantLib as ql
 
 import ql_sofr_smile as qs
 from ql_sofr_smile.reading.positions import read_positions
-from tests.support import doubted, refused
+from tests.support import refused, warned
 
 pytestmark = pytest.mark.filterwarnings("ignore:Skipped in the inputs")
 
@@ -68,7 +68,7 @@ def test_tickers_across_lose_nothing(write):
     assert read("ois", pd.DataFrame([[4.0]], ["2024-03-19"], columns)).ois == {"12Y": 0.04}
     caps = write("c.csv", "date,USCNSQ1F SMKO Curncy / 2024-03-19,90")
     assert [*read("caps", caps).option_quotes] == [qs.CapQuote("18M", normal_vol=0.009)]
-    with pytest.warns(doubted, match="SFRM4 Comdty: no value, but #REF!"):
+    with pytest.warns(warned, match="SFRM4 Comdty: no value, but #REF!"):
         read("futures", write("f.csv", "date,SFRM4 Comdty,SFRU4 Comdty / 2024-03-19,#REF!,95"))
 
 

@@ -7,7 +7,7 @@ from openpyxl.worksheet.formula import ArrayFormula
 
 import ql_sofr_smile as qs
 from ql_sofr_smile.reading.positions import read_positions
-from tests.support import doubted, refused
+from tests.support import refused, warned
 
 DATE = "2025-01-15"
 
@@ -60,7 +60,7 @@ def test_a_visible_sheet_beats_a_hidden_one(save):
         qs.read_market(date=DATE, futures=save(hide, futures=old, today=new)).futures["SR3H25"]
         == 95.8
     )
-    with pytest.warns(doubted, match="a hidden sheet"):
+    with pytest.warns(warned, match="a hidden sheet"):
         qs.read_market(date=DATE, futures=save(hide, futures=old, notes=[["none"]]))
 
 
@@ -170,7 +170,7 @@ def test_formulas_that_were_worked_out_are_read_even_if_one_is_zero(save):
 
 def test_a_value_that_awaits_recalculation_is_read_with_a_warning_if_it_is_used(save):
     path = rewritten(save(book=[["tenor", "rate_pct"], ["5Y", "=4+0.25"]]), stored(4.25))
-    with pytest.warns(doubted, match="formulas: their saved values are read.*line 2"):
+    with pytest.warns(warned, match="formulas: their saved values are read.*line 2"):
         assert qs.read_market(date=DATE, ois=path).ois == {"5Y": 0.0425}
     path = rewritten(save(book=[["tenor", "rate_pct", "note"], ["5Y", 4.25, "=B2"]]), stored(0))
     assert qs.read_market(date=DATE, ois=path).ois == {"5Y": 0.0425}

@@ -13,7 +13,6 @@ from ql_sofr_smile.replication import gaussian, sabr
 from tests.support import (
     BP,
     WORLDS,
-    doubted,
     flat,
     hull_white,
     priced,
@@ -21,6 +20,7 @@ from tests.support import (
     shared,
     truth,
     two_to_nine,
+    warned,
     world,
 )
 
@@ -92,7 +92,7 @@ def test_each_part_is_what_taking_it_away_changes():
     full, money = replicated(market), [q for q in market.option_quotes if not q.offset]
     one_factor = replicated(market, decorrelation=0)
     assert replicated(market, field="correlation_bp") == pytest.approx(full - one_factor)
-    with pytest.warns(doubted, match="no smiles"):
+    with pytest.warns(warned, match="no smiles"):
         plain = replicated(market, money)
     assert replicated(market, field="smile_bp") == pytest.approx(full - plain, rel=0.02)
     assert ((plain < full) & (full < one_factor)).all()
@@ -174,7 +174,7 @@ def test_uneven_smiles_are_pulled_towards_the_usual_volatility_of_volatility():
 def test_the_noise_holds_the_truth_when_the_short_swaptions_are_missing():
     market = world("humped")
     long = [q for q in market.option_quotes if q.tenor in ("2Y", "5Y") and "M" not in q.expiry]
-    with pytest.warns(doubted, match="too few or too uneven"):
+    with pytest.warns(warned, match="too few or too uneven"):
         rows = qs.replicated_convexity(replace(market, option_quotes=long))
     errors = np.abs(two_to_nine(rows, market.date) - truth("humped"))
     noise = two_to_nine(rows, market.date, "noise_bp")
@@ -220,7 +220,7 @@ def test_black_quotes_at_fixed_strikes_give_the_same():
 )
 def test_bad_quotes_are_named_and_do_no_harm(name, factor, count):
     market = world("humped")
-    with pytest.warns(doubted, match="Outlying"):
+    with pytest.warns(warned, match="Outlying"):
         rows = qs.replicated_convexity(replace(market, option_quotes=changed(market, name, factor)))
     assert [name in f"{row.quote};" for row in rows.left_out] == [True] * count
     assert two_to_nine(rows, market.date)[:13] == pytest.approx(replicated(market)[:13], abs=0.05)
@@ -237,7 +237,7 @@ def test_bad_quotes_are_named_and_do_no_harm(name, factor, count):
 )
 def test_a_whole_cube_that_cannot_be_right_is_doubted(change, message):
     market = world("flat")
-    with pytest.warns(doubted) as caught:
+    with pytest.warns(warned) as caught:
         replicated(market, [replace(q, normal_vol=change(q)) for q in market.option_quotes])
     assert any(message in str(warning.message) for warning in caught)
 

@@ -4,7 +4,7 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from tests.support import CALENDAR, TODAY, doubted, flat, refused, set_date
+from tests.support import CALENDAR, TODAY, flat, refused, set_date, warned
 
 DAY_COUNT = ql.Actual365Fixed()
 
@@ -50,7 +50,7 @@ def test_a_matrix_in_a_handle_gives_nothing_before_its_first_row_or_column(
     expiries, tenors, level_outside, expected
 ):
     structure = hidden(expiries, tenors, level_outside=level_outside)
-    with pytest.warns(doubted, match="handle or curve hides.*1Y.*left out"):
+    with pytest.warns(warned, match="handle or curve hides.*1Y.*left out"):
         assert read(structure) == expected
     assert read(structure, expiries=expiries.split(), tenors=tenors.split()) == [expiries, tenors]
 
@@ -60,7 +60,7 @@ def test_a_handle_that_does_not_show_where_its_matrix_starts_says_so():
         refused, match=r"handle or curve hides.*expiries.*Give the matrix or surface"
     ):
         read(hidden("5Y 10Y 20Y", "1Y 2Y 5Y"))
-    with pytest.warns(doubted, match="may be extrapolated"):
+    with pytest.warns(warned, match="may be extrapolated"):
         assert read(hidden("2Y 5Y", "2Y 5Y", tilt=0)) == ["1Y 2Y 3Y 5Y", "1Y 2Y 5Y"]
 
 
@@ -93,9 +93,9 @@ def test_a_matrix_on_option_dates_gives_a_quote_at_each():
 
 
 def test_expiries_and_tenors_asked_for_before_a_matrixs_first_are_doubted():
-    with pytest.warns(doubted, match="expiries start at 1Y, so 3M is extrapolated"):
+    with pytest.warns(warned, match="expiries start at 1Y, so 3M is extrapolated"):
         assert read(matrix("1Y 2Y", "2Y 5Y"), expiries=["3M", "1Y"]) == ["3M 1Y", "2Y 5Y"]
-    with pytest.warns(doubted, match="tenors start at 2Y, so 1Y is extrapolated"):
+    with pytest.warns(warned, match="tenors start at 2Y, so 1Y is extrapolated"):
         read(matrix("1Y 2Y", "2Y 5Y"), tenors="1Y")
 
 
@@ -113,7 +113,7 @@ def test_a_cube_in_a_handle_gives_nothing_before_its_first_row(kind):
     make = getattr(ql, f"{kind}SwaptionVolatilityCube")
     handle = ql.SwaptionVolatilityStructureHandle
     options = {"volatility_type": ql.ShiftedLognormal, "offsets_bp": 0}
-    with pytest.warns(doubted, match="after 1Y, which is left out"):
+    with pytest.warns(warned, match="after 1Y, which is left out"):
         quotes = qs.quotes_from(handle(make(handle(money), *terms)), flat(), **options)
     assert {quote.expiry for quote in quotes} == {"2Y", "3Y", "5Y"}
 

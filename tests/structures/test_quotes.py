@@ -2,7 +2,7 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from tests.support import BP, CALENDAR, TODAY, doubted, flat, refused, set_date
+from tests.support import BP, CALENDAR, TODAY, flat, refused, set_date, warned
 
 DAY_COUNT = ql.Actual365Fixed()
 TENORS = [ql.Period(text) for text in ("1Y", "2Y", "5Y")]
@@ -228,7 +228,7 @@ def test_a_cube_of_formulas_is_not_read_far_beyond_its_quotes(held, kind):
     if held == "bare" and hasattr(ql.SwaptionVolatilityCube, "strikeSpreads"):
         assert read() == [-100, -50, 0, 50, 100]
     else:
-        with pytest.warns(doubted, match="out to 50 bp.*offsets_bp") as caught:
+        with pytest.warns(warned, match="out to 50 bp.*offsets_bp") as caught:
             assert read() == [-50, 0, 50]
         assert len(caught) == 1
 
@@ -244,13 +244,13 @@ def test_a_cube_of_formulas_is_not_read_far_beyond_its_quotes(held, kind):
     ids=["Libor", "Euribor", "another curve"],
 )
 def test_a_cube_that_is_off_centre_is_doubted(held, index):
-    with pytest.warns(doubted, match="its smiles are off centre"):
+    with pytest.warns(warned, match="its smiles are off centre"):
         qs.quotes_from(HELD[held](cube(index=index())), flat(), tenors="1Y")
 
 
 @pytest.mark.skipif(not hasattr(ql.SwaptionVolatilityCube, "swapIndexBase"), reason="too old")
 def test_a_fed_funds_cube_is_named_even_on_the_same_curve():
-    with pytest.warns(doubted, match="is on FedFunds"):
+    with pytest.warns(warned, match="is on FedFunds"):
         qs.quotes_from(cube(index=swap_index(ql.FedFunds)), flat())
 
 
@@ -374,7 +374,7 @@ def test_so_do_those_stripped_on_a_desks_own_index(market):
 @pytest.mark.parametrize("held", STRIPPERS)
 def test_a_stripper_on_sofr_says_that_it_differs_from_its_flat_surface(held):
     structure = STRIPPERS[held](stripper(ql.Sofr(flat()), slope=0))
-    with pytest.warns(doubted, match="variance to the end of its period.*flat surface"):
+    with pytest.warns(warned, match="variance to the end of its period.*flat surface"):
         (quote,) = qs.quotes_from(structure, flat(), tenors="1Y", offsets_bp=0)
     assert quote.normal_vol > 0.011  # where the surface is flat at 0.01
 
@@ -412,7 +412,7 @@ def test_optionlets_that_start_late_say_that_the_first_caplets_are_extrapolated(
     dates = [CALENDAR.advance(TODAY, years, ql.Years) for years in (2, 3, 5)]
     vols = [[ql.makeQuoteHandle(vol)] * 3 for vol in (0.009, 0.0105, 0.01)]
     terms = ql.Following, ql.Sofr(flat()), dates, STRIKES, vols, DAY_COUNT, ql.Normal
-    with pytest.warns(doubted, match=f"start on {dates[0].ISO()}, so the earlier caplets"):
+    with pytest.warns(warned, match=f"start on {dates[0].ISO()}, so the earlier caplets"):
         qs.quotes_from(ql.StrippedOptionlet(0, CALENDAR, *terms), flat())
 
 

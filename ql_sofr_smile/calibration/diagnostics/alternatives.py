@@ -20,7 +20,7 @@ from ..routes.fit import Fit
 from ..routes.passes import fit_quotes, refit
 from ..solver.least_squares import fixes_mean_reversion
 
-_COUNTED = Role.FITTED, Role.VARIANCE, Role.LENDER
+_COUNTED = Role.FITTED, Role.VARIANCE, Role.PROXY
 _MOST_STRENGTHS = 1.0, 1.6  # around the fit's own limit
 _DECORRELATIONS = 0.0, 2.5  # times the fit's own: from one factor to well beyond what history shows
 _WINGS = 0.5, 1.5  # times what a smile's curve adds to its variance beyond the last strikes
@@ -34,15 +34,15 @@ def each_kind_alone(fit: Fit, curves: Curves) -> dict[str, Fit]:
     The user sees these values, so they are fitted in full.
     """
     selection, found = fit.plan.selection, {}
-    sources = dict.fromkeys(item.basket.source for item in selection.sound)
-    freedom = selection.request.freedom._replace(by_piece=False)
-    counted = {item.basket.source for item in fit.plan.with_role(*_COUNTED)}
+    sources = dict.fromkeys(item.kind.source for item in selection.sound)
+    fixed = selection.request.fixed._replace(by_piece=False)
+    counted = {item.kind.source for item in fit.plan.with_role(*_COUNTED)}
     for source in sources:
         if counted <= {source}:
             found[source] = fit
             continue
         with _left_out_if_it_fails(f"the {named((source,))} alone"):
-            other = fit_quotes(selection.only(source).asking(freedom=freedom), curves)
+            other = fit_quotes(selection.only(source).asking(fixed=fixed), curves)
             if not other.converged:
                 raise SofrSmileError("It did not converge. Check the quotes.")
             found[source] = other
@@ -70,32 +70,32 @@ def _left_out_if_it_fails(what: str) -> Iterator[None]:
 def _settings(fit: Fit) -> Iterator[tuple[str, str, Selection]]:
     """Each other way to set the fit up: its cause, its name in messages, and its quotes."""
     plan, selection, request = fit.plan, fit.plan.selection, fit.plan.request
-    freedom, limits, conventions = request.freedom, request.limits, request.conventions
+    fixed, limits, conventions = request.fixed, request.limits, request.conventions
     if plan.method is Method.REPLICATION:
         return  # its convexity is the replication's, whatever these settings are
     for strength in _MOST_STRENGTHS if "smile" in fit.unknowns.at_limits(fit.x) else ():
-        limited = selection.asking(freedom=freedom._replace(most_strength=strength))
+        limited = selection.asking(fixed=fixed._replace(most_strength=strength))
         yield "strength_limit", f"a limit of {strength:g} on the smile's strength", limited
 
     is_fixed = fixes_mean_reversion(fit)
     for alpha in fit.usual_reversions:
         if not is_fixed:
-            held = freedom._replace(held={**freedom.held, "mean_reversion": alpha}, by_piece=False)
+            held = fixed._replace(held={**fixed.held, "mean_reversion": alpha}, by_piece=False)
             # If a high one were held, the variance would stop growing past the quotes.
-            chosen = freedom.assuming(alpha) if alpha and plan.freedom.assumes_reversion else held
-            yield "mean_reversion", f"mean reversion {alpha:.2g}", selection.asking(freedom=chosen)
+            chosen = fixed.assuming(alpha) if alpha and plan.fixed.assumes_reversion else held
+            yield "mean_reversion", f"mean reversion {alpha:.2g}", selection.asking(fixed=chosen)
         elif not plan.sees_mean_reversion:
             what = f"mean reversion {alpha:.2g} after the last convexity quote"
-            yield "mean_reversion", what, selection.asking(freedom=freedom._replace(assumed=alpha))
+            yield "mean_reversion", what, selection.asking(fixed=fixed._replace(assumed=alpha))
 
-    kinds = {item.basket for item in plan.used}
+    kinds = {item.kind for item in plan.used}
     if kinds & {Caps, Caplets}:
         time = "end" if conventions.variance_time == "decay" else "decay"
         other = conventions._replace(variance_time=time)
         yield "cap_convention", "the other variance time", selection.asking(conventions=other)
     if Caps in kinds:
         other = conventions._replace(first_caplet=not conventions.first_caplet)
-        empty = [i.position for i in selection.readings if i.basket.objection(i.quote, other)]
+        empty = [i.position for i in selection.helpers if i.kind.objection(i.quote, other)]
         changed = selection.setting_aside(empty).asking(conventions=other)
         yield "cap_convention", "the other rule for the first caplet", changed
 
@@ -105,8 +105,8 @@ def _settings(fit: Fit) -> Iterator[tuple[str, str, Selection]]:
             what = f"strikes within {1e4 * share * limits.strike_range:g} bp"
             yield "strike_range", what, moved
 
-    swaptions = [item for item in plan.fitted if item.basket is Swaptions]
-    short = [i.position for i in swaptions if i.reach.volatility < today_serial() + 350]
+    swaptions = [item for item in plan.fitted if item.kind is Swaptions]
+    short = [i.position for i in swaptions if i.section.expiry < today_serial() + 350]
     if 0 < len(short) < len(swaptions):
         what = "no swaptions that expire within a year"
         yield "quote_kind", what, selection.setting_aside(short)
@@ -133,7 +133,9 @@ def other_replications(fit: Fit, periods: list[Period], base: Array) -> Iterator
     own, limits = convexities_bp(cube.model, periods), fit.plan.request.limits
     others = [("correlation", cube.other_model(decorrelation=beta)) for beta in betas]
     if cube.has_smiles:  # a borrowed one is a cause of its own
-        others += [("wings", cube.other_model(1 + (w - 1) * (1 - cube.borrowed))) for w in _WINGS]
+        others += [
+            ("wings", cube.other_model(1 + (w - 1) * (1 - cube.proxy_shares))) for w in _WINGS
+        ]
         narrow = cube.within(limits._replace(strike_range=_STRIKE_RANGES[0] * limits.strike_range))
         others += [("strike_range", narrow.model)] if narrow.is_enough and narrow.has_smiles else []
     for cause, gaussian in others:

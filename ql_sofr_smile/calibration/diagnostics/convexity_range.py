@@ -22,7 +22,7 @@ from ..quotes.plan import Plan
 from ..routes.fit import Fit
 from ..solver.least_squares import Solver, differences, penalty_slopes
 from .alternatives import each_kind_alone, other_fits, other_replications
-from .model_risk import unseen
+from .model_risk import model_risk_add_ons
 
 CAUSES = {
     "mean_reversion": "mean reversion",
@@ -78,7 +78,7 @@ class RangeRow(ConvexityRow):
     advice: str | None = field(default=None, kw_only=True)
 
 
-def envelope(fit: Fit, rate: float) -> Rows[RangeRow]:
+def convexity_range(fit: Fit, rate: float) -> Rows[RangeRow]:
     """The range of each contract that was listed on the fit's date."""
     with fit.as_of.activated(), one_thread():
         periods = listed_periods()
@@ -88,7 +88,7 @@ def envelope(fit: Fit, rate: float) -> Rows[RangeRow]:
         tried = [
             *((cause, strip.convexities_bp(f.dynamics)) for cause, f in other_fits(fit, curves)),
             *other_replications(fit, periods, base),
-            *unseen(fit, strip, base),
+            *model_risk_add_ons(fit, strip, base),
             *_noise(fit, curves, strip, base),
             *_extrapolation(fit, strip, base),
         ]
@@ -132,7 +132,7 @@ def _combined(by_cause: dict[str, Array], base: Array) -> tuple[Array, Array]:
 
 
 def _advice(plan: Plan, main_cause: str) -> str | None:
-    if main_cause == "assumed_smile" and plan.lender:
+    if main_cause == "assumed_smile" and plan.proxy_source:
         bring = "Swaptions struck 100 to 200 bp from the money"
     elif main_cause == "assumed_smile":
         bring = "A smile, from swaptions, caps or listed options away from the money,"

@@ -10,34 +10,34 @@ import numpy as np
 
 from ...numerics.dynamics import Array
 from ...replication.sabr import Sabr
-from ...replication.shapes import Loan
+from ...replication.shapes import ProxySmile
 from ..quotes.convexity_helpers import ContractBook, quoted_bp
 from ..quotes.sources import QUOTED
 from ..routes.fit import Fit
-from ..routes.proxy_smile import loan_of
+from ..routes.proxy_smile import proxy_smile_of
 from ..solver.variances import sigma_for
 
 # These were chosen so that the range holds the truth in the simulated markets, and the whole cube's
 # value on real days. A smile's effect is the logarithm of the factor by which it raises a variance.
-_STRONG_SMILE = Loan(np.array([1.0, 9.0]), np.array([0.75, 0.9]), np.array([0.0, 0.3]))
-_DOUBT = 0.5  # the share of a smile's effect that may not carry over to other quotes
+_STRONG_SMILE = ProxySmile(np.array([1.0, 9.0]), np.array([0.75, 0.9]), np.array([0.0, 0.3]))
+_UNSURE_SHARE = 0.5  # the share of a smile's effect that may not carry over to other quotes
 _BASIS = -0.35, 0.15  # in logarithms, with no smile: swaptions are mostly the cheaper
 
 
-def unseen(fit: Fit, strip: ContractBook, base: Array) -> Iterator[tuple[str, Array]]:
+def model_risk_add_ons(fit: Fit, strip: ContractBook, base: Array) -> Iterator[tuple[str, Array]]:
     """The convexities under each thing that these quotes leave open, with its cause."""
     level, assumed = fit.plan.sources.level, _assumed_share(fit)
     lacks_swaptions = bool({"caps", "options"}.intersection(level)) and "swaptions" not in level
     if not (lacks_swaptions or assumed):
         return
     smile, unquoted = _own_smile(fit), _unquoted(fit, base)
-    weaker = -_DOUBT * _smile_effect(smile, strip.t2)
+    weaker = -_UNSURE_SHARE * _smile_effect(smile, strip.t2)
     if lacks_swaptions:  # whose wings are cheaper than those of caps, as well as their level
         cheaper = np.minimum(_BASIS[0] + weaker - _already_off(fit, strip, base), -_BASIS[1])
         for log in (cheaper, _BASIS[1]):
             yield "swaption_basis", base * np.exp(unquoted * log)
     if assumed:
-        stronger = _smile_effect(_STRONG_SMILE, strip.t2) * (_DOUBT if smile else 1)
+        stronger = _smile_effect(_STRONG_SMILE, strip.t2) * (_UNSURE_SHARE if smile else 1)
         for log in (weaker, stronger):
             yield "assumed_smile", base * np.exp(assumed * unquoted * log)
 
@@ -59,7 +59,7 @@ def _already_off(fit: Fit, strip: ContractBook, base: Array) -> Array | float:
 
 def _unquoted(fit: Fit, base: Array) -> Array:
     """The share of each convexity that lies outside those that are quoted: 1 if none is."""
-    quoted = [quoted_bp(item) for item in fit.plan.readings if not item.is_option] or [0.0]
+    quoted = [quoted_bp(item) for item in fit.plan.helpers if not item.is_option] or [0.0]
     return np.minimum(np.abs(1 - np.clip(base, min(quoted), max(quoted)) / base), 1)
 
 
@@ -67,16 +67,16 @@ def _assumed_share(fit: Fit) -> float:
     """How much of the smile does not come from the quotes that set the level."""
     plan, cube = fit.plan, fit.targets.cube
     if cube:
-        return float(cube.borrowed.mean())
-    has_options = any(item.is_option for item in plan.readings)
+        return float(cube.proxy_shares.mean())
+    has_options = any(item.is_option for item in plan.helpers)
     return float(has_options and not set(QUOTED).intersection(plan.sources.smile))
 
 
-def _own_smile(fit: Fit) -> Loan | None:
-    return fit.targets.loan or (loan_of(fit.dynamics) if fit.plan.sources.smile else None)
+def _own_smile(fit: Fit) -> ProxySmile | None:
+    return fit.targets.proxy or (proxy_smile_of(fit.dynamics) if fit.plan.sources.smile else None)
 
 
-def _smile_effect(smile: Loan | None, times: Array) -> Array:
+def _smile_effect(smile: ProxySmile | None, times: Array) -> Array:
     """Its effect on the variance of the rate at each time."""
     if smile is None:
         return np.zeros_like(times)

@@ -26,9 +26,9 @@ GIVES_UP_LEVEL = (
 def notes(fit: Fit, fitted: Sequence[QuoteFit], unfitted: Sequence[KindFit]) -> Iterator[str]:
     """The assumptions and conventions, given the errors on quotes that are and are not fitted."""
     plan, unknowns = fit.plan, fit.of_the_smile.unknowns
-    if "smile" in unknowns.freedom.held and "smile" not in plan.request.freedom.held:
+    if "smile" in unknowns.fixed.held and "smile" not in plan.request.fixed.held:
         yield f"This is Hull-White (smile 0), {_why_hull_white(plan)}."
-    if plan.freedom.shape:
+    if plan.fixed.shape:
         yield "The smile and skew are held at an earlier model's shape, not fitted."
     yield from _on_two_steps(fit, fitted) if plan.method is Method.REPLICATION else ()
     yield from _on_variances(fit, unfitted)
@@ -41,8 +41,8 @@ def notes(fit: Fit, fitted: Sequence[QuoteFit], unfitted: Sequence[KindFit]) -> 
             effect = "the convexity does not depend on that"
         yield f"At some tenors the smile is at its limit; {effect}."
     smile_until = today_serial() + round(365 * unknowns.knots["smile"].ends[-1])
-    ends = [item.reach.smile for item in plan.readings if item.is_option]
-    if not plan.freedom.shape and max(ends, default=0) > smile_until + SLACK_DAYS:
+    ends = [item.section.end for item in plan.helpers if item.is_option]
+    if not plan.fixed.shape and max(ends, default=0) > smile_until + SLACK_DAYS:
         yield f"The smile is extrapolated after {ql.Date(smile_until).ISO()}."
     yield from _on_left_out(plan)
 
@@ -50,7 +50,7 @@ def notes(fit: Fit, fitted: Sequence[QuoteFit], unfitted: Sequence[KindFit]) -> 
 def _why_hull_white(plan: Plan) -> str:
     if plan.sources.smile:
         return "since a smile fits the quotes no better"
-    if not any(item.is_option for item in plan.readings):
+    if not any(item.is_option for item in plan.helpers):
         return "fitted to the convexities"
     if plan.method is Method.AT_THE_MONEY:
         return "fitted at the money"
@@ -59,7 +59,7 @@ def _why_hull_white(plan: Plan) -> str:
 
 def _on_two_steps(fit: Fit, fitted: Sequence[QuoteFit]) -> Iterator[str]:
     errors: dict[str, float] = {}  # on each smile, that of the quote nearest the money
-    swaptions = [row for row in fitted if row.kind == Swaptions.kind]
+    swaptions = [row for row in fitted if row.kind == Swaptions.name]
     for row in sorted(swaptions, key=lambda row: (row.expiry, abs(row.moneyness_bp or 0))):
         errors.setdefault(row.section, row.error_bp or 0.0)
     target = (
@@ -85,7 +85,7 @@ def _on_variances(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:
     plan, cube = fit.plan, fit.plan.selection.cube
     if cube and not cube.has_smiles and plan.method in (Method.MATRIX, Method.EVERY_QUOTE):
         yield NO_SMILES
-    kinds = {item.basket.kind for item in plan.with_role(Role.VARIANCE)}
+    kinds = {item.kind.name for item in plan.with_role(Role.VARIANCE)}
     for kind in (kind for kind in unfitted if kind.kind in kinds):
         yield (
             f"{kind.quotes} other {kind.kind}s count only through their variance, since they "
@@ -98,18 +98,18 @@ def _on_variances(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:
 def _on_who_took_over(plan: Plan, unfitted: Sequence[KindFit]) -> Iterator[str]:
     """The choices that a few more or fewer quotes could reverse."""
     cube = plan.selection.cube
-    role = "lend only their smile" if plan.with_role(Role.LENDER) else "are only priced"
-    others = {item.basket.kind for item in plan.with_role(Role.LENDER, Role.COMPARED)}
+    role = "lend only their smile" if plan.with_role(Role.PROXY) else "are only priced"
+    others = {item.kind.name for item in plan.with_role(Role.PROXY, Role.COMPARED)}
     for kind in (kind for kind in unfitted if kind.kind in others):
         yield (
             "The swaptions are enough for a cube, so they take over the level from the "
             f"{kind.quotes} {kind.kind}s, which {role}. The model misses those by "
             f"{kind.rms_bp:.1f} bp rms in {kind.unit}."
         )
-    if cube and plan.lender and cube.has_smiles:
+    if cube and plan.proxy_source and cube.has_smiles:
         share = max(cube.lacking.mean(), 0.01)
         yield f"The swaptions' own wings are thin, so {share:.0%} of their smile is borrowed."
-    has_swaptions = any(item.basket is Swaptions for item in plan.readings)
+    has_swaptions = any(item.kind is Swaptions for item in plan.helpers)
     if has_swaptions and "swaptions" not in plan.sources.level and not cube:
         yield (
             "The swaptions are too few for a cube, so the level comes from "
@@ -119,16 +119,16 @@ def _on_who_took_over(plan: Plan, unfitted: Sequence[KindFit]) -> Iterator[str]:
 
 
 def _on_mean_reversion(fit: Fit) -> str:
-    freedom, at = fit.plan.freedom, fit.unknowns.at.get("mean_reversion")
+    fixed, at = fit.plan.fixed, fit.unknowns.at.get("mean_reversion")
     values = fit.dynamics.alpha.tolist() if at is None else fit.x[at].tolist()
     assumed = float(fit.dynamics.alpha[-1])
-    rises = freedom.assumed is None and assumed > DEFAULT_MEAN_REVERSION
+    rises = fixed.assumed is None and assumed > DEFAULT_MEAN_REVERSION
     why = (
         f" It rises with the smile, from {DEFAULT_MEAN_REVERSION:g} with none to "
         f"{SMILE_MEAN_REVERSION:g} with one as strong as real caps have, to stand for the "
         "decorrelation between rates that one factor lacks."
     ) * rises
-    if freedom.assumes_reversion:
+    if fixed.assumes_reversion:
         return f"Mean reversion {assumed:.3g} is an assumption, not fitted.{why}"
     if at is None:
         return f"Mean reversion{_span(values)} is an assumption, not fitted."
@@ -149,7 +149,7 @@ def _span(values: Sequence[float]) -> str:
 
 
 def _on_conventions(plan: Plan) -> Iterator[str]:
-    kinds = {item.basket for item in (*plan.readings, *plan.with_role(Role.LENDER))}
+    kinds = {item.kind for item in (*plan.helpers, *plan.with_role(Role.PROXY))}
     first_caplet, variance_time = plan.request.conventions
     time = "T2" if variance_time == "end" else "T1 + (T2 - T1)/3"
     if Caps in kinds:

@@ -12,7 +12,7 @@ from ...replication.table import ReplicatedRow
 from ..quotes.sources import Sources
 from ..routes.fit import Fit
 from ..stored import StoredFit
-from .convexity_range import RangeRow, envelope
+from .convexity_range import RangeRow, convexity_range
 
 
 @dataclass(frozen=True)
@@ -154,7 +154,7 @@ class Calibration:
         alone. It is not a confidence interval. It costs up to three calibrations.
         `rate` is as in `convexity_table`, and the values are in bp.
         """
-        rows = envelope(fit_of(self), rate)
+        rows = convexity_range(fit_of(self), rate)
         return self._fit.around_model(rows, rate) if isinstance(self._fit, StoredFit) else rows
 
 

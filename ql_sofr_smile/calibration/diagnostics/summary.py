@@ -10,31 +10,31 @@ import QuantLib as ql
 from ...core.dates import today, today_serial
 from ...core.rows import LeftOut, Rows
 from ...curves.sources import Curves
-from ...market.exclusions import Findings
+from ...market.exclusions import Exclusions
 from ...market.limits import SLACK_DAYS
 from ...market.quotes import FutureOptionQuote
 from ...model.model import SmileHullWhite, parameters_of
 from ...numerics.dynamics import Array
 from ...replication.table import replicated_rows
 from ..quotes.convexity_helpers import Convexities
-from ..quotes.helpers import Reading, baskets
+from ..quotes.helpers import CalibrationHelper, helper_sets
 from ..quotes.plan import Method, Plan, Role
-from ..quotes.screening import BASKETS
+from ..quotes.screening import HELPER_SETS
 from ..routes.fit import Fit
 from ..solver.knots import middles, spans, to_dates
 from .notes import notes
 from .result import Calibration, KindFit, Piece, QuoteFit
-from .warnings import doubts, on_the_fit
+from .warnings import fit_warnings, on_the_fit
 
 
 def summarise(fit: Fit, curves: Curves) -> tuple[Calibration, list[str]]:
     """The result that the user sees, and its warnings, which are yet to be given."""
     plan, model = fit.plan, fit.unknowns.model(fit.x)
-    on_lender = doubts_on_lender(fit.lender, curves)  # first, since it moves the curve
+    on_proxy = proxy_warnings(fit.proxy_fit, curves)  # first, since it moves the curve
     model.curve, parameters_of(model).date = curves.of(model), today()
     quotes = Rows(_quote_fits(fit, plan.fitted, model.curve))
     unfitted = Rows(
-        _quote_fits(fit, plan.with_role(Role.VARIANCE, Role.LENDER, Role.COMPARED), model.curve)
+        _quote_fits(fit, plan.with_role(Role.VARIANCE, Role.PROXY, Role.COMPARED), model.curve)
     )
     kinds, others = _kind_fits(quotes), _kind_fits(unfitted)
     in_volatility = [row for row in quotes if row.market_convexity_bp is None]
@@ -44,7 +44,7 @@ def summarise(fit: Fit, curves: Curves) -> tuple[Calibration, list[str]]:
     # The last payment can fall a few days after the last day on which a quote may end.
     days = plan.request.limits.last_day + SLACK_DAYS - today_serial()
     fit = replace(fit, frozen_curve=curves.frozen(model.curve, days))
-    warnings = [*on_lender, *doubts(fit, kinds)]
+    warnings = [*on_proxy, *fit_warnings(fit, kinds)]
     cube = fit.targets.cube or (plan.method is not Method.AT_THE_MONEY and plan.selection.cube)
     result = Calibration(
         today(),
@@ -70,38 +70,40 @@ def summarise(fit: Fit, curves: Curves) -> tuple[Calibration, list[str]]:
     return result, warnings
 
 
-def left_out(plan: Plan, found: Findings) -> Rows[LeftOut]:
+def left_out(plan: Plan, found: Exclusions) -> Rows[LeftOut]:
     """These of the plan's quotes with their reasons, in the order in which they were given."""
     return Rows(LeftOut(str(plan.request.quotes[i]), str(found[i])) for i in sorted(found))
 
 
-def doubts_on_lender(lender: Fit | None, curves: Curves) -> list[str]:
+def proxy_warnings(proxy_source: Fit | None, curves: Curves) -> list[str]:
     """The warnings about the fit from which a smile is borrowed."""
-    if lender is None:
+    if proxy_source is None:
         return []
-    curve = curves.of(lender.unknowns.model(lender.x))
-    kinds = _kind_fits(list(_quote_fits(lender, lender.plan.fitted, curve)))
-    return [f"In the fit that lends the smile: {doubt}" for doubt in on_the_fit(lender, kinds)]
+    curve = curves.of(proxy_source.unknowns.model(proxy_source.x))
+    kinds = _kind_fits(list(_quote_fits(proxy_source, proxy_source.plan.fitted, curve)))
+    return [
+        f"In the fit that lends the smile: {warning}" for warning in on_the_fit(proxy_source, kinds)
+    ]
 
 
 def _quote_fits(
-    fit: Fit, items: Sequence[Reading], curve: ql.YieldTermStructureHandle
+    fit: Fit, items: Sequence[CalibrationHelper], curve: ql.YieldTermStructureHandle
 ) -> Iterator[QuoteFit]:
-    dynamics, readings = fit.dynamics, iter(items)
-    for basket in baskets(items, curve, fit.plan.request.conventions):
-        if isinstance(basket, Convexities):
-            for quoted, modelled in np.transpose(basket.values_bp(dynamics)).tolist():
+    dynamics, helpers = fit.dynamics, iter(items)
+    for kind in helper_sets(items, curve, fit.plan.request.conventions):
+        if isinstance(kind, Convexities):
+            for quoted, modelled in np.transpose(kind.values_bp(dynamics)).tolist():
                 yield replace(
-                    _named(next(readings)),
+                    _named(next(helpers)),
                     error_bp=modelled - quoted,
                     market_convexity_bp=quoted,
                     model_convexity_bp=modelled,
                 )
             continue
-        basket.update_early_exercise(dynamics, final=True)
-        columns = basket.market_vols, basket.model_vols(dynamics), basket.prices(dynamics)
-        for strip, market, model, prices in zip(basket.book.strips, *columns, strict=True):
-            item = next(readings)
+        kind.update_early_exercise(dynamics, final=True)
+        columns = kind.market_vols, kind.model_vols(dynamics), kind.prices(dynamics)
+        for strip, market, model, prices in zip(kind.book.strips, *columns, strict=True):
+            item = next(helpers)
             yield replace(
                 _named(item),
                 strike=strip.strike,
@@ -112,17 +114,17 @@ def _quote_fits(
                 market_price=prices[0] if prices else None,
                 model_price=prices[1] if prices else None,
                 price_error_bp=100 * (prices[1] - prices[0]) if prices else None,
-                inside_spread=basket.is_inside_spread(item.quote, prices[1]) if prices else None,
+                inside_spread=kind.is_inside_spread(item.quote, prices[1]) if prices else None,
             )
 
 
-def _named(item: Reading) -> QuoteFit:
+def _named(item: CalibrationHelper) -> QuoteFit:
     return QuoteFit(
-        item.basket.kind,
+        item.kind.name,
         str(item.quote),
-        item.reach.section,
+        item.section.name,
         weight=item.weight,
-        expiry=ql.Date(item.reach.volatility) if item.is_option else None,
+        expiry=ql.Date(item.section.expiry) if item.is_option else None,
         option_type=item.quote.option_type if isinstance(item.quote, FutureOptionQuote) else None,
     )
 
@@ -144,7 +146,7 @@ def _kind_fits(quotes: Sequence[QuoteFit]) -> Rows[KindFit]:
 
 
 def _kind_fit(rows: list[QuoteFit]) -> KindFit:
-    unit = next(basket.unit for basket in BASKETS.values() if basket.kind == rows[0].kind)
+    unit = next(kind.unit for kind in HELPER_SETS.values() if kind.name == rows[0].kind)
     errors = [(row.price_error_bp if unit == "price" else row.error_bp) or 0.0 for row in rows]
     worst = int(np.abs(errors).argmax())
     inside = [row.inside_spread for row in rows if row.inside_spread is not None]

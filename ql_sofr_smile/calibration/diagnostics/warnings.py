@@ -11,11 +11,11 @@ from ...core.pricing import source_of
 from ...curves.sources import Curves
 from ...errors import SofrSmileError, collected_warnings
 from ...instruments.contract import listed_periods
-from ...market.exclusions import Reason, doubt_low_volatilities
+from ...market.exclusions import Reason, low_volatility_warnings
 from ...market.limits import SLACK_DAYS
-from ...model.tails import TailDoubt
+from ...model.tails import TailWarning
 from ...replication.cube import Cube
-from ...replication.table import convexities_bp, doubts_on, noises_bp
+from ...replication.table import convexities_bp, noises_bp, replication_warnings
 from ..quotes import atm
 from ..quotes.convexity_helpers import TICK_BP, ContractBook, Convexities, periods_in
 from ..quotes.helpers import Conventions, sections
@@ -34,7 +34,7 @@ _MISSED = 0.03  # of it, where the level aims at nothing else: twice the most on
 _ODD_DECAY = 0.5  # mean reversion beyond the usual, times years: it moves a convexity by a sixth
 
 
-def doubts(fit: Fit, kinds: Sequence[KindFit]) -> Iterator[str]:
+def fit_warnings(fit: Fit, kinds: Sequence[KindFit]) -> Iterator[str]:
     """Every warning, given the errors on the quotes that are fitted."""
     plan, unknowns = fit.plan, fit.unknowns
     yield from on_the_fit(fit, kinds)
@@ -48,7 +48,7 @@ def doubts(fit: Fit, kinds: Sequence[KindFit]) -> Iterator[str]:
                 f"The fit ended at the limit of its search for {' and '.join(limits)}. Check the "
                 "quotes for a jump between tenors that no model can follow."
             )
-        only_options = all(item.is_option for item in plan.readings)
+        only_options = all(item.is_option for item in plan.helpers)
         if only_options and not is_held and not fixes_mean_reversion(fit):
             yield (
                 "These quotes hardly fix mean reversion: other values fit them as well. Hold it at "
@@ -58,7 +58,7 @@ def doubts(fit: Fit, kinds: Sequence[KindFit]) -> Iterator[str]:
         try:
             source_of(unknowns.model(fit.x)).of(listed_periods())
         except SofrSmileError as refusal:  # of far contracts, which the user may not need
-            on_tails.append(TailDoubt(refusal))
+            on_tails.append(TailWarning(refusal))
     yield from on_tails
 
 
@@ -66,7 +66,9 @@ def on_the_fit(fit: Fit, kinds: Sequence[KindFit]) -> Iterator[str]:
     """The warnings that apply even where a fit only lends its smile."""
     if not fit.converged:
         yield "The fit did not converge. Check the quotes, or hold a parameter fixed."
-    yield from doubts_on(fit.targets.cube) if fit.targets.cube else _on_the_quotes(fit.plan)
+    yield from (
+        replication_warnings(fit.targets.cube) if fit.targets.cube else _on_the_quotes(fit.plan)
+    )
     yield from _poor_fits(fit, kinds)
     yield from _without_a_cube(fit.plan) if fit.plan.method is Method.NEAR_SMILES else ()
     yield from filter(None, [fit.bad_quotes])
@@ -78,13 +80,13 @@ def _on_the_quotes(plan: Plan) -> Iterator[str]:
             f"The at-the-money fit leaves out {len(lost)} quotes, from "
             f"{plan.request.quotes[lost[0]]} on: their smiles do not reach the money."
         )
-    levels = [min(smile, key=lambda i: abs(i.moneyness)) for smile in sections(plan.readings)]
-    for kind in dict.fromkeys(item.basket for item in levels):
-        own = [item for item in levels if item.basket is kind]
-        last = (max(item.reach.volatility for item in own) - today_serial()) / 365
+    levels = [min(smile, key=lambda i: abs(i.moneyness)) for smile in sections(plan.helpers)]
+    for kind in dict.fromkeys(item.kind for item in levels):
+        own = [item for item in levels if item.kind is kind]
+        last = (max(item.section.expiry for item in own) - today_serial()) / 365
         if kind.unit != "convexity":
-            yield from doubt_low_volatilities(
-                kind.kind, [(i.quote, i.market_vol) for i in own], last
+            yield from low_volatility_warnings(
+                kind.name, [(i.quote, i.market_vol) for i in own], last
             )
         elif all(item.market_vol < 1e-4 for item in own):
             yield (
@@ -99,9 +101,7 @@ def _poor_fits(fit: Fit, kinds: Sequence[KindFit]) -> Iterator[str]:
     if "mean_reversion" in unknowns.free and len(fit.x[unknowns.at["mean_reversion"]]) == 1:
         remedy += ', or try mean_reversion="piecewise"'
     replicates = plan.method is Method.REPLICATION
-    if held := [
-        name for name in plan.request.freedom.held if replicates or name != "mean_reversion"
-    ]:
+    if held := [name for name in plan.request.fixed.held if replicates or name != "mean_reversion"]:
         remedy = f"free what is held: {', '.join(held)}"
     if (
         fit.first_step
@@ -113,7 +113,7 @@ def _poor_fits(fit: Fit, kinds: Sequence[KindFit]) -> Iterator[str]:
             f"shape does. Check the quotes far from the money{', or ' + remedy if held else ''}."
         )
     for kind in kinds:
-        is_expected = plan.gives_up_level and kind.kind == Swaptions.kind
+        is_expected = plan.gives_up_level and kind.kind == Swaptions.name
         if kind.rms_bp > _POOR_RMS[kind.unit] and not is_expected:
             yield (
                 f"The fit to the {kind.kind}s is poor: {kind.rms_bp:.1f} bp rms in {kind.unit}, "
@@ -121,11 +121,11 @@ def _poor_fits(fit: Fit, kinds: Sequence[KindFit]) -> Iterator[str]:
                 f"units and their conventions, or {remedy}."
             )
     for rows, shares in plan.pools:
-        item, error = plan.readings[rows[0]], fit.errors[rows] @ shares
-        if abs(error) > 2 * _POOR_RMS[item.basket.unit]:
+        item, error = plan.helpers[rows[0]], fit.errors[rows] @ shares
+        if abs(error) > 2 * _POOR_RMS[item.kind.unit]:
             yield (
-                f"The fit to the variance of {item.reach.section} is poor: it is {error:+.1f} bp "
-                f"off in {item.basket.unit}. Check those quotes, or {remedy}."
+                f"The fit to the variance of {item.section.name} is poor: it is {error:+.1f} bp "
+                f"off in {item.kind.unit}. Check those quotes, or {remedy}."
             )
 
 
@@ -157,14 +157,14 @@ def _against_the_options_alone(fit: Fit) -> Iterator[str]:
     except SofrSmileError as error:
         yield f"The convexity quotes are not checked against a fit to the options alone. {error}"
         return
-    basket = Convexities(
+    kind = Convexities(
         [item.quote for item in quoted], ql.YieldTermStructureHandle(), Conventions()
     )
-    theirs, ours = basket.values_bp(alone.dynamics)
+    theirs, ours = kind.values_bp(alone.dynamics)
     i = int(np.abs(ours - theirs).argmax())
     if abs(ours[i] - theirs[i]) > TICK_BP:
         yield (
-            f"The convexity quotes disagree with the options: {quoted[i].reach.section} is quoted "
+            f"The convexity quotes disagree with the options: {quoted[i].section.name} is quoted "
             f"at {theirs[i]:.1f} bp, and the options alone give {ours[i]:.1f}. With mean reversion "
             "held, the fit bends the smile to meet both, which can move later contracts the other "
             "way. Free the mean reversion, or fit each kind alone."
@@ -173,8 +173,8 @@ def _against_the_options_alone(fit: Fit) -> Iterator[str]:
 
 def _without_a_cube(plan: Plan) -> Iterator[str]:
     """Smiles that expire long before their underlying ends need a cube, or nearer smiles."""
-    far = [smile[0] for smile in far_smiles(plan.readings)]
-    if any(item.basket is Swaptions for item in far):
+    far = [smile[0] for smile in far_smiles(plan.helpers)]
+    if any(item.kind is Swaptions for item in far):
         yield (
             "The swaption smiles are too few to replicate the convexity, which may therefore be "
             f"{'a quarter' if plan.pools else '50% or more'} too high. Give at least five "
@@ -182,7 +182,7 @@ def _without_a_cube(plan: Plan) -> Iterator[str]:
         )
     elif far and not plan.pools:
         yield (
-            f"The smiles, from {far[0].reach.section} on, all expire long before their underlying "
+            f"The smiles, from {far[0].section.name} on, all expire long before their underlying "
             "ends. Fitted alone they can make the convexity 50% too high, so add caps or standard "
             "listed options."
         )
@@ -195,21 +195,21 @@ def _beside_the_cube(plan: Plan, cube: Cube) -> Iterator[str]:
     year, and past its last expiry, a cube says too little.
     """
     days = range(today_serial() + 365 - SLACK_DAYS, today_serial() + round(365 * cube.last_expiry))
-    compared = [i for i in plan.with_role(Role.COMPARED) if i.reach.volatility in days]
+    compared = [i for i in plan.with_role(Role.COMPARED) if i.section.expiry in days]
     far = atm.out_of_reach(compared)
     if not (compared := [item for item in compared if item.position not in far]):
         return
     gaussian = cube.other_model(wings=None)
-    for kind, levels in groupby(atm.levels(compared), lambda item: item.basket):
+    for kind, levels in groupby(atm.levels(compared), lambda item: item.kind):
         gaps = []
         for item in levels:
-            times, later = item.strip.times, (item.reach.smile - item.reach.volatility) / 365
+            times, later = item.strip.times, (item.section.end - item.section.expiry) / 365
             vols = gaussian.volatilities(times, times + later)
             implied = np.average(vols, weights=item.strip.annuities * np.sqrt(times))
             gaps.append(1e4 * (item.market_vol - implied))
         if (rms := np.sqrt(np.mean(np.square(gaps)))) > 2 * _POOR_RMS[Swaptions.unit]:
             yield (
-                f"The {kind.kind}s disagree with the swaptions: at the money, they are {rms:.1f} "
+                f"The {kind.name}s disagree with the swaptions: at the money, they are {rms:.1f} "
                 "bp rms from the normal volatilities that the swaptions imply. They are not "
                 "fitted, since the cube sets the convexity; the range includes what they give "
                 "alone."
@@ -218,13 +218,13 @@ def _beside_the_cube(plan: Plan, cube: Cube) -> Iterator[str]:
 
 def _against_the_cube(fit: Fit) -> Iterator[str]:
     plan, cube = fit.plan, fit.targets.cube or fit.plan.selection.cube
-    if plan.method is Method.AT_THE_MONEY or not (cube and (cube.has_smiles or cube.loan)):
+    if plan.method is Method.AT_THE_MONEY or not (cube and (cube.has_smiles or cube.proxy)):
         return
     last = plan.request.limits.last_day
     periods = [period for period in listed_periods(quarterly=True) if period.end <= last]
     theirs = convexities_bp(cube.model, periods)
     ours = ContractBook(periods).convexities_bp(fit.dynamics)
-    quoted = {period for i in plan.readings if not i.is_option for period in periods_in(i.quote)}
+    quoted = {period for i in plan.helpers if not i.is_option for period in periods_in(i.quote)}
     # A quoted convexity does not contradict swaptions that leave as much open.
     noises = noises_bp(cube.model, periods) * [p in quoted for p in periods] if quoted else 0.0
     gaps = np.where(

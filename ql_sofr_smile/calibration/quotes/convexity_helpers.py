@@ -17,7 +17,7 @@ from ...market.quotes import ConvexityQuote, Quote
 from ...model.adjustments import terms_of
 from ...numerics import futures
 from ...numerics.dynamics import Array, Dynamics
-from .helpers import Basket, Conventions, Reach, Reading
+from .helpers import CalibrationHelper, Conventions, HelperSet, Section
 
 TICK_BP = 0.5
 
@@ -63,19 +63,19 @@ def periods_in(quote: Any) -> list[Period]:
     return [period_of(SofrContract(first.product, m % 12 + 1, m // 12)) for m in months]
 
 
-def quoted_bp(item: Reading) -> float:
+def quoted_bp(item: CalibrationHelper) -> float:
     """The convexity that a reading of one quotes."""
     assert isinstance(item.quote, ConvexityQuote)
     return 1e4 * item.quote.convexity
 
 
-class Convexities(Basket):
+class Convexities(HelperSet):
     """They are fitted in proportion: an error of 1% counts as 1 bp of volatility does.
 
     Under a tick an error counts by its size, since so small a quote may be mostly rounding.
     """
 
-    kind, source, unit = "convexity quote", "convexities", "convexity"
+    name, source, unit = "convexity quote", "convexities", "convexity"
     quote_type: ClassVar[type[Quote]] = ConvexityQuote
     book: _QuoteBook
 
@@ -83,11 +83,11 @@ class Convexities(Basket):
         return _QuoteBook(self.quotes)
 
     @staticmethod
-    def reach(quote: ConvexityQuote) -> Reach:
+    def section(quote: ConvexityQuote) -> Section:
         # A pack's mean hardly depends on the volatility during its last contract.
         periods = periods_in(quote)
         level = max(periods[0].end, periods[-1].start)
-        return Reach(str(quote).partition(" ")[2], level, periods[-1].end)
+        return Section(str(quote).partition(" ")[2], level, periods[-1].end)
 
     @staticmethod
     def objection(quote: Any, conventions: Conventions) -> Reason | None:

@@ -77,7 +77,7 @@ def _own_date(model: SmileHullWhite) -> int:
     return model.date.serialNumber() if model.date else today_serial()
 
 
-class Freedom(NamedTuple):
+class FixedParameters(NamedTuple):
     """What is held: parameters as given, and the strength and tilt of a `shape`.
 
     Attributes
@@ -103,7 +103,7 @@ class Freedom(NamedTuple):
     @classmethod
     def asked(
         cls, given: Mapping[str, Parameter | None], shape: SmileHullWhite | None
-    ) -> "Freedom":
+    ) -> "FixedParameters":
         """From the arguments of `calibrate`."""
         alpha = given["mean_reversion"]
         if by_piece := isinstance(alpha, str):
@@ -119,11 +119,11 @@ class Freedom(NamedTuple):
             held["mean_reversion"] = frozen("mean_reversion", rolling)
         return cls(held, profile, by_piece, reverts_as_shape=alpha is None)
 
-    def holding(self, **values: Parameter) -> "Freedom":
+    def holding(self, **values: Parameter) -> "FixedParameters":
         """The same, with these parameters held too, unless they are already."""
         return self._replace(held={**values, **self.held})
 
-    def assuming(self, alpha: float | None) -> "Freedom":
+    def assuming(self, alpha: float | None) -> "FixedParameters":
         """The same, with this mean reversion assumed at every date, in place of a fitted one."""
         return self._replace(by_piece=False, assumed=alpha, assumes_reversion=True)
 

@@ -27,15 +27,15 @@ class Conventions(NamedTuple):
     variance_time: str = "decay"
 
 
-class Reach(NamedTuple):
+class Section(NamedTuple):
     """A quote's smile section, and the last dates whose parameters it sees, as serial numbers."""
 
-    section: str
-    volatility: int
-    smile: int
+    name: str
+    expiry: int
+    end: int
 
 
-class Reading(NamedTuple):
+class CalibrationHelper(NamedTuple):
     """A quote as read on the curve with no convexity.
 
     Attributes
@@ -50,9 +50,9 @@ class Reading(NamedTuple):
         How far above `market_vol` the fit aims.
     """
 
-    basket: type["Basket"]
+    kind: type["HelperSet"]
     quote: Quote
-    reach: Reach
+    section: Section
     strip: Strip
     market_vol: float
     weight: float
@@ -61,29 +61,29 @@ class Reading(NamedTuple):
     fade: float = 1.0
     shift: float = 0.0
 
-    def faded(self, share: float) -> "Reading":
+    def faded(self, share: float) -> "CalibrationHelper":
         """The same, counting for this share of a quote."""
         return self if share == 1 else self._replace(weight=share * self.weight, fade=share)
 
     @property
     def half_spread(self) -> float:
         """In bp, and 0 for a quote with no bid and ask."""
-        return self.basket.half_spread(self.quote)
+        return self.kind.half_spread(self.quote)
 
     @property
     def in_price(self) -> bool:
         """Whether it is fitted in price."""
-        return self.basket.unit == "price"
+        return self.kind.unit == "price"
 
     @property
     def is_option(self) -> bool:
         """False for a quote of convexity."""
-        return self.basket.unit != "convexity"
+        return self.kind.unit != "convexity"
 
     @property
     def sees_mean_reversion(self) -> bool:
         """Whether it is on rates well after its expiry."""
-        return self.basket.sees_mean_reversion(self.quote)
+        return self.kind.sees_mean_reversion(self.quote)
 
 
 class Book(Protocol):
@@ -95,13 +95,13 @@ class Book(Protocol):
         """Each option's time value, for one model or many."""
 
 
-class Basket(ABC):
+class HelperSet(ABC):
     """The quotes of one kind, read off one curve. They are fitted in `unit`.
 
     `source` is their name in `Sources`. Each of the `shifts` adds to a quote's normal volatility.
     """
 
-    kind: ClassVar[str]
+    name: ClassVar[str]
     source: ClassVar[str]
     quote_type: ClassVar[type[Quote]]
     unit: ClassVar[str] = "normal volatility"
@@ -122,7 +122,7 @@ class Basket(ABC):
 
     @staticmethod
     @abstractmethod
-    def reach(quote: Any) -> Reach:
+    def section(quote: Any) -> Section:
         """Where the quote sits in time."""
 
     @staticmethod
@@ -133,7 +133,7 @@ class Basket(ABC):
     @classmethod
     def expiry(cls, quote: Any) -> str:
         """The label under which its vega is shown."""
-        return cls.reach(quote).section
+        return cls.section(quote).name
 
     @staticmethod
     def half_spread(quote: Any) -> float:
@@ -171,13 +171,13 @@ class Basket(ABC):
             vols.append(vol and vol + shift)
         return vols
 
-    def readings(self, positions: Sequence[int]) -> list[Reading]:
+    def helpers(self, positions: Sequence[int]) -> list[CalibrationHelper]:
         """Each quote with its place in time and strike, and its normal volatility."""
         return [
-            Reading(
+            CalibrationHelper(
                 type(self),
                 quote,
-                self.reach(quote),
+                self.section(quote),
                 strip,
                 vol if vol and strip.within_reach(vol) else 0.0,
                 quote.weight,
@@ -222,30 +222,32 @@ class Basket(ABC):
         return [None] * len(self.quotes)
 
 
-def baskets(
-    chosen: Sequence[Reading], curve: ql.YieldTermStructureHandle, conventions: Conventions
-) -> list[Basket]:
+def helper_sets(
+    chosen: Sequence[CalibrationHelper],
+    curve: ql.YieldTermStructureHandle,
+    conventions: Conventions,
+) -> list[HelperSet]:
     """The chosen quotes, ready to be priced on this curve.
 
     Each run of one kind makes a basket, so the baskets' errors come in the order of `chosen`.
     """
-    runs = ((kind, list(items)) for kind, items in groupby(chosen, lambda item: item.basket))
+    runs = ((kind, list(items)) for kind, items in groupby(chosen, lambda item: item.kind))
     return [
         kind([item.quote for item in items], curve, conventions, [item.shift for item in items])
         for kind, items in runs
     ]
 
 
-def sections(chosen: Sequence[Reading]) -> list[list[Reading]]:
+def sections(chosen: Sequence[CalibrationHelper]) -> list[list[CalibrationHelper]]:
     """The quotes of each smile by strike, with the smiles of each kind in order of expiry."""
     grouped = defaultdict(list)
     for item in chosen:
-        grouped[item.basket, item.reach].append(item)
+        grouped[item.kind, item.section].append(item)
     kinds = list(dict.fromkeys(kind for kind, _ in grouped))
     order = sorted(grouped, key=lambda key: (kinds.index(key[0]), key[1][1:]))
     return [sorted(grouped[key], key=lambda item: item.moneyness) for key in order]
 
 
-def strikes(section: Sequence[Reading]) -> int:
+def strikes(section: Sequence[CalibrationHelper]) -> int:
     """The number of distinct strikes on a smile."""
     return len({round(item.moneyness, 6) for item in section})

@@ -16,20 +16,20 @@ from ...market.exclusions import Reason
 from ...market.quotes import FutureOptionQuote, Quote
 from ...numerics.dynamics import Array, Dynamics
 from ...numerics.future_options import EXERCISE_STEPS
-from .helpers import Basket, Conventions, Reach
+from .helpers import Conventions, HelperSet, Section
 
 CABINET = 0.0025  # CME's least price for an option, in points
 _STEPS = 16  # of early exercise within the fit: good to 0.02 bp, at a fifth of the cost
 
 
-class ListedOptions(Basket):
+class ListedOptions(HelperSet):
     """Options on SR3, fitted in price against the quoted price of their future.
 
     The early-exercise premium is small and slow to compute, so it is held still within a round of
     the fit and brought up to date between rounds.
     """
 
-    kind, source, quote_type, unit = "listed option", "options", FutureOptionQuote, "price"
+    name, source, quote_type, unit = "listed option", "options", FutureOptionQuote, "price"
     book: FutureOptionBook
     _premiums: Array | float = 0.0
 
@@ -47,9 +47,9 @@ class ListedOptions(Basket):
         return FutureOptionBook(options, curve)
 
     @staticmethod
-    def reach(quote: FutureOptionQuote) -> Reach:
+    def section(quote: FutureOptionQuote) -> Section:
         series = ListedOptions.series(quote)
-        return Reach(series.code, series.expiry, series.period.end)
+        return Section(series.code, series.expiry, series.period.end)
 
     @classmethod
     def expiry(cls, quote: FutureOptionQuote) -> str:

@@ -21,7 +21,7 @@ import numpy as np
 from ...core.dates import today_serial
 from ...market.limits import SLACK_DAYS
 from ...numerics.dynamics import Array
-from .helpers import SMILE_STRIKES, Reading, sections, strikes
+from .helpers import SMILE_STRIKES, CalibrationHelper, sections, strikes
 
 
 class Pool(NamedTuple):
@@ -31,28 +31,28 @@ class Pool(NamedTuple):
     shares: Array
 
 
-def is_near(item: Reading) -> bool:
+def is_near(item: CalibrationHelper) -> bool:
     """Whether its underlying ends within six months of expiry; for a long option, within a year."""
-    _, expiry, end = item.reach
+    _, expiry, end = item.section
     is_a_year_off = expiry - today_serial() > 365 - SLACK_DAYS
     return end - expiry <= (365 if is_a_year_off else 182) + SLACK_DAYS
 
 
-def far_smiles(readings: Sequence[Reading]) -> list[list[Reading]]:
+def far_smiles(helpers: Sequence[CalibrationHelper]) -> list[list[CalibrationHelper]]:
     """The smiles, of two strikes or more, that expire long before their underlying ends."""
-    return [smile for smile in sections(readings) if strikes(smile) > 1 and not is_near(smile[0])]
+    return [smile for smile in sections(helpers) if strikes(smile) > 1 and not is_near(smile[0])]
 
 
-def pools(readings: Sequence[Reading]) -> list[Pool]:
+def pools(helpers: Sequence[CalibrationHelper]) -> list[Pool]:
     """The far smiles; but none unless some near smile is left to give the model its own.
 
     A variance is twice the integral over strikes of the out-of-the-money price, so a strike's share
     goes as the width that it stands for, times the price that one unit of its error is worth.
     """
-    if not any(is_near(s[0]) and strikes(s) >= SMILE_STRIKES for s in sections(readings)):
+    if not any(is_near(s[0]) and strikes(s) >= SMILE_STRIKES for s in sections(helpers)):
         return []
-    row_of, found = {item.position: row for row, item in enumerate(readings)}, []
-    for smile in far_smiles(readings):
+    row_of, found = {item.position: row for row, item in enumerate(helpers)}, []
+    for smile in far_smiles(helpers):
         shares = np.gradient([item.moneyness for item in smile]) * [
             item.quote.weight
             * item.fade

@@ -15,7 +15,7 @@ import numpy as np
 from ...market.exclusions import (
     RATIO_SHIFT,
     RISE_SHIFT,
-    Findings,
+    Exclusions,
     Reason,
     is_widespread,
     outlier,
@@ -25,10 +25,10 @@ from ...market.exclusions import (
 from ...market.quotes import FutureOptionQuote
 from ...numerics.dynamics import Array
 from .convexity_helpers import TICK_BP, quoted_bp
-from .helpers import DERIVED, Reading, sections
+from .helpers import DERIVED, CalibrationHelper, sections
 from .listed_helpers import ListedOptions
 from .plan import Method, Plan
-from .screening import BASKETS, Selection
+from .screening import HELPER_SETS, Selection
 
 _FEW = 4  # a smile with fewer strikes than this cannot vouch for its own quotes
 
@@ -42,7 +42,7 @@ _WIDE_BP = 10.0  # by which a spread must exceed its neighbours'
 _MULTIPLE = 3.0  # times the typical error or spread at the nearest strikes
 
 
-def before_fitting(plan: Plan, chosen: Sequence[Reading]) -> Findings:
+def before_fitting(plan: Plan, chosen: Sequence[CalibrationHelper]) -> Exclusions:
     """The bad quotes that show with no model. `chosen` is all that the fit aims at."""
     if plan.method is Method.REPLICATION:  # whose cube has left out its own bad quotes
         return _odd_convexities(chosen)
@@ -52,12 +52,12 @@ def before_fitting(plan: Plan, chosen: Sequence[Reading]) -> Findings:
     return in_cube or _out_of_scale(options) or _too_wide(options) or _odd_convexities(chosen)
 
 
-def after_fitting(plan: Plan, errors: Array) -> Findings:
+def after_fitting(plan: Plan, errors: Array) -> Exclusions:
     """The quotes that a robust fit, with these errors, shows to be bad."""
     if plan.method in (Method.REPLICATION, Method.AT_THE_MONEY):
         return {}  # the errors are not the quotes' own
-    error_of = dict(zip((item.position for item in plan.readings), errors.tolist(), strict=True))
-    options = [item for item in plan.readings if item.is_option]
+    error_of = dict(zip((item.position for item in plan.helpers), errors.tolist(), strict=True))
+    options = [item for item in plan.helpers if item.is_option]
     return _spikes(options, error_of) | _parity_breaks(options, error_of, plan.selection)
 
 
@@ -78,10 +78,10 @@ def verdict(whole: Plan, trimmed: Plan) -> tuple[bool, str | None]:
     return keep, outlying(bad, request.quotes, keep) if bad else None
 
 
-def _impossible(plan: Plan) -> Findings:
+def _impossible(plan: Plan) -> Exclusions:
     """Of the quotes that the screen left out, those that are wrong and not just uninformative."""
     request, found = plan.request, {}
-    smiles = {(items[0].basket, items[0].reach): items for items in sections(plan.used)}
+    smiles = {(items[0].kind, items[0].section): items for items in sections(plan.used)}
     for i, why in plan.reasons.items():
         quote = request.quotes[i]
         if isinstance(quote, FutureOptionQuote):
@@ -92,8 +92,8 @@ def _impossible(plan: Plan) -> Findings:
                 if is_near and gap > _PARITY_BP + ListedOptions.half_spread(quote):
                     found[i] = outlier(f"{gap:.1f} bp below intrinsic value")
         elif why.reason is Reason.NO_TIME_VALUE:
-            basket = BASKETS[type(quote)]
-            others = [_quoted(item.quote) for item in smiles.get((basket, basket.reach(quote)), ())]
+            kind = HELPER_SETS[type(quote)]
+            others = [_quoted(item.quote) for item in smiles.get((kind, kind.section(quote)), ())]
             if others and _apart(_quoted(quote), others, _TENOR_FACTOR):
                 found[i] = outlier("a fraction of its neighbours' volatility")
     return found
@@ -103,13 +103,13 @@ def _quoted(quote: Any) -> float:
     return quote.normal_vol or quote.black_vol
 
 
-def _out_of_scale(chosen: Sequence[Reading]) -> Findings:
+def _out_of_scale(chosen: Sequence[CalibrationHelper]) -> Exclusions:
     """Quotes whose volatility is a multiple or a fraction of their neighbours'. It needs no fit."""
     # By the end of the underlying, so that no mid-curve or long swap stands beside a front rate.
-    smiles = sorted(sections(chosen), key=lambda s: (s[0].reach.smile, s[0].reach.volatility))
+    smiles = sorted(sections(chosen), key=lambda s: (s[0].section.end, s[0].section.expiry))
     found = {}
-    for kind in dict.fromkeys(item.basket for item in chosen):
-        own = [items for items in smiles if items[0].basket is kind]
+    for kind in dict.fromkeys(item.kind for item in chosen):
+        own = [items for items in smiles if items[0].kind is kind]
         apart = list(_apart_from_neighbours(own))
         if all(len(items) == 1 for items in own):  # one bad level makes others look bad too
             apart = sorted(apart, key=lambda pair: abs(np.log(pair[0].market_vol / pair[1])))[-1:]
@@ -119,14 +119,16 @@ def _out_of_scale(chosen: Sequence[Reading]) -> Findings:
     return found
 
 
-def _apart_from_neighbours(smiles: list[list[Reading]]) -> Iterator[tuple[Reading, float]]:
+def _apart_from_neighbours(
+    smiles: list[list[CalibrationHelper]],
+) -> Iterator[tuple[CalibrationHelper, float]]:
     """Each such quote among one kind's smiles, with its neighbours' volatility."""
     levels = [median(item.market_vol for item in items) for items in smiles]
     for i, items in enumerate(smiles):
-        vols, money = [item.market_vol for item in items], min(abs(x.moneyness) for x in items)
+        vols, atm = [item.market_vol for item in items], min(abs(x.moneyness) for x in items)
         tenors, usual_shift = _telling_tenors(levels, i, items[0].in_price)
         for j, item in enumerate(items):
-            is_bottom = len(items) > 1 and not item.in_price and abs(item.moneyness) == money
+            is_bottom = len(items) > 1 and not item.in_price and abs(item.moneyness) == atm
             is_apart = partial(_apart, vols[j], shift=RISE_SHIFT if is_bottom else usual_shift)
             near = _around(vols, j, 4)
             near += tenors if len(near) < _FEW else []
@@ -165,12 +167,12 @@ def _apart(value: float, others: list[float], factor: float, shift: float = 0.0)
     return sum(not 1 / factor < ratio < factor for ratio in ratios) > 0.7 * len(others)
 
 
-def _odd_convexities(readings: Sequence[Reading]) -> Findings:
+def _odd_convexities(helpers: Sequence[CalibrationHelper]) -> Exclusions:
     """The quoted convexity, if any, that is most out of scale with the nearest, by over a tick.
 
     Those that are replicated from a cube count among the nearest.
     """
-    items = sorted((i for i in readings if not i.is_option), key=lambda i: i.reach.smile)
+    items = sorted((i for i in helpers if not i.is_option), key=lambda i: i.section.end)
     vols, found = [item.market_vol for item in items], []
     for i, item in enumerate(items):
         variances = [vol**2 for vol in _around(vols, i, 4)]  # in which convexity is linear
@@ -184,7 +186,7 @@ def _odd_convexities(readings: Sequence[Reading]) -> Findings:
     return max(found, key=lambda pair: pair[0])[1] if found else {}
 
 
-def _too_wide(chosen: Sequence[Reading]) -> Findings:
+def _too_wide(chosen: Sequence[CalibrationHelper]) -> Exclusions:
     """Markets so much wider than their neighbours that one side must be stale."""
     found = {}
     for items in sections(chosen):
@@ -198,7 +200,7 @@ def _too_wide(chosen: Sequence[Reading]) -> Findings:
     return found
 
 
-def _spikes(chosen: Sequence[Reading], error_of: dict[int, float]) -> Findings:
+def _spikes(chosen: Sequence[CalibrationHelper], error_of: dict[int, float]) -> Exclusions:
     """Quotes whose error is unlike those at the strikes around them."""
     found = {}
     for items in sections(chosen):
@@ -217,7 +219,7 @@ def _spikes(chosen: Sequence[Reading], error_of: dict[int, float]) -> Findings:
     return found
 
 
-def _surprise(items: list[Reading], errors: list[float], i: int) -> float:
+def _surprise(items: list[CalibrationHelper], errors: list[float], i: int) -> float:
     """How far an error is from 0, from its neighbours' median, and from their trend: the least."""
     guesses = [0.0]
     if len(items) >= _FEW:
@@ -230,8 +232,8 @@ def _surprise(items: list[Reading], errors: list[float], i: int) -> float:
 
 
 def _parity_breaks(
-    chosen: Sequence[Reading], error_of: dict[int, float], selection: Selection
-) -> Findings:
+    chosen: Sequence[CalibrationHelper], error_of: dict[int, float], selection: Selection
+) -> Exclusions:
     """Of a call and a put that disagree beyond their spreads, the one further from the fit."""
     at_strike: dict[object, list[Any]] = defaultdict(list)
     found = {}
@@ -257,12 +259,12 @@ def _parity_breaks(
     return found
 
 
-def _widespread(bad: Findings, trimmed: Plan) -> str | None:
+def _widespread(bad: Exclusions, trimmed: Plan) -> str | None:
     """The warning, if so many quotes of a kind look bad that the fault is not in single quotes."""
     quotes = trimmed.request.quotes
-    for quote_type, basket in BASKETS.items():
+    for quote_type, kind in HELPER_SETS.items():
         own = {i: why for i, why in bad.items() if type(quotes[i]) is quote_type}
-        total = len(own) + sum(item.basket is basket for item in trimmed.used)
+        total = len(own) + sum(item.kind is kind for item in trimmed.used)
         if is_widespread(len(own), total):
-            return widespread(basket.kind, own, quotes, total)
+            return widespread(kind.name, own, quotes, total)
     return None

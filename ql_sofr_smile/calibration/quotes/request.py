@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...market.limits import Limits
 from ...market.quotes import Quote
 from ...replication.cube import DEFAULT_DECORRELATION
-from .fixed_parameters import Freedom
+from .fixed_parameters import FixedParameters
 from .helpers import Conventions
 
 
@@ -16,14 +16,14 @@ class Aim(Enum):
 
     CONVEXITY = "convexity"
     OPTIONS = "options"
-    MONEY = "money"
+    AT_THE_MONEY = "money"
 
 
 class Request(NamedTuple):
     """The arguments of `calibrate`, checked. The quotes carry their full weights."""
 
     quotes: Sequence[Quote]
-    freedom: Freedom = Freedom({})
+    fixed: FixedParameters = FixedParameters({})
     aim: Aim = Aim.CONVEXITY
     limits: Limits = Limits()
     conventions: Conventions = Conventions()

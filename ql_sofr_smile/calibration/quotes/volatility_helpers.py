@@ -13,13 +13,13 @@ from ...instruments.cap import Periods, spot_quarters
 from ...instruments.swaption import SofrSwaption, coupons_of
 from ...market.exclusions import Reason
 from ...market.quotes import CapletQuote, CapQuote, Quote, SwaptionQuote
-from .helpers import Basket, Book, Conventions, Reach
+from .helpers import Book, Conventions, HelperSet, Section
 
 
-class Caps(Basket):
+class Caps(HelperSet):
     """Spot-starting caps."""
 
-    kind, source = "cap", "caps"
+    name, source = "cap", "caps"
     quote_type: ClassVar[type[Quote]] = CapQuote
 
     @staticmethod
@@ -33,9 +33,9 @@ class Caps(Basket):
         return CapBook(caps, curve, self.conventions.variance_time)
 
     @staticmethod
-    def reach(quote: CapQuote) -> Reach:
+    def section(quote: CapQuote) -> Section:
         end = spot_quarters(today_serial(), quote.tenor)[-1][1]
-        return Reach(quote.tenor, end, end)
+        return Section(quote.tenor, end, end)
 
     @staticmethod
     def objection(quote: CapQuote, conventions: Conventions) -> Reason | None:
@@ -45,15 +45,15 @@ class Caps(Basket):
 class Caplets(Caps):
     """Single caplets."""
 
-    kind, quote_type = "caplet", CapletQuote
+    name, quote_type = "caplet", CapletQuote
 
     @staticmethod
     def periods(quote: Any, conventions: Conventions) -> Periods:
         return ((quote.start.serialNumber(), quote.end.serialNumber()),)
 
     @staticmethod
-    def reach(quote: Any) -> Reach:
-        return Reach(quote.end.ISO(), quote.end.serialNumber(), quote.end.serialNumber())
+    def section(quote: Any) -> Section:
+        return Section(quote.end.ISO(), quote.end.serialNumber(), quote.end.serialNumber())
 
     @staticmethod
     def objection(quote: Any, conventions: Conventions) -> Reason | None:
@@ -66,10 +66,10 @@ def _swaption(now: int, expiry: str, tenor: str) -> SofrSwaption:
     return SofrSwaption(expiry, tenor, 0.0)
 
 
-class Swaptions(Basket):
+class Swaptions(HelperSet):
     """European swaptions."""
 
-    kind, source, quote_type = "swaption", "swaptions", SwaptionQuote
+    name, source, quote_type = "swaption", "swaptions", SwaptionQuote
 
     def _read(self, curve: ql.YieldTermStructureHandle) -> Book:
         now, quotes = today_serial(), self.quotes
@@ -78,10 +78,10 @@ class Swaptions(Basket):
         return SwaptionBook(options, strikes, [q.fixed_strike is None for q in quotes], curve)
 
     @staticmethod
-    def reach(quote: SwaptionQuote) -> Reach:
+    def section(quote: SwaptionQuote) -> Section:
         option = _swaption(today_serial(), quote.expiry, quote.tenor)
         section = f"{quote.expiry}x{quote.tenor}"
-        return Reach(section, option.expiry.serialNumber(), coupons_of(option)[-1][2])
+        return Section(section, option.expiry.serialNumber(), coupons_of(option)[-1][2])
 
     @classmethod
     def expiry(cls, quote: SwaptionQuote) -> str:
@@ -93,4 +93,4 @@ class Swaptions(Basket):
 
     @staticmethod
     def at_the_money(quote: SwaptionQuote, strip: Strip, vol: float) -> Quote:
-        return Basket.at_the_money(replace(quote, offset=0.0), strip, vol)
+        return HelperSet.at_the_money(replace(quote, offset=0.0), strip, vol)

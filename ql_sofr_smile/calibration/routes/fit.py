@@ -59,7 +59,7 @@ class Fit:
     rounds: int = 0
     converged: bool = False
     frozen_curve: object = None
-    lender: "Fit | None" = None
+    proxy_fit: "Fit | None" = None
     first_step: "Fit | None" = None
     bad_quotes: str | None = None
 

@@ -8,18 +8,18 @@ import numpy as np
 from ...curves.sources import Curves
 from ...errors import SofrSmileError
 from ...market.activation import AsOf
-from ...market.exclusions import Findings
-from ...replication.shapes import Loan
+from ...market.exclusions import Exclusions
+from ...replication.shapes import ProxySmile
 from ..quotes import outliers
-from ..quotes.fixed_parameters import Freedom, Profile
-from ..quotes.plan import Lender, Method, Plan, kinds_with_smiles, make_plan
+from ..quotes.fixed_parameters import FixedParameters, Profile
+from ..quotes.plan import Method, Plan, ProxySource, kinds_with_smiles, make_plan
 from ..quotes.request import Aim
 from ..quotes.screening import Selection
 from ..solver.least_squares import Solver
 from ..solver.targets import SmileTargets, Targets
 from ..solver.unknowns import Unknowns
 from .fit import Fit
-from .proxy_smile import loan_of
+from .proxy_smile import proxy_smile_of
 
 # A stronger smile than this is plain in the quotes, so a second fit with none would only cost time.
 # Real markets have 0.6 and more.
@@ -31,41 +31,41 @@ def fit_quotes(selection: Selection, curves: Curves, start: Profile | None = Non
     plan = make_plan(selection)
     if plan.method is Method.AT_THE_MONEY:
         return fit_targets(Targets(plan), curves, start, _bad_on_smiles(selection, curves))
-    loan, lender = borrow(plan.lender, curves)
-    if lender:
-        plan = make_plan(selection.without(lender.plan.outliers))
-    first = _to_near_smiles(plan, loan, curves)
+    proxy, proxy_source = proxy_from(plan.proxy_source, curves)
+    if proxy_source:
+        plan = make_plan(selection.without(proxy_source.plan.outliers))
+    first = _to_near_smiles(plan, proxy, curves)
     shape = Profile.of(first.dynamics) if first else None
-    targets = Targets(plan, loan, shape)
+    targets = Targets(plan, proxy, shape)
     if plan.gives_up_level:  # the level that goes with the shape is a close guess
-        start = targets.freedom.shape or start
+        start = targets.fixed.shape or start
     fit = fit_targets(targets, curves, start)
     converged = fit.converged and (first or fit).converged
-    return replace(fit, lender=lender, first_step=first, converged=converged)
+    return replace(fit, proxy_fit=proxy_source, first_step=first, converged=converged)
 
 
-def _to_near_smiles(plan: Plan, loan: Loan | None, curves: Curves) -> Fit | None:
+def _to_near_smiles(plan: Plan, proxy: ProxySmile | None, curves: Curves) -> Fit | None:
     """The first of a cube's two steps, unless a shape takes its place or the level is held.
 
     If the whole smile is held, this step still shows how well that smile fits.
     """
-    has_smiles = any(item.is_option for item in plan.readings)
-    if not (plan.gives_up_level and has_smiles) or plan.freedom.shape:
+    has_smiles = any(item.is_option for item in plan.helpers)
+    if not (plan.gives_up_level and has_smiles) or plan.fixed.shape:
         return None
     plain = Curves(curves.plain)  # the strikes follow the forwards, so any curve gives one shape
-    return _or_with_no_smile(fit_sound_targets(SmileTargets(plan, loan), plain), plain)
+    return _or_with_no_smile(fit_sound_targets(SmileTargets(plan, proxy), plain), plain)
 
 
-def borrow(lender: Lender, curves: Curves) -> tuple[Loan | None, Fit | None]:
+def proxy_from(proxy_source: ProxySource, curves: Curves) -> tuple[ProxySmile | None, Fit | None]:
     """The smile that is borrowed, if any; and the fit that lends it, unless a shape does."""
-    if isinstance(lender, Selection):
-        fit = fit_quotes(lender, curves)
-        return loan_of(fit.dynamics), fit
-    return loan_of(lender.dynamics()) if lender else None, None
+    if isinstance(proxy_source, Selection):
+        fit = fit_quotes(proxy_source, curves)
+        return proxy_smile_of(fit.dynamics), fit
+    return proxy_smile_of(proxy_source.dynamics()) if proxy_source else None, None
 
 
 def fit_targets(
-    whole: Targets, curves: Curves, start: Profile | None = None, known: Findings | None = None
+    whole: Targets, curves: Curves, start: Profile | None = None, known: Exclusions | None = None
 ) -> Fit:
     """The converged fit, once bad quotes, such as the `known` ones, are left out or kept."""
     solver = _without_outliers(_less(whole, known) if known else whole, curves, start)
@@ -104,7 +104,7 @@ def refit(fit: Fit, selection: Selection, curves: Curves) -> Fit:
     Bad quotes are looked for only if some of the quotes are new.
     """
     plan, start = make_plan(selection), Profile.of(fit.dynamics)
-    targets = Targets(plan, fit.targets.loan if plan.lender else None)
+    targets = Targets(plan, fit.targets.proxy if plan.proxy_source else None)
     is_new = {item.position for item in plan.used} - {item.position for item in fit.plan.used}
     if is_new and not plan.request.keep_outliers:
         return _without_outliers(targets, curves, start).nudge()
@@ -140,13 +140,13 @@ def _without_outliers(targets: Targets, curves: Curves, start: Profile | None) -
         targets = _less(targets, found)
 
 
-def _less(targets: Targets, found: Findings) -> Targets:
+def _less(targets: Targets, found: Exclusions) -> Targets:
     return replace(targets, plan=make_plan(targets.plan.selection.without(found)))
 
 
-def _bad_on_smiles(selection: Selection, curves: Curves) -> Findings:
+def _bad_on_smiles(selection: Selection, curves: Curves) -> Exclusions:
     """The bad quotes that a fit to the smiles finds. Hull-White would follow them at the money."""
-    smiles = selection.asking(aim=Aim.CONVEXITY, freedom=Freedom({}))
+    smiles = selection.asking(aim=Aim.CONVEXITY, fixed=FixedParameters({}))
     smiles = smiles.only("caps", "options") if smiles.cube else smiles  # a cube has its own tests
     if not kinds_with_smiles(smiles.sound):
         return {}

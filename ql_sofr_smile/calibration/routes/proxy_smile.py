@@ -12,7 +12,7 @@ import QuantLib as ql
 from ...numerics import swaptions
 from ...numerics.dynamics import Array, Dynamics
 from ...replication import sabr
-from ...replication.shapes import Loan
+from ...replication.shapes import ProxySmile
 from ...replication.smiles import FULL_WING
 
 _EXPIRIES = np.array([1.0, 2.0, 3.0, 5.0, 7.0, 9.0])
@@ -24,7 +24,7 @@ _RATE = 0.04
 _MOST_N = 0.9
 
 
-def loan_of(model: Dynamics) -> Loan:
+def proxy_smile_of(model: Dynamics) -> ProxySmile:
     """The shapes of this model's smiles."""
     at_the_money = _vols(model, np.zeros((len(_EXPIRIES), 1)))[:, 0]
     offsets = np.array([strikes_of(vol, t) for vol, t in zip(at_the_money, _EXPIRIES, strict=True)])
@@ -32,7 +32,9 @@ def loan_of(model: Dynamics) -> Loan:
         sabr.fitted(expiry, np.array([own, vols, np.ones_like(vols)]))[0]
         for expiry, own, vols in zip(_EXPIRIES, offsets, _vols(model, offsets), strict=True)
     ]
-    return Loan(_EXPIRIES, *np.transpose([(min(curve.n, _MOST_N), curve.rho) for curve in curves]))
+    return ProxySmile(
+        _EXPIRIES, *np.transpose([(min(curve.n, _MOST_N), curve.rho) for curve in curves])
+    )
 
 
 def strikes_of(vol: float, expiry: float) -> Array:

@@ -22,7 +22,7 @@ from ...curves.sources import Curves
 from ...errors import SofrSmileError
 from ...numerics.dynamics import Array
 from ..quotes.fixed_parameters import SMILE_MEAN_REVERSION
-from ..quotes.helpers import Basket, baskets
+from ..quotes.helpers import HelperSet, helper_sets
 from ..quotes.plan import Method
 from ..routes.fit import Fit
 from .targets import SmileTargets
@@ -82,10 +82,10 @@ class Solver:
         self._scale = np.sqrt(weights * self._count / weights.sum())
         self._last: tuple[Array, Array] | None = None
         self._slopes: tuple[Array, Array] | None = None
-        self._baskets: list[Basket] = []
+        self._sets: list[HelperSet] = []
         # The rough pass keeps to this, which is where most fits end.
         self._assumed: Array | float = SMILE_MEAN_REVERSION
-        if "smile" not in fit.unknowns.free or fit.unknowns.freedom.assumed is not None:
+        if "smile" not in fit.unknowns.free or fit.unknowns.fixed.assumed is not None:
             self._assumed = fit.unknowns.assumed(fit.x)
 
     def rough(self, guesses: Sequence[Array]) -> None:
@@ -105,7 +105,7 @@ class Solver:
     def converge(self, given_noise: float = 0.0) -> Fit:
         """Rounds until the curve, the model and the noise are still. The noise may be given."""
         x, converged, rounds = self.fit.x, False, 0
-        if not self._baskets:  # if there was a rough pass, it has left the curve up to date
+        if not self._sets:  # if there was a rough pass, it has left the curve up to date
             self._start_round(x)
         elif (assumed := self._unknowns.assumed(x)) != self._assumed:
             self._last, self._assumed = None, assumed
@@ -158,8 +158,8 @@ class Solver:
         curve, errors = self._curves.of(fit.unknowns.model(fit.x)), []
         for shift in (step, -step):
             chosen = [item._replace(shift=item.shift + shift) for item in fit.targets.chosen]
-            own = baskets(chosen, curve, fit.plan.request.conventions)
-            errors.append(np.concatenate([basket.errors(fit.dynamics) for basket in own]))
+            own = helper_sets(chosen, curve, fit.plan.request.conventions)
+            errors.append(np.concatenate([kind.errors(fit.dynamics) for kind in own]))
         pushes = self._weighted(np.diag(errors[0] - errors[1]) / (2 * step))
         inverse = np.linalg.pinv(slopes)[:, : len(pushes)]
         # That move changes the smile, and so the assumed mean reversion, which moves the fit again.
@@ -170,15 +170,15 @@ class Solver:
 
     def _read(self, curve: ql.YieldTermStructureHandle) -> None:
         conventions = self.fit.plan.request.conventions
-        self._last, self._baskets = None, baskets(self.fit.targets.chosen, curve, conventions)
+        self._last, self._sets = None, helper_sets(self.fit.targets.chosen, curve, conventions)
 
     def _start_round(self, x: Array, keeps_reversion: bool = False) -> None:
         """Bring up to date the curve, early exercise and the assumed mean reversion."""
         if not keeps_reversion:
             self._assumed = self._unknowns.assumed(x)
         self._read(self._curves.of(self._unknowns.model(x)))
-        for basket in self._baskets:
-            basket.update_early_exercise(self._unknowns.dynamics(x))
+        for kind in self._sets:
+            kind.update_early_exercise(self._unknowns.dynamics(x))
 
     def _errors(self, x: Array) -> Array:
         """Each quote's weighted error in bp, for one model or for one model a row."""
@@ -198,7 +198,7 @@ class Solver:
         if self._last and np.array_equal(x, self._last[0]):
             return self._last[1]
         dynamics = self._unknowns.dynamics(x, self._assumed)
-        errors = np.concatenate([basket.errors(dynamics) for basket in self._baskets], axis=-1)
+        errors = np.concatenate([kind.errors(dynamics) for kind in self._sets], axis=-1)
         if x.ndim == 1:
             self._last = x.copy(), errors
         return errors

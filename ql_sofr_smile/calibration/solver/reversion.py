@@ -12,7 +12,7 @@ import numpy as np
 from ...core.dates import today_serial
 from ...numerics.dynamics import Array
 from ..quotes.fixed_parameters import DEFAULT_MEAN_REVERSION
-from ..quotes.helpers import Reading
+from ..quotes.helpers import CalibrationHelper
 from .knots import Knots
 from .targets import Targets
 from .variances import Steps, constant
@@ -26,8 +26,8 @@ _LINE_KNOTS = np.array([1.0, 2.0, 3.0, 4.0, 5.0, 7.0])
 _PIECE_PRIOR, _LINE_PRIOR = 8.0, 3.0
 
 
-def _years(items: Sequence[Reading]) -> list[float]:
-    return [(item.reach.smile - today_serial()) / 365 for item in items]
+def _years(items: Sequence[CalibrationHelper]) -> list[float]:
+    return [(item.section.end - today_serial()) / 365 for item in items]
 
 
 class Reversion:
@@ -38,7 +38,7 @@ class Reversion:
     """
 
     def __init__(self, targets: Targets, pieces: Array) -> None:
-        by_piece = targets.freedom.by_piece
+        by_piece = targets.fixed.by_piece
         fixed_at, is_seen = _years(targets.anchors), targets.plan.sees_mean_reversion
         last = max(_years(targets.chosen) if is_seen or not fixed_at else fixed_at)
         breaks = _PIECE_BREAKS if by_piece else np.zeros(0)

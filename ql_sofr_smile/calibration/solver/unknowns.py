@@ -46,9 +46,9 @@ class Unknowns:
     """The vector x: mean reversion, then the knots of level, strength and tilt, where free."""
 
     def __init__(self, targets: Targets) -> None:
-        freedom, asked = targets.freedom, targets.plan.request.freedom
-        self.freedom, self.free = freedom, freedom.free
-        self._held = {name: steps(name, p, today_serial()) for name, p in freedom.held.items()}
+        fixed, asked = targets.fixed, targets.plan.request.fixed
+        self.fixed, self.free = fixed, fixed.free
+        self._held = {name: steps(name, p, today_serial()) for name, p in fixed.held.items()}
         level, smile = _quoted_spans(targets)
         self.pieces = piece_ends(np.union1d(level, smile[-1:]))
         shaped = Knots(smile, self.pieces)
@@ -57,17 +57,17 @@ class Unknowns:
         self.reversion = Reversion(targets, self.pieces)
         alpha = self._held.get("mean_reversion")
         self._follows_shape = alpha is not None and (len(alpha[1]) > 1 or bool(targets.cube))
-        self._rise_in_shape = 0.0 if self._follows_shape else freedom.rise_in_shape
+        self._rise_in_shape = 0.0 if self._follows_shape else fixed.rise_in_shape
         self._is_stepwise = bool(targets.cube) and "mean_reversion" not in asked.held
         # Quoted convexities fix the mean reversion only up to their own dates.
         ends_early = "mean_reversion" in self.free and not targets.plan.sees_mean_reversion
-        is_default = freedom.assumed == DEFAULT_MEAN_REVERSION
-        self._assumes = (freedom.assumes_reversion or ends_early) and not is_default
+        is_default = fixed.assumed == DEFAULT_MEAN_REVERSION
+        self._assumes = (fixed.assumes_reversion or ends_early) and not is_default
 
         sizes = [len(self._ends(name)) for name in self.free]
         edges = np.cumsum([0, *sizes])
         self.at = {name: slice(*edges[i : i + 2]) for i, name in enumerate(self.free)}
-        limits = _BOUNDS | {"smile": (_BOUNDS["smile"][0], freedom.most_strength)}
+        limits = _BOUNDS | {"smile": (_BOUNDS["smile"][0], fixed.most_strength)}
         if len(self.reversion.ends) > 1:  # one piece of several may go as low as the model allows
             limits["mean_reversion"] = -0.5, 1.0
         self.bounds = np.repeat(np.reshape([limits[n] for n in self.free], (-1, 2)), sizes, 0).T
@@ -126,7 +126,7 @@ class Unknowns:
 
     def model(self, x: Array) -> SmileHullWhite:
         """The same model as a user sees it, with dated breaks."""
-        parameters = dict(self.freedom.held)
+        parameters = dict(self.fixed.held)
         for name, (breaks, values) in self._steps(x).items():
             if name not in parameters:
                 changes = ~np.isclose(values[1:], values[:-1], rtol=1e-11, atol=0)
@@ -162,7 +162,7 @@ class Unknowns:
         gamma = found["smile"][1][..., np.searchsorted(found["smile"][0], self.pieces)]
         found.setdefault("skew", (breaks, tilt / np.where(gamma > 0, gamma, np.inf)))
         if self._assumes:
-            alpha = assumed if self.freedom.assumed is None else self.freedom.assumed
+            alpha = assumed if self.fixed.assumed is None else self.fixed.assumed
             by_smile = reversion_beside(gamma * deviation, self.pieces)
             found["mean_reversion"] = self._reversion(x, by_smile if alpha is None else alpha)
             if "volatility" in self.at:
@@ -175,7 +175,7 @@ class Unknowns:
         (breaks, alpha), pieces, anchor = mean_reversion, self.pieces, self._anchor
         damping = breaks, alpha - self._rise_in_shape
         decay, clock = gaussian(damping, constant(1.0)).integrals(pieces)
-        if (shape := self.freedom.shape) and self._follows_shape:
+        if (shape := self.fixed.shape) and self._follows_shape:
             return scaled_past(anchor, sigma, np.exp(shape.at("volatility", pieces)) / 100, clock)
         variance = gaussian(mean_reversion, (pieces[:-1], sigma)).variance(pieces)
         past = sigma_for(steady_past(anchor, variance, slope, decay, clock), mean_reversion, pieces)
@@ -191,8 +191,8 @@ class Unknowns:
         """The level, strength or tilt on each piece."""
         if name in self.at:
             return self.knots[name].on_pieces(x[..., self.at[name]])
-        assert self.freedom.shape
-        return self.freedom.shape.at(name, self.pieces)
+        assert self.fixed.shape
+        return self.fixed.shape.at(name, self.pieces)
 
 
 def _quoted_spans(targets: Targets) -> tuple[Array, Array]:
@@ -200,19 +200,19 @@ def _quoted_spans(targets: Targets) -> tuple[Array, Array]:
 
     Strikes that are out of range count too, or a knot would vanish as rates carry one of them away.
     """
-    chosen, plan, needed = targets.chosen, targets.plan, targets.freedom.strikes_needed
+    chosen, plan, needed = targets.chosen, targets.plan, targets.fixed.strikes_needed
     if targets.cube and not any(item.is_option for item in chosen):
         # With a knot for each contract, no choice of knots can change from one day to the next.
-        ends = (np.unique([item.reach.volatility for item in chosen]) - today_serial()) / 365
+        ends = (np.unique([item.section.expiry for item in chosen]) - today_serial()) / 365
         return ends, ends
-    pooled = {chosen[pool.rows[0]].reach for pool in plan.pools}
-    quoted = {(s[0].basket, s[0].reach): strikes(s) for s in sections([*chosen, *plan.too_far])}
-    counts = [(item, quoted[item.basket, item.reach]) for item, *_ in sections(chosen)]
-    shaped = [item for item, count in counts if count >= needed and item.reach not in pooled]
+    pooled = {chosen[pool.rows[0]].section for pool in plan.pools}
+    quoted = {(s[0].kind, s[0].section): strikes(s) for s in sections([*chosen, *plan.too_far])}
+    counts = [(item, quoted[item.kind, item.section]) for item, *_ in sections(chosen)]
+    shaped = [item for item, count in counts if count >= needed and item.section not in pooled]
     # A lone listed option may be at any strike, so it cannot tell the level from the smile.
     levels = [item for item, count in counts if count >= needed or not item.in_price]
     # Between the options' own expiries, a convexity is met through mean reversion instead.
-    options = [item.reach.volatility for item in levels if item.is_option]
+    options = [item.section.expiry for item in levels if item.is_option]
     first, last = min(options, default=0) - 45, max(options, default=0) + 45
-    others = [i.reach.volatility for i in levels if not first < i.reach.volatility < last]
-    return spans(options + others), spans(item.reach.smile for item in shaped)
+    others = [i.section.expiry for i in levels if not first < i.section.expiry < last]
+    return spans(options + others), spans(item.section.end for item in shaped)
