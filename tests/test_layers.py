@@ -1,6 +1,7 @@
 """Imports point only down the layers, and modules keep out of each other's private members."""
 
 import ast
+import graphlib
 import importlib.util
 import re
 from pathlib import Path
@@ -26,17 +27,37 @@ NOT_OURS = ("_replace", "_asdict", "_fields", "_getframe")
 HEIGHT = {name: height for height, line in enumerate(LAYERS) for name in line.split()}
 
 
-def imports():
+def module_imports():
+    """Each module's dotted name, with that of each thing that it imports, as lists."""
     for path in PACKAGE.rglob("*.py"):
         parts = path.relative_to(PACKAGE.parent).with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
-                yield from ((parts[1], alias.name.split(".")) for alias in node.names)
+                yield from ((parts, alias.name.split(".")) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
                 base = importlib.util.resolve_name(
                     "." * node.level + (node.module or ""), ".".join(parts[:-1])
                 )
-                yield from ((parts[1], f"{base}.{alias.name}".split(".")) for alias in node.names)
+                yield from ((parts, f"{base}.{alias.name}".split(".")) for alias in node.names)
+
+
+def imports():
+    return ((source[1], target) for source, target in module_imports())
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    modules, graph = {tuple(source) for source, _ in module_imports()}, {}
+    for source, target in module_imports():
+        graph.setdefault(source, set()).update(modules & {tuple(target), tuple(target[:-1])})
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 100
+
+
+def test_the_calibrations_folders_point_down_and_only_the_routes_know_each_route():
+    height = {"quotes": 0, "solver": 1, "routes": 2, "diagnostics": 3}
+    inner = [(s, t) for s, t in module_imports() if s[1] == "calibration" and t[1:2] == [s[1]]]
+    assert [(s, t) for s, t in inner if height.get(t[2], 0) > height.get(s[2], 3)] == []
+    naming = {s[2] for s, t in module_imports() if re.fullmatch(r"\w+Route", t[-1])}
+    assert naming == {"routes"}
 
 
 def test_imports_point_down():

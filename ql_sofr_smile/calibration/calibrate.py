@@ -25,11 +25,11 @@ from .diagnostics.summary import summarise
 from .quotes.fixed_parameters import FixedParameters, Profile
 from .quotes.helpers import Conventions
 from .quotes.listed_helpers import ListedOptions
-from .quotes.plan import Role, make_plan
+from .quotes.plan import Role
 from .quotes.request import Aim, Request
 from .quotes.screening import screen
-from .routes.passes import fit_quotes, fit_sound_targets
-from .solver.targets import Targets
+from .routes.choice import choose_route
+from .routes.passes import fit_sound_quotes
 
 
 def calibrate(
@@ -142,9 +142,8 @@ def calibrate(
         )
         guess = None if start is None else Profile.of_given(start, "start")
         with tails.ignored():  # those of the models that the fit passes through are of no concern
-            selection = screen(request, curves.plain)
-            fit = fit_quotes(selection, curves, guess)
-            result, warnings = summarise(fit, curves)
+            route = choose_route(screen(request, curves.plain))
+            result, warnings = summarise(route.fit(curves, guess), curves)
     for warning in warnings:
         warn(warning)
     return result
@@ -153,7 +152,7 @@ def calibrate(
 def hull_white_beside(calibration: Calibration) -> Calibration:
     """Hull-White at the money, on the quotes that set the fit's level, less the bad ones."""
     fit = fit_of(calibration)
-    plan = fit.plan
+    plan = fit.route
     # The two share a mean reversion that was given, or fitted to options, so that they differ only
     # by the smile. Any other stands for decorrelation too, which Hull-White must not borrow.
     is_fitted = "mean_reversion" in calibration.fitted and not calibration.follows_convexity
@@ -162,9 +161,9 @@ def hull_white_beside(calibration: Calibration) -> Calibration:
     with fit.as_of.activated(), one_thread():
         aside = [item.position for item in plan.with_role(Role.PROXY, Role.COMPARED)]
         selection = plan.selection.setting_aside(aside).without(plan.outliers)
-        plain = make_plan(selection.asking(aim=Aim.AT_THE_MONEY, fixed=FixedParameters(held)))
+        plain = choose_route(selection.asking(aim=Aim.AT_THE_MONEY, fixed=FixedParameters(held)))
         curves = Curves(fit.curve)
-        return summarise(fit_sound_targets(Targets(plain), curves), curves)[0]
+        return summarise(fit_sound_quotes(plain, curves), curves)[0]
 
 
 def full_quotes(

@@ -22,10 +22,9 @@ from ..replication.table import (
 from .calibrate import full_quotes
 from .diagnostics.summary import proxy_warnings
 from .quotes.fixed_parameters import FixedParameters, Profile
-from .quotes.plan import proxy_source_for
 from .quotes.request import Request
 from .quotes.screening import screen
-from .routes.passes import proxy_from
+from .routes.proxy_smile import proxy_from, proxy_source_for
 
 
 def replicated_convexity(
@@ -84,12 +83,10 @@ def replicated_convexity(
         selection = screen(Request(quotes, fixed, decorrelation=decorrelation), curves.plain)
         if selection.cube is None:
             raise _too_few(read_cube(quotes, curves.plain, Limits(), decorrelation).trimmed())
-        proxy, proxy_source = proxy_from(proxy_source_for(selection), curves)
+        proxy, proxy_fit = proxy_from(proxy_source_for(selection), curves)
         cube = replace(selection.cube, proxy=proxy)
-        rows, warnings = (
-            replicated_rows(cube),
-            [*replication_warnings(cube), *proxy_warnings(proxy_source, curves)],
-        )
+        rows = replicated_rows(cube)
+        warnings = [*replication_warnings(cube), *proxy_warnings(proxy_fit, curves)]
     for warning in warnings:
         warn(warning)
     return rows

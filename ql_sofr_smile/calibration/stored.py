@@ -3,15 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import QuantLib as ql
 
-from ..core.rows import Rows
 from ..core.threads import one_thread
 from ..curves.sources import Curves
-from ..curves.table import convexity_table
 from ..errors import collected_warnings
 from ..market.activation import AsOf
 from ..market.limits import Limits
@@ -24,18 +22,13 @@ from ..replication.cube import DEFAULT_DECORRELATION
 from ..version import __version__
 from .quotes.fixed_parameters import DEFAULT_MEAN_REVERSION, FixedParameters, Profile
 from .quotes.helpers import Conventions
-from .quotes.plan import make_plan
 from .quotes.request import Aim, Request
 from .quotes.screening import Selection, screen
-from .routes.fit import Fit, Horizon
-from .routes.passes import fit_quotes, proxy_from
-from .routes.proxy_smile import proxy_smile_of
+from .routes.choice import choose_route
+from .routes.passes import first_guess
+from .routes.proxy_smile import proxy_from, proxy_smile_of
+from .routes.route import Fit, Horizon
 from .solver.least_squares import Solver
-from .solver.targets import Targets
-from .solver.unknowns import Unknowns
-
-if TYPE_CHECKING:
-    from .diagnostics.convexity_range import RangeRow
 
 
 @dataclass(frozen=True)
@@ -69,7 +62,7 @@ class StoredFit:
     @classmethod
     def of(cls, fit: Fit) -> "StoredFit":
         """This leaves QuantLib's date alone, since any thread may be the one that pickles."""
-        request, cube = fit.plan.request, fit.plan.selection.cube
+        request, cube = fit.route.request, fit.route.selection.cube
         asked = request.fixed
         arguments = {
             **asked.held,
@@ -114,17 +107,16 @@ class StoredFit:
             selection = screen(self._request(), curves.plain)
             if self.solution.get("made_with") == __version__:
                 fit = _as_solved(selection, self.solution, curves)
-                if fit and _agree(fit.dynamics, stored):
+                if fit and self.is_reproduced_by(fit):
                     return fit
             with tails.ignored():
-                refit = fit_quotes(selection, curves, Profile.of(stored))
+                refit = choose_route(selection).fit(curves, Profile.of(stored))
             return replace(refit, frozen_curve=self.curve)
 
     def _request(self) -> Request:
         given, solution = self.arguments, self.solution
-        fixed = FixedParameters.asked(
-            {name: given.get(name) for name in NAMES}, given["shape"]
-        )._replace(
+        held = {name: given.get(name) for name in NAMES}
+        fixed = FixedParameters.asked(held, given["shape"])._replace(
             # Before release 0.5 it did not rise with the smile, and such a fit keeps its own risk.
             assumed=solution.get("assumed", DEFAULT_MEAN_REVERSION),
             reverts_as_shape=solution.get("reverts_as_shape", False),
@@ -141,22 +133,12 @@ class StoredFit:
             given["keep_outliers"],
         )
 
-    def around_model(self, rows: "Rows[RangeRow]", rate: float) -> "Rows[RangeRow]":
-        """A range of `fit` with the stored model's own figures, widened if need be to hold them."""
-        with AsOf(self.date, self.fixings).activated():
-            if _agree(self.fit.dynamics, parameters_of(self.model).dynamics()):
-                return rows
-            table = convexity_table(self.model, rate=rate)
-        return Rows(
-            replace(
-                row,
-                **vars(own),
-                low_bp=min(row.low_bp, own.convexity_bp),
-                high_bp=max(row.high_bp, own.convexity_bp),
-                extrapolated=self.horizon.is_passed_by(own.start, own.end),
-            )
-            for row, own in zip(rows, table, strict=True)
-        )
+    def is_reproduced_by(self, fit: Fit) -> bool:
+        """Whether that fit's model is the stored one on every day, up to rounding."""
+        models = fit.dynamics, parameters_of(self.model).dynamics()
+        days = np.union1d(0, np.append(*(model.breaks for model in models))) + 0.5 / 365
+        ours, theirs = (_columns(model)[:, model.piece(days)] for model in models)
+        return np.allclose(ours, theirs, rtol=1e-9, atol=1e-14)
 
 
 def _solution(fit: Fit) -> dict[str, Any]:
@@ -165,40 +147,33 @@ def _solution(fit: Fit) -> dict[str, Any]:
         "free": list(fit.unknowns.free),
         "noise": fit.noise,
         "standard_error": fit.standard_error,
-        "keep_outliers": fit.plan.request.keep_outliers,
-        "dropped": list(fit.plan.selection.dropped),
-        "smile_shape": fit.targets.shape and list(fit.targets.shape),
+        "keep_outliers": fit.route.request.keep_outliers,
+        "dropped": list(fit.route.selection.dropped),
+        "smile_shape": fit.route.shape and list(fit.route.shape),
         "proxy_fit": fit.proxy_fit and _solution(fit.proxy_fit),
     }
 
 
 def _as_solved(selection: Selection, solution: Mapping[str, Any], curves: Curves) -> Fit | None:
     """The fit that has this `_solution`, if its numbers suit these quotes."""
-    selection = selection.asking(keep_outliers=solution["keep_outliers"])
-    plan = make_plan(selection.setting_aside(solution["dropped"]))
-    shape = _profile(solution["smile_shape"])
-    if "smile" in plan.fixed.free and "smile" not in solution["free"] and not shape:
-        plan = plan.with_no_smile()
-    if isinstance(plan.proxy_source, Selection):
-        if not (proxy_source := _as_solved(plan.proxy_source, solution["proxy_fit"], curves)):
-            return None
-        targets = Targets(plan, proxy_smile_of(proxy_source.dynamics), shape)
-    else:
-        proxy_source, targets = None, Targets(plan, proxy_from(plan.proxy_source, curves)[0], shape)
-    unknowns, x = Unknowns(targets), np.array(solution["x"], float)
-    if len(x) != unknowns.bounds.shape[1]:
-        return None
-    fit = Fit(
-        AsOf.now(),
-        curves.source,
-        targets,
-        unknowns,
-        x,
-        noise=solution["noise"],
-        standard_error=solution["standard_error"],
-        frozen_curve=curves.source,
-        proxy_fit=proxy_source,
+    route = choose_route(selection.asking(keep_outliers=solution["keep_outliers"]))
+    shape, proxy_fit = _profile(solution["smile_shape"]), None
+    route = replace(
+        route, selection=route.selection.setting_aside(solution["dropped"]), shape=shape
     )
+    if "smile" in route.fixed.free and "smile" not in solution["free"] and not shape:
+        route = replace(route, drops_smile=True)
+    if isinstance(route.proxy_source, Selection) and solution.get("proxy_fit"):
+        proxy_fit = _as_solved(route.proxy_source, solution["proxy_fit"], curves)
+    if proxy_fit:
+        route = route.with_proxy(proxy_smile_of(proxy_fit.dynamics))
+    else:
+        route = route.with_proxy(proxy_from(route.proxy_source, curves)[0])
+    guess, x = first_guess(route, curves), np.array(solution["x"], float)
+    if len(x) != len(guess.x):
+        return None
+    noises = {name: solution[name] for name in ("noise", "standard_error")}
+    fit = replace(guess, x=x, **noises, frozen_curve=curves.source, proxy_fit=proxy_fit)
     return replace(fit, slopes=Solver(fit, curves).slopes())
 
 
@@ -220,10 +195,3 @@ def _columns(dynamics: Dynamics) -> Array:
 def _model(dynamics: Dynamics) -> SmileHullWhite:
     columns = (Piecewise(dynamics.breaks, column) for column in _columns(dynamics))
     return SmileHullWhite(**dict(zip(NAMES, columns, strict=True)))
-
-
-def _agree(one: Dynamics, other: Dynamics) -> bool:
-    """Whether two models are the same on every day, up to rounding."""
-    days = np.union1d(0, np.append(one.breaks, other.breaks)) + 0.5 / 365
-    ours, theirs = (_columns(model)[:, model.piece(days)] for model in (one, other))
-    return np.allclose(ours, theirs, rtol=1e-9, atol=1e-14)

@@ -9,8 +9,9 @@ import numpy as np
 import QuantLib as ql
 
 from ..calibration.diagnostics.convexity_range import KINDS
-from ..calibration.diagnostics.result import Calibration, QuoteFit, fit_of
+from ..calibration.diagnostics.result import Calibration, fit_of
 from ..calibration.diagnostics.summary import left_out
+from ..calibration.quotes.errors import QuoteFit
 from ..calibration.quotes.sources import named
 from ..core.dates import to_date
 from ..core.rows import Rows
@@ -214,7 +215,7 @@ def quote_table(title: str, rows: Iterable[QuoteFit]) -> Table:
 
 def outlier_table(fit: Calibration) -> Table:
     """The bad quotes that the fit leaves out."""
-    plan = fit_of(fit).plan
+    plan = fit_of(fit).route
     columns = [Column("quote", "Quote"), Column("reason", "Reason")]
     return Table(
         "Bad quotes, left out of the fit", columns, left_out(plan, plan.outliers).records()

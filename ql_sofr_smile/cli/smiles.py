@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import QuantLib as ql
 
-from ..calibration.diagnostics.notes import GIVES_UP_LEVEL
-from ..calibration.diagnostics.result import Calibration, QuoteFit, gives_up_level
+from ..calibration.diagnostics.result import Calibration, gives_up_level
+from ..calibration.quotes.errors import QuoteFit
+from ..calibration.routes.cube_checks import GIVES_UP_LEVEL
 from .charts import SMALL, Trace, chart
 from .page import paragraphs
 from .sections import expiry_name

@@ -9,7 +9,8 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 from ..calibration.diagnostics.convexity_range import RangeRow
-from ..calibration.diagnostics.result import Calibration, KindFit, Piece, QuoteFit, stored_fit
+from ..calibration.diagnostics.result import Calibration, Piece, stored_fit
+from ..calibration.quotes.errors import KindFit, QuoteFit
 from ..calibration.quotes.sources import Sources
 from ..calibration.stored import StoredFit
 from ..core.discounting import CurveValues

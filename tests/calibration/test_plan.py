@@ -10,7 +10,7 @@ import ql_sofr_smile as qs
 from ql_sofr_smile.calibration.diagnostics.result import fit_of
 from ql_sofr_smile.calibration.quotes.plan import Role
 from tests.calibration.support import caps, convexities, known, listed, real, strip_of
-from tests.support import BP, flat, priced, shared
+from tests.support import BP, flat, hull_white, priced, shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::ql_sofr_smile.SofrSmileWarning")
 PAIRS = [(expiry, tenor) for expiry in ("1Y", "2Y", "3Y") for tenor in ("1Y", "2Y")]
@@ -70,14 +70,14 @@ def test_the_output_says_when_swaptions_take_over_the_level():
     assert any("too few for a cube, so the level comes from caps" in note for note in few.notes)
     assert str(enough.sources) == "Level from swaptions; smile from caps; mean reversion assumed."
     assert any("take over the level from the 15 caps" in note for note in enough.notes)
-    assert {fit_of(enough).plan.role(i) for i in range(15)} == {Role.PROXY}
+    assert {fit_of(enough).route.role(i) for i in range(15)} == {Role.PROXY}
 
 
 def test_a_pooled_smile_weights_its_strikes_by_their_vegas():
     """Bachelier's vega goes as the normal density of the distance from the money."""
     offsets = np.array([-0.02, -0.01, -0.005, 0, 0.01, 0.02])
     far = [qs.SwaptionQuote("1Y", "5Y", offset=offset, normal_vol=0.009) for offset in offsets]
-    (pool,) = fit_of(qs.calibrate(caps(known()) + far, flat())).plan.pools
+    (pool,) = fit_of(qs.calibrate(caps(known()) + far, flat())).route.pools
     expected = norm.pdf(offsets / 0.009) * [0.01, 0.0075, 0.005, 0.0075, 0.01, 0.01]
     assert pool.shares == pytest.approx(expected / expected.sum(), rel=0.01)
 
@@ -136,3 +136,20 @@ def test_real_caps_move_smoothly_as_rates_carry_strikes_out_of_range():
         fit = qs.calibrate(replace(market, futures=futures, ois=ois))
         found.append(qs.convexity_table(fit.model)["SR3H29"].convexity_bp)
     assert np.abs(np.diff(np.log(found))).max() < 0.005
+
+
+@pytest.mark.parametrize("fit_to", ["convexity", "options"])
+@pytest.mark.parametrize("source", ["caps", "shape"])
+def test_a_fits_replicated_table_is_that_of_replicated_convexity(source, fit_to):
+    quotes = swaptions() + (QUOTES["caps"]() if source == "caps" else [])
+    shape = known() if source == "shape" else None
+    fit = qs.calibrate(quotes, flat(), shape=shape, fit_to=fit_to)
+    assert fit.replicated == qs.replicated_convexity(quotes, flat(), shape=shape)
+    assert fit.replicated["SR3H28"].smile_bp > 0.3
+
+
+@pytest.mark.parametrize("more", [[], swaptions()], ids=["caps", "matrix and caps"])
+def test_a_smile_that_is_dropped_has_no_source(more):
+    fit = qs.calibrate(caps(hull_white(flat())) + more, flat())
+    assert (fit.model.smile, fit.sources.smile) == (0, ())
+    assert "no smile" in str(fit.sources)

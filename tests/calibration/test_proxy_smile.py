@@ -84,7 +84,7 @@ def test_a_borrowed_smile_leans_the_way_of_the_lenders(slope):
         for strike in (0.03, 0.05)
     )
     assert (high - low) / 0.02 == pytest.approx(slope, rel=0.35)
-    assert (np.sign(fit_of(fit).targets.proxy.rho) == np.sign(slope)).all()
+    assert (np.sign(fit_of(fit).route.cube.proxy.rho) == np.sign(slope)).all()
 
 
 @quiet

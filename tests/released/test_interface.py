@@ -15,7 +15,7 @@ import QuantLib as ql
 
 import ql_sofr_smile as qs
 from ql_sofr_smile.calibration.diagnostics.convexity_range import RangeRow
-from ql_sofr_smile.calibration.diagnostics.result import QuoteFit
+from ql_sofr_smile.calibration.quotes.errors import QuoteFit
 from ql_sofr_smile.cli.arguments import parser
 from ql_sofr_smile.cli.main import main
 from ql_sofr_smile.curves.packs import Pack

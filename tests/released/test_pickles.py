@@ -94,7 +94,9 @@ def test_pickles_of_release_0_3_need_none_of_todays_internal_classes(tmp_path):
     package = shutil.copytree(ROOT / "ql_sofr_smile", tmp_path / "ql_sofr_smile")
     for path in package.rglob("*.py"):
         moved = re.sub(
-            r"(from \.+)(calibration|replication)\b", r"\1moved_\2", path.read_text("utf-8")
+            r"(from \.+)(calibration|(?<=\.\.)replication)\b",
+            r"\1moved_\2",
+            path.read_text("utf-8"),
         )
         path.write_text(moved, "utf-8")
     for name in ("calibration", "replication"):

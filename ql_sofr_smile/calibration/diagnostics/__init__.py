@@ -1,1 +1,1 @@
-"""Judging a finished fit: its errors, its assumptions, and the range of its convexity."""
+"""A finished fit as the user sees it: its errors, notes, warnings and range."""

@@ -6,7 +6,7 @@ range is then widened, if need be, to hold what each kind of quote gives alone.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,13 @@ from ...core.threads import one_thread
 from ...curves.sources import Curves
 from ...curves.table import ConvexityRow, convexity_table
 from ...instruments.contract import listed_periods
+from ...market.activation import AsOf
 from ...numerics.dynamics import Array
 from ..quotes.convexity_helpers import ContractBook
-from ..quotes.plan import Plan
-from ..routes.fit import Fit
+from ..routes.route import Fit, Route
 from ..solver.least_squares import Solver, differences, penalty_slopes
-from .alternatives import each_kind_alone, other_fits, other_replications
+from ..stored import StoredFit
+from .alternatives import each_kind_alone, other_fits
 from .model_risk import model_risk_add_ons
 
 CAUSES = {
@@ -87,7 +88,7 @@ def convexity_range(fit: Fit, rate: float) -> Rows[RangeRow]:
         base = np.maximum(strip.convexities_bp(fit.dynamics), _TINY_BP)
         tried = [
             *((cause, strip.convexities_bp(f.dynamics)) for cause, f in other_fits(fit, curves)),
-            *other_replications(fit, periods, base),
+            *fit.route.other_replications(fit, periods, base),
             *model_risk_add_ons(fit, strip, base),
             *_noise(fit, curves, strip, base),
             *_extrapolation(fit, strip, base),
@@ -113,10 +114,28 @@ def convexity_range(fit: Fit, rate: float) -> Rows[RangeRow]:
                 **figures,
                 main_cause=main_cause,
                 extrapolated=fit.horizon.is_passed_by(row.start, row.end),
-                advice=_advice(fit.plan, main_cause),
+                advice=_advice(fit.route, main_cause),
             )
         )
     return Rows(rows)
+
+
+def around_stored_model(rows: Rows[RangeRow], stored: StoredFit, rate: float) -> Rows[RangeRow]:
+    """The range of a refit with the stored model's own figures, widened if need be to hold them."""
+    with AsOf(stored.date, stored.fixings).activated():
+        if stored.is_reproduced_by(stored.fit):
+            return rows
+        table = convexity_table(stored.model, rate=rate)
+    return Rows(
+        replace(
+            row,
+            **vars(own),
+            low_bp=min(row.low_bp, own.convexity_bp),
+            high_bp=max(row.high_bp, own.convexity_bp),
+            extrapolated=stored.horizon.is_passed_by(own.start, own.end),
+        )
+        for row, own in zip(rows, table, strict=True)
+    )
 
 
 def _by_cause(tried: list[tuple[str, Array]], base: Array) -> dict[str, Array]:
@@ -131,12 +150,12 @@ def _combined(by_cause: dict[str, Array], base: Array) -> tuple[Array, Array]:
     return base * np.exp(-down), base * np.exp(up)
 
 
-def _advice(plan: Plan, main_cause: str) -> str | None:
-    if main_cause == "assumed_smile" and plan.proxy_source:
+def _advice(route: Route, main_cause: str) -> str | None:
+    if main_cause == "assumed_smile" and route.proxy_source:
         bring = "Swaptions struck 100 to 200 bp from the money"
     elif main_cause == "assumed_smile":
         bring = "A smile, from swaptions, caps or listed options away from the money,"
-    elif plan.selection.cube is None:
+    elif route.selection.cube is None:
         bring = "An at-the-money swaption matrix"
     elif main_cause == "extrapolation":
         bring = "Swaptions that expire later"
@@ -146,9 +165,7 @@ def _advice(plan: Plan, main_cause: str) -> str | None:
 
 
 def _extrapolation(fit: Fit, strip: ContractBook, base: Array) -> Iterator[tuple[str, Array]]:
-    last_knot = min(knots.times[-1] for knots in fit.unknowns.knots.values())
-    if cube := fit.targets.cube:
-        last_knot = cube.last_expiry + 0.25  # the end of the last contract that it reaches
+    last_knot = fit.route.quoted_years(fit)[2]
     drift = _DRIFT * np.sqrt(np.log(np.maximum((strip.t1 + strip.t2) / 2 / last_knot, 1)))
     for sign in (-1, 1):
         yield "extrapolation", base * np.exp(2 * sign * drift)  # a convexity goes as k²

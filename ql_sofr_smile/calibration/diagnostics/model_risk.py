@@ -12,9 +12,8 @@ from ...numerics.dynamics import Array
 from ...replication.sabr import Sabr
 from ...replication.shapes import ProxySmile
 from ..quotes.convexity_helpers import ContractBook, quoted_bp
-from ..quotes.sources import QUOTED
-from ..routes.fit import Fit
 from ..routes.proxy_smile import proxy_smile_of
+from ..routes.route import Fit
 from ..solver.variances import sigma_for
 
 # These were chosen so that the range holds the truth in the simulated markets, and the whole cube's
@@ -26,7 +25,7 @@ _BASIS = -0.35, 0.15  # in logarithms, with no smile: swaptions are mostly the c
 
 def model_risk_add_ons(fit: Fit, strip: ContractBook, base: Array) -> Iterator[tuple[str, Array]]:
     """The convexities under each thing that these quotes leave open, with its cause."""
-    level, assumed = fit.plan.sources.level, _assumed_share(fit)
+    level, assumed = fit.sources.level, fit.route.assumed_share(fit)
     lacks_swaptions = bool({"caps", "options"}.intersection(level)) and "swaptions" not in level
     if not (lacks_swaptions or assumed):
         return
@@ -59,21 +58,13 @@ def _already_off(fit: Fit, strip: ContractBook, base: Array) -> Array | float:
 
 def _unquoted(fit: Fit, base: Array) -> Array:
     """The share of each convexity that lies outside those that are quoted: 1 if none is."""
-    quoted = [quoted_bp(item) for item in fit.plan.helpers if not item.is_option] or [0.0]
+    quoted = [quoted_bp(item) for item in fit.route.helpers if not item.is_option] or [0.0]
     return np.minimum(np.abs(1 - np.clip(base, min(quoted), max(quoted)) / base), 1)
 
 
-def _assumed_share(fit: Fit) -> float:
-    """How much of the smile does not come from the quotes that set the level."""
-    plan, cube = fit.plan, fit.targets.cube
-    if cube:
-        return float(cube.proxy_shares.mean())
-    has_options = any(item.is_option for item in plan.helpers)
-    return float(has_options and not set(QUOTED).intersection(plan.sources.smile))
-
-
 def _own_smile(fit: Fit) -> ProxySmile | None:
-    return fit.targets.proxy or (proxy_smile_of(fit.dynamics) if fit.plan.sources.smile else None)
+    proxy = fit.route.cube.proxy if fit.route.cube else None
+    return proxy or (proxy_smile_of(fit.dynamics) if fit.sources.smile else None)
 
 
 def _smile_effect(smile: ProxySmile | None, times: Array) -> Array:

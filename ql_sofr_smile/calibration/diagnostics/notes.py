@@ -2,37 +2,30 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from statistics import fmean
 
 import QuantLib as ql
 
 from ...core.dates import today_serial
 from ...market.exclusions import Reason
 from ...market.limits import SLACK_DAYS
-from ...replication.cube import NO_SMILES
+from ..quotes.errors import KindFit, QuoteFit
 from ..quotes.fixed_parameters import DEFAULT_MEAN_REVERSION, SMILE_MEAN_REVERSION
-from ..quotes.plan import Method, Plan, Role
+from ..quotes.plan import Plan, Role
 from ..quotes.sources import named
 from ..quotes.volatility_helpers import Caplets, Caps, Swaptions
-from ..routes.fit import Fit
-from .result import KindFit, QuoteFit
-
-GIVES_UP_LEVEL = (
-    "That is not a poor fit: with one factor, the model must give up the swaptions' level to meet "
-    "the convexity of rates that do not move as one."
-)
+from ..routes.route import Fit, Route
 
 
 def notes(fit: Fit, fitted: Sequence[QuoteFit], unfitted: Sequence[KindFit]) -> Iterator[str]:
     """The assumptions and conventions, given the errors on quotes that are and are not fitted."""
-    plan, unknowns = fit.plan, fit.of_the_smile.unknowns
+    plan, unknowns = fit.route, fit.of_the_smile.unknowns
     if "smile" in unknowns.fixed.held and "smile" not in plan.request.fixed.held:
-        yield f"This is Hull-White (smile 0), {_why_hull_white(plan)}."
+        yield f"This is Hull-White (smile 0), {_why_hull_white(fit.of_the_smile.route)}."
     if plan.fixed.shape:
         yield "The smile and skew are held at an earlier model's shape, not fitted."
-    yield from _on_two_steps(fit, fitted) if plan.method is Method.REPLICATION else ()
-    yield from _on_variances(fit, unfitted)
-    yield from _on_who_took_over(plan, unfitted)
+    yield from plan.notes(fit, fitted)
+    yield from _on_variances(plan, unfitted)
+    yield from _on_who_took_over(fit, unfitted)
     yield _on_mean_reversion(fit)
     yield from _on_conventions(plan)
     if "smile" in unknowns.at_limits(fit.of_the_smile.x):
@@ -47,44 +40,15 @@ def notes(fit: Fit, fitted: Sequence[QuoteFit], unfitted: Sequence[KindFit]) -> 
     yield from _on_left_out(plan)
 
 
-def _why_hull_white(plan: Plan) -> str:
-    if plan.sources.smile:
+def _why_hull_white(route: Route) -> str:
+    if route.drops_smile:
         return "since a smile fits the quotes no better"
-    if not any(item.is_option for item in plan.helpers):
+    if not any(item.is_option for item in route.helpers):
         return "fitted to the convexities"
-    if plan.method is Method.AT_THE_MONEY:
-        return "fitted at the money"
-    return "fitted at the money: the quotes give no smile"
+    return route.why_no_smile
 
 
-def _on_two_steps(fit: Fit, fitted: Sequence[QuoteFit]) -> Iterator[str]:
-    errors: dict[str, float] = {}  # on each smile, that of the quote nearest the money
-    swaptions = [row for row in fitted if row.kind == Swaptions.name]
-    for row in sorted(swaptions, key=lambda row: (row.expiry, abs(row.moneyness_bp or 0))):
-        errors.setdefault(row.section, row.error_bp or 0.0)
-    target = (
-        "the convexity that the swaption cube implies "
-        f"(decorrelation {fit.plan.request.decorrelation:g})"
-    )
-    if not (errors and fit.plan.gives_up_level):
-        yield f"The model is fitted to {target}."
-        return
-    names, gaps = list(errors), list(errors.values())
-    smiles = f"the smiles from {names[0]} to {names[-1]}" if names[1:] else f"the {names[0]} smile"
-    spread = f" ({round(min(gaps)):+} to {round(max(gaps)):+})" * (len(gaps) > 1)
-    steps = f"The model is fitted to {target}. On {smiles},"
-    if {"smile", "skew"}.intersection(fit.fitted):
-        steps = f"The model is fitted to the shape of {smiles}, and then to {target}. There,"
-    yield (
-        f"{steps} its at-the-money volatilities are on average {abs(fmean(gaps)):.1f} bp "
-        f"{'below' if fmean(gaps) < 0 else 'above'} the quotes{spread}. {GIVES_UP_LEVEL}"
-    )
-
-
-def _on_variances(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:
-    plan, cube = fit.plan, fit.plan.selection.cube
-    if cube and not cube.has_smiles and plan.method in (Method.MATRIX, Method.EVERY_QUOTE):
-        yield NO_SMILES
+def _on_variances(plan: Plan, unfitted: Sequence[KindFit]) -> Iterator[str]:
     kinds = {item.kind.name for item in plan.with_role(Role.VARIANCE)}
     for kind in (kind for kind in unfitted if kind.kind in kinds):
         yield (
@@ -95,9 +59,9 @@ def _on_variances(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:
         )
 
 
-def _on_who_took_over(plan: Plan, unfitted: Sequence[KindFit]) -> Iterator[str]:
+def _on_who_took_over(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:
     """The choices that a few more or fewer quotes could reverse."""
-    cube = plan.selection.cube
+    plan, cube = fit.route, fit.route.selection.cube
     role = "lend only their smile" if plan.with_role(Role.PROXY) else "are only priced"
     others = {item.kind.name for item in plan.with_role(Role.PROXY, Role.COMPARED)}
     for kind in (kind for kind in unfitted if kind.kind in others):
@@ -106,20 +70,17 @@ def _on_who_took_over(plan: Plan, unfitted: Sequence[KindFit]) -> Iterator[str]:
             f"{kind.quotes} {kind.kind}s, which {role}. The model misses those by "
             f"{kind.rms_bp:.1f} bp rms in {kind.unit}."
         )
-    if cube and plan.proxy_source and cube.has_smiles:
-        share = max(cube.lacking.mean(), 0.01)
-        yield f"The swaptions' own wings are thin, so {share:.0%} of their smile is borrowed."
     has_swaptions = any(item.kind is Swaptions for item in plan.helpers)
-    if has_swaptions and "swaptions" not in plan.sources.level and not cube:
+    if has_swaptions and "swaptions" not in fit.sources.level and not cube:
         yield (
             "The swaptions are too few for a cube, so the level comes from "
-            f"{named(plan.sources.level)}. Five, on three expiries and two tenors, would "
+            f"{named(fit.sources.level)}. Five, on three expiries and two tenors, would "
             "take it over."
         )
 
 
 def _on_mean_reversion(fit: Fit) -> str:
-    fixed, at = fit.plan.fixed, fit.unknowns.at.get("mean_reversion")
+    fixed, at = fit.route.fixed, fit.unknowns.at.get("mean_reversion")
     values = fit.dynamics.alpha.tolist() if at is None else fit.x[at].tolist()
     assumed = float(fit.dynamics.alpha[-1])
     rises = fixed.assumed is None and assumed > DEFAULT_MEAN_REVERSION
@@ -132,7 +93,7 @@ def _on_mean_reversion(fit: Fit) -> str:
         return f"Mean reversion {assumed:.3g} is an assumption, not fitted.{why}"
     if at is None:
         return f"Mean reversion{_span(values)} is an assumption, not fitted."
-    if fit.plan.sees_mean_reversion:
+    if fit.route.sees_mean_reversion:
         past = ", and is taken as 0 past the quotes" * (values[-1] < 0)
         return f"Mean reversion{_span(values)} is fitted{past}."
     return (

@@ -9,51 +9,11 @@ from ...curves.table import DEFAULT_RATE
 from ...instruments.contract import ContractLike, SofrContract
 from ...model.model import SmileHullWhite
 from ...replication.table import ReplicatedRow
+from ..quotes.errors import KindFit, QuoteFit
 from ..quotes.sources import Sources
-from ..routes.fit import Fit
+from ..routes.route import Fit
 from ..stored import StoredFit
-from .convexity_range import RangeRow, convexity_range
-
-
-@dataclass(frozen=True)
-class QuoteFit:
-    """One quote against the model. Volatilities are normal; errors are model less market.
-
-    `strike` is a rate, `moneyness_bp` its distance above the forward, and prices are in points. A
-    quote of convexity has only the two convexities, and their difference as `error_bp`. A cap's
-    `expiry` is its end. Only a listed option has an `option_type`, as in `FutureOptionQuote`.
-    """
-
-    kind: str
-    quote: str
-    section: str
-    strike: float | None = None
-    moneyness_bp: float | None = None
-    market_vol_bp: float | None = None
-    model_vol_bp: float | None = None
-    error_bp: float | None = None
-    market_price: float | None = None
-    model_price: float | None = None
-    price_error_bp: float | None = None
-    weight: float = 1.0
-    inside_spread: bool | None = None
-    market_convexity_bp: float | None = None
-    model_convexity_bp: float | None = None
-    expiry: ql.Date | None = None
-    option_type: int | None = None
-
-
-@dataclass(frozen=True)
-class KindFit:
-    """The errors of one kind of quote, in the unit in which it is fitted."""
-
-    kind: str
-    quotes: int
-    unit: str
-    rms_bp: float
-    worst_bp: float
-    worst_quote: str
-    inside_spread: float | None
+from .convexity_range import RangeRow, around_stored_model, convexity_range
 
 
 @dataclass(frozen=True)
@@ -154,8 +114,8 @@ class Calibration:
         alone. It is not a confidence interval. It costs up to three calibrations.
         `rate` is as in `convexity_table`, and the values are in bp.
         """
-        rows = convexity_range(fit_of(self), rate)
-        return self._fit.around_model(rows, rate) if isinstance(self._fit, StoredFit) else rows
+        rows, fit = convexity_range(fit_of(self), rate), self._fit
+        return around_stored_model(rows, fit, rate) if isinstance(fit, StoredFit) else rows
 
 
 def fit_of(calibration: Calibration) -> Fit:
@@ -171,10 +131,10 @@ def stored_fit(calibration: Calibration) -> StoredFit:
 
 
 def gives_up_level(fit: Calibration) -> bool:
-    """As in `Plan`."""
-    return bool(fit.replicated) and fit_of(fit).plan.gives_up_level
+    """As in `Route`."""
+    return bool(fit.replicated) and fit_of(fit).route.gives_up_level
 
 
 def saw_swaptions(fit: Calibration) -> bool:
     """Whether the fit used any swaption or mid-curve."""
-    return "swaptions" in fit.sources.level or fit_of(fit).plan.sees_mean_reversion
+    return "swaptions" in fit.sources.level or fit_of(fit).route.sees_mean_reversion

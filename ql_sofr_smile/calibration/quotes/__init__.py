@@ -1,1 +1,1 @@
-"""Choosing the quotes: how each kind is read, which are in range, and which are bad."""
+"""The quotes: how each kind is read, which are in range, which are bad, and what each is for."""

@@ -27,7 +27,7 @@ from ...numerics.dynamics import Array
 from .convexity_helpers import TICK_BP, quoted_bp
 from .helpers import DERIVED, CalibrationHelper, sections
 from .listed_helpers import ListedOptions
-from .plan import Method, Plan
+from .plan import Plan
 from .screening import HELPER_SETS, Selection
 
 _FEW = 4  # a smile with fewer strikes than this cannot vouch for its own quotes
@@ -42,30 +42,24 @@ _WIDE_BP = 10.0  # by which a spread must exceed its neighbours'
 _MULTIPLE = 3.0  # times the typical error or spread at the nearest strikes
 
 
-def before_fitting(plan: Plan, chosen: Sequence[CalibrationHelper]) -> Exclusions:
+def before_fitting(
+    options: Sequence[CalibrationHelper], chosen: Sequence[CalibrationHelper]
+) -> Exclusions:
     """The bad quotes that show with no model. `chosen` is all that the fit aims at."""
-    if plan.method is Method.REPLICATION:  # whose cube has left out its own bad quotes
-        return _odd_convexities(chosen)
-    options = [item for item in plan.used if item.is_option]
-    cube = None if plan.method is Method.EVERY_QUOTE else plan.selection.cube
-    in_cube = {i.position: cube.bad[i.position] for i in options if cube and i.position in cube.bad}
-    return in_cube or _out_of_scale(options) or _too_wide(options) or _odd_convexities(chosen)
+    return _out_of_scale(options) or _too_wide(options) or odd_convexities(chosen)
 
 
 def after_fitting(plan: Plan, errors: Array) -> Exclusions:
     """The quotes that a robust fit, with these errors, shows to be bad."""
-    if plan.method in (Method.REPLICATION, Method.AT_THE_MONEY):
-        return {}  # the errors are not the quotes' own
     error_of = dict(zip((item.position for item in plan.helpers), errors.tolist(), strict=True))
     options = [item for item in plan.helpers if item.is_option]
     return _spikes(options, error_of) | _parity_breaks(options, error_of, plan.selection)
 
 
-def verdict(whole: Plan, trimmed: Plan) -> tuple[bool, str | None]:
-    """Whether to fit all the quotes after all, and the warning about the bad ones."""
+def verdict(whole: Plan, trimmed: Plan, unusable: Exclusions) -> tuple[bool, str | None]:
+    """Whether to fit all the quotes after all, and the warning about the bad or `unusable`."""
     request, known = whole.request, whole.selection.dropped
     bad = {i: why for i, why in trimmed.selection.dropped.items() if i not in known}
-    unusable = {} if whole.method is Method.REPLICATION else _impossible(whole)
     if message := _widespread(bad | unusable, trimmed):
         return True, message
     keep = request.keep_outliers
@@ -78,7 +72,7 @@ def verdict(whole: Plan, trimmed: Plan) -> tuple[bool, str | None]:
     return keep, outlying(bad, request.quotes, keep) if bad else None
 
 
-def _impossible(plan: Plan) -> Exclusions:
+def impossible(plan: Plan) -> Exclusions:
     """Of the quotes that the screen left out, those that are wrong and not just uninformative."""
     request, found = plan.request, {}
     smiles = {(items[0].kind, items[0].section): items for items in sections(plan.used)}
@@ -167,7 +161,7 @@ def _apart(value: float, others: list[float], factor: float, shift: float = 0.0)
     return sum(not 1 / factor < ratio < factor for ratio in ratios) > 0.7 * len(others)
 
 
-def _odd_convexities(helpers: Sequence[CalibrationHelper]) -> Exclusions:
+def odd_convexities(helpers: Sequence[CalibrationHelper]) -> Exclusions:
     """The quoted convexity, if any, that is most out of scale with the nearest, by over a tick.
 
     Those that are replicated from a cube count among the nearest.

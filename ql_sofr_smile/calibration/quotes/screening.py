@@ -14,6 +14,7 @@ import QuantLib as ql
 from ...market.exclusions import Exclusion, Exclusions, Reason
 from ...market.quotes import Quote
 from ...replication.cube import Cube, read_cube
+from ...replication.shapes import ProxySmile
 from .convexity_helpers import Convexities
 from .helpers import CalibrationHelper, HelperSet
 from .listed_helpers import ListedOptions
@@ -34,7 +35,8 @@ class Selection:
     readings, unread
         The quotes that have a meaning, grouped by kind; and why each of the rest has none.
     cube
-        The swaptions as smiles, if they are enough to replicate from.
+        The swaptions as smiles, if they are enough to replicate from; with any proxy smile, once
+        that is known.
     dropped
         The quotes that have been taken out since: as bad ones, or for another fit.
     """
@@ -51,7 +53,13 @@ class Selection:
 
     def without(self, found: Exclusions) -> "Selection":
         """The same, less these quotes."""
-        return replace(self, dropped=self.dropped | found)
+        return replace(self, dropped=self.dropped | found) if found else self
+
+    def with_proxy(self, proxy: ProxySmile | None) -> "Selection":
+        """The same, with this proxy smile for its cube."""
+        if self.cube is None or self.cube.proxy is proxy:
+            return self
+        return replace(self, cube=replace(self.cube, proxy=proxy))
 
     def setting_aside(self, positions: Collection[int]) -> "Selection":
         """The same, as if the quotes at these positions had not been given."""
@@ -61,7 +69,7 @@ class Selection:
         """The same, with no other kinds of quote than these."""
         quotes = enumerate(self.request.quotes)
         others = [i for i, quote in quotes if HELPER_SETS[type(quote)].source not in sources]
-        cube = self.cube if Swaptions.source in sources else None
+        cube = self.with_proxy(None).cube if Swaptions.source in sources else None
         return replace(self.setting_aside(others), cube=cube)
 
     @property

@@ -1,19 +1,26 @@
-"""The smile that a model lends to swaptions whose wings are missing or thin.
+"""The proxy smile, which stands in where the swaptions' own wings are missing or thin.
 
 A replication needs only the shape of each smile, in standard deviations. Caps and listed options
 give that shape well, even though their level is not the swaptions'. So the model is fitted to them
 alone, or is given as a `shape`, and its own swaptions on one-year swaps are priced. The curve of
-normal SABR through each of those smiles gives the two numbers that are lent, n and ρ.
+normal SABR through each of those smiles gives the proxy's two numbers, n and ρ.
 """
 
 import numpy as np
 import QuantLib as ql
 
+from ...curves.sources import Curves
 from ...numerics import swaptions
 from ...numerics.dynamics import Array, Dynamics
 from ...replication import sabr
 from ...replication.shapes import ProxySmile
 from ...replication.smiles import FULL_WING
+from ..quotes.fixed_parameters import DEFAULT_MEAN_REVERSION, FixedParameters
+from ..quotes.plan import kinds_with_smiles
+from ..quotes.request import Aim
+from ..quotes.screening import Selection
+from .options import NearSmilesRoute
+from .route import Fit, ProxySource
 
 _EXPIRIES = np.array([1.0, 2.0, 3.0, 5.0, 7.0, 9.0])
 _STRIKES = np.array([-1, -0.5, 0, 0.5, 1])  # as shares of the furthest
@@ -22,6 +29,28 @@ _RATE = 0.04
 # Years out, 200 bp is under one standard deviation, so a large n is mostly extrapolation, and the
 # variance grows as exp(n²). This is about the most that the smiles of real cubes show.
 _MOST_N = 0.9
+
+
+def proxy_source_for(selection: Selection) -> ProxySource:
+    """The source of a proxy smile, if these swaptions need one and there is any."""
+    cube, shape = selection.cube, selection.request.fixed.shape
+    if cube is None or not cube.lacking.any():
+        return None
+    if shape:  # even one with no smile, or the result would jump as its smile fell to 0
+        return shape
+    # The proxy is the smile that these quotes have, so what the user holds does not apply to them.
+    # Nor need their mean reversion rise, since the replication has its own decorrelation.
+    fixed = FixedParameters({}, assumed=DEFAULT_MEAN_REVERSION)
+    others = selection.only("caps", "options").asking(fixed=fixed, aim=Aim.CONVEXITY)
+    return others if kinds_with_smiles(others.sound) else None
+
+
+def proxy_from(source: ProxySource, curves: Curves) -> tuple[ProxySmile | None, Fit | None]:
+    """The proxy smile, if there is a source; and the fit behind it, unless that is a shape."""
+    if isinstance(source, Selection):
+        fit = NearSmilesRoute(source).fit(curves)
+        return proxy_smile_of(fit.dynamics), fit
+    return proxy_smile_of(source.dynamics()) if source else None, None
 
 
 def proxy_smile_of(model: Dynamics) -> ProxySmile:

@@ -10,9 +10,9 @@ a fit to real quotes, and leaves a fit to exact ones alone.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Generic, TypeVar
 
 import numpy as np
 import QuantLib as ql
@@ -20,30 +20,20 @@ import QuantLib as ql
 from ...core.threads import one_thread
 from ...curves.sources import Curves
 from ...errors import SofrSmileError
-from ...numerics.dynamics import Array
-from ..quotes.fixed_parameters import SMILE_MEAN_REVERSION
+from ...numerics.dynamics import Array, Dynamics
+from ..quotes.fixed_parameters import SMILE_MEAN_REVERSION, Profile
 from ..quotes.helpers import HelperSet, helper_sets
-from ..quotes.plan import Method
-from ..routes.fit import Fit
-from .targets import SmileTargets
+from .targets import FINE, NEARBY, Precision, Targets
 from .unknowns import Unknowns
 
 # The weight on roughness, per bp of noise. Chosen on the caps of 2024-03-19, where it keeps the
 # convexity's largest kink under 0.1 bp.
 _SMOOTHING = 5.0
-# Noise under the first is rounding. An error over the second is the model's own misfit, and more
-# smoothing would only add to it.
-_LEAST_NOISE_BP, _MOST_NOISE_BP = 0.02, 1.0
+# An error over this is the model's own misfit, and more smoothing would only add to it.
+MOST_NOISE_BP = 1.0
 # With a knot for each quote the noise cannot be measured, and an exact fit zigzags. This is the
 # rounding of a volatility that is quoted to 0.1 bp.
-_UNMEASURED_NOISE_BP = 0.05
-# A convexity integrates the variance twice, so a fit to convexities alone zigzags far more. This
-# was chosen on packs from three simulated markets and three real ones.
-_CONVEXITY_NOISE_BP = 0.5
-# A cube's targets are smooth curves, with no noise to measure. The level cannot offset a sudden
-# change in the smile, so the smile is smoothed more. These were chosen on 57 real cubes, to follow
-# their smiles as closely as keeps the convexity within 1.5% of the replication.
-_CUBE_SMILE_NOISE_BP, _CUBE_LEVEL_NOISE_BP = 0.5, 0.05
+UNMEASURED_NOISE_BP = 0.05
 # A linear fit with no penalty overshoots, so it may go this many times as far as the smile's limit
 # allows. That is enough that, on four real chains, only a smile that is on its limit is stopped.
 _OVERSHOOT = 10.0
@@ -56,28 +46,64 @@ _NOISE_ROUNDS = 5  # then it is held, since on a small cube it can swing between
 _MODELS_AT_ONCE = 40  # by timing: enough for ten tenors in one pass, and more gains nothing
 
 
-class _Precision(NamedTuple):
-    cost: float  # the relative gain that is worth another step
-    reuse: float  # how far x may move before the Jacobian is worked out again
-    still: float = 0.005  # how far a new round may still move any error: a hundredth of a tick
+@dataclass(frozen=True)
+class Solution:
+    """A point that the solver has reached.
+
+    Attributes
+    ----------
+    targets, unknowns
+        What the fit aims at, and the numbers that are free to meet it.
+    x, errors
+        Those numbers, and each target's error there, in bp.
+    slopes
+        The Jacobian of the weighted errors, at a point close to `x`.
+    noise, standard_error
+        The error in bp that no parameters could remove: as the smoothing used it, within its
+        limits, and as measured.
+    """
+
+    targets: Targets
+    unknowns: Unknowns
+    x: Array
+    errors: Array = field(default_factory=lambda: np.zeros(0))
+    slopes: Array = field(default_factory=lambda: np.zeros(0))
+    noise: float = 0.0
+    standard_error: float = 0.0
+    rounds: int = 0
+    converged: bool = False
+
+    @property
+    def dynamics(self) -> Dynamics:
+        """The model's parameters at `x`."""
+        return self.unknowns.dynamics(self.x)
+
+    @property
+    def profile(self) -> Profile:
+        """The same, as a start or a shape for another fit."""
+        return Profile.of(self.dynamics)
+
+    @property
+    def misfit(self) -> float:
+        """The weighted squares of the errors on the targets, for each degree of freedom."""
+        pairs = zip(self.targets.chosen, self.errors.tolist(), strict=True)
+        squares = [item.weight * error**2 for item, error in pairs]
+        return sum(squares) / max(len(squares) - len(self.x), 1)
 
 
-# Each is the loosest, by timing on the real markets, that serves its pass.
-_ROUGH, _NEARBY, _FINE = _Precision(3e-2, 0.1), _Precision(2e-4, 0.02), _Precision(3e-6, 0.003)
-_LEVELS = _Precision(1e-5, 0.1)  # with no smile to fit, the errors are nearly linear
-_ROUGH_HULL_WHITE = _ROUGH._replace(reuse=0.5)  # for the same reason
-_SHAPE = _Precision(1e-3, 0.1, 0.2)  # a cube's convexity does not depend on its first step
+S = TypeVar("S", bound=Solution)
+_LEVELS = Precision(1e-5, 0.1)  # with no smile to fit, the errors are nearly linear
 
 
-class Solver:
+class Solver(Generic[S]):
     """Moves its `fit` on, by a `rough` pass and then `converge`, or by a `nudge` alone."""
 
-    def __init__(self, fit: Fit, curves: Curves) -> None:
+    def __init__(self, fit: S, curves: Curves) -> None:
         self.fit, self._curves, self._unknowns = fit, curves, fit.unknowns
         chosen = fit.targets.chosen
         weights = np.array([item.weight for item in chosen], float)
         self._count = sum(item.fade for item in chosen)  # so that no quote leaves with a jump
-        if fit.targets.cube or "mean_reversion" not in fit.unknowns.free:
+        if fit.targets.convexity_first:
             weights *= [1 if item.is_option else _CONVEXITY_FIRST for item in chosen]
         self._scale = np.sqrt(weights * self._count / weights.sum())
         self._last: tuple[Array, Array] | None = None
@@ -97,20 +123,20 @@ class Solver:
                 "The model overflows where the fit starts. Lower the smile or volatility that you "
                 "hold fixed."
             )
-        precision = _ROUGH_HULL_WHITE if self.fit.plan.method is Method.MATRIX else _ROUGH
-        x, _ = self._minimise(guesses[int(np.argmin(misses))], _MOST_NOISE_BP, precision)
+        start, targets = guesses[int(np.argmin(misses))], self.fit.targets
+        x, _ = self._minimise(start, MOST_NOISE_BP, targets.rough, is_robust=True)
         self._start_round(x, keeps_reversion=True)  # or the errors would hide bad quotes
         self.fit = replace(self.fit, x=x, errors=self._quote_errors(x))
 
-    def converge(self, given_noise: float = 0.0) -> Fit:
+    def converge(self, given_noise: float = 0.0) -> S:
         """Rounds until the curve, the model and the noise are still. The noise may be given."""
         x, converged, rounds = self.fit.x, False, 0
         if not self._sets:  # if there was a rough pass, it has left the curve up to date
             self._start_round(x)
         elif (assumed := self._unknowns.assumed(x)) != self._assumed:
             self._last, self._assumed = None, assumed
-        precision = _LEVELS if self._unknowns.free == ["volatility"] else _FINE
-        precision = _SHAPE if isinstance(self.fit.targets, SmileTargets) else precision
+        precision = _LEVELS if self._unknowns.free == ["volatility"] else FINE
+        precision = self.fit.targets.precision or precision
         noise = given_noise or self._noise(x, precision)
         while not converged and rounds < _MAX_ROUNDS:
             x, finished = self._minimise(x, noise, precision)
@@ -132,14 +158,14 @@ class Solver:
             converged=bool(converged),
         )
 
-    def nudge(self) -> Fit:
+    def nudge(self) -> S:
         """Two rounds from a nearby fit, which are enough to size a move."""
         x = self.fit.x
         for _ in range(2):
             self._start_round(x)
-            # _NEARBY is up to twice as fast, but on a bound it stops short of the best fit: by
+            # NEARBY is up to twice as fast, but on a bound it stops short of the best fit: by
             # 0.04 bp of convexity at three years, on the swaptions of 2025-03-18.
-            precision = _FINE if self._unknowns.on_bounds(x).any() else _NEARBY
+            precision = FINE if self._unknowns.on_bounds(x).any() else NEARBY
             x, finished = self._minimise(x, self._noise(x, precision), precision)
         if not finished:
             raise SofrSmileError("It did not converge. Check the quotes.")
@@ -158,7 +184,7 @@ class Solver:
         curve, errors = self._curves.of(fit.unknowns.model(fit.x)), []
         for shift in (step, -step):
             chosen = [item._replace(shift=item.shift + shift) for item in fit.targets.chosen]
-            own = helper_sets(chosen, curve, fit.plan.request.conventions)
+            own = helper_sets(chosen, curve, fit.targets.plan.request.conventions)
             errors.append(np.concatenate([kind.errors(fit.dynamics) for kind in own]))
         pushes = self._weighted(np.diag(errors[0] - errors[1]) / (2 * step))
         inverse = np.linalg.pinv(slopes)[:, : len(pushes)]
@@ -169,7 +195,7 @@ class Solver:
         return -np.linalg.solve(np.eye(len(fit.x)) + again, inverse @ pushes.T)
 
     def _read(self, curve: ql.YieldTermStructureHandle) -> None:
-        conventions = self.fit.plan.request.conventions
+        conventions = self.fit.targets.plan.request.conventions
         self._last, self._sets = None, helper_sets(self.fit.targets.chosen, curve, conventions)
 
     def _start_round(self, x: Array, keeps_reversion: bool = False) -> None:
@@ -188,7 +214,7 @@ class Solver:
     def _weighted(self, errors: Array) -> Array:
         """The quotes' errors as the fit counts them: pooled, and scaled by their weights."""
         errors = errors.copy()
-        for rows, shares in self.fit.plan.pools:
+        for rows, shares in self.fit.targets.plan.pools:
             errors[..., rows] = (errors[..., rows] @ shares)[..., None]
         return self._scale * errors
 
@@ -209,19 +235,14 @@ class Solver:
             self._slopes = x.copy(), differences(self._errors, x)
         return self._slopes[1]
 
-    def _noise(self, x: Array, precision: _Precision) -> float:
-        if self.fit.targets.cube:
-            is_level = self._unknowns.free == ["volatility"]
-            return _CUBE_LEVEL_NOISE_BP if is_level else _CUBE_SMILE_NOISE_BP
-        least = (
-            _UNMEASURED_NOISE_BP if self.fit.plan.method is Method.AT_THE_MONEY else _LEAST_NOISE_BP
-        )
-        if not any(item.is_option for item in self.fit.targets.chosen):
-            least = _CONVEXITY_NOISE_BP
+    def _noise(self, x: Array, precision: Precision) -> float:
+        least, most = self.fit.targets.noise_bp
+        if least == most:
+            return least
         if len(self._scale) <= len(x):
-            return max(least, _UNMEASURED_NOISE_BP)
+            return max(least, UNMEASURED_NOISE_BP)
         noise = self._standard_error(x, self._slopes_at(x, precision.reuse))
-        return min(max(noise, least), _MOST_NOISE_BP)
+        return min(max(noise, least), most)
 
     def _standard_error(self, x: Array, slopes: Array) -> float:
         """That of a linear fit with no penalty.
@@ -239,7 +260,9 @@ class Solver:
             left = limited.fun if limited.active_mask.any() else left
         return float(np.sqrt(left @ left / max(self._count - len(x), 1)))
 
-    def _minimise(self, x: Array, noise: float, precision: _Precision) -> tuple[Array, bool]:
+    def _minimise(
+        self, x: Array, noise: float, precision: Precision, is_robust: bool = False
+    ) -> tuple[Array, bool]:
         """The x with the least errors and roughness, and whether the optimiser finished."""
         from scipy.optimize import least_squares
 
@@ -256,7 +279,7 @@ class Solver:
             residuals,
             jac=lambda x: np.vstack([self._slopes_at(x, precision.reuse), penalty]),
             bounds=tuple(self._unknowns.bounds),
-            loss=self._robust_loss if precision in (_ROUGH, _ROUGH_HULL_WHITE) else "linear",
+            loss=self._robust_loss if is_robust else "linear",
             ftol=precision.cost,
             max_nfev=_MAX_STEPS,
         )
@@ -301,7 +324,7 @@ def _unexplained(errors: Array, slopes: Array) -> Array:
     return errors - slopes @ np.linalg.lstsq(slopes, errors, rcond=1e-5)[0]
 
 
-def fixes_mean_reversion(fit: Fit) -> bool:
+def fixes_mean_reversion(fit: Solution) -> bool:
     """Whether it is fitted, and moving it by 0.05 costs more than one typical error at best."""
     if (own := fit.unknowns.at.get("mean_reversion")) is None:
         return False

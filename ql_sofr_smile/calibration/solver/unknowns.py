@@ -12,14 +12,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import QuantLib as ql
 
 from ...core.dates import today_serial
 from ...model.model import SmileHullWhite
 from ...model.parameters import NAMES, Piecewise, join, steps
 from ...numerics.dynamics import Array, Dynamics
 from ..quotes.fixed_parameters import DEFAULT_MEAN_REVERSION, Profile, reversion_beside
-from ..quotes.helpers import sections, strikes
-from .knots import Knots, middles, piece_ends, spans, to_dates
+from .knots import Knots, middles, piece_ends, to_dates
 from .reversion import Reversion
 from .targets import Targets
 from .variances import Steps, constant, gaussian, scaled_past, sigma_for, steady_past
@@ -46,19 +46,18 @@ class Unknowns:
     """The vector x: mean reversion, then the knots of level, strength and tilt, where free."""
 
     def __init__(self, targets: Targets) -> None:
-        fixed, asked = targets.fixed, targets.plan.request.fixed
+        fixed = targets.fixed
         self.fixed, self.free = fixed, fixed.free
         self._held = {name: steps(name, p, today_serial()) for name, p in fixed.held.items()}
-        level, smile = _quoted_spans(targets)
+        level, smile = targets.quoted_spans()
         self.pieces = piece_ends(np.union1d(level, smile[-1:]))
         shaped = Knots(smile, self.pieces)
         self.knots = {"volatility": Knots(level, self.pieces), "smile": shaped, "skew": shaped}
         self._anchor = int(np.searchsorted(self.pieces, max(level[-1], smile[-1]) - 0.01))
         self.reversion = Reversion(targets, self.pieces)
         alpha = self._held.get("mean_reversion")
-        self._follows_shape = alpha is not None and (len(alpha[1]) > 1 or bool(targets.cube))
+        self._follows_shape = alpha is not None and (len(alpha[1]) > 1 or targets.follows_shape)
         self._rise_in_shape = 0.0 if self._follows_shape else fixed.rise_in_shape
-        self._is_stepwise = bool(targets.cube) and "mean_reversion" not in asked.held
         # Quoted convexities fix the mean reversion only up to their own dates.
         ends_early = "mean_reversion" in self.free and not targets.plan.sees_mean_reversion
         is_default = fixed.assumed == DEFAULT_MEAN_REVERSION
@@ -71,6 +70,11 @@ class Unknowns:
         if len(self.reversion.ends) > 1:  # one piece of several may go as low as the model allows
             limits["mean_reversion"] = -0.5, 1.0
         self.bounds = np.repeat(np.reshape([limits[n] for n in self.free], (-1, 2)), sizes, 0).T
+
+    @property
+    def end_of_quotes(self) -> ql.Date:
+        """The end of the last piece that the quotes reach."""
+        return to_dates(self.pieces[[self._anchor]])[0]
 
     def _ends(self, name: str) -> Array:
         return self.reversion.ends if name == "mean_reversion" else self.knots[name].ends
@@ -134,11 +138,6 @@ class Unknowns:
                 parameters[name] = (
                     Piecewise(to_dates(breaks[changes]), kept) if kept[1:] else kept[0]
                 )
-        alpha = parameters["mean_reversion"]
-        if self._is_stepwise and not isinstance(alpha, Piecewise):
-            # Programs rely on this type for a cube's. The break marks the end of the quotes.
-            end = to_dates(self.pieces[[self._anchor]])
-            parameters["mean_reversion"] = Piecewise(end, [alpha, alpha])
         return SmileHullWhite(**{name: parameters[name] for name in NAMES})
 
     def _steps(self, x: Array, assumed: Array | float | None = None) -> dict[str, Steps]:
@@ -193,26 +192,3 @@ class Unknowns:
             return self.knots[name].on_pieces(x[..., self.at[name]])
         assert self.fixed.shape
         return self.fixed.shape.at(name, self.pieces)
-
-
-def _quoted_spans(targets: Targets) -> tuple[Array, Array]:
-    """The spans of the level, and of the smile. A tenor with too few strikes gets no knot.
-
-    Strikes that are out of range count too, or a knot would vanish as rates carry one of them away.
-    """
-    chosen, plan, needed = targets.chosen, targets.plan, targets.fixed.strikes_needed
-    if targets.cube and not any(item.is_option for item in chosen):
-        # With a knot for each contract, no choice of knots can change from one day to the next.
-        ends = (np.unique([item.section.expiry for item in chosen]) - today_serial()) / 365
-        return ends, ends
-    pooled = {chosen[pool.rows[0]].section for pool in plan.pools}
-    quoted = {(s[0].kind, s[0].section): strikes(s) for s in sections([*chosen, *plan.too_far])}
-    counts = [(item, quoted[item.kind, item.section]) for item, *_ in sections(chosen)]
-    shaped = [item for item, count in counts if count >= needed and item.section not in pooled]
-    # A lone listed option may be at any strike, so it cannot tell the level from the smile.
-    levels = [item for item, count in counts if count >= needed or not item.in_price]
-    # Between the options' own expiries, a convexity is met through mean reversion instead.
-    options = [item.section.expiry for item in levels if item.is_option]
-    first, last = min(options, default=0) - 45, max(options, default=0) + 45
-    others = [i.section.expiry for i in levels if not first < i.section.expiry < last]
-    return spans(options + others), spans(item.section.end for item in shaped)
