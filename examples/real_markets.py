@@ -2,11 +2,14 @@
 
     python examples/real_markets.py TABLE MARKETS
 
-TABLE is fits, cubes, bad-quotes or meetings. The quotes are in MARKETS, which is not shipped.
+TABLE is fits, cubes, bad-quotes, bad-levels or meetings. MARKETS holds the quotes, which are not
+shipped.
 """
 
 import argparse
+import csv
 import warnings
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +19,7 @@ import QuantLib as ql
 import ql_sofr_smile as qs
 
 CHAINS = "2025-06-24", "2025-07-31", "2025-08-12", "2025-08-20"
+SMALL_MATRIX = [(e, f"{t}Y") for e in ("3M", "6M", "1Y", "2Y", "5Y") for t in (1, 2, 3, 5)]
 ORE = {"variance_time": "end"}  # the convention of the caps of 2024-03-19
 
 
@@ -190,6 +194,44 @@ def bad_quotes(folder, draws=40):
     )
 
 
+def named_as_bad(work, market, quotes):
+    left_out = work(replace(market, option_quotes=quotes)).left_out
+    return {row.quote for row in left_out if row.reason.startswith("outlier")}
+
+
+def planted(work, markets, factors, draws):
+    """The days that lose a quote untouched; and how often one planted error is named, and alone."""
+    rng, lost, found = np.random.default_rng(0), 0, []
+    for market in markets:
+        quotes = market.option_quotes
+        lost += bool(named_as_bad(work, market, quotes))
+        for bad in rng.choice(quotes, draws, replace=False):
+            wrong = replace(bad, normal_vol=rng.choice(factors) * bad.normal_vol)
+            named = named_as_bad(work, market, [wrong if q == bad else q for q in quotes])
+            found.append((str(bad) in named, bool(named - {str(bad)})))
+    return [str(len(markets)), str(lost), *(f"{share:.0%}" for share in np.mean(found, 0))]
+
+
+def bad_levels(folder):
+    def matrices(file):
+        days = defaultdict(list)
+        for row in csv.DictReader((folder / file).read_text().splitlines()):
+            terms = row["expiry"], row["tenor"]
+            if terms in SMALL_MATRIX and not float(row["strike_offset_bp"]):
+                vol = float(row["normal_vol_bp"]) / 1e4
+                days[row["date"]].append(qs.SwaptionQuote(*terms, normal_vol=vol))
+        return [qs.Market(day, ois={"15Y": 0.02}, option_quotes=own) for day, own in days.items()]
+
+    rows = []
+    for years, file in {"2020 to 2022": "matrices-2020-2022", "2024": "swaptions-history"}.items():
+        cells = planted(qs.replicated_convexity, matrices(f"{file}.csv"), (0.75, 1.25), 12)
+        rows.append([f"Matrices of {years}, one quote 25% off", *cells])
+    days = [*qs.read_history(folder / "history"), *qs.read_history(folder / "long-strip")]
+    cells = planted(qs.calibrate, days, (0.8, 1.2), 2)
+    rows.append(["Ten caps at the money, one 20% off", *cells])
+    table(["Quotes", "Days", "Days that lose a sound one", "Named", "Another blamed"], rows)
+
+
 def curve_errors_bp(market, model, interpolation):
     """Every future's error; each SR1's when it is excluded; and those of the SR3 past the SR1."""
 
@@ -220,7 +262,13 @@ def meetings(folder):
 
 
 def main():
-    tables = {"fits": fits, "cubes": cubes, "bad-quotes": bad_quotes, "meetings": meetings}
+    tables = {
+        "fits": fits,
+        "cubes": cubes,
+        "bad-quotes": bad_quotes,
+        "bad-levels": bad_levels,
+        "meetings": meetings,
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("table", choices=tables)
     parser.add_argument("markets", type=Path)

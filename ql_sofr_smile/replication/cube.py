@@ -73,9 +73,7 @@ class Cube:
         """The same, with its bad quotes found, and taken out unless it is to `keep` them."""
         cube = self
         while found := cube.is_enough and (
-            out_of_scale(cube.smiles)
-            or out_of_shape(cube.smiles)
-            or out_of_line(cube.smiles, cube.model.errors)
+            out_of_scale(cube.smiles) or out_of_shape(cube.smiles) or out_of_line(cube.smiles)
         ):
             cube = replace(cube, smiles=_less(cube.smiles, found), bad=cube.bad | found)
         return replace(self, bad=cube.bad, keeps_bad=True) if keep else cube
@@ -173,13 +171,13 @@ class Cube:
         return [shapes.blended(smile, curve, self.proxy, share) for smile, curve, share in rows]
 
     @cached_property
-    def model(self) -> gaussian.Gaussian:
+    def model(self) -> gaussian.GaussianModel:
         """The Gaussian model through the smiles' variances."""
         return self.other_model()
 
     def other_model(
         self, wings: float | Array | None = 1.0, decorrelation: float | None = None
-    ) -> gaussian.Gaussian:
+    ) -> gaussian.GaussianModel:
         """The same with another choice.
 
         `wings` is as in `Sabr.variance`, for all the smiles or for each; None ignores the smiles.

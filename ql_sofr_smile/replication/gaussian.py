@@ -40,16 +40,15 @@ class SwapRate(NamedTuple):
     exposures: Array
 
 
-class Gaussian(NamedTuple):
+class GaussianModel(NamedTuple):
     """`logs` holds ln a, ln g and ln h at the knots, one after the other.
 
-    `errors` holds the relative error in each swap rate's volatility. Each row of `deviations` is an
-    independent move of the `logs` by one standard deviation, given how well the swaptions fix them.
+    Each row of `deviations` is an independent move of the `logs` by one standard deviation, given
+    how well the swaptions fix them.
     """
 
     logs: Array
     decorrelation: float
-    errors: Array
     deviations: Array
 
     def volatilities(self, expiries: Array, dates: Array) -> Array:
@@ -73,7 +72,7 @@ class Gaussian(NamedTuple):
 
 def fitted(
     swaps: list[SwapRate], variances: Array, weights: Array, decorrelation: float
-) -> Gaussian:
+) -> GaussianModel:
     """The smoothest model that gives these swap rates about these variances a year.
 
     A variance that is to be fully trusted has a weight of 1.
@@ -93,12 +92,9 @@ def fitted(
         moves = np.exp(design @ logs)[..., None] * exposures
         return (shares[:, None] * moves * (correlation @ moves)).reshape(-1, len(swaps))
 
-    def misses(logs: Array) -> Array:
-        """The relative error in each swap rate's volatility."""
-        return np.log(parts(*logs).sum(0) / variances) / 2
-
     def errors(logs: Array) -> Array:
-        return np.append(scale * misses(logs), penalty @ logs)
+        """The relative error in each swap rate's volatility, and then the penalty's terms."""
+        return np.append(scale * np.log(parts(*logs).sum(0) / variances) / 2, penalty @ logs)
 
     def slopes(logs: Array) -> Array:
         found = parts(*logs)
@@ -110,9 +106,7 @@ def fitted(
         raise SofrSmileError("No Gaussian model fits the swaptions. Check their volatilities.")
     _, firmness, directions = np.linalg.svd(result.jac, full_matrices=False)
     noise = max(float(np.sqrt(np.mean(result.fun[: len(swaps)] ** 2))), _LEAST_NOISE)
-    return Gaussian(
-        result.x, decorrelation, misses(result.x), noise * directions / firmness[:, None]
-    )
+    return GaussianModel(result.x, decorrelation, noise * directions / firmness[:, None])
 
 
 def _penalty(reach: float) -> Array:

@@ -5,20 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..market.exclusions import RATIO_SHIFT, RISE_SHIFT, Exclusions, outlier
+from ..market.leave_one_out import QuotedSmile, bad_levels
 from ..numerics.dynamics import Array
-from .smiles import NEIGHBOURS, Smile
+from .smiles import NEIGHBOURS, Smile, nearest
 
 # These were chosen so that 31 real cubes, with all their unevenness, lose next to nothing.
 _FACTOR = 2.5  # between a volatility and those at the same strike on the nearest smiles
 _ROUGHNESS = 0.015, 3.0  # a smile's relative rms error may be the first, plus so many of theirs
-_MISS = 0.12, 3.0  # the same for a whole smile's relative distance from the Gaussian model
 
 
 def out_of_scale(smiles: Sequence[Smile]) -> Exclusions:
     """Quotes that are a multiple or a fraction of those at the nearest strikes or smiles."""
     found: Exclusions = {}
-    for smile in smiles:
-        (offsets, vols, _), near = smile.columns, smile.nearest(smiles)
+    for smile, near in nearest(smiles, smiles).items():
+        offsets, vols, _ = smile.columns
         across = np.array([np.interp(offsets, *other.columns[:2]) for other in near])
         ends_later = np.array([other.swap.times[-1] > smile.swap.times[-1] for other in near])
         only_rises = ((across > vols) == ends_later[:, None]).all(0)
@@ -45,8 +45,8 @@ def out_of_shape(smiles: Sequence[Smile]) -> Exclusions:
     """
     found: Exclusions = {}
     drawn = [smile for smile in smiles if smile.has_shape]
-    for smile in (smile for smile in drawn if len(smile.points) > 4):
-        theirs = np.median([other.roughness for other in smile.nearest(drawn) or [smile]])
+    for smile, near in nearest([s for s in drawn if len(s.points) > 4], drawn).items():
+        theirs = np.median([other.roughness for other in near or [smile]])
         if smile.roughness > np.dot(_ROUGHNESS, [1, theirs]):
             trials = [(point, smile.without({point.position})) for point in smile.points]
             point, rest = min(trials, key=lambda trial: trial[1].roughness)
@@ -57,18 +57,15 @@ def out_of_shape(smiles: Sequence[Smile]) -> Exclusions:
     return found
 
 
-def out_of_line(smiles: Sequence[Smile], errors: Array) -> Exclusions:
-    """The quotes of the smile that the Gaussian model, with these `errors`, misses by far most."""
-    if len(smiles) < 3 * NEIGHBOURS:
-        return {}  # the model can follow every one of so few
-    levels = np.array([np.median(smile.columns[1]) for smile in smiles])
-    sizes = _distance(levels * np.exp(errors), levels) * np.sqrt([s.trust for s in smiles])
-    i = int(sizes.argmax())
-    if sizes[i] < np.dot(_MISS, [1, np.median(sizes)]):
-        return {}
-    reason = f"its smile's level is {np.expm1(-errors[i]):+.0%} from the fit to the cube"
-    return {point.position: outlier(reason) for point in smiles[i].points}
+def out_of_line(smiles: Sequence[Smile]) -> Exclusions:
+    """The quotes of the smile, if any, whose level the others contradict."""
+    return bad_levels(
+        [
+            QuotedSmile(s.swap.expiry, s.length, [p.position for p in s.points], *s.columns[:2])
+            for s in smiles
+        ]
+    )
 
 
-def _distance(vols: Array, others: Array, shift: Array | float = RATIO_SHIFT) -> Array:
+def _distance(vols: Array, others: Array, shift: Array) -> Array:
     return np.abs(np.log((vols + shift) / (others + shift)))

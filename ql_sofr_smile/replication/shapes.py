@@ -7,7 +7,7 @@ import numpy as np
 
 from ..numerics.dynamics import Array
 from . import sabr
-from .smiles import Smile
+from .smiles import Smile, nearest
 
 # The full smiles that it takes to stand for a whole cube. It was chosen so that no one smile of a
 # real cube, added to its matrix, moves the convexity by more than a few percent.
@@ -38,10 +38,11 @@ def curves(smiles: Sequence[Smile]) -> list[sabr.Sabr]:
     """One for each smile. A smile with too few strikes takes its shape from the nearest others."""
     drawn = [smile for smile in smiles if smile.has_shape]
     usual_n = float(np.median([smile.first_curve.n for smile in drawn] or [0.0]))
-    own = {smile: _steadied(smile, smile.nearest(drawn), usual_n) for smile in drawn}
+    near = nearest(smiles, drawn)
+    own = {smile: _steadied(smile, near[smile], usual_n) for smile in drawn}
 
     def from_the_nearest(smile: Smile) -> sabr.Sabr:
-        shapes = [(own[other].n, own[other].rho) for other in smile.nearest(drawn)]
+        shapes = [(own[other].n, own[other].rho) for other in near[smile]]
         return _through(smile, *np.mean(shapes or [(0.0, 0.0)], axis=0))
 
     return [own.get(smile) or from_the_nearest(smile) for smile in smiles]

@@ -1,8 +1,7 @@
 """Swaption quotes as smiles: normal volatilities by distance from each swap's forward rate."""
 
-import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -59,15 +58,6 @@ class Smile:
         points = [point for point in self.points if point.position not in gone]
         return self if len(points) == len(self.points) else Smile(self.swap, points)
 
-    def nearest(self, among: Iterable["Smile"]) -> list["Smile"]:
-        """Its neighbours. Smiles change about twice as fast with expiry as with tenor."""
-
-        def distance(other: Smile) -> float:
-            in_expiry = abs(math.log(other.swap.expiry / self.swap.expiry))
-            return 2 * in_expiry + abs(math.log(other.length / self.length))
-
-        return sorted((other for other in among if other is not self), key=distance)[:NEIGHBOURS]
-
     @cached_property
     def has_shape(self) -> bool:
         """Three strikes over a third of a standard deviation: any closer, and rounding decides."""
@@ -117,6 +107,16 @@ class Smile:
     def _first_fit(self) -> tuple[sabr.Sabr, Array]:
         offsets, vols, weights = self.columns
         return sabr.fitted(self.swap.expiry, np.array([offsets, vols, np.ones_like(weights)]))
+
+
+def nearest(smiles: Sequence[Smile], among: Sequence[Smile]) -> dict[Smile, list[Smile]]:
+    """Each one's neighbours. Smiles change about twice as fast with expiry as with tenor."""
+    places, found = np.reshape([(s.swap.expiry, s.length) for s in among], (-1, 2)), {}
+    for smile in smiles:
+        distances = np.abs(np.log(places / (smile.swap.expiry, smile.length))) @ (2, 1)
+        closest = (among[i] for i in distances.argsort(kind="stable")[: NEIGHBOURS + 1])
+        found[smile] = [other for other in closest if other is not smile][:NEIGHBOURS]
+    return found
 
 
 def read_smiles(

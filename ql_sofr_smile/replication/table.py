@@ -15,7 +15,7 @@ from ..instruments.contract import listed_periods
 from ..numerics.dynamics import Array
 from ..numerics.futures import Payoff
 from .cube import DEFAULT_DECORRELATION, Cube
-from .gaussian import Gaussian
+from .gaussian import GaussianModel
 
 # A noise over both is a warning. They were chosen so that real cubes stay under them, even when
 # cut down to three expiries of the 1Y and 5Y tenors.
@@ -101,7 +101,7 @@ def replication_warnings(cube: Cube) -> list[str]:
     return [*cube.warnings(), loose]
 
 
-def convexities_bp(model: Gaussian, periods: Sequence[Period]) -> Array:
+def convexities_bp(model: GaussianModel, periods: Sequence[Period]) -> Array:
     """Each period's convexity, if its futures rate is the one that `convexity_table` assumes.
 
     With X(a, b) = ∫ r dt, a period from T1 to T2 with accrual τ has exactly
@@ -120,7 +120,7 @@ def convexities_bp(model: Gaussian, periods: Sequence[Period]) -> Array:
     return 1e4 * np.where(averaged, (c - variance / 2) / tau, compounded)
 
 
-def noises_bp(model: Gaussian, periods: Sequence[Period]) -> Array:
+def noises_bp(model: GaussianModel, periods: Sequence[Period]) -> Array:
     """Two standard deviations of each convexity: large where the swaptions are few or uneven."""
     step = 1e-3
     logs = np.vstack([model.logs, model.logs + step * model.deviations])

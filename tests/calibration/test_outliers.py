@@ -8,8 +8,19 @@ import QuantLib as ql
 
 import ql_sofr_smile as qs
 from ql_sofr_smile.desk.comparison import compare
-from tests.calibration.support import CHAINS, PUT, caps, chain, known, quarterlies, real, shared_fit
-from tests.support import BP, TODAY, flat, warned
+from ql_sofr_smile.market import leave_one_out
+from tests.calibration.support import (
+    CHAINS,
+    PUT,
+    caps,
+    chain,
+    is_in_matrix,
+    known,
+    quarterlies,
+    real,
+    shared_fit,
+)
+from tests.support import BP, TODAY, flat, shared, warned, world
 
 
 def times(quote, factor):
@@ -271,3 +282,92 @@ def test_near_zero_rates_a_front_option_is_not_judged_by_the_mid_curves():
         warnings.simplefilter("ignore", warned)
         fit = qs.calibrate(quotes, flat(0.005))
     assert not [message for message in fit.warnings if "where its neighbours have" in message]
+
+
+SMALL = ("3M", "6M", "1Y", "2Y", "5Y"), ("1Y", "2Y", "3Y", "5Y", "10Y")
+
+
+def small_matrix(quotes):
+    return [q for q in quotes if is_in_matrix(q) and q.expiry in SMALL[0] and q.tenor in SMALL[1]]
+
+
+@pytest.mark.filterwarnings("ignore:The swaptions have no smiles")
+@pytest.mark.parametrize("factor", [0.75, 1.25])
+def test_a_level_of_a_small_matrix_that_is_a_quarter_off_is_named(factor):
+    market = world("humped")
+    quotes = small_matrix(market.option_quotes)
+    assert not qs.replicated_convexity(replace(market, option_quotes=quotes)).left_out
+    for bad in quotes[1:]:  # the 3Mx1Y can lie anywhere, as the next few meetings decide
+        spoilt = [times(quote, factor) if quote == bad else quote for quote in quotes]
+        with pytest.warns(warned, match="Outlying"):
+            rows = qs.replicated_convexity(replace(market, option_quotes=spoilt))
+        assert outliers(rows) == {str(bad)}
+
+
+@pytest.mark.filterwarnings("ignore:The fit to the .* is poor|The convexity is far|Skipped")
+@pytest.mark.parametrize("options", [{}, {"fit_to": "options"}, {"at_the_money": True}], ids=str)
+def test_a_real_5y_by_1y_that_is_30_percent_high_is_left_out_on_every_route(options):
+    day = real("2024-03-19")
+    file = shared("market/swaptions-history.csv")
+    cube = qs.read_market(shared("market/2024-03-19"), date=day.date, swaptions=file)
+    quotes = [*day.option_quotes, *small_matrix(cube.option_quotes)]
+    (bad,) = (quote for quote in quotes if str(quote) == "swaption 5Yx1Y ATM")
+    spoilt = replace(day, option_quotes=[times(q, 1.3) if q == bad else q for q in quotes])
+    with pytest.warns(warned, match="Outlying, and left out of the fit: swaption 5Yx1Y ATM"):
+        fit = qs.calibrate(spoilt, **options)
+    without = qs.calibrate(replace(day, option_quotes=[q for q in quotes if q != bad]), **options)
+    assert quarterlies(fit.model)[1] == pytest.approx(quarterlies(without.model)[1], rel=0.001)
+
+
+@pytest.mark.parametrize("strikes", [(0.04,), (0.03, 0.04, 0.05)], ids=["levels", "smiles"])
+@pytest.mark.parametrize(("tenor", "factor"), [("2Y", 1.2), ("5Y", 0.8), ("10Y", 1.2)])
+def test_a_whole_cap_tenor_that_is_a_fifth_off_is_left_out(tenor, factor, strikes):
+    quotes = caps(known(), ("1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y"), strikes)
+    with pytest.warns(warned, match=f"Outlying.*cap {tenor}.*where its neighbours have"):
+        fit = qs.calibrate([times(q, factor) if q.tenor == tenor else q for q in quotes], flat())
+    assert outliers(fit) == {str(quote) for quote in quotes if quote.tenor == tenor}
+
+
+def test_one_bad_quote_at_the_money_does_not_take_its_tenor_with_it():
+    quotes = caps(known(), strikes=(0.03, 0.04, 0.05))
+    quotes[7] = times(quotes[7], 1.3)
+    with pytest.warns(warned, match="Outlying"):
+        assert outliers(qs.calibrate(quotes, flat())) == {"cap 3Y 4%"}
+
+
+def test_stripped_caplets_may_step_from_one_year_to_the_next():
+    dates = [TODAY + ql.Period(3 * n, ql.Months) for n in range(1, 14)]
+    vols = np.repeat([0.007, 0.011, 0.009], 4).tolist()
+    quotes = [
+        qs.CapletQuote(start, end, 0.005, normal_vol=vol)
+        for start, end, vol in zip(dates, dates[1:], vols, strict=False)
+    ]
+    assert not named(qs.calibrate, quotes)
+
+
+def test_the_errors_from_one_inverse_are_those_of_fits_that_each_leave_a_level_out():
+    """The fit to the others is ordinary kriging, solved here with its Lagrange multiplier."""
+    places = [(expiry, tenor) for expiry in (0.5, 1, 2, 5) for tenor in (1, 2, 5)]
+    vols = np.array([0.008 + 0.001 * np.log(expiry + tenor) for expiry, tenor in places])
+    vols[-1] *= 1.5
+    smiles = [
+        leave_one_out.QuotedSmile(*place, [i], np.zeros(1), vols[[i]])
+        for i, place in enumerate(places)
+    ]
+    covariance = leave_one_out._covariance(smiles, np.zeros(len(smiles)))
+    system = np.pad(covariance[:-1, :-1], (0, 1), constant_values=1)
+    system[-1, -1] = 0
+    weights = np.linalg.solve(system, np.append(covariance[:-1, -1], 1))[:-1]
+    expected_bp = np.exp(weights @ np.log(vols[:-1] / BP + 10)) - 10
+    assert leave_one_out.bad_levels(smiles)[11].detail.endswith(f"have {expected_bp:.0f}")
+
+
+@pytest.mark.filterwarnings("ignore:The swaptions have no smiles")
+def test_a_column_that_repeats_a_stale_value_is_blamed_and_not_the_column_beside_it():
+    market = world("falling")
+    quotes = list(filter(is_in_matrix, market.option_quotes))
+    stale = [q for q in quotes if q.tenor == "1Y" and q.expiry in ("6Y", "7Y", "8Y", "9Y")]
+    spoilt = [replace(q, normal_vol=0.0153) if q in stale else q for q in quotes]
+    with pytest.warns(warned, match="Outlying"):
+        rows = qs.replicated_convexity(replace(market, option_quotes=spoilt))
+    assert outliers(rows) == set(map(str, stale))

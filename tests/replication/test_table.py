@@ -1,5 +1,6 @@
 import math
 import pickle
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -66,7 +67,7 @@ def test_the_covariances_are_ho_lees_with_one_factor_and_less_with_more():
     times, logs = np.array([0, 0.1, 1, 1.25, 5]), np.repeat([math.log(0.01), 0, 0], 8)
     a, b = np.minimum.outer(times, times), np.maximum.outer(times, times)
     exact = 1e-4 * a**2 * (3 * b - a) / 6
-    assert gaussian.Gaussian(logs, 0.0, None, None).covariances(times) == pytest.approx(
+    assert gaussian.GaussianModel(logs, 0.0, None).covariances(times) == pytest.approx(
         exact, abs=1e-15
     )
     # Two forwards, 1 and 4 years ahead over a short first step, by the stated correlation.
@@ -232,14 +233,17 @@ def test_bad_quotes_are_named_and_do_no_harm(name, factor, count):
         (lambda q: q.normal_vol / 252**0.5, "√252"),
         (lambda q: q.normal_vol * (10 if q.offset in (0.0025, -0.01) else 1), "look wrong"),
         (lambda q: 0.01 + 40 * q.offset**2, "too steep"),
-        (lambda q: q.normal_vol * {"2Y": 0.7, "5Y": 1.4}.get(q.expiry, 1), "too uneven to fix"),
+        (
+            lambda q: q.normal_vol * {"2Y": 0.7, "5Y": 1.4}.get(q.expiry, 1),
+            "Outlying.*swaption 5Yx",
+        ),
     ],
 )
-def test_a_whole_cube_that_cannot_be_right_is_doubted(change, message):
+def test_a_whole_cube_that_cannot_be_right_is_a_warning(change, message):
     market = world("flat")
     with pytest.warns(warned) as caught:
         replicated(market, [replace(q, normal_vol=change(q)) for q in market.option_quotes])
-    assert any(message in str(warning.message) for warning in caught)
+    assert any(re.search(message, str(warning.message)) for warning in caught)
 
 
 @pytest.mark.parametrize(

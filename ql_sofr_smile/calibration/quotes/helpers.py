@@ -105,6 +105,8 @@ class HelperSet(ABC):
     source: ClassVar[str]
     quote_type: ClassVar[type[Quote]]
     unit: ClassVar[str] = "normal volatility"
+    is_smooth: ClassVar[bool] = False
+    """Whether each is on many periods, so that its level cannot step from one tenor to the next."""
 
     def __init__(
         self,

@@ -4,9 +4,8 @@ A poor fit is smooth in strike and a bad quote is not, so neither is taken for t
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
-from itertools import pairwise
 from statistics import median
 from typing import Any
 
@@ -22,6 +21,7 @@ from ...market.exclusions import (
     outlying,
     widespread,
 )
+from ...market.leave_one_out import LEAST_LEVEL_ERROR, QuotedSmile, bad_levels
 from ...market.quotes import FutureOptionQuote
 from ...numerics.dynamics import Array
 from .convexity_helpers import TICK_BP, quoted_bp
@@ -35,7 +35,7 @@ _FEW = 4  # a smile with fewer strikes than this cannot vouch for its own quotes
 # These were chosen so that a cap surface and four uncleaned chains lose no sound quote, while any
 # one quote that is multiplied or divided by ten, or has the wrong side, is found or does no harm.
 _STRIKE_FACTOR = 2.5  # between a volatility and those at the nearest strikes
-_TENOR_FACTOR = 4.0  # the same for the nearest tenors, which differ more
+_LEAST_STEP = np.log(4)
 _FLOOR_BP = {False: 7.5, True: 2.0}  # the least error of a spike: in volatility, and in price
 _PARITY_BP = 5.0  # beyond the spreads: a future's price can be a few bp out of step
 _WIDE_BP = 10.0  # by which a spread must exceed its neighbours'
@@ -46,7 +46,14 @@ def before_fitting(
     options: Sequence[CalibrationHelper], chosen: Sequence[CalibrationHelper]
 ) -> Exclusions:
     """The bad quotes that show with no model. `chosen` is all that the fit aims at."""
-    return _out_of_scale(options) or _too_wide(options) or odd_convexities(chosen)
+    # Mid-curves are kept apart, since near zero rates they can be ten times the front options.
+    groups = defaultdict(list)
+    for items in sorted(sections(options), key=lambda s: (s[0].section.end, s[0].section.expiry)):
+        groups[items[0].kind, items[0].sees_mean_reversion].append(items)
+    found: Exclusions = {}
+    for smiles in groups.values():
+        found |= _out_of_scale(smiles) or _bad_levels(smiles)
+    return found or _too_wide(options) or odd_convexities(chosen)
 
 
 def after_fitting(plan: Plan, errors: Array) -> Exclusions:
@@ -88,7 +95,7 @@ def impossible(plan: Plan) -> Exclusions:
         elif why.reason is Reason.NO_TIME_VALUE:
             kind = HELPER_SETS[type(quote)]
             others = [_quoted(item.quote) for item in smiles.get((kind, kind.section(quote)), ())]
-            if others and _apart(_quoted(quote), others, _TENOR_FACTOR):
+            if others and _apart(_quoted(quote), others):
                 found[i] = outlier("a fraction of its neighbours' volatility")
     return found
 
@@ -97,56 +104,38 @@ def _quoted(quote: Any) -> float:
     return quote.normal_vol or quote.black_vol
 
 
-def _out_of_scale(chosen: Sequence[CalibrationHelper]) -> Exclusions:
-    """Quotes whose volatility is a multiple or a fraction of their neighbours'. It needs no fit."""
-    # By the end of the underlying, so that no mid-curve or long swap stands beside a front rate.
-    smiles = sorted(sections(chosen), key=lambda s: (s[0].section.end, s[0].section.expiry))
-    found = {}
-    for kind in dict.fromkeys(item.kind for item in chosen):
-        own = [items for items in smiles if items[0].kind is kind]
-        apart = list(_apart_from_neighbours(own))
-        if all(len(items) == 1 for items in own):  # one bad level makes others look bad too
-            apart = sorted(apart, key=lambda pair: abs(np.log(pair[0].market_vol / pair[1])))[-1:]
-        for item, theirs in apart:
-            reason = f"{1e4 * item.market_vol:.0f} bp, where its neighbours have {1e4 * theirs:.0f}"
-            found[item.position] = outlier(f"volatility {reason}")
-    return found
-
-
-def _apart_from_neighbours(
-    smiles: list[list[CalibrationHelper]],
-) -> Iterator[tuple[CalibrationHelper, float]]:
-    """Each such quote among one kind's smiles, with its neighbours' volatility."""
-    levels = [median(item.market_vol for item in items) for items in smiles]
+def _out_of_scale(smiles: list[list[CalibrationHelper]]) -> Exclusions:
+    """Quotes whose volatility is a multiple or a fraction of those at the nearest strikes."""
+    levels, found = [median(item.market_vol for item in items) for items in smiles], {}
     for i, items in enumerate(smiles):
-        vols, atm = [item.market_vol for item in items], min(abs(x.moneyness) for x in items)
-        tenors, usual_shift = _telling_tenors(levels, i, items[0].in_price)
-        for j, item in enumerate(items):
-            is_bottom = len(items) > 1 and not item.in_price and abs(item.moneyness) == atm
-            is_apart = partial(_apart, vols[j], shift=RISE_SHIFT if is_bottom else usual_shift)
+        vols, nearest = [item.market_vol for item in items], min(abs(x.moneyness) for x in items)
+        tenors = _around(levels, i, 4)
+        for j, item in enumerate(items if len(items) > 1 or items[0].in_price else ()):
+            is_bottom = not item.in_price and abs(item.moneyness) == nearest
+            is_apart = partial(_apart, vols[j], shift=RISE_SHIFT if is_bottom else RATIO_SHIFT)
             near = _around(vols, j, 4)
             near += tenors if len(near) < _FEW else []
             # Bad quotes can outnumber good ones on a stretch of strikes, so tenors must agree.
-            if len(near) > 1 and is_apart(near, _STRIKE_FACTOR):
-                if not tenors or is_apart(tenors, _STRIKE_FACTOR):
-                    yield item, median(near)
-            elif len(tenors) > 1 and is_apart(tenors, _TENOR_FACTOR):
-                yield item, median(tenors)
+            if len(near) > 1 and is_apart(near) and (not tenors or is_apart(tenors)):
+                reason = (
+                    f"{1e4 * vols[j]:.0f} bp, where its neighbours have {1e4 * median(near):.0f}"
+                )
+                found[item.position] = outlier(f"volatility {reason}")
+    return found
 
 
-def _telling_tenors(levels: list[float], i: int, in_price: bool) -> tuple[list[float], float]:
-    """The levels by which to judge tenor i, and what to add to each before taking a ratio.
-
-    Near zero rates, volatility can rise steeply from one tenor to the next, but never falls so.
-    """
-    steps, around = list(pairwise(levels[max(i - 1, 0) : i + 2])), _around(levels, i, 4)
-    if in_price:  # options on one future differ in level by their expiry, with no such trend
-        return around, RATIO_SHIFT
-    if any(before > _STRIKE_FACTOR * after for before, after in steps):
-        return _around(levels, i, 2), 0.0  # one side of this fall is wrong
-    if all(after + RATIO_SHIFT < _TENOR_FACTOR * (before + RATIO_SHIFT) for before, after in steps):
-        return [levels[i]] * len(around), RATIO_SHIFT  # a steady rise vouches for the level
-    return around, RATIO_SHIFT
+def _bad_levels(smiles: list[list[CalibrationHelper]]) -> Exclusions:
+    """A cap counts as an option that expires in the middle of its life."""
+    quoted = [
+        QuotedSmile(
+            items[0].strip.times.mean(),
+            (items[0].section.end - items[0].section.expiry) / 365,
+            [item.position for item in items],
+            *np.transpose([(item.moneyness, item.market_vol) for item in items]),
+        )
+        for items in smiles
+    ]
+    return bad_levels(quoted, LEAST_LEVEL_ERROR if smiles[0][0].kind.is_smooth else _LEAST_STEP)
 
 
 def _around(values: list[float], i: int, count: int) -> list[float]:
@@ -155,10 +144,12 @@ def _around(values: list[float], i: int, count: int) -> list[float]:
     return values[first:i] + values[i + 1 : first + count + 1]
 
 
-def _apart(value: float, others: list[float], factor: float, shift: float = 0.0) -> bool:
-    """Whether most of the others are over `factor` away, once `shift` is added to all."""
+def _apart(value: float, others: list[float], shift: float = 0.0) -> bool:
+    """Whether most of the others are over `_STRIKE_FACTOR` away, once `shift` is added to all."""
     ratios = [(value + shift) / (other + shift) for other in others]
-    return sum(not 1 / factor < ratio < factor for ratio in ratios) > 0.7 * len(others)
+    return sum(not 1 / _STRIKE_FACTOR < ratio < _STRIKE_FACTOR for ratio in ratios) > 0.7 * len(
+        others
+    )
 
 
 def odd_convexities(helpers: Sequence[CalibrationHelper]) -> Exclusions:
@@ -173,7 +164,7 @@ def odd_convexities(helpers: Sequence[CalibrationHelper]) -> Exclusions:
         if item.position == DERIVED or len(variances) < 2:
             continue
         own, theirs = quoted_bp(item), 1e4 * median(variances) * item.strip.times[0]
-        if _apart(vols[i] ** 2, variances, _STRIKE_FACTOR) and abs(own - theirs) > TICK_BP:
+        if _apart(vols[i] ** 2, variances) and abs(own - theirs) > TICK_BP:
             reason = f"{own:.1f} bp, where its neighbours imply {theirs:.1f}"
             size = abs(np.log(vols[i] ** 2 / median(variances)))
             found.append((size, {item.position: outlier(reason)}))

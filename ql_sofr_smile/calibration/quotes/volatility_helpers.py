@@ -19,7 +19,7 @@ from .helpers import Book, Conventions, HelperSet, Section
 class Caps(HelperSet):
     """Spot-starting caps."""
 
-    name, source = "cap", "caps"
+    name, source, is_smooth = "cap", "caps", True
     quote_type: ClassVar[type[Quote]] = CapQuote
 
     @staticmethod
@@ -45,7 +45,7 @@ class Caps(HelperSet):
 class Caplets(Caps):
     """Single caplets."""
 
-    name, quote_type = "caplet", CapletQuote
+    name, quote_type, is_smooth = "caplet", CapletQuote, False
 
     @staticmethod
     def periods(quote: Any, conventions: Conventions) -> Periods:
@@ -69,7 +69,7 @@ def _swaption(now: int, expiry: str, tenor: str) -> SofrSwaption:
 class Swaptions(HelperSet):
     """European swaptions."""
 
-    name, source, quote_type = "swaption", "swaptions", SwaptionQuote
+    name, source, quote_type, is_smooth = "swaption", "swaptions", SwaptionQuote, True
 
     def _read(self, curve: ql.YieldTermStructureHandle) -> Book:
         now, quotes = today_serial(), self.quotes

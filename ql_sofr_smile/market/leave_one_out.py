@@ -1,0 +1,96 @@
+"""The test for a bad level: each smile's volatility at the money, against a fit that leaves it out.
+
+A fit with a knot for each quote follows a wrong one, so its errors show nothing. Here the logarithm
+of the level is a Gaussian process in expiry and maturity, with a Matérn 5/2 covariance K and an
+unknown mean. With P the inverse of K once that mean is taken out, the error of level i from the fit
+to all the others is (P y)ᵢ / Pᵢᵢ, and its variance is in proportion to 1 / Pᵢᵢ (Rasmussen and
+Williams, "Gaussian Processes for Machine Learning", 2006, section 5.4.2). So one inverse gives all
+the fits. A bad level spoils its neighbours' errors too, so only the least likely is blamed.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics.dynamics import Array
+from .exclusions import RATIO_SHIFT, Exclusions, outlier
+
+_EXPIRY_LENGTH, _MATURITY_LENGTH, _LEVEL_NOISE, _LEVEL_SCALES = 2.0, 0.8, 0.02, (0.4, 1.2)
+_LEVEL_DEVIATIONS, _OFF_THE_MONEY = 3.5, 0.2
+LEAST_LEVEL_ERROR = 0.13
+
+
+class QuotedSmile(NamedTuple):
+    """Its expiry and its underlying's tenor in years; and its quotes, in order of strike."""
+
+    expiry: float
+    tenor: float
+    positions: Sequence[int]
+    offsets: Array
+    vols: Array
+
+    def level(self, without: int = -1) -> float:
+        """The logarithm of its shifted volatility at the money, perhaps `without` one quote."""
+        kept = np.not_equal(self.positions, without)
+        return float(np.log(np.interp(0, self.offsets[kept], self.vols[kept]) + RATIO_SHIFT))
+
+    @property
+    def gap(self) -> float:
+        """The squared distance from the money to its strikes there, in standard deviations."""
+        variance = np.median(self.vols) ** 2 * self.expiry
+        return float(np.interp(0, self.offsets, self.offsets**2) / variance)
+
+
+def bad_levels(smiles: Sequence[QuotedSmile], least_error: float = LEAST_LEVEL_ERROR) -> Exclusions:
+    """The quotes of the smiles, if any, that the others contradict by over `least_error`."""
+    if len(smiles) < 3:
+        return {}
+    levels = np.array([smile.level() for smile in smiles])
+    leeway = _OFF_THE_MONEY * np.array([smile.gap for smile in smiles])
+    inverse = np.linalg.inv(_covariance(smiles, leeway))
+    inverse -= np.outer(inverse.sum(0), inverse.sum(0)) / inverse.sum()
+    pulls, best, found = inverse @ levels, 0.0, {}
+    for group in _groups(smiles):
+        errors = np.linalg.solve(inverse[np.ix_(group, group)], pulls[group])
+        gain = errors @ pulls[group]  # what leaving them out takes off the sum of squares
+        scale = (levels @ pulls - gain) / (len(smiles) - len(group) - 1)
+        score = gain - len(group) * _LEVEL_DEVIATIONS**2 * np.clip(scale, *np.square(_LEVEL_SCALES))
+        bad = {i: e for i, e in zip(group, errors, strict=True) if abs(e) > least_error + leeway[i]}
+        if len(bad) >= min(len(group), 2) and score > best:
+            best, found = score, bad
+    return {p: why for i, error in found.items() for p, why in _blamed(smiles[i], error).items()}
+
+
+def _groups(smiles: Sequence[QuotedSmile]) -> list[list[int]]:
+    """Each smile alone, and each row and column of a matrix, since a whole one can be wrong."""
+    lines = defaultdict(list)
+    for i, smile in enumerate(smiles):
+        lines["expiry", smile.expiry].append(i)
+        lines["tenor", round(12 * smile.tenor)].append(i)
+    return [[i] for i in range(len(smiles))] + [
+        line for line in lines.values() if 1 < len(line) < len(smiles) / 2
+    ]
+
+
+def _blamed(smile: QuotedSmile, error: float) -> Exclusions:
+    """All its quotes, unless one near the money accounts for most of the error."""
+    expected = smile.level() - error
+    ours, theirs = 1e4 * (np.exp([smile.level(), expected]) - RATIO_SHIFT)
+    why = outlier(f"volatility {ours:.0f} bp at the money, where its neighbours have {theirs:.0f}")
+    if len(smile.positions) > 1:
+        left, position = min((abs(smile.level(p) - expected), p) for p in smile.positions)
+        if left < abs(error) / 2:
+            return {position: why}
+    return dict.fromkeys(smile.positions, why)
+
+
+def _covariance(smiles: Sequence[QuotedSmile], leeway: Array) -> Array:
+    """Volatility changes fastest at short dates, so those are stretched, and are noisier too."""
+    expiries, tenors = np.transpose([(smile.expiry, smile.tenor) for smile in smiles])
+    x = np.log(expiries) / _EXPIRY_LENGTH
+    y = 3 / np.cbrt(expiries + 2 * tenors / 3) / _MATURITY_LENGTH
+    r = np.hypot(x - x[:, None], y - y[:, None])
+    noise = _LEVEL_NOISE**2 / np.minimum(expiries, 1) + leeway**2
+    return (1 + r + r**2 / 3) * np.exp(-r) + np.diag(noise)
