@@ -80,7 +80,8 @@ def replicated_convexity(
     fixed = FixedParameters({}, None if shape is None else Profile.of_given(shape, "shape"))
     with market.activated() if isinstance(market, Market) else TURN, one_thread(), tails.ignored():
         quotes, curves = full_quotes(market, curve), Curves(curve_source(market, curve))
-        selection = screen(Request(quotes, fixed, decorrelation=decorrelation), curves.plain)
+        request = Request(quotes, fixed, decorrelation=decorrelation)
+        selection = screen(request, curves.plain, kinds_compete=False)
         if selection.cube is None:
             raise _too_few(read_cube(quotes, curves.plain, Limits(), decorrelation).trimmed())
         proxy, proxy_fit = proxy_from(proxy_source_for(selection), curves)

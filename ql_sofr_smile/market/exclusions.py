@@ -33,6 +33,7 @@ class Reason(Enum):
     BELOW_INTRINSIC = "below intrinsic value"
     DEEP_IN_THE_MONEY = "deep in the money, with no time value"
     NO_WEIGHT = "zero weight"
+    TOO_LIGHT = "next to no weight beside the other options"
     TOO_LONG = "longer than {}"
     PAST_THE_CURVE = "ends after the curve does"
     TOO_SHORT = "under three months to expiry"

@@ -67,7 +67,12 @@ class Cube:
             ]
             far |= {point.position: limits.too_far for point in points if not point.weight}
             smiles.append(smile if points == smile.points else Smile(smile.swap, points))
-        return replace(self, smiles=_less(smiles, far), left_out=self.left_out | far)
+        return replace(self, smiles=smiles).without(far)
+
+    def without(self, gone: Exclusions) -> "Cube":
+        """The same, less any of its quotes that are among these."""
+        own = {position: gone[position] for position in self.positions if position in gone}
+        return replace(self, smiles=_less(self.smiles, own), left_out=self.left_out | own)
 
     def trimmed(self, keep: bool = False) -> "Cube":
         """The same, with its bad quotes found, and taken out unless it is to `keep` them."""

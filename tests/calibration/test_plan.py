@@ -68,9 +68,18 @@ def test_the_output_says_when_swaptions_take_over_the_level():
     few, enough = (qs.calibrate(QUOTES["caps"]() + swaptions(PAIRS[:n]), flat()) for n in (4, 5))
     assert str(few.sources) == "Level from caps; smile from caps; mean reversion fitted."
     assert any("too few for a cube, so the level comes from caps" in note for note in few.notes)
+    assert ["too few for a cube" in warning for warning in few.warnings].count(True) == 1
+    assert not any("too few for a cube" in warning for warning in enough.warnings)
     assert str(enough.sources) == "Level from swaptions; smile from caps; mean reversion assumed."
     assert any("take over the level from the 15 caps" in note for note in enough.notes)
     assert {fit_of(enough).route.role(i) for i in range(15)} == {Role.PROXY}
+
+
+def test_a_matrix_that_loses_its_long_swaps_is_a_warning_but_three_swaptions_are_not():
+    matrix = [(expiry, tenor) for expiry in ("1Y", "2Y", "3Y") for tenor in ("2Y", "10Y")]
+    for pairs, warns in ((matrix, True), (matrix[::2], False)):
+        fit = qs.calibrate(QUOTES["caps"]() + swaptions(pairs), flat())
+        assert any("too few for a cube" in warning for warning in fit.warnings) == warns
 
 
 def test_a_pooled_smile_weights_its_strikes_by_their_vegas():
@@ -153,3 +162,23 @@ def test_a_smile_that_is_dropped_has_no_source(more):
     fit = qs.calibrate(caps(hull_white(flat())) + more, flat())
     assert (fit.model.smile, fit.sources.smile) == (0, ())
     assert "no smile" in str(fit.sources)
+
+
+@pytest.mark.parametrize("count", [2, 5])
+def test_swaptions_with_next_to_no_weight_take_over_nothing_and_are_listed(count):
+    light = [replace(quote, weight=1e-6) for quote in swaptions(PAIRS[:count])]
+    alone, beside = (qs.calibrate(QUOTES["caps"]() + more, flat()) for more in ([], light))
+    assert convexities(beside.model) == pytest.approx(convexities(alone.model))
+    assert beside.sources == alone.sources
+    assert [row.reason for row in beside.left_out] == [
+        "next to no weight beside the other options"
+    ] * count
+
+
+def test_with_no_rival_for_the_level_the_scale_of_the_weights_does_not_matter():
+    light = [replace(quote, weight=1e-6) for quote in swaptions()]
+    assert qs.calibrate(light, flat()).sources.level == ("swaptions",)
+    usual, scaled = (
+        qs.replicated_convexity(QUOTES["caps"]() + own, flat()) for own in (swaptions(), light)
+    )
+    assert scaled["SR3H28"].convexity_bp == pytest.approx(usual["SR3H28"].convexity_bp)

@@ -11,8 +11,7 @@ from ...market.limits import SLACK_DAYS
 from ..quotes.errors import KindFit, QuoteFit
 from ..quotes.fixed_parameters import DEFAULT_MEAN_REVERSION, SMILE_MEAN_REVERSION
 from ..quotes.plan import Plan, Role
-from ..quotes.sources import named
-from ..quotes.volatility_helpers import Caplets, Caps, Swaptions
+from ..quotes.volatility_helpers import Caplets, Caps
 from ..routes.route import Fit, Route
 
 
@@ -25,7 +24,7 @@ def notes(fit: Fit, fitted: Sequence[QuoteFit], unfitted: Sequence[KindFit]) -> 
         yield "The smile and skew are held at an earlier model's shape, not fitted."
     yield from plan.notes(fit, fitted)
     yield from _on_variances(plan, unfitted)
-    yield from _on_who_took_over(fit, unfitted)
+    yield from _on_other_options(plan, unfitted)
     yield _on_mean_reversion(fit)
     yield from _on_conventions(plan)
     if "smile" in unknowns.at_limits(fit.of_the_smile.x):
@@ -59,9 +58,8 @@ def _on_variances(plan: Plan, unfitted: Sequence[KindFit]) -> Iterator[str]:
         )
 
 
-def _on_who_took_over(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:
-    """The choices that a few more or fewer quotes could reverse."""
-    plan, cube = fit.route, fit.route.selection.cube
+def _on_other_options(plan: Plan, unfitted: Sequence[KindFit]) -> Iterator[str]:
+    """Caps and listed options beside a cube. A few swaptions fewer would reverse this choice."""
     role = "lend only their smile" if plan.with_role(Role.PROXY) else "are only priced"
     others = {item.kind.name for item in plan.with_role(Role.PROXY, Role.COMPARED)}
     for kind in (kind for kind in unfitted if kind.kind in others):
@@ -69,13 +67,6 @@ def _on_who_took_over(fit: Fit, unfitted: Sequence[KindFit]) -> Iterator[str]:
             "The swaptions are enough for a cube, so they take over the level from the "
             f"{kind.quotes} {kind.kind}s, which {role}. The model misses those by "
             f"{kind.rms_bp:.1f} bp rms in {kind.unit}."
-        )
-    has_swaptions = any(item.kind is Swaptions for item in plan.helpers)
-    if has_swaptions and "swaptions" not in fit.sources.level and not cube:
-        yield (
-            "The swaptions are too few for a cube, so the level comes from "
-            f"{named(fit.sources.level)}. Five, on three expiries and two tenors, would "
-            "take it over."
         )
 
 

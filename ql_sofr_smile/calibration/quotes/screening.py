@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import QuantLib as ql
 
 from ...market.exclusions import Exclusion, Exclusions, Reason
@@ -16,13 +17,14 @@ from ...market.quotes import Quote
 from ...replication.cube import Cube, read_cube
 from ...replication.shapes import ProxySmile
 from .convexity_helpers import Convexities
-from .helpers import CalibrationHelper, HelperSet
+from .helpers import CalibrationHelper, HelperSet, sections
 from .listed_helpers import ListedOptions
 from .request import Request
 from .volatility_helpers import Caplets, Caps, Swaptions
 
 _KINDS: tuple[type[HelperSet], ...] = (Caps, Caplets, ListedOptions, Swaptions, Convexities)
 HELPER_SETS = {kind.quote_type: kind for kind in _KINDS}
+_LEAST_WEIGHT = 0.01
 _MODEL_ERROR_BP = 1.0  # in price, two ticks: no spread makes a quote surer than the model is
 
 
@@ -103,8 +105,13 @@ class Selection:
         return [item for kind in _KINDS for item in _weighted_by_spread(faded, kind)]
 
 
-def screen(request: Request, curve: ql.YieldTermStructureHandle) -> Selection:
-    """Read each quote off the curve, unless it says nothing or ends too late."""
+def screen(
+    request: Request, curve: ql.YieldTermStructureHandle, kinds_compete: bool = True
+) -> Selection:
+    """Read each quote off the curve, unless it says nothing or ends too late.
+
+    Unless `kinds_compete` for the level, one kind's weights are not compared with another's.
+    """
     quotes, limits, conventions = request.quotes, request.limits, request.conventions
     helpers: list[CalibrationHelper] = []
     unread: Exclusions = {}
@@ -120,8 +127,26 @@ def screen(request: Request, curve: ql.YieldTermStructureHandle) -> Selection:
         unread |= {i: why for i, why in zip(own, too_long, strict=True) if why}
         if own := [i for i in own if i not in unread]:
             helpers += kind([quotes[i] for i in own], curve, conventions).helpers(own)
-    cube = read_cube(quotes, curve, limits, request.decorrelation).trimmed(request.keep_outliers)
-    return Selection(request, helpers, unread, cube if cube.is_enough else None)
+    light = _too_light(helpers) if kinds_compete else {}
+    cube = read_cube(quotes, curve, limits, request.decorrelation).without(light)
+    cube = cube.trimmed(request.keep_outliers)
+    helpers = [item for item in helpers if item.position not in light]
+    return Selection(request, helpers, unread | light, cube if cube.is_enough else None)
+
+
+def _too_light(helpers: Sequence[CalibrationHelper]) -> Exclusions:
+    """The smiles of swaptions and mid-curves that weigh next to nothing beside the other options.
+
+    These take over the level or the mean reversion by being there, so no weight could fade them.
+    """
+    others = [item.weight for item in helpers if item.is_option and not item.sees_mean_reversion]
+    least = _LEAST_WEIGHT * np.median(others or [0])
+    return {
+        item.position: Exclusion(Reason.TOO_LIGHT)
+        for smile in sections(helpers)
+        if smile[0].sees_mean_reversion and max(item.weight for item in smile) <= least
+        for item in smile
+    }
 
 
 def _weighted_by_spread(

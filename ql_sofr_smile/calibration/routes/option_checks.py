@@ -12,7 +12,8 @@ from ...market.exclusions import low_volatility_warnings
 from ..quotes.convexity_helpers import TICK_BP, Convexities
 from ..quotes.helpers import CalibrationHelper, Conventions, sections
 from ..quotes.near_smiles import far_smiles
-from ..quotes.plan import Plan
+from ..quotes.plan import Plan, kinds_of
+from ..quotes.sources import named
 from ..quotes.volatility_helpers import Swaptions
 from ..solver.least_squares import fixes_mean_reversion
 from .passes import refit
@@ -52,6 +53,17 @@ def on_far_smiles(plan: Plan) -> Iterator[str]:
             f"The smiles, from {far[0].section.name} on, all expire long before their underlying "
             "ends. Fitted alone they can make the convexity 50% too high, so add caps or standard "
             "listed options."
+        )
+
+
+def on_too_few_swaptions(fit: Fit) -> Iterator[str]:
+    """Caps or listed options that set the level only because the swaptions fall short of a cube."""
+    level = fit.sources.level
+    if {"caps", "options"}.intersection(level) and Swaptions.source in kinds_of(fit.route.helpers):
+        yield (
+            f"The swaptions are too few for a cube, so the level comes from {named(level)}. Five "
+            "that end within ten years, on three expiries and two tenors, would take it over, "
+            "which can move the convexity by a fifth or more."
         )
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from ...core.period import Period
 from ...curves.sources import Curves
 from ...market.exclusions import Exclusions
+from ...market.quotes import SwaptionQuote
 from ...numerics.dynamics import Array
 from ...replication.cube import NO_SMILES
 from ...replication.table import convexities_bp
@@ -26,6 +27,7 @@ from .route import Fit, Route
 LEAST_NOISE_BP = 0.02  # any less is rounding
 # A convexity integrates the variance twice, so a fit to convexities alone zigzags far more. This
 # was chosen on packs from three simulated markets and three real ones.
+_LEAST_MATRIX = 4
 _CONVEXITY_NOISE_BP = 0.5
 
 
@@ -105,9 +107,18 @@ class NearSmilesRoute(OptionsRoute):
             return tuple(kind for kind in kinds if kind != Swaptions.source)
         return kinds
 
+    def notes(self, fit: Fit, fitted: Sequence[QuoteFit]) -> Iterator[str]:
+        return option_checks.on_too_few_swaptions(fit)
+
     def quote_warnings(self) -> Iterator[str]:
         yield from super().quote_warnings()
         yield from option_checks.on_far_smiles(self)
+
+    def fit_warnings(self, fit: Fit) -> Iterator[str]:
+        given = (q for q in self.request.quotes if isinstance(q, SwaptionQuote))
+        if len({(quote.expiry, quote.tenor) for quote in given}) >= _LEAST_MATRIX:
+            yield from option_checks.on_too_few_swaptions(fit)
+        yield from super().fit_warnings(fit)
 
 
 def shifted(helpers: Sequence[CalibrationHelper], bumps: Array | None) -> list[CalibrationHelper]:
