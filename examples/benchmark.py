@@ -272,6 +272,19 @@ def scaling(market):
 
     show("A cube with 81 strikes a smile, not 9", *medians(cube(5), cube(50), repeats=3))
 
+    def matrix(expiries, tenors, count):
+        pairs = [(e, t) for t in tenors for e in expiries if e + t <= 120][:count]
+        quotes = [
+            qs.SwaptionQuote(f"{e}M", f"{t}M", normal_vol=0.008 + 0.004 * np.exp(-e / 60 - t / 120))
+            for e, t in pairs
+        ]
+        return partial(qs.calibrate, replace(market, option_quotes=quotes))
+
+    years = range(12, 109, 12)
+    large = matrix(range(3, 109), [*years, 18, 30, 42], 250 if QUICK else 744)
+    usual = matrix([3, 6, 9, 18, *years], years, 76)
+    show("A matrix of 744 pairs, not 76", *medians(large, usual, repeats=3))
+
     def stepped(days):
         dates = [market.date + n for n in range(3, 730, days)]
         return partial(qs.build_curve, market, new_model(), interpolation="fomc", meetings=dates)

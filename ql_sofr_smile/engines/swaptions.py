@@ -16,6 +16,8 @@ from ..numerics import swaptions
 from ..numerics.dynamics import Array, Dynamics
 from .base import OptionEngine
 
+_SWAPS_AT_ONCE = 100  # by timing
+
 
 class SwaptionBook:
     """Swaptions read off one curve, ready to price under any parameters.
@@ -45,12 +47,21 @@ class SwaptionBook:
         ]
         self._distances = np.array([s.strike - s.forwards[0] for s in self.strips])
         self._annuities = np.array([s.annuities[0] for s in self.strips])
+        # A lattice steps through every date of every swap on it, so its cost goes as their square.
+        # Swaps that start in the same month share most of their dates, and so share a lattice.
+        by_month = np.argsort([option.expiry.month() for option in unique.values()], kind="stable")
+        batches = map(np.sort, np.array_split(by_month, len(by_month) // _SWAPS_AT_ONCE + 1))
+        self._batches = [(batch, np.flatnonzero(np.isin(self._rows, batch))) for batch in batches]
+        self._order = np.concatenate([own for _, own in self._batches]).argsort()
         self.horizon = max(float(swap.times.max()) for swap in self._swaps)
 
     def time_values(self, dynamics: Dynamics) -> Array:
         """Each swaption's time value per unit of notional."""
-        values = swaptions.time_values(dynamics, self._swaps, self._rows, self._distances)
-        return values * self._annuities
+        parts = []
+        for batch, own in self._batches:
+            swaps, rows = [self._swaps[i] for i in batch], batch.searchsorted(self._rows[own])
+            parts.append(swaptions.time_values(dynamics, swaps, rows, self._distances[own]))
+        return np.concatenate(parts, axis=-1)[..., self._order] * self._annuities
 
 
 def _swaps(

@@ -180,6 +180,11 @@ class Cube:
         """The Gaussian model through the smiles' variances."""
         return self.other_model()
 
+    @cached_property
+    def atm_model(self) -> gaussian.GaussianModel:
+        """The same through their volatilities at the money."""
+        return self.other_model(wings=None) if self.has_smiles or self.proxy else self.model
+
     def other_model(
         self, wings: float | Array | None = 1.0, decorrelation: float | None = None
     ) -> gaussian.GaussianModel:

@@ -58,7 +58,7 @@ def replicated_rows(cube: Cube) -> Replication:
     periods = listed_periods()
     full, at_the_money, one_factor = (
         convexities_bp(model, periods).tolist()
-        for model in (cube.model, cube.other_model(wings=None), cube.other_model(decorrelation=0.0))
+        for model in (cube.model, cube.atm_model, cube.other_model(decorrelation=0.0))
     )
     noises = noises_bp(cube.model, periods).tolist()
     nearer = a_quarter_nearer(periods)

@@ -337,3 +337,11 @@ def test_an_option_given_another_code_takes_its_expiry_and_its_future():
     option = priced(qs.SofrFutureOption("SR3Z25", CALL, 96.0), engine)
     option.code = "S2H26"
     assert option.NPV() == priced(qs.SofrFutureOption("S2H26", CALL, 96.0), engine).NPV()
+
+
+def test_swaptions_priced_in_batches_have_the_prices_that_each_has_alone(monkeypatch):
+    monkeypatch.setattr("ql_sofr_smile.engines.swaptions._SWAPS_AT_ONCE", 2)
+    terms = [(e, t, k) for k in (0.03, 0.05) for t in ("1Y", "3Y") for e in ("7M", "1Y", "3M")]
+    engine, options = qs.SwaptionEngine(model(curve=flat())), [qs.SofrSwaption(*t) for t in terms]
+    alone = [priced(qs.SofrSwaption(*own), engine).NPV() for own in terms]
+    assert engine.prices(options) == pytest.approx(alone, rel=1e-4)

@@ -61,12 +61,11 @@ def on_other_options(cube: Cube, options: Sequence[CalibrationHelper]) -> Iterat
     far = atm.out_of_reach(compared)
     if not (compared := [item for item in compared if item.position not in far]):
         return
-    gaussian = cube.other_model(wings=None)
     for kind, levels in groupby(atm.levels(compared), lambda item: item.kind):
         gaps = []
         for item in levels:
             times, later = item.strip.times, (item.section.end - item.section.expiry) / 365
-            vols = gaussian.volatilities(times, times + later)
+            vols = cube.atm_model.volatilities(times, times + later)
             implied = np.average(vols, weights=item.strip.annuities * np.sqrt(times))
             gaps.append(1e4 * (item.market_vol - implied))
         if rms(gaps) > 2 * POOR_RMS[Swaptions.unit]:
