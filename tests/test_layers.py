@@ -11,7 +11,7 @@ import ql_sofr_smile as qs
 PACKAGE = Path(qs.__file__).parent
 # From the bottom up. A module may import from its own entry and from earlier lines only.
 LAYERS = [
-    "errors version",
+    "errors settings version",
     "numerics",
     "core",
     "model instruments",

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Literal
 
+from .. import settings
 from ..core.dates import TenorLike, to_tenor
 from ..core.threads import one_thread
 from ..curves.bootstrap import CurveOptions
@@ -18,7 +19,6 @@ from ..market.quotes import ConvexityQuote, FutureOptionQuote, Quote, check_weig
 from ..model import tails
 from ..model.model import SmileHullWhite
 from ..model.parameters import NAMES, Parameter
-from ..replication.cube import DEFAULT_DECORRELATION
 from ..replication.table import check_decorrelation
 from .diagnostics.result import Calibration, fit_of
 from .diagnostics.summary import summarise
@@ -50,7 +50,7 @@ def calibrate(
     at_the_money: bool = False,
     keep_outliers: bool = False,
     fit_to: Literal["convexity", "options"] = "convexity",
-    decorrelation: float = DEFAULT_DECORRELATION,
+    decorrelation: float = settings.DEFAULT_DECORRELATION,
 ) -> Calibration:
     """Fit the model to any mix of caps, caplets, listed options, swaptions and convexities.
 

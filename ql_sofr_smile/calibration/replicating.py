@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+from .. import settings
 from ..core.threads import one_thread
 from ..curves.sources import Curves, CurveSource, curve_source
 from ..errors import SofrSmileError, warn
@@ -12,7 +13,7 @@ from ..market.market import Market
 from ..market.quotes import Quote
 from ..model import tails
 from ..model.model import SmileHullWhite
-from ..replication.cube import DEFAULT_DECORRELATION, Cube, read_cube
+from ..replication.cube import Cube, read_cube
 from ..replication.table import (
     Replication,
     check_decorrelation,
@@ -31,7 +32,7 @@ def replicated_convexity(
     market: Market | Iterable[Quote],
     curve: CurveSource | None = None,
     *,
-    decorrelation: float = DEFAULT_DECORRELATION,
+    decorrelation: float = settings.DEFAULT_DECORRELATION,
     shape: SmileHullWhite | None = None,
 ) -> Replication:
     """Each listed contract's convexity from the variances of a swaption cube.

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
+from .. import settings
 from ..core.threads import one_thread
 from ..curves.sources import Curves
 from ..errors import collected_warnings
@@ -18,9 +19,8 @@ from ..model import tails
 from ..model.model import SmileHullWhite, parameters_of
 from ..model.parameters import NAMES, Piecewise
 from ..numerics.dynamics import Array, Dynamics
-from ..replication.cube import DEFAULT_DECORRELATION
 from ..version import __version__
-from .quotes.fixed_parameters import DEFAULT_MEAN_REVERSION, FixedParameters, Profile
+from .quotes.fixed_parameters import FixedParameters, Profile
 from .quotes.helpers import Conventions
 from .quotes.request import Aim, Request
 from .quotes.screening import Selection, screen
@@ -118,7 +118,7 @@ class StoredFit:
         held = {name: given.get(name) for name in NAMES}
         fixed = FixedParameters.asked(held, given["shape"])._replace(
             # Before release 0.5 it did not rise with the smile, and such a fit keeps its own risk.
-            assumed=solution.get("assumed", DEFAULT_MEAN_REVERSION),
+            assumed=solution.get("assumed", settings.DEFAULT_MEAN_REVERSION),
             reverts_as_shape=solution.get("reverts_as_shape", False),
         )
         if profile := _profile(solution.get("profile")):
@@ -129,7 +129,7 @@ class StoredFit:
             Aim.AT_THE_MONEY if given["at_the_money"] else Aim(given["fit_to"]),
             Limits(given["max_tenor"], given["strike_range_bp"] / 1e4),
             Conventions(given["first_caplet"], given["variance_time"]),
-            given.get("decorrelation", DEFAULT_DECORRELATION),
+            given.get("decorrelation", settings.DEFAULT_DECORRELATION),
             given["keep_outliers"],
         )
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import QuantLib as ql
 
+from .. import settings
 from ..calibration.calibrate import calibrate
 from ..calibration.diagnostics.result import Calibration
-from ..calibration.quotes.fixed_parameters import DEFAULT_MEAN_REVERSION
 from ..core.pricing import FuturesPricer
 from ..core.rows import Rows
 from ..curves.bootstrap import CurveOptions
@@ -89,7 +89,7 @@ class Recipe:
                 "drop it."
             )
         return self.model or SmileHullWhite(
-            **{"mean_reversion": DEFAULT_MEAN_REVERSION, **self.fit}
+            **{"mean_reversion": settings.DEFAULT_MEAN_REVERSION, **self.fit}
         )
 
     def build(self, market: Market, model: SmileHullWhite) -> BuiltCurve:

@@ -7,17 +7,10 @@ from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple
 
+from .. import settings
 from .quotes import Quote, VolatilityQuote
 
-_LARGE_SHARE = 0.2  # of one kind of quote: more than typing errors can explain
 _MOST_NAMED = 12  # in one warning
-# Near zero rates a sound volatility of 12 bp can stand beside one of 30, so tests for bad quotes
-# add this to volatilities before they take a ratio. It was chosen on matrices like those of 2021.
-RATIO_SHIFT = 10e-4
-# With tenor and away from the money, a volatility can rise more steeply still, as from 8 bp to 60,
-# though it never falls so. Across such a rise this is added instead. It was chosen on the same
-# matrices, thinned out.
-RISE_SHIFT = 25e-4
 
 
 class Reason(Enum):
@@ -81,7 +74,7 @@ def outlying(bad: Exclusions, quotes: Sequence[Quote], kept: bool) -> str:
 
 def is_widespread(bad: int, total: int) -> bool:
     """Whether so many of one kind's quotes look bad that the fault is not in single ones."""
-    return bad > max(_LARGE_SHARE * total, 3)
+    return bad > max(settings.WIDESPREAD * total, 3)
 
 
 def widespread(kind: str, bad: Exclusions, quotes: Sequence[Quote], total: int) -> str:

@@ -14,12 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import settings
 from ..numerics.dynamics import Array
-from .exclusions import RATIO_SHIFT, Exclusions, outlier
-
-_EXPIRY_LENGTH, _MATURITY_LENGTH, _LEVEL_NOISE, _LEVEL_SCALES = 2.0, 0.8, 0.02, (0.4, 1.2)
-_LEVEL_DEVIATIONS, _OFF_THE_MONEY = 3.5, 0.2
-LEAST_LEVEL_ERROR = 0.13
+from .exclusions import Exclusions, outlier
 
 
 class QuotedSmile(NamedTuple):
@@ -34,7 +31,9 @@ class QuotedSmile(NamedTuple):
     def level(self, without: int = -1) -> float:
         """The logarithm of its shifted volatility at the money, perhaps `without` one quote."""
         kept = np.not_equal(self.positions, without)
-        return float(np.log(np.interp(0, self.offsets[kept], self.vols[kept]) + RATIO_SHIFT))
+        return float(
+            np.log(np.interp(0, self.offsets[kept], self.vols[kept]) + settings.RATIO_SHIFT)
+        )
 
     @property
     def gap(self) -> float:
@@ -43,12 +42,14 @@ class QuotedSmile(NamedTuple):
         return float(np.interp(0, self.offsets, self.offsets**2) / variance)
 
 
-def bad_levels(smiles: Sequence[QuotedSmile], least_error: float = LEAST_LEVEL_ERROR) -> Exclusions:
+def bad_levels(
+    smiles: Sequence[QuotedSmile], least_error: float = settings.BAD_LEVEL_ERROR
+) -> Exclusions:
     """The quotes of the smiles, if any, that the others contradict by over `least_error`."""
     if len(smiles) < 3:
         return {}
     levels = np.array([smile.level() for smile in smiles])
-    leeway = _OFF_THE_MONEY * np.array([smile.gap for smile in smiles])
+    leeway = settings.LEVEL_LEEWAY * np.array([smile.gap for smile in smiles])
     inverse = np.linalg.inv(_covariance(smiles, leeway))
     inverse -= np.outer(inverse.sum(0), inverse.sum(0)) / inverse.sum()
     pulls, best, found = inverse @ levels, 0.0, {}
@@ -56,7 +57,9 @@ def bad_levels(smiles: Sequence[QuotedSmile], least_error: float = LEAST_LEVEL_E
         errors = np.linalg.solve(inverse[np.ix_(group, group)], pulls[group])
         gain = errors @ pulls[group]  # what leaving them out takes off the sum of squares
         scale = (levels @ pulls - gain) / (len(smiles) - len(group) - 1)
-        score = gain - len(group) * _LEVEL_DEVIATIONS**2 * np.clip(scale, *np.square(_LEVEL_SCALES))
+        score = gain - len(group) * settings.BAD_LEVEL_DEVIATIONS**2 * np.clip(
+            scale, *np.square(settings.LEVEL_SCALES)
+        )
         bad = {i: e for i, e in zip(group, errors, strict=True) if abs(e) > least_error + leeway[i]}
         if len(bad) >= min(len(group), 2) and score > best:
             best, found = score, bad
@@ -77,7 +80,7 @@ def _groups(smiles: Sequence[QuotedSmile]) -> list[list[int]]:
 def _blamed(smile: QuotedSmile, error: float) -> Exclusions:
     """All its quotes, unless one near the money accounts for most of the error."""
     expected = smile.level() - error
-    ours, theirs = 1e4 * (np.exp([smile.level(), expected]) - RATIO_SHIFT)
+    ours, theirs = 1e4 * (np.exp([smile.level(), expected]) - settings.RATIO_SHIFT)
     why = outlier(f"volatility {ours:.0f} bp at the money, where its neighbours have {theirs:.0f}")
     if len(smile.positions) > 1:
         left, position = min((abs(smile.level(p) - expected), p) for p in smile.positions)
@@ -89,8 +92,8 @@ def _blamed(smile: QuotedSmile, error: float) -> Exclusions:
 def _covariance(smiles: Sequence[QuotedSmile], leeway: Array) -> Array:
     """Volatility changes fastest at short dates, so those are stretched, and are noisier too."""
     expiries, tenors = np.transpose([(smile.expiry, smile.tenor) for smile in smiles])
-    x = np.log(expiries) / _EXPIRY_LENGTH
-    y = 3 / np.cbrt(expiries + 2 * tenors / 3) / _MATURITY_LENGTH
+    x = np.log(expiries) / settings.LEVEL_LENGTHS[0]
+    y = 3 / np.cbrt(expiries + 2 * tenors / 3) / settings.LEVEL_LENGTHS[1]
     r = np.hypot(x - x[:, None], y - y[:, None])
-    noise = _LEVEL_NOISE**2 / np.minimum(expiries, 1) + leeway**2
+    noise = settings.LEVEL_NOISE**2 / np.minimum(expiries, 1) + leeway**2
     return (1 + r + r**2 / 3) * np.exp(-r) + np.diag(noise)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import QuantLib as ql
 
+from .. import settings
 from ..core.dates import period, today
 from .exclusions import Exclusion, Reason
 from .quotes import Quote, SwaptionQuote
@@ -12,10 +13,6 @@ from .quotes import Quote, SwaptionQuote
 SLACK_DAYS = 14
 """Dates this close count as one. A 10Y cap ends a few days after today's date ten years on, and a
 quarterly option expires five days before its future's period starts."""
-
-# The outer part of the strike range, over which a weight fades: 25 bp by default. On the caps of
-# 2024-03-19, moving all rates by 0.5 bp then moves the five-year convexity by at most 0.11%.
-_FADE = 0.1
 
 
 class Limits(NamedTuple):
@@ -54,7 +51,9 @@ class Limits(NamedTuple):
         inside = 1 - abs(moneyness) / self.strike_range
         if isinstance(quote, SwaptionQuote) and quote.fixed_strike is None:
             return float(inside > -1e-9)
-        way = min(max(round(inside / _FADE, 8), 0.0), 1.0)  # so a copy of the curve gives the same
+        way = min(
+            max(round(inside / settings.STRIKE_FADE, 8), 0.0), 1.0
+        )  # so a copy of the curve gives the same
         return way**2 * (3 - 2 * way)
 
     @property

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import QuantLib as ql
 
+from .. import settings
 from ..core.dates import today_serial
 from ..core.period import Period
 from ..market.exclusions import (
@@ -23,8 +24,6 @@ from . import gaussian, sabr, shapes
 from .outliers import out_of_line, out_of_scale, out_of_shape
 from .smiles import Smile, read_smiles
 
-# Close to the weekly moves of OIS forwards from January 2024 to March 2025.
-DEFAULT_DECORRELATION = 0.12
 NO_SMILES = (
     "The swaptions have no smiles, so the replicated convexity lacks what a smile adds, about a "
     "fifth on real cubes. Add strikes 100 bp or more from the money, or lend them a smile from "
@@ -112,7 +111,7 @@ class Cube:
         if not (self.has_smiles or self.proxy):
             found.append(NO_SMILES)
         pairs = zip(self.smiles, self.curves, strict=True)
-        if steep := [s.points[-1].quote for s, curve in pairs if curve.n > 0.99 * sabr.MOST_N]:
+        if steep := [s.points[-1].quote for s, curve in pairs if curve.n > 0.99 * settings.MOST_N]:
             found.append(
                 f"The wings of {len(steep)} swaption smiles, from "
                 f"{steep[0].expiry}x{steep[0].tenor} on, are too steep to give a reliable "
@@ -129,7 +128,8 @@ class Cube:
     def is_enough(self) -> bool:
         """Whether there are enough swaptions to tell time to expiry from the length of a swap."""
         expiries, lengths = {s.swap.expiry for s in self.smiles}, {s.length for s in self.smiles}
-        return len(expiries) >= 3 and len(lengths) >= 2 and len(self.smiles) >= 5
+        counts = len(self.smiles), len(expiries), len(lengths)
+        return all(np.greater_equal(counts, settings.LEAST_CUBE))
 
     @property
     def has_smiles(self) -> bool:

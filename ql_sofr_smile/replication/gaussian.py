@@ -17,15 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import settings
 from ..errors import SofrSmileError
 from ..numerics.dynamics import Array
 
-_KNOTS = np.array([0, 0.5, 1, 2, 3, 5, 7, 10])
-# The cost of a step of 1 in ln a, ln g and ln h between knots, against an error of 100% in one
-# volatility. It is least for g, since volatility depends mostly on the time still to run. They were
-# chosen on simulated markets whose true convexity is known.
-_STIFFNESS = np.array([0.08, 0.02, 0.15])
-_LEAST_NOISE = 0.01  # in one volatility: the error of the fits to sound real cubes
+_KNOTS = np.array(settings.GAUSSIAN_KNOTS)
 
 
 class SwapRate(NamedTuple):
@@ -105,7 +101,7 @@ def fitted(
     if not result.success:
         raise SofrSmileError("No Gaussian model fits the swaptions. Check their volatilities.")
     _, firmness, directions = np.linalg.svd(result.jac, full_matrices=False)
-    noise = max(float(np.sqrt(np.mean(result.fun[: len(swaps)] ** 2))), _LEAST_NOISE)
+    noise = max(float(np.sqrt(np.mean(result.fun[: len(swaps)] ** 2))), settings.GAUSSIAN_NOISE)
     return GaussianModel(result.x, decorrelation, noise * directions / firmness[:, None])
 
 
@@ -120,7 +116,9 @@ def _penalty(reach: float) -> Array:
     bend = (rises[last] / spans[last] - rises[last - 1] / spans[last - 1]) * _KNOTS[last] / 5
     # Only the product of the three matters, so g(0) and h(0) are set to 1.
     of_g_and_h = np.vstack([np.eye(len(_KNOTS))[0], bend, rises[last + 1 :]])
-    return np.vstack([np.kron(np.diag(_STIFFNESS), rises), np.kron(np.eye(3)[1:], of_g_and_h)])
+    return np.vstack(
+        [np.kron(np.diag(settings.GAUSSIAN_STIFFNESS), rises), np.kron(np.eye(3)[1:], of_g_and_h)]
+    )
 
 
 def _on_grid(times: Array, decorrelation: float) -> tuple[Array, Array]:

@@ -4,14 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..market.exclusions import RATIO_SHIFT, RISE_SHIFT, Exclusions, outlier
+from .. import settings
+from ..market.exclusions import Exclusions, outlier
 from ..market.leave_one_out import QuotedSmile, bad_levels
 from ..numerics.dynamics import Array
-from .smiles import NEIGHBOURS, Smile, nearest
-
-# These were chosen so that 31 real cubes, with all their unevenness, lose next to nothing.
-_FACTOR = 2.5  # between a volatility and those at the same strike on the nearest smiles
-_ROUGHNESS = 0.015, 3.0  # a smile's relative rms error may be the first, plus so many of theirs
+from .smiles import Smile, nearest
 
 
 def out_of_scale(smiles: Sequence[Smile]) -> Exclusions:
@@ -22,15 +19,21 @@ def out_of_scale(smiles: Sequence[Smile]) -> Exclusions:
         across = np.array([np.interp(offsets, *other.columns[:2]) for other in near])
         ends_later = np.array([other.swap.times[-1] > smile.swap.times[-1] for other in near])
         only_rises = ((across > vols) == ends_later[:, None]).all(0)
-        groups = [(across, RISE_SHIFT * only_rises)]
-        if len(vols) > NEIGHBOURS:  # a vendor may have a bad strike on a whole row of smiles
+        groups = [(across, settings.RISE_SHIFT * only_rises)]
+        if (
+            len(vols) > settings.NEIGHBOURS
+        ):  # a vendor may have a bad strike on a whole row of smiles
             ranks = np.abs(offsets - offsets[:, None]).argsort(0, kind="stable")
-            shifts = np.where(np.abs(offsets) == np.abs(offsets).min(), RISE_SHIFT, RATIO_SHIFT)
-            groups.append((vols[ranks[1 : NEIGHBOURS + 1]], shifts))
+            shifts = np.where(
+                np.abs(offsets) == np.abs(offsets).min(), settings.RISE_SHIFT, settings.RATIO_SHIFT
+            )
+            groups.append((vols[ranks[1 : settings.NEIGHBOURS + 1]], shifts))
         apart = {
             k: 1e4 * np.median(theirs[:, k])
             for theirs, shift in groups
-            for k in np.flatnonzero((_distance(theirs, vols, shift) >= np.log(_FACTOR)).all(0))
+            for k in np.flatnonzero(
+                (_distance(theirs, vols, shift) >= np.log(settings.BAD_FACTOR)).all(0)
+            )
         }
         for k, bp in apart.items():
             reason = f"volatility {1e4 * vols[k]:.0f} bp, where its neighbours have {bp:.0f}"
@@ -45,9 +48,11 @@ def out_of_shape(smiles: Sequence[Smile]) -> Exclusions:
     """
     found: Exclusions = {}
     drawn = [smile for smile in smiles if smile.has_shape]
-    for smile, near in nearest([s for s in drawn if len(s.points) > 4], drawn).items():
+    for smile, near in nearest(
+        [s for s in drawn if len(s.points) > settings.NEIGHBOURS], drawn
+    ).items():
         theirs = np.median([other.roughness for other in near or [smile]])
-        if smile.roughness > np.dot(_ROUGHNESS, [1, theirs]):
+        if smile.roughness > settings.ROUGH_SMILE + settings.BAD_MULTIPLE * theirs:
             trials = [(point, smile.without({point.position})) for point in smile.points]
             point, rest = min(trials, key=lambda trial: trial[1].roughness)
             gap = 1e4 * (point.vol - rest.first_curve.vols(np.array(point.offset)))

@@ -15,12 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import settings
 from ..numerics.dynamics import Array
 
 _Z = np.linspace(-6.0, 6.0, 96)  # an even count, which leaves out the 0 / 0 at the money
 _NORMAL = np.exp(-(_Z**2) / 2) / np.exp(-(_Z**2) / 2).sum()
-MOST_N = 1.5  # the real cubes reach 1, and the variance grows as exp(n²)
-_SPREAD_OF_N = 0.3  # about its usual value; chosen to steady the variances of 29 vendor cubes
 
 
 class Sabr(NamedTuple):
@@ -68,23 +67,29 @@ def fitted(
 
     offsets, vols, weights = quotes
     level = float(np.median(vols))
-    scale = np.sqrt(
-        weights / np.median(weights) * (np.exp(-((offsets / vols) ** 2) / time / 4) + 0.02)
-    )
+    nearness = np.exp(-((offsets / vols) ** 2) / time / 4) + settings.FAR_STRIKE_WEIGHT
+    scale = np.sqrt(weights / np.median(weights) * nearness)
 
     def curve(x: Array) -> Sabr:
         return Sabr(
-            time, level * math.exp(x[0]), MOST_N * abs(math.sin(x[1])), 0.999 * math.sin(x[2])
+            time,
+            level * math.exp(x[0]),
+            settings.MOST_N * abs(math.sin(x[1])),
+            0.999 * math.sin(x[2]),
         )
 
     def errors(x: Array) -> Array:
         guess = curve(x)
-        pull = noise * (guess.n - usual_n) / _SPREAD_OF_N
+        pull = noise * (guess.n - usual_n) / settings.SPREAD_OF_N
         return np.append(scale * (guess.vols(offsets) - vols) / level, pull)
 
     # Near the money v / α = 1 + ρ n z / 2 + (2 - 3 ρ²) n² z² / 12, which gives the first guess.
     bend, slope, _ = np.polyfit(offsets / (level * time**0.5), vols / level, 2, w=scale)
     n = min(max(6 * (bend + slope**2), 0.01) ** 0.5, 1.0)
-    start = [0.001, math.asin(n / MOST_N), math.asin(min(max(2 * slope / n, -0.8), 0.8)) + 0.001]
+    start = [
+        0.001,
+        math.asin(n / settings.MOST_N),
+        math.asin(min(max(2 * slope / n, -0.8), 0.8)) + 0.001,
+    ]
     x, _, found, *_ = leastsq(errors, start, full_output=True, ftol=1e-5, xtol=1e-5)
     return curve(x), found["fvec"][:-1]

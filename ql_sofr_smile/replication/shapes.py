@@ -5,13 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import settings
 from ..numerics.dynamics import Array
 from . import sabr
 from .smiles import Smile, nearest
-
-# The full smiles that it takes to stand for a whole cube. It was chosen so that no one smile of a
-# real cube, added to its matrix, moves the convexity by more than a few percent.
-_ENOUGH_SMILES = 8
 
 
 class ProxySmile(NamedTuple):
@@ -30,7 +27,7 @@ class ProxySmile(NamedTuple):
 def lacking(smiles: Sequence[Smile]) -> Array:
     """The share of each smile's shape that neither its own wings nor those of the others give."""
     own = np.array([smile.wings for smile in smiles])
-    together = own @ [smile.trust for smile in smiles] / _ENOUGH_SMILES
+    together = own @ [smile.trust for smile in smiles] / settings.ENOUGH_SMILES
     return (1 - own) * max(1 - together, 0)
 
 

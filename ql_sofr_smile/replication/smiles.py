@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import QuantLib as ql
 
+from .. import settings
 from ..core.dates import today_serial, years
 from ..core.discounting import discounts
 from ..instruments.swaption import SofrSwaption, coupons_of
@@ -18,12 +19,6 @@ from ..market.quotes import Quote, SwaptionQuote
 from ..numerics.dynamics import Array
 from . import sabr
 from .gaussian import SwapRate
-
-# An expiry under three months says more about the next few meetings than about any variance that
-# a convexity is made of.
-_LEAST_DAYS = 85
-NEIGHBOURS = 4  # of a smile: the expiry and the tenor on each side
-FULL_WING = 0.02  # the outer strikes of the usual cubes
 
 
 class SmilePoint(NamedTuple):
@@ -72,7 +67,7 @@ class Smile:
         A smile rises as the square of the distance from the money, so a strike counts in that way.
         """
         offsets, _, weights = self.columns
-        reach = np.minimum((offsets / FULL_WING) ** 2, 1) * np.minimum(
+        reach = np.minimum((offsets / settings.FULL_WING) ** 2, 1) * np.minimum(
             weights / np.median(weights), 1
         )
         return min(float(reach.sum()) / 2, 1.0) if self.has_shape else 0.0
@@ -114,8 +109,8 @@ def nearest(smiles: Sequence[Smile], among: Sequence[Smile]) -> dict[Smile, list
     places, found = np.reshape([(s.swap.expiry, s.length) for s in among], (-1, 2)), {}
     for smile in smiles:
         distances = np.abs(np.log(places / (smile.swap.expiry, smile.length))) @ (2, 1)
-        closest = (among[i] for i in distances.argsort(kind="stable")[: NEIGHBOURS + 1])
-        found[smile] = [other for other in closest if other is not smile][:NEIGHBOURS]
+        closest = (among[i] for i in distances.argsort(kind="stable")[: settings.NEIGHBOURS + 1])
+        found[smile] = [other for other in closest if other is not smile][: settings.NEIGHBOURS]
     return found
 
 
@@ -135,7 +130,7 @@ def read_smiles(
     for (expiry, tenor), own in grouped.items():
         option = SofrSwaption(expiry, tenor, 0.0)
         (why,) = limits.too_long([coupons_of(option)[-1][2]], curve, SLACK_DAYS)
-        if option.expiry.serialNumber() < today_serial() + _LEAST_DAYS:
+        if option.expiry.serialNumber() < today_serial() + settings.LEAST_EXPIRY_DAYS:
             why = why or Exclusion(Reason.TOO_SHORT)
         if why:
             left_out |= dict.fromkeys(own, why)

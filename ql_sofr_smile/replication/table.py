@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import QuantLib as ql
 
+from .. import settings
 from ..core.dates import today_serial
 from ..core.period import Period
 from ..core.rows import LeftOut, Rows
@@ -14,12 +15,8 @@ from ..errors import SofrSmileError, finite
 from ..instruments.contract import listed_periods
 from ..numerics.dynamics import Array
 from ..numerics.futures import Payoff
-from .cube import DEFAULT_DECORRELATION, Cube
+from .cube import Cube
 from .gaussian import GaussianModel
-
-# A noise over both is a warning. They were chosen so that real cubes stay under them, even when
-# cut down to three expiries of the 1Y and 5Y tenors.
-_LOOSE_SHARE, _LOOSE_BP = 0.3, 1.0
 
 
 @dataclass(frozen=True)
@@ -49,7 +46,7 @@ def check_decorrelation(decorrelation: float) -> None:
     if not 0 <= finite(decorrelation, "decorrelation") <= 1:
         raise SofrSmileError(
             f"decorrelation is {decorrelation:g}. Give 0 to 1: rates move as one at 0, and about "
-            f"as they do in the market at {DEFAULT_DECORRELATION}."
+            f"as they do in the market at {settings.DEFAULT_DECORRELATION}."
         )
 
 
@@ -90,7 +87,7 @@ def replication_warnings(cube: Cube) -> list[str]:
     """The warnings about its quotes, and one if they hardly fix a contract that they reach."""
     periods = [period for period in listed_periods(quarterly=True) if cube.reaches(period)]
     values, noises = convexities_bp(cube.model, periods), noises_bp(cube.model, periods)
-    excess = noises - np.maximum(_LOOSE_SHARE * values, _LOOSE_BP)
+    excess = noises - np.maximum(settings.LOOSE_SHARE * values, settings.LOOSE_BP)
     if excess[i := excess.argmax()] < 0:
         return cube.warnings()
     loose = (

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ... import settings
 from ...core.rows import Rows
 from ...core.threads import one_thread
 from ...curves.sources import Curves
@@ -18,7 +19,7 @@ from ...curves.table import ConvexityRow, convexity_table
 from ...instruments.contract import listed_periods
 from ...market.activation import AsOf
 from ...numerics.dynamics import Array
-from ..quotes.convexity_helpers import ContractBook
+from ..quotes.convexity_helpers import TICK_BP, ContractBook
 from ..routes.route import Fit, Route
 from ..solver.least_squares import Solver, differences, penalty_slopes
 from ..stored import StoredFit
@@ -41,11 +42,6 @@ CAUSES = {
 """Each cause, with its name in a sentence."""
 KINDS = "swaptions", "caps", "options"
 
-# Past the last knot t₀, rate moves are scaled by k = exp(±_DRIFT √ln(t / t₀)). It was chosen so
-# that real markets, cut short by some years, hold their full fits.
-_DRIFT = 0.22
-_LEAST_NOISE_BP = 0.5  # a tick
-_QUOTES_PER_UNKNOWN = 3  # as on a cap surface, whose strikes are far enough apart to be independent
 _TINY_BP = 1e-12  # stands for a convexity of 0, which has no logarithm
 
 
@@ -166,7 +162,7 @@ def _advice(route: Route, main_cause: str) -> str | None:
 
 def _extrapolation(fit: Fit, strip: ContractBook, base: Array) -> Iterator[tuple[str, Array]]:
     last_knot = fit.route.quoted_years(fit)[2]
-    drift = _DRIFT * np.sqrt(np.log(np.maximum((strip.t1 + strip.t2) / 2 / last_knot, 1)))
+    drift = settings.DRIFT * np.sqrt(np.log(np.maximum((strip.t1 + strip.t2) / 2 / last_knot, 1)))
     for sign in (-1, 1):
         yield "extrapolation", base * np.exp(2 * sign * drift)  # a convexity goes as k²
 
@@ -184,6 +180,6 @@ def _deviation(fit: Fit, curves: Curves, strip: ContractBook) -> Array:
     slopes = np.vstack([Solver(fit, curves).slopes(), penalty_slopes(fit.unknowns, fit.noise)])
     gradients = differences(lambda x: strip.convexities_bp(fit.unknowns.dynamics(x)), fit.x)
     # Errors at close strikes are alike, so a dense chain counts for fewer quotes than it has.
-    crowding = max(len(fit.slopes) / (_QUOTES_PER_UNKNOWN * max(len(fit.x), 1)), 1)
-    size = max(fit.standard_error, _LEAST_NOISE_BP) * crowding**0.5
+    crowding = max(len(fit.slopes) / (settings.QUOTES_PER_UNKNOWN * max(len(fit.x), 1)), 1)
+    size = max(fit.standard_error, TICK_BP) * crowding**0.5
     return size * np.linalg.norm(gradients @ np.linalg.pinv(slopes), axis=-1)

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ... import settings
 from ...numerics.dynamics import Array
 from ...replication.sabr import Sabr
 from ...replication.shapes import ProxySmile
@@ -15,12 +16,6 @@ from ..quotes.convexity_helpers import ContractBook, quoted_bp
 from ..routes.proxy_smile import proxy_smile_of
 from ..routes.route import Fit
 from ..solver.variances import sigma_for
-
-# These were chosen so that the range holds the truth in the simulated markets, and the whole cube's
-# value on real days. A smile's effect is the logarithm of the factor by which it raises a variance.
-_STRONG_SMILE = ProxySmile(np.array([1.0, 9.0]), np.array([0.75, 0.9]), np.array([0.0, 0.3]))
-_UNSURE_SHARE = 0.5  # the share of a smile's effect that may not carry over to other quotes
-_BASIS = -0.35, 0.15  # in logarithms, with no smile: swaptions are mostly the cheaper
 
 
 def model_risk_add_ons(fit: Fit, strip: ContractBook, base: Array) -> Iterator[tuple[str, Array]]:
@@ -30,13 +25,17 @@ def model_risk_add_ons(fit: Fit, strip: ContractBook, base: Array) -> Iterator[t
     if not (lacks_swaptions or assumed):
         return
     smile, unquoted = _own_smile(fit), _unquoted(fit, base)
-    weaker = -_UNSURE_SHARE * _smile_effect(smile, strip.t2)
+    weaker = -settings.UNSURE_SHARE * _smile_effect(smile, strip.t2)
     if lacks_swaptions:  # whose wings are cheaper than those of caps, as well as their level
-        cheaper = np.minimum(_BASIS[0] + weaker - _already_off(fit, strip, base), -_BASIS[1])
-        for log in (cheaper, _BASIS[1]):
+        cheaper = np.minimum(
+            settings.SWAPTION_BASIS[0] + weaker - _already_off(fit, strip, base),
+            -settings.SWAPTION_BASIS[1],
+        )
+        for log in (cheaper, settings.SWAPTION_BASIS[1]):
             yield "swaption_basis", base * np.exp(unquoted * log)
     if assumed:
-        stronger = _smile_effect(_STRONG_SMILE, strip.t2) * (_UNSURE_SHARE if smile else 1)
+        strong = ProxySmile(*map(np.array, settings.STRONG_SMILE))
+        stronger = _smile_effect(strong, strip.t2) * (settings.UNSURE_SHARE if smile else 1)
         for log in (weaker, stronger):
             yield "assumed_smile", base * np.exp(assumed * unquoted * log)
 
@@ -68,7 +67,7 @@ def _own_smile(fit: Fit) -> ProxySmile | None:
 
 
 def _smile_effect(smile: ProxySmile | None, times: Array) -> Array:
-    """Its effect on the variance of the rate at each time."""
+    """The logarithm of the factor by which it raises the variance of the rate at each time."""
     if smile is None:
         return np.zeros_like(times)
     return np.log([Sabr(1.0, 1.0, *smile.at(t)).variance(np.zeros(1)) for t in times.tolist()])

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import QuantLib as ql
 
+from ... import settings
 from ...core.dates import today_serial
 from ...market.exclusions import Reason
 from ...market.limits import SLACK_DAYS
 from ..quotes.errors import KindFit, QuoteFit
-from ..quotes.fixed_parameters import DEFAULT_MEAN_REVERSION, SMILE_MEAN_REVERSION
 from ..quotes.plan import Plan, Role
 from ..quotes.volatility_helpers import Caplets, Caps
 from ..routes.route import Fit, Route
@@ -74,10 +74,10 @@ def _on_mean_reversion(fit: Fit) -> str:
     fixed, at = fit.route.fixed, fit.unknowns.at.get("mean_reversion")
     values = fit.dynamics.alpha.tolist() if at is None else fit.x[at].tolist()
     assumed = float(fit.dynamics.alpha[-1])
-    rises = fixed.assumed is None and assumed > DEFAULT_MEAN_REVERSION
+    rises = fixed.assumed is None and assumed > settings.DEFAULT_MEAN_REVERSION
     why = (
-        f" It rises with the smile, from {DEFAULT_MEAN_REVERSION:g} with none to "
-        f"{SMILE_MEAN_REVERSION:g} with one as strong as real caps have, to stand for the "
+        f" It rises with the smile, from {settings.DEFAULT_MEAN_REVERSION:g} with none to "
+        f"{settings.SMILE_MEAN_REVERSION:g} with one as strong as real caps have, to stand for the "
         "decorrelation between rates that one factor lacks."
     ) * rises
     if fixed.assumes_reversion:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
+from ... import settings
 from ...core.pricing import source_of
 from ...errors import SofrSmileError, collected_warnings
 from ...instruments.contract import listed_periods
 from ...model.tails import TailWarning
-from ..quotes.errors import POOR_RMS, KindFit, rms
+from ..quotes.errors import KindFit, rms
 from ..quotes.volatility_helpers import Swaptions
 from ..routes.route import Fit
 
@@ -40,7 +41,10 @@ def _poor_fits(fit: Fit, kinds: Sequence[KindFit]) -> Iterator[str]:
     held = [n for n in plan.request.fixed.held if n != "mean_reversion" or plan.sees_mean_reversion]
     if held:
         remedy = f"free what is held: {', '.join(held)}"
-    if fit.first_step and (gap := rms(fit.first_step.errors.tolist())) > POOR_RMS[Swaptions.unit]:
+    if (
+        fit.first_step
+        and (gap := rms(fit.first_step.errors.tolist())) > settings.POOR_RMS_BP[Swaptions.unit]
+    ):
         yield (
             f"The fit to the swaptions is poor: the shape of the model's smile is {gap:.1f} bp rms "
             "from theirs. The convexity does not depend on that, but a use of this model as a "
@@ -48,7 +52,7 @@ def _poor_fits(fit: Fit, kinds: Sequence[KindFit]) -> Iterator[str]:
         )
     for kind in kinds:
         is_expected = plan.gives_up_level and kind.kind == Swaptions.name
-        if kind.rms_bp > POOR_RMS[kind.unit] and not is_expected:
+        if kind.rms_bp > settings.POOR_RMS_BP[kind.unit] and not is_expected:
             yield (
                 f"The fit to the {kind.kind}s is poor: {kind.rms_bp:.1f} bp rms in {kind.unit}, "
                 f"worst {kind.worst_quote} ({kind.worst_bp:+.1f} bp). Check the quotes, their "
@@ -56,7 +60,7 @@ def _poor_fits(fit: Fit, kinds: Sequence[KindFit]) -> Iterator[str]:
             )
     for rows, shares in plan.pools:
         item, error = plan.helpers[rows[0]], fit.errors[rows] @ shares
-        if abs(error) > 2 * POOR_RMS[item.kind.unit]:
+        if abs(error) > 2 * settings.POOR_RMS_BP[item.kind.unit]:
             yield (
                 f"The fit to the variance of {item.section.name} is poor: it is {error:+.1f} bp "
                 f"off in {item.kind.unit}. Check those quotes, or {remedy}."

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ... import settings
 from .helpers import CalibrationHelper, sections
-
-NEAR = 0.0025  # the usual gap between quoted strikes
 
 
 def out_of_reach(options: Sequence[CalibrationHelper]) -> list[int]:
@@ -14,7 +13,8 @@ def out_of_reach(options: Sequence[CalibrationHelper]) -> list[int]:
     return [
         item.position
         for smile in sections(options)
-        if smile[0].moneyness > NEAR or smile[-1].moneyness < -NEAR
+        if smile[0].moneyness > settings.NEAR_THE_MONEY
+        or smile[-1].moneyness < -settings.NEAR_THE_MONEY
         for item in smile
     ]
 

@@ -10,12 +10,9 @@ import QuantLib as ql
 from ...core.rows import Rows
 from ...market.quotes import FutureOptionQuote
 from ...numerics.dynamics import Dynamics
-from .convexity_helpers import TICK_BP, Convexities
+from .convexity_helpers import Convexities
 from .helpers import CalibrationHelper, Conventions, helper_sets
 from .screening import HELPER_SETS
-
-# In bp: two to three times the error of the fits to sound cap surfaces and option chains.
-POOR_RMS = {"normal volatility": 3.0, "price": 1.0, "convexity": TICK_BP}
 
 
 @dataclass(frozen=True)

@@ -6,21 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import settings
 from ...core.dates import today_serial
 from ...errors import SofrSmileError
 from ...model.model import SmileHullWhite, parameters_of
 from ...model.parameters import NAMES, Parameter, Piecewise, frozen, steps
 from ...numerics.dynamics import Array, Dynamics, time_grid
-
-DEFAULT_MEAN_REVERSION = 0.03  # a usual desk setting for Hull-White
-# The mean reversion beside a smile as strong as a real market's, and the ε of such a smile. The
-# first was chosen on the convexity that futures and swaps showed on 74 days from 2022 to 2025, and
-# on four pairs of real caps and cubes. Six of seven real cap surfaces and chains reach the second.
-SMILE_MEAN_REVERSION, _REAL_EPSILON = 0.2, 0.6
-_STRIP_YEARS = 10.0  # over which ε is averaged
-# Above this strength, short options drive the fit to smiles that distort the convexity. It was
-# chosen on the real markets; where it binds, the range shows what other limits would give.
-MOST_STRENGTH = 1.3
 
 
 def reversion_beside(strengths: Array, ends: Array) -> Array:
@@ -30,10 +21,10 @@ def reversion_beside(strengths: Array, ends: Array) -> Array:
     only mean reversion can stand for that. Hull-White is close to the market because it has
     neither, so a fit that has more of the first needs more of the second.
     """
-    epsilon = strengths**2 @ np.diff(np.minimum(ends / _STRIP_YEARS, 1), prepend=0)
-    way = np.minimum(epsilon / _REAL_EPSILON, 1)
+    epsilon = strengths**2 @ np.diff(np.minimum(ends / 10, 1), prepend=0)  # its mean to ten years
+    way = np.minimum(epsilon / settings.REAL_EPSILON, 1)
     share = way**2 * (3 - 2 * way)  # level at both ends, so the convexity has no kink
-    return (1 - share) * DEFAULT_MEAN_REVERSION + share * SMILE_MEAN_REVERSION
+    return (1 - share) * settings.DEFAULT_MEAN_REVERSION + share * settings.SMILE_MEAN_REVERSION
 
 
 class Profile(NamedTuple):
@@ -95,7 +86,7 @@ class FixedParameters(NamedTuple):
     held: Mapping[str, Parameter]
     shape: Profile | None = None
     by_piece: bool = False
-    most_strength: float = MOST_STRENGTH
+    most_strength: float = settings.MOST_STRENGTH
     assumed: float | None = None
     assumes_reversion: bool = False
     reverts_as_shape: bool = False
@@ -137,7 +128,7 @@ class FixedParameters(NamedTuple):
         if not (self.shape and self.reverts_as_shape and isinstance(alpha, float)):
             return 0.0
         most = float(reversion_beside(self.shape.values["smile"], self.shape.ends))
-        return max(min(alpha, most) - DEFAULT_MEAN_REVERSION, 0.0)
+        return max(min(alpha, most) - settings.DEFAULT_MEAN_REVERSION, 0.0)
 
     @property
     def free(self) -> list[str]:

@@ -11,17 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ...market.exclusions import (
-    RATIO_SHIFT,
-    RISE_SHIFT,
-    Exclusions,
-    Reason,
-    is_widespread,
-    outlier,
-    outlying,
-    widespread,
-)
-from ...market.leave_one_out import LEAST_LEVEL_ERROR, QuotedSmile, bad_levels
+from ... import settings
+from ...market.exclusions import Exclusions, Reason, is_widespread, outlier, outlying, widespread
+from ...market.leave_one_out import QuotedSmile, bad_levels
 from ...market.quotes import FutureOptionQuote
 from ...numerics.dynamics import Array
 from .convexity_helpers import TICK_BP, quoted_bp
@@ -29,17 +21,6 @@ from .helpers import DERIVED, CalibrationHelper, sections
 from .listed_helpers import ListedOptions
 from .plan import Plan
 from .screening import HELPER_SETS, Selection
-
-_FEW = 4  # a smile with fewer strikes than this cannot vouch for its own quotes
-
-# These were chosen so that a cap surface and four uncleaned chains lose no sound quote, while any
-# one quote that is multiplied or divided by ten, or has the wrong side, is found or does no harm.
-_STRIKE_FACTOR = 2.5  # between a volatility and those at the nearest strikes
-_LEAST_STEP = np.log(4)
-_FLOOR_BP = {False: 7.5, True: 2.0}  # the least error of a spike: in volatility, and in price
-_PARITY_BP = 5.0  # beyond the spreads: a future's price can be a few bp out of step
-_WIDE_BP = 10.0  # by which a spread must exceed its neighbours'
-_MULTIPLE = 3.0  # times the typical error or spread at the nearest strikes
 
 
 def before_fitting(
@@ -90,7 +71,7 @@ def impossible(plan: Plan) -> Exclusions:
                 distance = abs(quote.future_price - quote.strike)
                 gap = 100 * (distance - quote.mid)
                 is_near = distance < 100 * request.limits.strike_range
-                if is_near and gap > _PARITY_BP + ListedOptions.half_spread(quote):
+                if is_near and gap > settings.PARITY_BP + ListedOptions.half_spread(quote):
                     found[i] = outlier(f"{gap:.1f} bp below intrinsic value")
         elif why.reason is Reason.NO_TIME_VALUE:
             kind = HELPER_SETS[type(quote)]
@@ -109,12 +90,14 @@ def _out_of_scale(smiles: list[list[CalibrationHelper]]) -> Exclusions:
     levels, found = [median(item.market_vol for item in items) for items in smiles], {}
     for i, items in enumerate(smiles):
         vols, nearest = [item.market_vol for item in items], min(abs(x.moneyness) for x in items)
-        tenors = _around(levels, i, 4)
+        tenors = _around(levels, i)
         for j, item in enumerate(items if len(items) > 1 or items[0].in_price else ()):
             is_bottom = not item.in_price and abs(item.moneyness) == nearest
-            is_apart = partial(_apart, vols[j], shift=RISE_SHIFT if is_bottom else RATIO_SHIFT)
-            near = _around(vols, j, 4)
-            near += tenors if len(near) < _FEW else []
+            is_apart = partial(
+                _apart, vols[j], shift=settings.RISE_SHIFT if is_bottom else settings.RATIO_SHIFT
+            )
+            near = _around(vols, j)
+            near += tenors if len(near) < settings.NEIGHBOURS else []
             # Bad quotes can outnumber good ones on a stretch of strikes, so tenors must agree.
             if len(near) > 1 and is_apart(near) and (not tenors or is_apart(tenors)):
                 reason = (
@@ -135,21 +118,21 @@ def _bad_levels(smiles: list[list[CalibrationHelper]]) -> Exclusions:
         )
         for items in smiles
     ]
-    return bad_levels(quoted, LEAST_LEVEL_ERROR if smiles[0][0].kind.is_smooth else _LEAST_STEP)
+    return bad_levels(
+        quoted, settings.BAD_LEVEL_ERROR if smiles[0][0].kind.is_smooth else settings.BAD_STEP_ERROR
+    )
 
 
-def _around(values: list[float], i: int, count: int) -> list[float]:
+def _around(values: list[float], i: int, count: int = settings.NEIGHBOURS) -> list[float]:
     """The `count` values nearest to position i, without its own."""
     first = max(min(i - count // 2, len(values) - count - 1), 0)
     return values[first:i] + values[i + 1 : first + count + 1]
 
 
 def _apart(value: float, others: list[float], shift: float = 0.0) -> bool:
-    """Whether most of the others are over `_STRIKE_FACTOR` away, once `shift` is added to all."""
-    ratios = [(value + shift) / (other + shift) for other in others]
-    return sum(not 1 / _STRIKE_FACTOR < ratio < _STRIKE_FACTOR for ratio in ratios) > 0.7 * len(
-        others
-    )
+    """Whether over two thirds of the others are `BAD_FACTOR` away, once `shift` is added to all."""
+    logs = np.abs(np.log((value + shift) / np.add(others, shift)))
+    return np.mean(logs >= np.log(settings.BAD_FACTOR)) > 2 / 3
 
 
 def odd_convexities(helpers: Sequence[CalibrationHelper]) -> Exclusions:
@@ -160,7 +143,7 @@ def odd_convexities(helpers: Sequence[CalibrationHelper]) -> Exclusions:
     items = sorted((i for i in helpers if not i.is_option), key=lambda i: i.section.end)
     vols, found = [item.market_vol for item in items], []
     for i, item in enumerate(items):
-        variances = [vol**2 for vol in _around(vols, i, 4)]  # in which convexity is linear
+        variances = [vol**2 for vol in _around(vols, i)]  # in which convexity is linear
         if item.position == DERIVED or len(variances) < 2:
             continue
         own, theirs = quoted_bp(item), 1e4 * median(variances) * item.strip.times[0]
@@ -177,9 +160,9 @@ def _too_wide(chosen: Sequence[CalibrationHelper]) -> Exclusions:
     for items in sections(chosen):
         spreads = [2 * item.half_spread for item in items]
         for i, (item, own) in enumerate(zip(items, spreads, strict=True)):
-            if own > _WIDE_BP and len(items) >= _FEW:
-                theirs = median(_around(spreads, i, 4))
-                if own > _WIDE_BP + _MULTIPLE * theirs and theirs > 0:
+            if own > settings.WIDE_BP and len(items) >= settings.NEIGHBOURS:
+                theirs = median(_around(spreads, i))
+                if own > settings.WIDE_BP + settings.BAD_MULTIPLE * theirs and theirs > 0:
                     reason = f"spread {own:.1f} bp, where its neighbours have {theirs:.1f}"
                     found[item.position] = outlier(reason)
     return found
@@ -190,15 +173,16 @@ def _spikes(chosen: Sequence[CalibrationHelper], error_of: dict[int, float]) -> 
     found = {}
     for items in sections(chosen):
         errors, in_price = [error_of[item.position] for item in items], items[0].in_price
-        few, unit = len(items) < _FEW, "price" if in_price else "volatility"
+        few, unit = len(items) < settings.NEIGHBOURS, "price" if in_price else "volatility"
+        floor = settings.SPIKE_PRICE_BP if in_price else settings.SPIKE_VOLATILITY_BP
         if few and not in_price:
             continue  # the tenor has its own knot, so the fit follows these wherever they are
         for i, item in enumerate(items):
             leeway = 4 if few else 2 if i in (0, len(items) - 1) else 1  # for want of neighbours
-            limit = leeway * _FLOOR_BP[in_price] + item.half_spread
+            limit = leeway * floor + item.half_spread
             if abs(errors[i]) > limit:
-                typical = 0.0 if few else median(map(abs, _around(errors, i, 4)))
-                if _surprise(items, errors, i) > max(limit, _MULTIPLE * typical):
+                typical = 0.0 if few else median(map(abs, _around(errors, i)))
+                if _surprise(items, errors, i) > max(limit, settings.BAD_MULTIPLE * typical):
                     reason = f"{-errors[i]:+.1f} bp in {unit} from the fit to its neighbours"
                     found[item.position] = outlier(reason)
     return found
@@ -207,8 +191,8 @@ def _spikes(chosen: Sequence[CalibrationHelper], error_of: dict[int, float]) -> 
 def _surprise(items: list[CalibrationHelper], errors: list[float], i: int) -> float:
     """How far an error is from 0, from its neighbours' median, and from their trend: the least."""
     guesses = [0.0]
-    if len(items) >= _FEW:
-        guesses.append(median(_around(errors, i, 4)))
+    if len(items) >= settings.NEIGHBOURS:
+        guesses.append(median(_around(errors, i)))
         strikes = _around([item.moneyness for item in items], i, 2)
         if strikes[0] != strikes[1]:
             share = (items[i].moneyness - strikes[0]) / (strikes[1] - strikes[0])
@@ -237,7 +221,7 @@ def _parity_breaks(
             low, high = sorted([forward, forward * item.strip.annuities[0] / 100])
             gap = 100 * (twin.mid - own.mid)
             gap -= min(max(gap, low), high)
-            if abs(gap) > _PARITY_BP + item.half_spread + ListedOptions.half_spread(twin):
+            if abs(gap) > settings.PARITY_BP + item.half_spread + ListedOptions.half_spread(twin):
                 error = error_of[item.position]
                 guilty = item.position if abs(error) > abs(error - gap) else position
                 found[guilty] = outlier(f"breaks put-call parity by {abs(gap):.1f} bp")

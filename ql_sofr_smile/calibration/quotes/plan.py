@@ -8,13 +8,13 @@ from typing import ClassVar
 
 import numpy as np
 
+from ... import settings
 from ...errors import SofrSmileError
 from ...market.exclusions import Exclusion, Exclusions, Reason
 from ...market.limits import SLACK_DAYS
 from ...model.parameters import current_values
-from . import atm
 from .convexity_helpers import TICK_BP, quoted_bp
-from .fixed_parameters import DEFAULT_MEAN_REVERSION, FixedParameters
+from .fixed_parameters import FixedParameters
 from .helpers import SMILE_STRIKES, CalibrationHelper, sections, strikes
 from .near_smiles import Pool
 from .request import Request
@@ -156,14 +156,16 @@ class Plan:
     def fixed(self) -> FixedParameters:
         """What is `asked`, with whatever these quotes say nothing about fixed as well."""
         fixed, most = self.asked, self.most_strikes
-        is_flat = most == 1 and all(abs(item.moneyness) < atm.NEAR for item in self.helpers)
+        is_flat = most == 1 and all(
+            abs(item.moneyness) < settings.NEAR_THE_MONEY for item in self.helpers
+        )
         if (is_flat or self.drops_smile) and not fixed.shape:
             fixed = fixed.holding(smile=0.0, skew=0.0)
         if "smile" in fixed.held and not any(current_values("smile", fixed.held["smile"])):
             fixed = fixed.holding(skew=0.0)
         # A higher mean reversion needs a higher volatility, to keep the rates' variances.
         if fixed.assumed is None and not (self.raises_reversion and "volatility" in fixed.free):
-            fixed = fixed._replace(assumed=DEFAULT_MEAN_REVERSION)
+            fixed = fixed._replace(assumed=settings.DEFAULT_MEAN_REVERSION)
         if not self.reversion_kinds:
             if fixed.by_piece:
                 raise SofrSmileError(

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from enum import Enum
 from typing import NamedTuple
 
+from ... import settings
 from ...market.limits import Limits
 from ...market.quotes import Quote
-from ...replication.cube import DEFAULT_DECORRELATION
 from .fixed_parameters import FixedParameters
 from .helpers import Conventions
 
@@ -27,5 +27,5 @@ class Request(NamedTuple):
     aim: Aim = Aim.CONVEXITY
     limits: Limits = Limits()
     conventions: Conventions = Conventions()
-    decorrelation: float = DEFAULT_DECORRELATION
+    decorrelation: float = settings.DEFAULT_DECORRELATION
     keep_outliers: bool = False

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
+from ... import settings
 from ...market.exclusions import Exclusion, Exclusions, Reason
 from ...market.quotes import Quote
 from ...replication.cube import Cube, read_cube
@@ -24,8 +25,6 @@ from .volatility_helpers import Caplets, Caps, Swaptions
 
 _KINDS: tuple[type[HelperSet], ...] = (Caps, Caplets, ListedOptions, Swaptions, Convexities)
 HELPER_SETS = {kind.quote_type: kind for kind in _KINDS}
-_LEAST_WEIGHT = 0.01
-_MODEL_ERROR_BP = 1.0  # in price, two ticks: no spread makes a quote surer than the model is
 
 
 @dataclass(frozen=True)
@@ -140,7 +139,7 @@ def _too_light(helpers: Sequence[CalibrationHelper]) -> Exclusions:
     These take over the level or the mean reversion by being there, so no weight could fade them.
     """
     others = [item.weight for item in helpers if item.is_option and not item.sees_mean_reversion]
-    least = _LEAST_WEIGHT * np.median(others or [0])
+    least = settings.LEAST_WEIGHT * np.median(others or [0])
     return {
         item.position: Exclusion(Reason.TOO_LIGHT)
         for smile in sections(helpers)
@@ -154,7 +153,7 @@ def _weighted_by_spread(
 ) -> list[CalibrationHelper]:
     """One kind's quotes, with a wide market trusted less and their total weight as it was."""
     items = [item for item in helpers if item.kind is kind]
-    trust = [1 / (_MODEL_ERROR_BP**2 + item.half_spread**2) for item in items]
+    trust = [1 / (settings.MODEL_ERROR_BP**2 + item.half_spread**2) for item in items]
     if len(set(trust)) <= 1:
         return items
     pairs = list(zip(items, trust, strict=True))

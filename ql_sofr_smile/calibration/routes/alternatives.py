@@ -4,29 +4,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ... import settings
 from ...core.dates import today_serial
 from ...core.period import Period
-from ...market.limits import Limits
+from ...market.limits import SLACK_DAYS, Limits
 from ...numerics.dynamics import Array
-from ...replication.cube import DEFAULT_DECORRELATION, Cube
+from ...replication.cube import Cube
 from ...replication.table import convexities_bp, noises_bp
 from ..quotes.screening import Selection
 from ..quotes.volatility_helpers import Caplets, Caps, Swaptions
 from ..solver.least_squares import fixes_mean_reversion
 from .route import Fit
 
-_MOST_STRENGTHS = 1.0, 1.6  # around the fit's own limit
-_DECORRELATIONS = 0.0, 2.5  # times the fit's own: from one factor to well beyond what history shows
-_WINGS = 0.5, 1.5  # times what a smile's curve adds to its variance beyond the last strikes
-_STRIKE_RANGES = 0.6, 1.6  # times the fit's own: 150 and 400 bp by default
-_REPLICATION_ERROR = 0.04, 0.03  # a share, plus bp: the most seen in simulated markets
-
 
 def other_settings(fit: Fit) -> Iterator[tuple[str, str, Selection]]:
     """For a fit to the quotes themselves, as in `Route.other_settings`."""
     plan, selection, request = fit.route, fit.route.selection, fit.route.request
     fixed, limits, conventions = request.fixed, request.limits, request.conventions
-    for strength in _MOST_STRENGTHS if "smile" in fit.unknowns.at_limits(fit.x) else ():
+    for strength in settings.OTHER_STRENGTHS if "smile" in fit.unknowns.at_limits(fit.x) else ():
         limited = selection.asking(fixed=fixed._replace(most_strength=strength))
         yield "strength_limit", f"a limit of {strength:g} on the smile's strength", limited
 
@@ -52,14 +47,14 @@ def other_settings(fit: Fit) -> Iterator[tuple[str, str, Selection]]:
         changed = selection.setting_aside(empty).asking(conventions=other)
         yield "cap_convention", "the other rule for the first caplet", changed
 
-    for share in _STRIKE_RANGES:
+    for share in settings.OTHER_STRIKE_RANGES:
         moved = selection.asking(limits=limits._replace(strike_range=share * limits.strike_range))
         if _weights(moved) != _weights(selection):
             what = f"strikes within {1e4 * share * limits.strike_range:g} bp"
             yield "strike_range", what, moved
 
     swaptions = [item for item in plan.fitted if item.kind is Swaptions]
-    short = [i.position for i in swaptions if i.section.expiry < today_serial() + 350]
+    short = [i.position for i in swaptions if i.section.expiry < today_serial() + 365 - SLACK_DAYS]
     if 0 < len(short) < len(swaptions):
         what = "no swaptions that expire within a year"
         yield "quote_kind", what, selection.setting_aside(short)
@@ -71,7 +66,10 @@ def _weights(selection: Selection) -> list[float]:
 
 def other_decorrelations(cube: Cube) -> list[float]:
     """A lower and a higher one."""
-    return [k * max(cube.decorrelation, DEFAULT_DECORRELATION) for k in _DECORRELATIONS]
+    return [
+        k * max(cube.decorrelation, settings.DEFAULT_DECORRELATION)
+        for k in settings.OTHER_DECORRELATIONS
+    ]
 
 
 def other_replications(
@@ -81,12 +79,14 @@ def other_replications(
     own, betas = convexities_bp(cube.model, periods), other_decorrelations(cube)
     others = [("correlation", cube.other_model(decorrelation=beta)) for beta in betas]
     if cube.has_smiles:  # a proxy is a cause of its own
-        for scale in _WINGS:
+        for scale in settings.OTHER_WINGS:
             others.append(("wings", cube.other_model(1 + (scale - 1) * (1 - cube.proxy_shares))))
-        narrow = cube.within(limits._replace(strike_range=_STRIKE_RANGES[0] * limits.strike_range))
+        narrow = cube.within(
+            limits._replace(strike_range=settings.OTHER_STRIKE_RANGES[0] * limits.strike_range)
+        )
         others += [("strike_range", narrow.model)] if narrow.is_enough and narrow.has_smiles else []
     for cause, gaussian in others:
         yield cause, base * convexities_bp(gaussian, periods) / own
-    error = np.maximum(np.polyval(_REPLICATION_ERROR, own), noises_bp(cube.model, periods))
+    error = np.maximum(np.polyval(settings.REPLICATION_ERROR, own), noises_bp(cube.model, periods))
     yield "noise", np.maximum(own - error, 0)
     yield "noise", own + error

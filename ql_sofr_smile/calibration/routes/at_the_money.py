@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
+from ... import settings
 from ...curves.sources import Curves
 from ...market.exclusions import Exclusion, Exclusions, Reason
 from ...numerics.dynamics import Array
@@ -12,7 +13,6 @@ from ..quotes.helpers import CalibrationHelper
 from ..quotes.plan import kinds_with_smiles
 from ..quotes.request import Aim
 from ..quotes.volatility_helpers import Swaptions
-from ..solver.least_squares import UNMEASURED_NOISE_BP
 from ..solver.targets import ROUGH, Targets
 from .options import NearSmilesRoute, OptionsRoute
 from .passes import fit_in_passes, without_outliers
@@ -22,7 +22,7 @@ from .route import Fit
 class AtTheMoneyRoute(OptionsRoute):
     """The route of `at_the_money=True`: each smile is read as one quote, its level there."""
 
-    least_noise_bp = UNMEASURED_NOISE_BP
+    least_noise_bp = settings.UNMEASURED_NOISE_BP
     why_no_smile = "fitted at the money"
 
     def unpriced(self) -> Exclusions:

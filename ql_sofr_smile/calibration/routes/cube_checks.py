@@ -6,6 +6,7 @@ from statistics import fmean
 
 import numpy as np
 
+from ... import settings
 from ...core.dates import today_serial
 from ...instruments.contract import listed_periods
 from ...market.limits import SLACK_DAYS
@@ -13,13 +14,11 @@ from ...replication.cube import Cube
 from ...replication.table import convexities_bp, noises_bp
 from ..quotes import atm
 from ..quotes.convexity_helpers import TICK_BP, ContractBook, periods_in
-from ..quotes.errors import POOR_RMS, QuoteFit, rms
+from ..quotes.errors import QuoteFit, rms
 from ..quotes.helpers import CalibrationHelper
 from ..quotes.volatility_helpers import Swaptions
 from .route import Fit
 
-FAR = 0.1  # of the replicated convexity: about three times its own error on simulated markets
-MISSED = 0.03  # of it, where the level aims at nothing else: twice the most on real cubes
 GIVES_UP_LEVEL = (
     "That is not a poor fit: with one factor, the model must give up the swaptions' level to meet "
     "the convexity of rates that do not move as one."
@@ -68,7 +67,7 @@ def on_other_options(cube: Cube, options: Sequence[CalibrationHelper]) -> Iterat
             vols = cube.atm_model.volatilities(times, times + later)
             implied = np.average(vols, weights=item.strip.annuities * np.sqrt(times))
             gaps.append(1e4 * (item.market_vol - implied))
-        if rms(gaps) > 2 * POOR_RMS[Swaptions.unit]:
+        if rms(gaps) > 2 * settings.POOR_RMS_BP[Swaptions.unit]:
             yield (
                 f"The {kind.name}s disagree with the swaptions: at the money, they are "
                 f"{rms(gaps):.1f} bp rms from the normal volatilities that the swaptions imply. "

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
+from ... import settings
 from ...curves.sources import Curves
 from ...market.exclusions import Exclusions
 from ..quotes import outliers
 from ..quotes.fixed_parameters import Profile
 from ..solver.targets import Targets
-from .cube_checks import FAR, on_the_gap_to
+from .cube_checks import on_the_gap_to
 from .options import OptionsRoute
 from .passes import fit_in_passes
 from .proxy_smile import proxy_from
@@ -28,5 +29,5 @@ class EveryQuoteRoute(OptionsRoute):
     def fit_warnings(self, fit: Fit) -> Iterator[str]:
         if self.cube and (self.cube.has_smiles or self.cube.proxy):
             remedy = "This fit is for pricing options; for a curve, drop fit_to (--fit-to)."
-            yield from on_the_gap_to(self.cube, fit, FAR, remedy)
+            yield from on_the_gap_to(self.cube, fit, settings.FAR_FROM_CUBE, remedy)
         yield from super().fit_warnings(fit)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import QuantLib as ql
 
+from ... import settings
 from ...core.dates import today_serial
 from ...curves.sources import Curves
 from ...errors import SofrSmileError, collected_warnings
@@ -18,8 +19,6 @@ from ..quotes.volatility_helpers import Swaptions
 from ..solver.least_squares import fixes_mean_reversion
 from .passes import refit
 from .route import Fit
-
-_ODD_DECAY = 0.5  # mean reversion beyond the usual, times years: it moves a convexity by a sixth
 
 
 def on_low_quotes(helpers: Sequence[CalibrationHelper]) -> Iterator[str]:
@@ -96,7 +95,7 @@ def _by_the_mean_reversion(fit: Fit) -> Iterator[str]:
     ends = unknowns.reversion.ends
     alpha = np.average(fit.x[unknowns.at["mean_reversion"]], weights=np.diff(ends, prepend=0))
     low, high = fit.usual_reversions
-    if max(low - alpha, alpha - high) * ends[-1] > _ODD_DECAY:
+    if max(low - alpha, alpha - high) * ends[-1] > settings.ODD_DECAY:
         yield (
             f"The convexity quotes disagree with the options: to meet both takes a mean reversion "
             f"of {alpha:.2f}, where {low:g} to {high:.2g} is usual. Check the quotes, or fit each "

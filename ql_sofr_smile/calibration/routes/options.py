@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
+from ... import settings
 from ...core.period import Period
 from ...curves.sources import Curves
 from ...market.exclusions import Exclusions
@@ -17,24 +18,17 @@ from ..quotes.helpers import CalibrationHelper
 from ..quotes.screening import Selection
 from ..quotes.sources import QUOTED
 from ..quotes.volatility_helpers import Swaptions
-from ..solver.least_squares import MOST_NOISE_BP
 from ..solver.targets import Targets
 from . import option_checks
 from .alternatives import other_decorrelations, other_settings
 from .passes import fit_in_passes
 from .route import Fit, Route
 
-LEAST_NOISE_BP = 0.02  # any less is rounding
-# A convexity integrates the variance twice, so a fit to convexities alone zigzags far more. This
-# was chosen on packs from three simulated markets and three real ones.
-_LEAST_MATRIX = 4
-_CONVEXITY_NOISE_BP = 0.5
-
 
 class OptionsRoute(Route):
     """What is common to the routes whose targets are the quotes."""
 
-    least_noise_bp = LEAST_NOISE_BP
+    least_noise_bp = settings.LEAST_NOISE_BP
 
     def fit(self, curves: Curves, start: Profile | None = None) -> Fit:
         return fit_in_passes(self, curves, start)
@@ -42,7 +36,10 @@ class OptionsRoute(Route):
     def targets(self, bumps: Array | None = None) -> Targets:
         chosen = shifted(self.helpers, bumps)
         has_options = any(item.is_option for item in chosen)
-        noise = self.least_noise_bp if has_options else _CONVEXITY_NOISE_BP, MOST_NOISE_BP
+        noise = (
+            self.least_noise_bp if has_options else settings.CONVEXITY_NOISE_BP,
+            settings.MOST_NOISE_BP,
+        )
         is_held = "mean_reversion" not in self.fixed.free
         return Targets(self, chosen, self.fixed, self.anchors, noise, convexity_first=is_held)
 
@@ -116,7 +113,7 @@ class NearSmilesRoute(OptionsRoute):
 
     def fit_warnings(self, fit: Fit) -> Iterator[str]:
         given = (q for q in self.request.quotes if isinstance(q, SwaptionQuote))
-        if len({(quote.expiry, quote.tenor) for quote in given}) >= _LEAST_MATRIX:
+        if len({(quote.expiry, quote.tenor) for quote in given}) >= settings.LEAST_MATRIX:
             yield from option_checks.on_too_few_swaptions(fit)
         yield from super().fit_warnings(fit)
 

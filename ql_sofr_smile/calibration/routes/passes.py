@@ -5,6 +5,7 @@ from statistics import median
 
 import numpy as np
 
+from ... import settings
 from ...curves.sources import Curves
 from ...errors import SofrSmileError
 from ...market.activation import AsOf
@@ -15,10 +16,6 @@ from ..quotes.screening import Selection
 from ..solver.least_squares import Solver
 from ..solver.unknowns import Unknowns
 from .route import Fit, Route
-
-# A stronger smile than this is plain in the quotes, so a second fit with none would only cost time.
-# Real markets have 0.6 and more.
-_WEAK_STRENGTH = 0.3
 
 
 def fit_in_passes(
@@ -49,7 +46,7 @@ def or_with_no_smile(fit: Fit, curves: Curves) -> Fit:
     The search itself stops short of a smile of 0, where the tilt would have no effect.
     """
     at = fit.unknowns.at.get("smile")
-    if at is None or np.median(fit.x[at]) > _WEAK_STRENGTH:
+    if at is None or np.median(fit.x[at]) > settings.WEAK_STRENGTH:
         return fit
     flat = fit_sound_quotes(replace(fit.route, drops_smile=True), curves)
     return flat if flat.converged and flat.misfit <= fit.misfit else fit

@@ -9,26 +9,23 @@ normal SABR through each of those smiles gives the proxy's two numbers, n and ρ
 import numpy as np
 import QuantLib as ql
 
+from ... import settings
 from ...curves.sources import Curves
 from ...numerics import swaptions
 from ...numerics.dynamics import Array, Dynamics
 from ...replication import sabr
 from ...replication.shapes import ProxySmile
-from ...replication.smiles import FULL_WING
-from ..quotes.fixed_parameters import DEFAULT_MEAN_REVERSION, FixedParameters
+from ..quotes.fixed_parameters import FixedParameters
 from ..quotes.plan import kinds_with_smiles
 from ..quotes.request import Aim
 from ..quotes.screening import Selection
 from .options import NearSmilesRoute
 from .route import Fit, ProxySource
 
-_EXPIRIES = np.array([1.0, 2.0, 3.0, 5.0, 7.0, 9.0])
+_EXPIRIES = np.array(settings.PROXY_EXPIRIES)
 _STRIKES = np.array([-1, -0.5, 0, 0.5, 1])  # as shares of the furthest
 # A smile's shape hardly depends on the level of rates, and the user's curve may end too soon.
 _RATE = 0.04
-# Years out, 200 bp is under one standard deviation, so a large n is mostly extrapolation, and the
-# variance grows as exp(n²). This is about the most that the smiles of real cubes show.
-_MOST_N = 0.9
 
 
 def proxy_source_for(selection: Selection) -> ProxySource:
@@ -40,7 +37,7 @@ def proxy_source_for(selection: Selection) -> ProxySource:
         return shape
     # The proxy is the smile that these quotes have, so what the user holds does not apply to them.
     # Nor need their mean reversion rise, since the replication has its own decorrelation.
-    fixed = FixedParameters({}, assumed=DEFAULT_MEAN_REVERSION)
+    fixed = FixedParameters({}, assumed=settings.DEFAULT_MEAN_REVERSION)
     others = selection.only("caps", "options").asking(fixed=fixed, aim=Aim.CONVEXITY)
     return others if kinds_with_smiles(others.sound) else None
 
@@ -62,13 +59,14 @@ def proxy_smile_of(model: Dynamics) -> ProxySmile:
         for expiry, own, vols in zip(_EXPIRIES, offsets, _vols(model, offsets), strict=True)
     ]
     return ProxySmile(
-        _EXPIRIES, *np.transpose([(min(curve.n, _MOST_N), curve.rho) for curve in curves])
+        _EXPIRIES,
+        *np.transpose([(min(curve.n, settings.MOST_PROXY_N), curve.rho) for curve in curves]),
     )
 
 
 def strikes_of(vol: float, expiry: float) -> Array:
     """Distances from the money, out to 200 bp or to two standard deviations if that is less."""
-    return _STRIKES * min(FULL_WING, 2 * vol * expiry**0.5)
+    return _STRIKES * min(settings.FULL_WING, 2 * vol * expiry**0.5)
 
 
 def _vols(model: Dynamics, offsets: Array) -> Array:

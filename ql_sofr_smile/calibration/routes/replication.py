@@ -12,6 +12,7 @@ If the user holds the level, there is one step, in which the other parameters me
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from ... import settings
 from ...core.period import Period
 from ...curves.sources import Curves
 from ...market.exclusions import Exclusion, Exclusions, Reason
@@ -37,10 +38,6 @@ from .passes import fit_in_passes, fit_sound_quotes, or_with_no_smile
 from .proxy_smile import proxy_from
 from .route import Fit, Route
 
-# A cube's targets are smooth curves, with no noise to measure. The level cannot offset a sudden
-# change in the smile, so the smile is smoothed more. These were chosen on 57 real cubes, to follow
-# their smiles as closely as keeps the convexity within 1.5% of the replication.
-_CUBE_SMILE_NOISE_BP, _CUBE_LEVEL_NOISE_BP = 0.5, 0.05
 _SHAPE = Precision(1e-3, 0.1, 0.2)  # a cube's convexity does not depend on its first step
 
 
@@ -130,7 +127,11 @@ class ReplicationRoute(Route):
         convexities: list[CalibrationHelper],
         fixed: FixedParameters,
     ) -> Targets:
-        noise = _CUBE_LEVEL_NOISE_BP if fixed.free == ["volatility"] else _CUBE_SMILE_NOISE_BP
+        noise = (
+            settings.CUBE_LEVEL_NOISE_BP
+            if fixed.free == ["volatility"]
+            else settings.CUBE_SMILE_NOISE_BP
+        )
         return Targets(
             self,
             smiles + convexities,
@@ -178,7 +179,7 @@ class ReplicationRoute(Route):
     def fit_warnings(self, fit: Fit) -> Iterator[str]:
         yield from cube_checks.on_other_options(self.cube, self.with_role(Role.COMPARED))
         is_only_aim = self.gives_up_level and all(item.is_option for item in self.helpers)
-        share = cube_checks.MISSED if is_only_aim else cube_checks.FAR
+        share = settings.MISSED_CUBE if is_only_aim else settings.FAR_FROM_CUBE
         remedy = "Free any parameter that is held, and check any shape or quotes of convexity."
         yield from cube_checks.on_the_gap_to(self.cube, fit, share, remedy)
 

@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import QuantLib as ql
 
+from ... import settings
 from ...core.period import Period
 from ...curves.sources import Curves
 from ...market.activation import AsOf
@@ -18,7 +19,7 @@ from ...numerics.dynamics import Array
 from ...replication.cube import Cube
 from ...replication.shapes import ProxySmile
 from ..quotes.errors import QuoteFit
-from ..quotes.fixed_parameters import DEFAULT_MEAN_REVERSION, Profile
+from ..quotes.fixed_parameters import Profile
 from ..quotes.plan import Plan, kinds_of, kinds_with_smiles
 from ..quotes.screening import Selection
 from ..quotes.sources import Sources
@@ -27,10 +28,6 @@ from ..solver.targets import Targets
 
 ProxySource: TypeAlias = Selection | Profile | None
 Self = TypeVar("Self", bound="Route")
-
-# With no smile. It was chosen on simulated markets, so that the range from their caps holds their
-# true convexity.
-_MOST_USUAL_REVERSION = 0.15
 
 
 @dataclass(frozen=True)
@@ -196,12 +193,12 @@ class Fit(Solution):
         is_fitted = "mean_reversion" in self.unknowns.free and self.route.sees_mean_reversion
         if is_fitted or self.sources.mean_reversion == ("given",):
             return 0.0
-        return max(float(self.dynamics.alpha[-1]) - DEFAULT_MEAN_REVERSION, 0.0)
+        return max(float(self.dynamics.alpha[-1]) - settings.DEFAULT_MEAN_REVERSION, 0.0)
 
     @property
     def usual_reversions(self) -> tuple[float, float]:
         """The least and the most mean reversion that would be as sound an assumption."""
-        return 0.0, _MOST_USUAL_REVERSION + self.rise_in_reversion
+        return 0.0, settings.MOST_USUAL_REVERSION + self.rise_in_reversion
 
     @property
     def follows_convexity(self) -> bool:

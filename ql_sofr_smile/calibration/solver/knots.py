@@ -9,12 +9,11 @@ from collections.abc import Iterable
 import numpy as np
 import QuantLib as ql
 
+from ... import settings
 from ...core.dates import today, today_serial
 from ...instruments.contract import SofrContract
 from ...instruments.conventions import CAP
 from ...numerics.dynamics import Array
-
-_RAMP_YEARS = 2.0  # over which a smile fades past the quotes, so that the convexity has no kink
 
 
 def spans(serials: Iterable[int]) -> Array:
@@ -22,9 +21,10 @@ def spans(serials: Iterable[int]) -> Array:
 
     Monthly expiries stay apart at first, and yearly ones always.
     """
+    share, least, most = settings.KNOT_GAP
     kept: list[float] = []
     for t in (np.unique(list(serials))[::-1] - today_serial()) / 365:
-        if not kept or kept[-1] - t >= np.clip(0.12 * kept[-1], 20 / 365, 0.9):
+        if not kept or kept[-1] - t >= np.clip(share * kept[-1], least, most):
             kept.append(t)
     return np.array(kept[::-1])
 
@@ -57,7 +57,9 @@ class Knots:
         t = middles(pieces)
         self._weights = np.array([np.interp(t, self.times, unit) for unit in np.eye(len(ends))])
         self._quoted = t <= max(ends[-1], t[0])
-        self.past = np.clip((t - ends[-1]) / _RAMP_YEARS, 0, 1)  # 0 within the quotes, then up to 1
+        self.past = np.clip(
+            (t - ends[-1]) / settings.FADE_YEARS, 0, 1
+        )  # 0 within the quotes, then up to 1
 
     def on_pieces(self, values: Array) -> Array:
         """The line through the knots' `values`, flat before the first and after the last."""

@@ -17,30 +17,16 @@ from typing import Generic, TypeVar
 import numpy as np
 import QuantLib as ql
 
+from ... import settings
 from ...core.threads import one_thread
 from ...curves.sources import Curves
 from ...errors import SofrSmileError
 from ...numerics.dynamics import Array, Dynamics
-from ..quotes.fixed_parameters import SMILE_MEAN_REVERSION, Profile
+from ..quotes.fixed_parameters import Profile
 from ..quotes.helpers import HelperSet, helper_sets
 from .targets import FINE, NEARBY, Precision, Targets
 from .unknowns import Unknowns
 
-# The weight on roughness, per bp of noise. Chosen on the caps of 2024-03-19, where it keeps the
-# convexity's largest kink under 0.1 bp.
-_SMOOTHING = 5.0
-# An error over this is the model's own misfit, and more smoothing would only add to it.
-MOST_NOISE_BP = 1.0
-# With a knot for each quote the noise cannot be measured, and an exact fit zigzags. This is the
-# rounding of a volatility that is quoted to 0.1 bp.
-UNMEASURED_NOISE_BP = 0.05
-# A linear fit with no penalty overshoots, so it may go this many times as far as the smile's limit
-# allows. That is enough that, on four real chains, only a smile that is on its limit is stopped.
-_OVERSHOOT = 10.0
-_ROBUST_BP = 3.0  # the rough pass counts errors beyond a poor fit's in proportion, not squared
-# With mean reversion held, the model cannot meet both options and a convexity. This weight on the
-# convexity keeps it as close, in simulated markets, as a fit with mean reversion free.
-_CONVEXITY_FIRST = 10.0
 _MAX_ROUNDS, _MAX_STEPS = 15, 150  # real markets have needed up to 3 and 50
 _NOISE_ROUNDS = 5  # then it is held, since on a small cube it can swing between two values
 _MODELS_AT_ONCE = 40  # by timing: enough for ten tenors in one pass, and more gains nothing
@@ -104,13 +90,13 @@ class Solver(Generic[S]):
         weights = np.array([item.weight for item in chosen], float)
         self._count = sum(item.fade for item in chosen)  # so that no quote leaves with a jump
         if fit.targets.convexity_first:
-            weights *= [1 if item.is_option else _CONVEXITY_FIRST for item in chosen]
+            weights *= [1 if item.is_option else settings.CONVEXITY_FIRST for item in chosen]
         self._scale = np.sqrt(weights * self._count / weights.sum())
         self._last: tuple[Array, Array] | None = None
         self._slopes: tuple[Array, Array] | None = None
         self._sets: list[HelperSet] = []
         # The rough pass keeps to this, which is where most fits end.
-        self._assumed: Array | float = SMILE_MEAN_REVERSION
+        self._assumed: Array | float = settings.SMILE_MEAN_REVERSION
         if "smile" not in fit.unknowns.free or fit.unknowns.fixed.assumed is not None:
             self._assumed = fit.unknowns.assumed(fit.x)
 
@@ -124,7 +110,7 @@ class Solver(Generic[S]):
                 "hold fixed."
             )
         start, targets = guesses[int(np.argmin(misses))], self.fit.targets
-        x, _ = self._minimise(start, MOST_NOISE_BP, targets.rough, is_robust=True)
+        x, _ = self._minimise(start, settings.MOST_NOISE_BP, targets.rough, is_robust=True)
         self._start_round(x, keeps_reversion=True)  # or the errors would hide bad quotes
         self.fit = replace(self.fit, x=x, errors=self._quote_errors(x))
 
@@ -240,7 +226,7 @@ class Solver(Generic[S]):
         if least == most:
             return least
         if len(self._scale) <= len(x):
-            return max(least, UNMEASURED_NOISE_BP)
+            return max(least, settings.UNMEASURED_NOISE_BP)
         noise = self._standard_error(x, self._slopes_at(x, precision.reuse))
         return min(max(noise, least), most)
 
@@ -255,7 +241,7 @@ class Solver(Generic[S]):
         errors, room = self._errors(x), np.full(len(x), np.inf)
         left = _unexplained(errors, slopes)
         if at := self._unknowns.at.get("smile"):
-            room[at] = _OVERSHOOT * (self._unknowns.bounds[1] - x)[at]
+            room[at] = settings.OVERSHOOT * (self._unknowns.bounds[1] - x)[at]
             limited = lsq_linear(slopes, -errors, (-np.inf, room), method="bvls")
             left = limited.fun if limited.active_mask.any() else left
         return float(np.sqrt(left @ left / max(self._count - len(x), 1)))
@@ -267,7 +253,9 @@ class Solver(Generic[S]):
         from scipy.optimize import least_squares
 
         def residuals(x: Array) -> Array:
-            return np.append(self._errors(x), _SMOOTHING * noise * self._unknowns.roughness(x))
+            return np.append(
+                self._errors(x), settings.SMOOTHING * noise * self._unknowns.roughness(x)
+            )
 
         if not len(x):
             return x, True
@@ -296,15 +284,15 @@ class Solver(Generic[S]):
     def _robust_loss(self, squares: Array) -> Array:
         """SciPy's soft L1 on the quotes alone. Leaving out its curvature makes steps steadier."""
         loss = np.array([squares, np.ones_like(squares), np.zeros_like(squares)])
-        root = np.sqrt(1 + squares[: len(self._scale)] / _ROBUST_BP**2)
-        loss[:2, : len(self._scale)] = 2 * _ROBUST_BP**2 * (root - 1), 1 / root
+        root = np.sqrt(1 + squares[: len(self._scale)] / settings.ROBUST_BP**2)
+        loss[:2, : len(self._scale)] = 2 * settings.ROBUST_BP**2 * (root - 1), 1 / root
         return loss
 
 
 def penalty_slopes(unknowns: Unknowns, noise: float) -> Array:
     """The Jacobian of the smoothing terms, which are linear."""
     roughness, size = unknowns.roughness, unknowns.bounds.shape[1]
-    return _SMOOTHING * noise * (roughness(np.eye(size)) - roughness(np.zeros(size))).T
+    return settings.SMOOTHING * noise * (roughness(np.eye(size)) - roughness(np.zeros(size))).T
 
 
 def differences(function: Callable[[Array], Array], x: Array, bump: float = 1e-6) -> Array:
@@ -325,8 +313,8 @@ def _unexplained(errors: Array, slopes: Array) -> Array:
 
 
 def fixes_mean_reversion(fit: Solution) -> bool:
-    """Whether it is fitted, and moving it by 0.05 costs more than one typical error at best."""
+    """Whether it is fitted, and the other parameters cannot make up for a move in it."""
     if (own := fit.unknowns.at.get("mean_reversion")) is None:
         return False
     left = _unexplained(fit.slopes[:, own].sum(1), fit.slopes[:, own.stop :])
-    return bool(0.05 * np.linalg.norm(left) > fit.noise)
+    return bool(settings.REVERSION_STEP * np.linalg.norm(left) > fit.noise)

@@ -9,21 +9,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ... import settings
 from ...core.dates import today_serial
 from ...numerics.dynamics import Array
-from ..quotes.fixed_parameters import DEFAULT_MEAN_REVERSION
 from ..quotes.helpers import CalibrationHelper
 from .knots import Knots
 from .targets import Targets
 from .variances import Steps, constant
-
-# In years, at the usual swaption expiries: the breaks of a mean reversion by piece, and the knots
-# of one that follows a line.
-_PIECE_BREAKS = np.array([1.0, 2.0, 3.0, 5.0])
-_LINE_KNOTS = np.array([1.0, 2.0, 3.0, 4.0, 5.0, 7.0])
-# The pull of each value towards their mean. With half of the first, the caps and swaptions of
-# 2024-03-19 take a piece almost to its bound; with half of the second, 2 of 33 real cubes reach it.
-_PIECE_PRIOR, _LINE_PRIOR = 8.0, 3.0
 
 
 def _years(items: Sequence[CalibrationHelper]) -> list[float]:
@@ -41,10 +33,10 @@ class Reversion:
         by_piece = targets.fixed.by_piece
         fixed_at, is_seen = _years(targets.anchors), targets.plan.sees_mean_reversion
         last = max(_years(targets.chosen) if is_seen or not fixed_at else fixed_at)
-        breaks = _PIECE_BREAKS if by_piece else np.zeros(0)
+        breaks = np.array(settings.REVERSION_BREAKS if by_piece else ())
         if fixed_at:  # a knot for each span that holds an anchor, the last of which ends the line
-            spans = np.unique(_LINE_KNOTS.searchsorted(fixed_at))
-            breaks = _LINE_KNOTS if by_piece else _LINE_KNOTS[spans[:-1]]
+            knots = np.array(settings.REVERSION_KNOTS)
+            breaks = knots if by_piece else knots[np.unique(knots.searchsorted(fixed_at))[:-1]]
         self.ends = np.append(breaks[breaks < last - 0.5], last)
         self._line = Knots(self.ends, pieces) if fixed_at else None
         self._pieces, self._is_seen = pieces, is_seen
@@ -52,8 +44,10 @@ class Reversion:
     def roughness(self, values: Array) -> Array:
         """The penalty's terms: the mean's distance from usual, and each value's from the mean."""
         mean = values.mean(-1, keepdims=True)
-        prior = _LINE_PRIOR if self._line else _PIECE_PRIOR
-        return np.concatenate([mean - DEFAULT_MEAN_REVERSION, prior * (values - mean)], axis=-1)
+        prior = settings.LINE_PRIOR if self._line else settings.PIECE_PRIOR
+        return np.concatenate(
+            [mean - settings.DEFAULT_MEAN_REVERSION, prior * (values - mean)], axis=-1
+        )
 
     def steps(self, values: Array, assumed: Array | float) -> Steps:
         """The breaks and the values, with one more for the time past the quotes.

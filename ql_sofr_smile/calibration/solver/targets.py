@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import settings
 from ...core.dates import today_serial
 from ...numerics.dynamics import Array
 from ..quotes.fixed_parameters import FixedParameters
@@ -79,6 +80,7 @@ class Targets(NamedTuple):
         levels = [item for item, count in counts if count >= needed or not item.in_price]
         # Between the options' own expiries, a convexity is met through mean reversion instead.
         options = [item.section.expiry for item in levels if item.is_option]
-        first, last = min(options, default=0) - 45, max(options, default=0) + 45
+        margin = settings.KNOT_MARGIN_DAYS
+        first, last = min(options, default=0) - margin, max(options, default=0) + margin
         others = [i.section.expiry for i in levels if not first < i.section.expiry < last]
         return spans(options + others), spans(item.section.end for item in shaped)

@@ -14,32 +14,16 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
+from ... import settings
 from ...core.dates import today_serial
 from ...model.model import SmileHullWhite
 from ...model.parameters import NAMES, Piecewise, join, steps
 from ...numerics.dynamics import Array, Dynamics
-from ..quotes.fixed_parameters import DEFAULT_MEAN_REVERSION, Profile, reversion_beside
+from ..quotes.fixed_parameters import Profile, reversion_beside
 from .knots import Knots, middles, piece_ends, to_dates
 from .reversion import Reversion
 from .targets import Targets
 from .variances import Steps, constant, gaussian, scaled_past, sigma_for, steady_past
-
-# The most strength past the quotes, against the tilt. Long caps give about 0.8, and a negative tilt
-# fattens the tail of low rates, which discounting weighs most. Without this, the first year of the
-# chain of 2025-06-24 gives a model whose tails leave the far contracts with no price.
-_FAR_STRENGTH = (-0.5, 0.0), (0.45, 0.8)
-# The most tilt, against the strength. Under a weak smile a tilt adds no skew, and one that grows in
-# time acts as a negative mean reversion, which the fit would use to chase noise. This was chosen
-# on simulated chains with little or no smile; real markets are far inside it.
-_MOST_TILT = (0.05, 0.5), (0.3, 2.0)
-
-# Wider than any real fit has needed, so that a fit which ends on one is a sign of bad quotes.
-_BOUNDS = {
-    "mean_reversion": (-0.2, 1.0),
-    "volatility": (np.log(0.02), np.log(5.0)),
-    "smile": (0.05, np.inf),  # with no smile at all, the tilt would have no effect
-    "skew": (-2.0, 2.0),
-}
 
 
 class Unknowns:
@@ -60,13 +44,14 @@ class Unknowns:
         self._rise_in_shape = 0.0 if self._follows_shape else fixed.rise_in_shape
         # Quoted convexities fix the mean reversion only up to their own dates.
         ends_early = "mean_reversion" in self.free and not targets.plan.sees_mean_reversion
-        is_default = fixed.assumed == DEFAULT_MEAN_REVERSION
+        is_default = fixed.assumed == settings.DEFAULT_MEAN_REVERSION
         self._assumes = (fixed.assumes_reversion or ends_early) and not is_default
 
         sizes = [len(self._ends(name)) for name in self.free]
         edges = np.cumsum([0, *sizes])
         self.at = {name: slice(*edges[i : i + 2]) for i, name in enumerate(self.free)}
-        limits = _BOUNDS | {"smile": (_BOUNDS["smile"][0], fixed.most_strength)}
+        limits = settings.BOUNDS | {"smile": (settings.LEAST_STRENGTH, fixed.most_strength)}
+        limits["volatility"] = tuple(np.log(100 * np.array(limits["volatility"])))
         if len(self.reversion.ends) > 1:  # one piece of several may go as low as the model allows
             limits["mean_reversion"] = -0.5, 1.0
         self.bounds = np.repeat(np.reshape([limits[n] for n in self.free], (-1, 2)), sizes, 0).T
@@ -81,7 +66,7 @@ class Unknowns:
 
     def flat(self, volatility: float) -> Array:
         """A first guess: this volatility throughout, with a mild smile."""
-        values = DEFAULT_MEAN_REVERSION, np.log(100 * volatility), 0.5, 0.0
+        values = settings.DEFAULT_MEAN_REVERSION, np.log(100 * volatility), 0.5, 0.0
         return self._inside(dict(zip(NAMES, values, strict=True)))
 
     def nearest(self, start: Profile) -> Array:
@@ -89,7 +74,7 @@ class Unknowns:
         guess = {n: knots.nearest(start.at(n, self.pieces)) for n, knots in self.knots.items()}
         guess["mean_reversion"] = start.at("mean_reversion", middles(self.reversion.ends))
         if self._assumes:
-            reversion = self._reversion(self._inside(guess), DEFAULT_MEAN_REVERSION)
+            reversion = self._reversion(self._inside(guess), settings.DEFAULT_MEAN_REVERSION)
             sigma = sigma_for(start.dynamics().variance(self.pieces), reversion, self.pieces)
             guess["volatility"] = self.knots["volatility"].nearest(np.log(100 * sigma))
         return self._inside(guess)
@@ -145,12 +130,12 @@ class Unknowns:
         found, breaks = dict(self._held), self.pieces[:-1]
         strength, tilt = (0.0 if n in found else self._line(n, x) for n in ("smile", "skew"))
         if "smile" in self.at:
-            limit = np.interp(strength, *_MOST_TILT)
+            limit = np.interp(strength, *settings.MOST_TILT)
             tilt = np.clip(tilt, -limit, limit)
-            most = np.interp(np.broadcast_to(tilt, np.shape(strength)), *_FAR_STRENGTH)
+            most = np.interp(np.broadcast_to(tilt, np.shape(strength)), *settings.FAR_STRENGTH)
             strength = strength - self.knots["smile"].past * np.maximum(strength - most, 0)
         if "mean_reversion" not in found:
-            found["mean_reversion"] = self._reversion(x, DEFAULT_MEAN_REVERSION)
+            found["mean_reversion"] = self._reversion(x, settings.DEFAULT_MEAN_REVERSION)
         if "volatility" not in found:
             sigma = np.exp(self._line("volatility", x)) / 100
             slope = np.exp(strength**2 / 2) * np.cosh(tilt * ("smile" not in found))
