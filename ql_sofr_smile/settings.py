@@ -77,7 +77,6 @@ PIECE_PRIOR, LINE_PRIOR = 8.0, 3.0
 # The other parameters
 
 KNOT_GAP = 0.12, 20 / 365, 0.9  # the least gap between knots: a share of the time, within limits
-KNOT_MARGIN_DAYS = 45  # a convexity that is this close to the options' dates gets no knot
 BOUNDS = {"mean_reversion": (-0.2, 1.0), "volatility": (2e-4, 0.05), "skew": (-2.0, 2.0)}
 """Wider than any real fit has needed, so that a fit which ends on one is a sign of bad quotes."""
 LEAST_STRENGTH, MOST_STRENGTH = 0.05, 1.3
@@ -94,8 +93,7 @@ give about 0.8. Without it, the chain of 2025-06-24 cut to a year leaves far con
 # The smoothing, which is in proportion to the noise in the quotes
 
 SMOOTHING = 5.0  # per bp of noise; it keeps any kink from the caps of 2024-03-19 under 0.1 bp
-LEAST_NOISE_BP, MOST_NOISE_BP = 0.02, 1.0  # less is rounding, and more is the model's own misfit
-UNMEASURED_NOISE_BP = 0.05  # with a knot for each quote: the rounding of a quote to 0.1 bp
+LEAST_NOISE_BP, MOST_NOISE_BP = 0.05, 1.0  # less is a quote's rounding; more, the model's misfit
 CONVEXITY_NOISE_BP = 0.5  # for convexities alone; chosen on three simulated and three real markets
 CUBE_SMILE_NOISE_BP, CUBE_LEVEL_NOISE_BP = 0.5, 0.05
 """For a cube's two steps. They were chosen on 57 real cubes, to follow the smiles as closely as

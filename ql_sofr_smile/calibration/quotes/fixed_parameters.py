@@ -51,11 +51,6 @@ class Profile(NamedTuple):
         """One of the four, at these times."""
         return np.interp(times, self.ends, self.values[name])
 
-    @property
-    def has_smile(self) -> bool:
-        """False for Hull-White."""
-        return bool(np.any(self.values["smile"]))
-
     def dynamics(self) -> Dynamics:
         """The model again."""
         alpha, level, strength, tilt = (np.asarray(self.values[name]) for name in NAMES)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
-from ... import settings
 from ...curves.sources import Curves
 from ...market.exclusions import Exclusion, Exclusions, Reason
 from ...numerics.dynamics import Array
@@ -22,7 +21,6 @@ from .route import Fit
 class AtTheMoneyRoute(OptionsRoute):
     """The route of `at_the_money=True`: each smile is read as one quote, its level there."""
 
-    least_noise_bp = settings.UNMEASURED_NOISE_BP
     why_no_smile = "fitted at the money"
 
     def unpriced(self) -> Exclusions:

@@ -28,18 +28,14 @@ from .route import Fit, Route
 class OptionsRoute(Route):
     """What is common to the routes whose targets are the quotes."""
 
-    least_noise_bp = settings.LEAST_NOISE_BP
-
     def fit(self, curves: Curves, start: Profile | None = None) -> Fit:
         return fit_in_passes(self, curves, start)
 
     def targets(self, bumps: Array | None = None) -> Targets:
         chosen = shifted(self.helpers, bumps)
         has_options = any(item.is_option for item in chosen)
-        noise = (
-            self.least_noise_bp if has_options else settings.CONVEXITY_NOISE_BP,
-            settings.MOST_NOISE_BP,
-        )
+        least = settings.LEAST_NOISE_BP if has_options else settings.CONVEXITY_NOISE_BP
+        noise = least, settings.MOST_NOISE_BP
         is_held = "mean_reversion" not in self.fixed.free
         return Targets(self, chosen, self.fixed, self.anchors, noise, convexity_first=is_held)
 

@@ -28,7 +28,6 @@ from .targets import FINE, NEARBY, Precision, Targets
 from .unknowns import Unknowns
 
 _MAX_ROUNDS, _MAX_STEPS = 15, 150  # real markets have needed up to 3 and 50
-_NOISE_ROUNDS = 5  # then it is held, since on a small cube it can swing between two values
 _MODELS_AT_ONCE = 40  # by timing: enough for ten tenors in one pass, and more gains nothing
 
 
@@ -128,8 +127,7 @@ class Solver(Generic[S]):
             x, finished = self._minimise(x, noise, precision)
             before, used, rounds = self._errors(x), noise, rounds + 1
             self._start_round(x)
-            if not given_noise and rounds < _NOISE_ROUNDS:
-                noise = self._noise(x, precision)
+            noise = given_noise or self._noise(x, precision)
             curve_is_still = np.abs(self._errors(x) - before).max() < precision.still
             converged = finished and curve_is_still and abs(noise / used - 1) < 0.03
         slopes = self._slopes_at(x, np.inf)
@@ -223,10 +221,8 @@ class Solver(Generic[S]):
 
     def _noise(self, x: Array, precision: Precision) -> float:
         least, most = self.fit.targets.noise_bp
-        if least == most:
+        if least == most or len(self._scale) <= len(x):  # an exact fit leaves none to measure
             return least
-        if len(self._scale) <= len(x):
-            return max(least, settings.UNMEASURED_NOISE_BP)
         noise = self._standard_error(x, self._slopes_at(x, precision.reuse))
         return min(max(noise, least), most)
 

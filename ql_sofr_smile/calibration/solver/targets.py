@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import settings
 from ...core.dates import today_serial
+from ...market.limits import SLACK_DAYS
 from ...numerics.dynamics import Array
 from ..quotes.fixed_parameters import FixedParameters
 from ..quotes.helpers import CalibrationHelper, sections, strikes
@@ -80,7 +80,6 @@ class Targets(NamedTuple):
         levels = [item for item, count in counts if count >= needed or not item.in_price]
         # Between the options' own expiries, a convexity is met through mean reversion instead.
         options = [item.section.expiry for item in levels if item.is_option]
-        margin = settings.KNOT_MARGIN_DAYS
-        first, last = min(options, default=0) - margin, max(options, default=0) + margin
+        first, last = min(options, default=0) - SLACK_DAYS, max(options, default=0) + SLACK_DAYS
         others = [i.section.expiry for i in levels if not first < i.section.expiry < last]
         return spans(options + others), spans(item.section.end for item in shaped)
