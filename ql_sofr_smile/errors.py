@@ -34,7 +34,7 @@ class SofrSmileWarning(UserWarning):
     >>> ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
     >>> model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01, smile=38)
     >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("error", qs.SofrSmileWarning)  # stop at any doubt
+    ...     warnings.simplefilter("error", qs.SofrSmileWarning)  # stop at any warning
     ...     qs.convexity_table(model)  # doctest: +ELLIPSIS
     Traceback (most recent call last):
     ql_sofr_smile.errors.SofrSmileWarning: ...convexity is uncertain by up to ... bp...

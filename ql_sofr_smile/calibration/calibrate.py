@@ -74,7 +74,7 @@ def calibrate(
         A model to start from, such as yesterday's.
     shape
         An earlier model whose smile, skew and mean reversion are kept, counting time from its own
-        date, so that only the level of volatility is fitted. A swaption matrix borrows its smile.
+        date, so that only the level of volatility is fitted. It is a matrix's proxy smile.
     max_tenor, strike_range_bp
         Quotes that end later, or are struck further from the money, are left out and listed. A
         fixed strike loses its weight gradually, over the last tenth of that distance.
@@ -88,7 +88,7 @@ def calibrate(
         Name bad quotes, but leave them in the fit.
     fit_to
         With "convexity", the smile of a long swaption or a mid-curve counts only through its
-        variance. A cube, or a matrix with a borrowed smile, gives the model the shape of its smile,
+        variance. A cube, or a matrix with a proxy smile, gives the model the shape of its smile,
         and `replicated_convexity` then gives the level. Use it for curves. With "options", every
         quote is fitted. Use that to price swaptions.
     decorrelation
@@ -154,7 +154,7 @@ def hull_white_beside(calibration: Calibration) -> Calibration:
     fit = fit_of(calibration)
     plan = fit.route
     # The two share a mean reversion that was given, or fitted to options, so that they differ only
-    # by the smile. Any other stands for decorrelation too, which Hull-White must not borrow.
+    # by the smile. Any other stands for decorrelation too, which Hull-White must not take on.
     is_fitted = "mean_reversion" in calibration.fitted and not calibration.follows_convexity
     shares = is_fitted or calibration.sources.mean_reversion == ("given",)
     held = {"mean_reversion": calibration.model.mean_reversion} if shares else {}

@@ -1,4 +1,4 @@
-"""`replicated_convexity`, which borrows a smile just as `calibrate` does."""
+"""`replicated_convexity`, which finds a proxy smile just as `calibrate` does."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -40,8 +40,8 @@ def replicated_convexity(
     It takes a variance from each smile, and fits a correlated Gaussian model through them. It uses
     the swaptions that expire in three months or more, end within ten years, and are struck within
     250 bp of the money; there must be at least five, on three expiries and two tenors. Where their
-    wings are missing or thin, the shape of the smile is borrowed from `shape`, or else from any
-    caps or listed options. Bad quotes are named in a warning, and left out.
+    wings are missing or thin, a proxy smile is taken from `shape`, or else from any caps or listed
+    options. Bad quotes are named in a warning, and left out.
 
     Parameters
     ----------
@@ -51,7 +51,7 @@ def replicated_convexity(
         β: rates that are u and v years ahead have correlation exp(-β ln²((u + ¼) / (v + ¼))). With
         0 they move as one. The default gives 0.77 between nine months and four years.
     shape
-        A model whose smile is borrowed, counting time from its own date.
+        A model whose smile is the proxy, counting time from its own date.
 
     Returns
     -------

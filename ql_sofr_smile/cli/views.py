@@ -1,6 +1,6 @@
 """What each command shows: as prose and tables, as CSV, and as JSON.
 
-The text gives the answer and what to doubt, and the long tables only if `verbose`. CSV and JSON
+The text gives the answer and any warnings, and the long tables only if `verbose`. CSV and JSON
 always have every field.
 """
 

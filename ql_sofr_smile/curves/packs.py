@@ -102,7 +102,7 @@ def _on_sparse_swaps(packs: Sequence[str], contracts: Sequence[str]) -> Iterator
 def priced_quietly(
     spare: Adjustments, periods: Sequence[Period]
 ) -> tuple[dict[Period, Adjustment], list[str]]:
-    """Those of the periods that have a price; and the names of all that are doubted or refused.
+    """Those of the periods that have a price; and the names of all that rest on the tails.
 
     An engine warns of a period only once, so `spare` must not be the user's own.
     """

@@ -1,6 +1,6 @@
 """The futures and swaps that the other quotes contradict. numerics/cross_check.py has the method.
 
-The check has a curve of its own, so its findings do not depend on the interpolation, or on which
+The check has a curve of its own, so its results do not depend on the interpolation, or on which
 quotes are pillars.
 """
 

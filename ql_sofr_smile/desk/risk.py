@@ -32,7 +32,7 @@ _DELTA_NOTE = (
     "An option's delta and gamma hold the model still, so its smile moves with the forward rate. "
     "Refitting to unchanged volatilities at fixed strikes would give another delta."
 )
-_SETTLED_NOTE = (
+_REBUILT_NOTE = (
     "Each build of your curve depends on the one before, as it does with an SR1 that ends on a "
     "weekend. So it was rebuilt until it settled, and a value here may differ from your own NPV."
 )
@@ -188,11 +188,11 @@ def _models(
 def _live_refresh(
     book: Sequence[Position], curve: QuotedCurve, notes: list[str]
 ) -> Callable[[], None]:
-    """What a live curve needs after each bump: nothing, unless it has to be settled."""
+    """What a live curve needs after each bump: nothing, unless its bootstrap must be repeated."""
     rebuilder = Rebuilder(book, curve)
     if not rebuilder.is_needed:
         return lambda: None
-    notes.append(_SETTLED_NOTE)
+    notes.append(_REBUILT_NOTE)
     rebuilder.converge()
     return rebuilder.converge
 

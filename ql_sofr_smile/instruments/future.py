@@ -68,7 +68,7 @@ class _Future(ql.OvernightIndexFuture):
         return 100 * (1 - self.futures_rate())
 
     def errorEstimate(self) -> float:
-        """The engine's own doubt, in price points.
+        """The engine's own error, in price points.
 
         For simulation it is the standard error; for first order, the distance from the exact
         price; and for the exact engine, how far it moves if the bound on the smile is halved.

@@ -6,6 +6,7 @@ unknown mean. With P the inverse of K once that mean is taken out, the error of 
 to all the others is (P y)ᵢ / Pᵢᵢ, and its variance is in proportion to 1 / Pᵢᵢ (Rasmussen and
 Williams, "Gaussian Processes for Machine Learning", 2006, section 5.4.2). So one inverse gives all
 the fits. A bad level spoils its neighbours' errors too, so only the least likely is blamed.
+The same algebra leaves out a whole row or column of a matrix, which must gain that much more.
 """
 
 from collections import defaultdict
@@ -31,9 +32,8 @@ class QuotedSmile(NamedTuple):
     def level(self, without: int = -1) -> float:
         """The logarithm of its shifted volatility at the money, perhaps `without` one quote."""
         kept = np.not_equal(self.positions, without)
-        return float(
-            np.log(np.interp(0, self.offsets[kept], self.vols[kept]) + settings.RATIO_SHIFT)
-        )
+        vol = np.interp(0, self.offsets[kept], self.vols[kept])
+        return float(np.log(vol + settings.RATIO_SHIFT))
 
     @property
     def gap(self) -> float:
@@ -42,9 +42,7 @@ class QuotedSmile(NamedTuple):
         return float(np.interp(0, self.offsets, self.offsets**2) / variance)
 
 
-def bad_levels(
-    smiles: Sequence[QuotedSmile], least_error: float = settings.BAD_LEVEL_ERROR
-) -> Exclusions:
+def bad_levels(smiles: Sequence[QuotedSmile], least_error: float) -> Exclusions:
     """The quotes of the smiles, if any, that the others contradict by over `least_error`."""
     if len(smiles) < 3:
         return {}
@@ -56,10 +54,9 @@ def bad_levels(
     for group in _groups(smiles):
         errors = np.linalg.solve(inverse[np.ix_(group, group)], pulls[group])
         gain = errors @ pulls[group]  # what leaving them out takes off the sum of squares
-        scale = (levels @ pulls - gain) / (len(smiles) - len(group) - 1)
-        score = gain - len(group) * settings.BAD_LEVEL_DEVIATIONS**2 * np.clip(
-            scale, *np.square(settings.LEVEL_SCALES)
-        )
+        rest = (levels @ pulls - gain) / (len(smiles) - len(group) - 1)
+        variance = np.clip(rest, *np.square(settings.LEVEL_SCALES))
+        score = gain - len(group) * settings.BAD_LEVEL_DEVIATIONS**2 * variance
         bad = {i: e for i, e in zip(group, errors, strict=True) if abs(e) > least_error + leeway[i]}
         if len(bad) >= min(len(group), 2) and score > best:
             best, found = score, bad

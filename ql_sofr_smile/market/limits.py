@@ -51,9 +51,8 @@ class Limits(NamedTuple):
         inside = 1 - abs(moneyness) / self.strike_range
         if isinstance(quote, SwaptionQuote) and quote.fixed_strike is None:
             return float(inside > -1e-9)
-        way = min(
-            max(round(inside / settings.STRIKE_FADE, 8), 0.0), 1.0
-        )  # so a copy of the curve gives the same
+        # It is rounded so that a copy of the curve gives the same weight.
+        way = min(max(round(inside / settings.STRIKE_FADE, 8), 0.0), 1.0)
         return way**2 * (3 - 2 * way)
 
     @property

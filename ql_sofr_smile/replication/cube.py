@@ -43,7 +43,7 @@ class Cube:
         Those that are outside the limits, and those that their neighbours contradict.
     keeps_bad
         Whether the user has chosen to leave the bad ones in.
-    loan
+    proxy
         The shapes that stand in where the swaptions' own wings are missing or thin.
     """
 
@@ -121,7 +121,7 @@ class Cube:
 
     @property
     def positions(self) -> list[int]:
-        """Those of the quotes that count."""
+        """The positions of the quotes that count."""
         return [point.position for smile in self.smiles for point in smile.points]
 
     @property
@@ -138,12 +138,12 @@ class Cube:
 
     @cached_property
     def lacking(self) -> Array:
-        """The share of each smile that a loan would fill: 1 in a matrix, and 0 in a whole cube."""
+        """The share of each smile that a proxy would fill: 1 in a matrix, and 0 in a whole cube."""
         return shapes.lacking(self.smiles)
 
     @property
     def proxy_shares(self) -> Array:
-        """The share of each smile that the loan does fill."""
+        """The share of each smile that the proxy does fill."""
         return self.lacking * bool(self.proxy)
 
     def near(self, has_proxy: bool) -> list[Smile]:
@@ -159,7 +159,7 @@ class Cube:
 
     @property
     def last_expiry(self) -> float:
-        """In years. Convexity after it is extrapolated."""
+        """The last expiry, in years. Convexity after it is extrapolated."""
         return max(smile.swap.expiry for smile in self.smiles)
 
     def reaches(self, period: Period) -> bool:
@@ -182,13 +182,13 @@ class Cube:
 
     @cached_property
     def atm_model(self) -> gaussian.GaussianModel:
-        """The same through their volatilities at the money."""
+        """The Gaussian model through the volatilities at the money."""
         return self.other_model(wings=None) if self.has_smiles or self.proxy else self.model
 
     def other_model(
         self, wings: float | Array | None = 1.0, decorrelation: float | None = None
     ) -> gaussian.GaussianModel:
-        """The same with another choice.
+        """The Gaussian model with other wings, or another decorrelation.
 
         `wings` is as in `Sabr.variance`, for all the smiles or for each; None ignores the smiles.
         """

@@ -37,7 +37,7 @@ class SwapRate(NamedTuple):
 
 
 class GaussianModel(NamedTuple):
-    """`logs` holds ln a, ln g and ln h at the knots, one after the other.
+    """The model. `logs` holds ln a, ln g and ln h at the knots, one after the other.
 
     Each row of `deviations` is an independent move of the `logs` by one standard deviation, given
     how well the swaptions fix them.
@@ -116,9 +116,8 @@ def _penalty(reach: float) -> Array:
     bend = (rises[last] / spans[last] - rises[last - 1] / spans[last - 1]) * _KNOTS[last] / 5
     # Only the product of the three matters, so g(0) and h(0) are set to 1.
     of_g_and_h = np.vstack([np.eye(len(_KNOTS))[0], bend, rises[last + 1 :]])
-    return np.vstack(
-        [np.kron(np.diag(settings.GAUSSIAN_STIFFNESS), rises), np.kron(np.eye(3)[1:], of_g_and_h)]
-    )
+    steps = np.kron(np.diag(settings.GAUSSIAN_STIFFNESS), rises)
+    return np.vstack([steps, np.kron(np.eye(3)[1:], of_g_and_h)])
 
 
 def _on_grid(times: Array, decorrelation: float) -> tuple[Array, Array]:

@@ -7,7 +7,6 @@ import numpy as np
 from .. import settings
 from ..market.exclusions import Exclusions, outlier
 from ..market.leave_one_out import QuotedSmile, bad_levels
-from ..numerics.dynamics import Array
 from .smiles import Smile, nearest
 
 
@@ -20,24 +19,17 @@ def out_of_scale(smiles: Sequence[Smile]) -> Exclusions:
         ends_later = np.array([other.swap.times[-1] > smile.swap.times[-1] for other in near])
         only_rises = ((across > vols) == ends_later[:, None]).all(0)
         groups = [(across, settings.RISE_SHIFT * only_rises)]
-        if (
-            len(vols) > settings.NEIGHBOURS
-        ):  # a vendor may have a bad strike on a whole row of smiles
+        if len(vols) > settings.NEIGHBOURS:  # a vendor may have one strike wrong on every smile
             ranks = np.abs(offsets - offsets[:, None]).argsort(0, kind="stable")
-            shifts = np.where(
-                np.abs(offsets) == np.abs(offsets).min(), settings.RISE_SHIFT, settings.RATIO_SHIFT
-            )
+            is_bottom = np.abs(offsets) == np.abs(offsets).min()
+            shifts = np.where(is_bottom, settings.RISE_SHIFT, settings.RATIO_SHIFT)
             groups.append((vols[ranks[1 : settings.NEIGHBOURS + 1]], shifts))
-        apart = {
-            k: 1e4 * np.median(theirs[:, k])
-            for theirs, shift in groups
-            for k in np.flatnonzero(
-                (_distance(theirs, vols, shift) >= np.log(settings.BAD_FACTOR)).all(0)
-            )
-        }
-        for k, bp in apart.items():
-            reason = f"volatility {1e4 * vols[k]:.0f} bp, where its neighbours have {bp:.0f}"
-            found[smile.points[k].position] = outlier(reason)
+        for theirs, shift in groups:
+            logs = np.abs(np.log((theirs + shift) / (vols + shift)))
+            for k in np.flatnonzero((logs >= np.log(settings.BAD_FACTOR)).all(0)):
+                ours, bp = 1e4 * vols[k], 1e4 * np.median(theirs[:, k])
+                reason = f"volatility {ours:.0f} bp, where its neighbours have {bp:.0f}"
+                found[smile.points[k].position] = outlier(reason)
     return found
 
 
@@ -48,9 +40,8 @@ def out_of_shape(smiles: Sequence[Smile]) -> Exclusions:
     """
     found: Exclusions = {}
     drawn = [smile for smile in smiles if smile.has_shape]
-    for smile, near in nearest(
-        [s for s in drawn if len(s.points) > settings.NEIGHBOURS], drawn
-    ).items():
+    full = [smile for smile in drawn if len(smile.points) > settings.NEIGHBOURS]
+    for smile, near in nearest(full, drawn).items():
         theirs = np.median([other.roughness for other in near or [smile]])
         if smile.roughness > settings.ROUGH_SMILE + settings.BAD_MULTIPLE * theirs:
             trials = [(point, smile.without({point.position})) for point in smile.points]
@@ -64,13 +55,8 @@ def out_of_shape(smiles: Sequence[Smile]) -> Exclusions:
 
 def out_of_line(smiles: Sequence[Smile]) -> Exclusions:
     """The quotes of the smile, if any, whose level the others contradict."""
-    return bad_levels(
-        [
-            QuotedSmile(s.swap.expiry, s.length, [p.position for p in s.points], *s.columns[:2])
-            for s in smiles
-        ]
-    )
-
-
-def _distance(vols: Array, others: Array, shift: Array) -> Array:
-    return np.abs(np.log((vols + shift) / (others + shift)))
+    quoted = [
+        QuotedSmile(s.swap.expiry, s.length, [p.position for p in s.points], *s.columns[:2])
+        for s in smiles
+    ]
+    return bad_levels(quoted, settings.BAD_LEVEL_ERROR)

@@ -1,4 +1,4 @@
-"""Each smile's final curve: steadied by the smiles around it, and borrowed where wings are thin."""
+"""Each smile's final curve: steadied by the smiles around it, with a proxy where wings are thin."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from .smiles import Smile, nearest
 
 
 class ProxySmile(NamedTuple):
-    """The shapes that another market lends: SABR's n and ρ at each of some expiries, in years."""
+    """The shape of another market's smiles: SABR's n and ρ at each of some expiries, in years."""
 
     expiries: Array
     n: Array
@@ -32,7 +32,7 @@ def lacking(smiles: Sequence[Smile]) -> Array:
 
 
 def curves(smiles: Sequence[Smile]) -> list[sabr.Sabr]:
-    """One for each smile. A smile with too few strikes takes its shape from the nearest others."""
+    """Each smile's curve. One with too few strikes takes its shape from the nearest others."""
     drawn = [smile for smile in smiles if smile.has_shape]
     usual_n = float(np.median([smile.first_curve.n for smile in drawn] or [0.0]))
     near = nearest(smiles, drawn)
@@ -46,7 +46,7 @@ def curves(smiles: Sequence[Smile]) -> list[sabr.Sabr]:
 
 
 def blended(smile: Smile, own: sabr.Sabr, proxy: ProxySmile, share: float) -> sabr.Sabr:
-    """The smile's `own` curve, moved that `share` of the way to one with the lent shape."""
+    """The smile's `own` curve, moved that `share` of the way to one with the proxy's shape."""
     shaped = _through(smile, *proxy.at(smile.swap.expiry))
     return sabr.Sabr(*((1 - share) * np.array(own) + share * np.array(shaped)).tolist())
 

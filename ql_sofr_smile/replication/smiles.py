@@ -55,7 +55,7 @@ class Smile:
 
     @cached_property
     def has_shape(self) -> bool:
-        """Three strikes over a third of a standard deviation: any closer, and rounding decides."""
+        """Whether it has three strikes, far enough apart that rounding does not set its shape."""
         offsets, vols, _ = self.columns
         deviation = np.median(vols) * self.swap.expiry**0.5
         return len(set(offsets.round(6))) >= 3 and np.ptp(offsets) > deviation / 3

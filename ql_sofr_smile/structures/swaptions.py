@@ -20,7 +20,7 @@ _REMEDY = "Build it with an OvernightIndexedSwapIndex on ql.Sofr, and on this cu
 
 
 def swaption_quotes(source: Source, expiries: Any, tenors: Any) -> list[Quote]:
-    """The quotes of each expiry and tenor, with one warning for each doubt about them."""
+    """The quotes of each expiry and tenor, with one warning for each fault in them."""
     structure = source.structure
     # After the evaluation date moves, a matrix keeps its old last date until it is next read.
     source.read("the money", partial(structure.volatility, 0.01, 1.0, 0.04, True))

@@ -359,7 +359,7 @@ def test_the_errors_from_one_inverse_are_those_of_fits_that_each_leave_a_level_o
     system[-1, -1] = 0
     weights = np.linalg.solve(system, np.append(covariance[:-1, -1], 1))[:-1]
     expected_bp = np.exp(weights @ np.log(vols[:-1] / BP + 10)) - 10
-    assert leave_one_out.bad_levels(smiles)[11].detail.endswith(f"have {expected_bp:.0f}")
+    assert leave_one_out.bad_levels(smiles, 0.1)[11].detail.endswith(f"have {expected_bp:.0f}")
 
 
 @pytest.mark.filterwarnings("ignore:The swaptions have no smiles")

@@ -1,4 +1,4 @@
-"""What the quotes cannot show, and how far it could move the convexity.
+"""Model-risk add-ons: what the quotes cannot show, and how far it could move the convexity.
 
 A range that varied only what a fit contains would be narrowest for the poorest input.
 """
@@ -19,19 +19,16 @@ from ..solver.variances import sigma_for
 
 
 def model_risk_add_ons(fit: Fit, strip: ContractBook, base: Array) -> Iterator[tuple[str, Array]]:
-    """The convexities under each thing that these quotes leave open, with its cause."""
+    """Each add-on's cause, and the convexities with that add-on."""
     level, assumed = fit.sources.level, fit.route.assumed_share(fit)
     lacks_swaptions = bool({"caps", "options"}.intersection(level)) and "swaptions" not in level
     if not (lacks_swaptions or assumed):
         return
     smile, unquoted = _own_smile(fit), _unquoted(fit, base)
     weaker = -settings.UNSURE_SHARE * _smile_effect(smile, strip.t2)
-    if lacks_swaptions:  # whose wings are cheaper than those of caps, as well as their level
-        cheaper = np.minimum(
-            settings.SWAPTION_BASIS[0] + weaker - _already_off(fit, strip, base),
-            -settings.SWAPTION_BASIS[1],
-        )
-        for log in (cheaper, settings.SWAPTION_BASIS[1]):
+    if lacks_swaptions:  # swaptions are cheaper than caps, both in level and in their wings
+        down, up = settings.SWAPTION_BASIS
+        for log in (np.minimum(down + weaker - _already_off(fit, strip, base), -up), up):
             yield "swaption_basis", base * np.exp(unquoted * log)
     if assumed:
         strong = ProxySmile(*map(np.array, settings.STRONG_SMILE))

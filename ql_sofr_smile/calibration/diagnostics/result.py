@@ -49,7 +49,7 @@ class Calibration:
         which a level is read are in neither.
     unfitted
         The errors on the sound quotes among those: the smiles that count only through their
-        variance, and any other options beside a cube, whether or not they lend it their smile.
+        variance, and any other options beside a cube, whether or not they give it a proxy smile.
     replicated
         The rows of `replicated_convexity`; empty unless the swaptions make up a cube.
     rms_bp, worst_bp
@@ -125,13 +125,13 @@ def fit_of(calibration: Calibration) -> Fit:
 
 
 def stored_fit(calibration: Calibration) -> StoredFit:
-    """The same as a pickle holds it."""
+    """The fit behind a calibration, in the form that a pickle holds."""
     fit = calibration._fit
     return fit if isinstance(fit, StoredFit) else StoredFit.of(fit)
 
 
 def gives_up_level(fit: Calibration) -> bool:
-    """As in `Route`."""
+    """Whether the level is fitted to a cube's convexity, and not to the quoted volatilities."""
     return bool(fit.replicated) and fit_of(fit).route.gives_up_level
 
 

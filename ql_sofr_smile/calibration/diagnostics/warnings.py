@@ -41,10 +41,8 @@ def _poor_fits(fit: Fit, kinds: Sequence[KindFit]) -> Iterator[str]:
     held = [n for n in plan.request.fixed.held if n != "mean_reversion" or plan.sees_mean_reversion]
     if held:
         remedy = f"free what is held: {', '.join(held)}"
-    if (
-        fit.first_step
-        and (gap := rms(fit.first_step.errors.tolist())) > settings.POOR_RMS_BP[Swaptions.unit]
-    ):
+    gap = rms(fit.first_step.errors.tolist()) if fit.first_step else 0.0
+    if gap > settings.POOR_RMS_BP[Swaptions.unit]:
         yield (
             f"The fit to the swaptions is poor: the shape of the model's smile is {gap:.1f} bp rms "
             "from theirs. The convexity does not depend on that, but a use of this model as a "

@@ -64,13 +64,13 @@ def periods_in(quote: Any) -> list[Period]:
 
 
 def quoted_bp(item: CalibrationHelper) -> float:
-    """The convexity that a reading of one quotes."""
+    """The quoted convexity, in bp."""
     assert isinstance(item.quote, ConvexityQuote)
     return 1e4 * item.quote.convexity
 
 
 class Convexities(HelperSet):
-    """They are fitted in proportion: an error of 1% counts as 1 bp of volatility does.
+    """Convexities are fitted in proportion: an error of 1% counts as 1 bp of volatility does.
 
     Under a tick an error counts by its size, since so small a quote may be mostly rounding.
     """

@@ -1,4 +1,4 @@
-"""Which parameters are held, and which are fitted."""
+"""Which parameters are fixed, and which are fitted."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -48,11 +48,11 @@ class Profile(NamedTuple):
         return cls.of(parameters_of(model, argument).as_of(_own_date(model)))
 
     def at(self, name: str, times: Array) -> Array:
-        """One of the four, at these times."""
+        """The mean reversion, level, strength or tilt at these times."""
         return np.interp(times, self.ends, self.values[name])
 
     def dynamics(self) -> Dynamics:
-        """The model again."""
+        """The model that has this profile."""
         alpha, level, strength, tilt = (np.asarray(self.values[name]) for name in NAMES)
         plain = Dynamics(self.ends[:-1], alpha, np.exp(level) / 100, 0 * level, 0 * level)
         gamma = strength / np.sqrt(plain.variance(self.ends))

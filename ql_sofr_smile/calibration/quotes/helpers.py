@@ -1,4 +1,4 @@
-"""One quote as the fit reads it, and what the fit needs of each kind of quote."""
+"""Calibration helpers, as in QuantLib: the solver prices them and never asks their kind."""
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
@@ -28,7 +28,7 @@ class Conventions(NamedTuple):
 
 
 class Section(NamedTuple):
-    """A quote's smile section, and the last dates whose parameters it sees, as serial numbers."""
+    """A smile's name, its options' expiry and the end of their underlying, as serial numbers."""
 
     name: str
     expiry: int
@@ -36,7 +36,7 @@ class Section(NamedTuple):
 
 
 class CalibrationHelper(NamedTuple):
-    """A quote as read on the curve with no convexity.
+    """One quote, with its forward and its volatility as read on a curve with no convexity.
 
     Attributes
     ----------
@@ -96,7 +96,7 @@ class Book(Protocol):
 
 
 class HelperSet(ABC):
-    """The quotes of one kind, read off one curve. They are fitted in `unit`.
+    """The helpers of one kind, priced together on one curve. Their errors are in `unit`.
 
     `source` is their name in `Sources`. Each of the `shifts` adds to a quote's normal volatility.
     """
@@ -125,7 +125,7 @@ class HelperSet(ABC):
     @staticmethod
     @abstractmethod
     def section(quote: Any) -> Section:
-        """Where the quote sits in time."""
+        """The smile that the quote is on."""
 
     @staticmethod
     def objection(quote: Any, conventions: Conventions) -> Reason | None:
@@ -174,7 +174,7 @@ class HelperSet(ABC):
         return vols
 
     def helpers(self, positions: Sequence[int]) -> list[CalibrationHelper]:
-        """Each quote with its place in time and strike, and its normal volatility."""
+        """A helper for each quote, given their positions among the user's quotes."""
         return [
             CalibrationHelper(
                 type(self),
@@ -231,7 +231,7 @@ def helper_sets(
 ) -> list[HelperSet]:
     """The chosen quotes, ready to be priced on this curve.
 
-    Each run of one kind makes a basket, so the baskets' errors come in the order of `chosen`.
+    Each run of one kind makes a set, so the sets' errors come in the order of `chosen`.
     """
     runs = ((kind, list(items)) for kind, items in groupby(chosen, lambda item: item.kind))
     return [

@@ -79,7 +79,7 @@ class ListedOptions(HelperSet):
 
     @staticmethod
     def duplicates(quotes: Mapping[int, Quote]) -> list[int]:
-        """Where an option is in the money, and its twin says the same with less early exercise."""
+        """The positions of in-the-money options whose strike has a usable out-of-the-money one."""
         now = today_serial()
         listed = {
             i: q for i, q in quotes.items() if isinstance(q, FutureOptionQuote) and q.future_price

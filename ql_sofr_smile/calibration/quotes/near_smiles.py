@@ -8,7 +8,7 @@ Only an option that expires near its underlying therefore says what the model's 
 Any other smile, a mid-curve's or a long swaption's, counts through its variance:
 
 - Where the swaptions make up a cube, their variances give the replicated convexity, and the model
-  is fitted to that. Caps and listed options then lend at most their smile: their level often
+  is fitted to that. Caps and listed options then give at most a proxy smile: their level often
   disagrees with the swaptions', and a fit to both would be true to neither.
 - Otherwise each such smile gives one error, the mean that weights its strikes as its variance does.
 """
@@ -44,7 +44,7 @@ def far_smiles(helpers: Sequence[CalibrationHelper]) -> list[list[CalibrationHel
 
 
 def pools(helpers: Sequence[CalibrationHelper]) -> list[Pool]:
-    """The far smiles; but none unless some near smile is left to give the model its own.
+    """The far smiles, each as one error. There are none unless a near smile can set the model's.
 
     A variance is twice the integral over strikes of the out-of-the-money price, so a strike's share
     goes as the width that it stands for, times the price that one unit of its error is worth.

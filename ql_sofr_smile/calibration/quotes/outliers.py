@@ -45,13 +45,13 @@ def after_fitting(plan: Plan, errors: Array) -> Exclusions:
 
 
 def verdict(whole: Plan, trimmed: Plan, unusable: Exclusions) -> tuple[bool, str | None]:
-    """Whether to fit all the quotes after all, and the warning about the bad or `unusable`."""
+    """Whether the bad quotes are to stay in the fit after all, and the warning that names them."""
     request, known = whole.request, whole.selection.dropped
     bad = {i: why for i, why in trimmed.selection.dropped.items() if i not in known}
     if message := _widespread(bad | unusable, trimmed):
         return True, message
     keep = request.keep_outliers
-    if not keep:  # a price below intrinsic value is routine, and the screen's reason says it all
+    if not keep:  # a listed price below intrinsic value is routine, and needs no warning
         bad |= {
             i: why
             for i, why in unusable.items()
@@ -93,12 +93,11 @@ def _out_of_scale(smiles: list[list[CalibrationHelper]]) -> Exclusions:
         tenors = _around(levels, i)
         for j, item in enumerate(items if len(items) > 1 or items[0].in_price else ()):
             is_bottom = not item.in_price and abs(item.moneyness) == nearest
-            is_apart = partial(
-                _apart, vols[j], shift=settings.RISE_SHIFT if is_bottom else settings.RATIO_SHIFT
-            )
+            shift = settings.RISE_SHIFT if is_bottom else settings.RATIO_SHIFT
+            is_apart = partial(_apart, vols[j], shift=shift)
             near = _around(vols, j)
             near += tenors if len(near) < settings.NEIGHBOURS else []
-            # Bad quotes can outnumber good ones on a stretch of strikes, so tenors must agree.
+            # Several strikes in a row can be bad, so the nearest tenors must contradict it too.
             if len(near) > 1 and is_apart(near) and (not tenors or is_apart(tenors)):
                 reason = (
                     f"{1e4 * vols[j]:.0f} bp, where its neighbours have {1e4 * median(near):.0f}"
@@ -108,7 +107,7 @@ def _out_of_scale(smiles: list[list[CalibrationHelper]]) -> Exclusions:
 
 
 def _bad_levels(smiles: list[list[CalibrationHelper]]) -> Exclusions:
-    """A cap counts as an option that expires in the middle of its life."""
+    """The test by a fit that leaves each level out. A cap's expiry is the mean of its caplets'."""
     quoted = [
         QuotedSmile(
             items[0].strip.times.mean(),
@@ -118,9 +117,8 @@ def _bad_levels(smiles: list[list[CalibrationHelper]]) -> Exclusions:
         )
         for items in smiles
     ]
-    return bad_levels(
-        quoted, settings.BAD_LEVEL_ERROR if smiles[0][0].kind.is_smooth else settings.BAD_STEP_ERROR
-    )
+    least = settings.BAD_LEVEL_ERROR if smiles[0][0].kind.is_smooth else settings.BAD_STEP_ERROR
+    return bad_levels(quoted, least)
 
 
 def _around(values: list[float], i: int, count: int = settings.NEIGHBOURS) -> list[float]:
@@ -189,7 +187,7 @@ def _spikes(chosen: Sequence[CalibrationHelper], error_of: dict[int, float]) -> 
 
 
 def _surprise(items: list[CalibrationHelper], errors: list[float], i: int) -> float:
-    """How far an error is from 0, from its neighbours' median, and from their trend: the least."""
+    """The least of an error's distances from 0, from its neighbours' median and their trend."""
     guesses = [0.0]
     if len(items) >= settings.NEIGHBOURS:
         guesses.append(median(_around(errors, i)))

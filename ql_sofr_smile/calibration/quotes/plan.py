@@ -62,12 +62,12 @@ class Plan:
         return self.request.fixed
 
     def unpriced(self) -> Exclusions:
-        """Why each quote that plays no part in the solver's errors does not."""
+        """The quotes that the solver does not price, each with the reason."""
         return self.selection.unsound
 
     @cached_property
     def used(self) -> list[CalibrationHelper]:
-        """The other quotes."""
+        """The quotes that the solver prices."""
         unpriced = self.unpriced()
         return [item for item in self.selection.sound if item.position not in unpriced]
 
@@ -89,7 +89,7 @@ class Plan:
 
     @cached_property
     def reasons(self) -> Exclusions:
-        """Why each quote that is not fitted one by one is not."""
+        """The quotes that are not fitted one by one, each with the reason."""
         pooled = [self.helpers[row].position for pool in self.pools for row in pool.rows]
         return self.unpriced() | dict.fromkeys(pooled, Exclusion(Reason.THROUGH_VARIANCE))
 
@@ -110,7 +110,7 @@ class Plan:
         return [item for item in self.selection.helpers if item.position in far]
 
     def role(self, position: int) -> Role:
-        """That of the quote at this position."""
+        """What the quote at this position is for."""
         why = self.reasons.get(position)
         return Role.FITTED if why is None else _ROLES.get(why.reason, Role.LEFT_OUT)
 
@@ -156,9 +156,8 @@ class Plan:
     def fixed(self) -> FixedParameters:
         """What is `asked`, with whatever these quotes say nothing about fixed as well."""
         fixed, most = self.asked, self.most_strikes
-        is_flat = most == 1 and all(
-            abs(item.moneyness) < settings.NEAR_THE_MONEY for item in self.helpers
-        )
+        furthest = max((abs(item.moneyness) for item in self.helpers), default=0)
+        is_flat = most == 1 and furthest < settings.NEAR_THE_MONEY
         if (is_flat or self.drops_smile) and not fixed.shape:
             fixed = fixed.holding(smile=0.0, skew=0.0)
         if "smile" in fixed.held and not any(current_values("smile", fixed.held["smile"])):

@@ -1,7 +1,7 @@
 """Which quotes are sound enough to use, with a reason for each that is not.
 
 `screen` reads each quote off the curve, once. Whatever follows, such as taking out a bad quote or
-trying other limits on the strikes, only picks again among those readings.
+trying other limits on the strikes, only picks again among those helpers.
 """
 
 from collections.abc import Collection, Sequence
@@ -33,8 +33,8 @@ class Selection:
 
     Attributes
     ----------
-    readings, unread
-        The quotes that have a meaning, grouped by kind; and why each of the rest has none.
+    helpers, unread
+        The quotes that could be read, grouped by kind; and the others, each with the reason.
     cube
         The swaptions as smiles, if they are enough to replicate from; with any proxy smile, once
         that is known.
@@ -94,7 +94,7 @@ class Selection:
 
     @cached_property
     def sound(self) -> list[CalibrationHelper]:
-        """The rest, with their final weights."""
+        """The quotes that can be used, with their final weights."""
         fade = self.request.limits.fade
         faded = [
             item.faded(fade(item.quote, item.moneyness))
@@ -136,7 +136,7 @@ def screen(
 def _too_light(helpers: Sequence[CalibrationHelper]) -> Exclusions:
     """The smiles of swaptions and mid-curves that weigh next to nothing beside the other options.
 
-    These take over the level or the mean reversion by being there, so no weight could fade them.
+    However light they are, their presence would decide what sets the level and the mean reversion.
     """
     others = [item.weight for item in helpers if item.is_option and not item.sees_mean_reversion]
     least = settings.LEAST_WEIGHT * np.median(others or [0])

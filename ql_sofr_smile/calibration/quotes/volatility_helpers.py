@@ -62,7 +62,7 @@ class Caplets(Caps):
 
 @cached_dates
 def _swaption(now: int, expiry: str, tenor: str) -> SofrSwaption:
-    """Its dates are slow to work out, and a cube asks for them at every strike."""
+    """A swaption's dates are slow to work out, and a cube asks for them at every strike."""
     return SofrSwaption(expiry, tenor, 0.0)
 
 

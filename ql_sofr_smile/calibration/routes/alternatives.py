@@ -18,7 +18,7 @@ from .route import Fit
 
 
 def other_settings(fit: Fit) -> Iterator[tuple[str, str, Selection]]:
-    """For a fit to the quotes themselves, as in `Route.other_settings`."""
+    """The other sound settings of a fit to the quotes themselves. Each needs a refit."""
     plan, selection, request = fit.route, fit.route.selection, fit.route.request
     fixed, limits, conventions = request.fixed, request.limits, request.conventions
     for strength in settings.OTHER_STRENGTHS if "smile" in fit.unknowns.at_limits(fit.x) else ():
@@ -29,7 +29,7 @@ def other_settings(fit: Fit) -> Iterator[tuple[str, str, Selection]]:
     for alpha in fit.usual_reversions:
         if not is_fixed:
             held = fixed._replace(held={**fixed.held, "mean_reversion": alpha}, by_piece=False)
-            # If a high one were held, the variance would stop growing past the quotes.
+            # It is assumed and not held, or the variance would stop growing past the quotes.
             chosen = fixed.assuming(alpha) if alpha and plan.fixed.assumes_reversion else held
             yield "mean_reversion", f"mean reversion {alpha:.2g}", selection.asking(fixed=chosen)
         elif not plan.sees_mean_reversion:
@@ -65,7 +65,7 @@ def _weights(selection: Selection) -> list[float]:
 
 
 def other_decorrelations(cube: Cube) -> list[float]:
-    """A lower and a higher one."""
+    """A lower and a higher decorrelation than the cube's own."""
     return [
         k * max(cube.decorrelation, settings.DEFAULT_DECORRELATION)
         for k in settings.OTHER_DECORRELATIONS
@@ -75,15 +75,14 @@ def other_decorrelations(cube: Cube) -> list[float]:
 def other_replications(
     cube: Cube, limits: Limits, periods: list[Period], base: Array
 ) -> Iterator[tuple[str, Array]]:
-    """For a fit to this cube's convexity. It would follow each in proportion, so needs no refit."""
+    """The other sound replications of a cube. Its fit would follow each, so needs no refit."""
     own, betas = convexities_bp(cube.model, periods), other_decorrelations(cube)
     others = [("correlation", cube.other_model(decorrelation=beta)) for beta in betas]
-    if cube.has_smiles:  # a proxy is a cause of its own
+    if cube.has_smiles:  # a proxy smile has an add-on of its own
         for scale in settings.OTHER_WINGS:
             others.append(("wings", cube.other_model(1 + (scale - 1) * (1 - cube.proxy_shares))))
-        narrow = cube.within(
-            limits._replace(strike_range=settings.OTHER_STRIKE_RANGES[0] * limits.strike_range)
-        )
+        distance = settings.OTHER_STRIKE_RANGES[0] * limits.strike_range
+        narrow = cube.within(limits._replace(strike_range=distance))
         others += [("strike_range", narrow.model)] if narrow.is_enough and narrow.has_smiles else []
     for cause, gaussian in others:
         yield cause, base * convexities_bp(gaussian, periods) / own

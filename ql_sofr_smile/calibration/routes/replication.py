@@ -127,11 +127,8 @@ class ReplicationRoute(Route):
         convexities: list[CalibrationHelper],
         fixed: FixedParameters,
     ) -> Targets:
-        noise = (
-            settings.CUBE_LEVEL_NOISE_BP
-            if fixed.free == ["volatility"]
-            else settings.CUBE_SMILE_NOISE_BP
-        )
+        is_level = fixed.free == ["volatility"]
+        noise = settings.CUBE_LEVEL_NOISE_BP if is_level else settings.CUBE_SMILE_NOISE_BP
         return Targets(
             self,
             smiles + convexities,

@@ -57,9 +57,8 @@ class Knots:
         t = middles(pieces)
         self._weights = np.array([np.interp(t, self.times, unit) for unit in np.eye(len(ends))])
         self._quoted = t <= max(ends[-1], t[0])
-        self.past = np.clip(
-            (t - ends[-1]) / settings.FADE_YEARS, 0, 1
-        )  # 0 within the quotes, then up to 1
+        # This is 0 within the quotes, and then rises to 1.
+        self.past = np.clip((t - ends[-1]) / settings.FADE_YEARS, 0, 1)
 
     def on_pieces(self, values: Array) -> Array:
         """The line through the knots' `values`, flat before the first and after the last."""

@@ -81,7 +81,7 @@ _LEVELS = Precision(1e-5, 0.1)  # with no smile to fit, the errors are nearly li
 
 
 class Solver(Generic[S]):
-    """Moves its `fit` on, by a `rough` pass and then `converge`, or by a `nudge` alone."""
+    """Improves its `fit`. Call `rough` and then `converge`; or, for a quick refit, `nudge`."""
 
     def __init__(self, fit: S, curves: Curves) -> None:
         self.fit, self._curves, self._unknowns = fit, curves, fit.unknowns
@@ -94,7 +94,7 @@ class Solver(Generic[S]):
         self._last: tuple[Array, Array] | None = None
         self._slopes: tuple[Array, Array] | None = None
         self._sets: list[HelperSet] = []
-        # The rough pass keeps to this, which is where most fits end.
+        # The rough pass holds the assumed mean reversion at the value where most fits end.
         self._assumed: Array | float = settings.SMILE_MEAN_REVERSION
         if "smile" not in fit.unknowns.free or fit.unknowns.fixed.assumed is not None:
             self._assumed = fit.unknowns.assumed(fit.x)
@@ -110,11 +110,11 @@ class Solver(Generic[S]):
             )
         start, targets = guesses[int(np.argmin(misses))], self.fit.targets
         x, _ = self._minimise(start, settings.MOST_NOISE_BP, targets.rough, is_robust=True)
-        self._start_round(x, keeps_reversion=True)  # or the errors would hide bad quotes
+        self._start_round(x, keeps_reversion=True)  # a new one would swamp a bad quote's error
         self.fit = replace(self.fit, x=x, errors=self._quote_errors(x))
 
     def converge(self, given_noise: float = 0.0) -> S:
-        """Rounds until the curve, the model and the noise are still. The noise may be given."""
+        """Fit and rebuild the curve in turn, until neither they nor the noise move any more."""
         x, converged, rounds = self.fit.x, False, 0
         if not self._sets:  # if there was a rough pass, it has left the curve up to date
             self._start_round(x)
@@ -204,7 +204,7 @@ class Solver(Generic[S]):
 
     @np.errstate(all="ignore")  # the optimiser steps back from a point that overflows
     def _quote_errors(self, x: Array) -> Array:
-        """Each quote's own error in bp. Each step asks again where the last one ended."""
+        """Each quote's own error in bp. The last is kept, since the next step starts there."""
         if self._last and np.array_equal(x, self._last[0]):
             return self._last[1]
         dynamics = self._unknowns.dynamics(x, self._assumed)
@@ -227,7 +227,7 @@ class Solver(Generic[S]):
         return min(max(noise, least), most)
 
     def _standard_error(self, x: Array, slopes: Array) -> float:
-        """That of a linear fit with no penalty.
+        """The standard error of a linear fit with no penalty.
 
         A smile on its limit leaves an error that no move can remove. If that error were not
         counted, the smoothing would swing as rates move, and the convexity with it.
@@ -249,9 +249,8 @@ class Solver(Generic[S]):
         from scipy.optimize import least_squares
 
         def residuals(x: Array) -> Array:
-            return np.append(
-                self._errors(x), settings.SMOOTHING * noise * self._unknowns.roughness(x)
-            )
+            roughness = settings.SMOOTHING * noise * self._unknowns.roughness(x)
+            return np.append(self._errors(x), roughness)
 
         if not len(x):
             return x, True

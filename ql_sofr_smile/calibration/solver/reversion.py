@@ -23,7 +23,7 @@ def _years(items: Sequence[CalibrationHelper]) -> list[float]:
 
 
 class Reversion:
-    """Its values stand for the spans that end at `ends`, in years.
+    """A fitted mean reversion, with a value for each span that ends at `ends`, in years.
 
     It is one number, or steps if `by_piece`. With anchors it follows a line instead, as the other
     parameters do, since a step would show in the convexity as a kink.
@@ -45,9 +45,8 @@ class Reversion:
         """The penalty's terms: the mean's distance from usual, and each value's from the mean."""
         mean = values.mean(-1, keepdims=True)
         prior = settings.LINE_PRIOR if self._line else settings.PIECE_PRIOR
-        return np.concatenate(
-            [mean - settings.DEFAULT_MEAN_REVERSION, prior * (values - mean)], axis=-1
-        )
+        from_usual = mean - settings.DEFAULT_MEAN_REVERSION
+        return np.concatenate([from_usual, prior * (values - mean)], axis=-1)
 
     def steps(self, values: Array, assumed: Array | float) -> Steps:
         """The breaks and the values, with one more for the time past the quotes.
