@@ -1,4 +1,4 @@
-"""Each constant that can move a calibration, its range or its warnings, and what it was chosen on.
+"""The tuned constants of a calibration, its range and its warnings, and what each was chosen on.
 
 One that names no data is a judgement. None is meant to be changed while the library runs. Numerical
 tolerances stay beside the code that they stop. The manual's page on the method has the formulas.
@@ -39,9 +39,7 @@ LEVEL_SCALES = 0.4, 1.2  # the least and the most standard deviation of a level'
 LEVEL_NOISE = 0.02  # the part of that which is one quote's own, at a year or more to expiry
 LEVEL_LEEWAY = 0.2  # the error of a level that is read from one standard deviation off the money
 BAD_LEVEL_DEVIATIONS = 3.5
-BAD_LEVEL_ERROR, BAD_STEP_ERROR = 0.13, 1.4
-"""The least error, in logarithms. The second, a factor of four, is for caplets and listed options,
-whose volatilities can step from one period to the next."""
+BAD_LEVEL_ERROR = 0.13  # the least, in logarithms; caplets and listed options need BAD_FACTOR
 
 # The replication
 
@@ -84,10 +82,10 @@ LEAST_STRENGTH, MOST_STRENGTH = 0.05, 1.3
 fits to real markets to smiles that distort the convexity."""
 WEAK_STRENGTH = 0.3  # under this, a fit with no smile is tried too; real markets have 0.6 and more
 MOST_TILT = (0.05, 0.5), (0.3, 2.0)
-"""Two strengths, and the most tilt at each. Under a weak smile, a tilt that grows in time acts as a
-negative mean reversion, and would chase noise. It was chosen on simulated chains with no smile."""
+"""Two strengths; then the most tilt at each. Under a weak smile, a tilt that grows in time acts as
+a negative mean reversion, and would chase noise. It was chosen on simulated flat chains."""
 FAR_STRENGTH, FADE_YEARS = ((-0.5, 0.0), (0.45, 0.8)), 2.0
-"""Two tilts, and the most strength past the quotes at each; and the time to fade to that. Long caps
+"""Two tilts; then the most strength past the quotes at each; and the time to fade to it. Long caps
 give about 0.8. Without it, the chain of 2025-06-24 cut to a year leaves far contracts no price."""
 
 # The smoothing, which is in proportion to the noise in the quotes

@@ -49,7 +49,7 @@ def replicated_convexity(
         As in `calibrate`. Only the swaptions set the level.
     decorrelation
         β: rates that are u and v years ahead have correlation exp(-β ln²((u + ¼) / (v + ¼))). With
-        0 they move as one. The default gives 0.77 between nine months and four years.
+        0 they move as one. The default gives 0.78 between nine months and four years.
     shape
         A model whose smile is the proxy, counting time from its own date.
 

@@ -6,7 +6,7 @@ unknown mean. With P the inverse of K once that mean is taken out, the error of 
 to all the others is (P y)ᵢ / Pᵢᵢ, and its variance is in proportion to 1 / Pᵢᵢ (Rasmussen and
 Williams, "Gaussian Processes for Machine Learning", 2006, section 5.4.2). So one inverse gives all
 the fits. A bad level spoils its neighbours' errors too, so only the least likely is blamed.
-The same algebra leaves out a whole row or column of a matrix, which must gain that much more.
+The same algebra leaves out several levels together, which must gain that much more.
 """
 
 from collections import defaultdict
@@ -35,43 +35,49 @@ class QuotedSmile(NamedTuple):
         vol = np.interp(0, self.offsets[kept], self.vols[kept])
         return float(np.log(vol + settings.RATIO_SHIFT))
 
-    @property
-    def gap(self) -> float:
+    def gap(self, usual_vol: float) -> float:
         """The squared distance from the money to its strikes there, in standard deviations."""
-        variance = np.median(self.vols) ** 2 * self.expiry
+        variance = max(np.median(self.vols), usual_vol) ** 2 * self.expiry
         return float(np.interp(0, self.offsets, self.offsets**2) / variance)
 
 
-def bad_levels(smiles: Sequence[QuotedSmile], least_error: float) -> Exclusions:
-    """The quotes of the smiles, if any, that the others contradict by over `least_error`."""
+def bad_level(smiles: Sequence[QuotedSmile], least_error: float) -> Exclusions:
+    """The quotes of the worst smile, if any, that the others contradict by over `least_error`.
+
+    The smiles come in order of time, from the shortest.
+    """
     if len(smiles) < 3:
         return {}
     levels = np.array([smile.level() for smile in smiles])
-    leeway = settings.LEVEL_LEEWAY * np.array([smile.gap for smile in smiles])
+    usual_vol = np.exp(np.median(levels)) - settings.RATIO_SHIFT
+    leeway = settings.LEVEL_LEEWAY * np.array([smile.gap(usual_vol) for smile in smiles])
     inverse = np.linalg.inv(_covariance(smiles, leeway))
     inverse -= np.outer(inverse.sum(0), inverse.sum(0)) / inverse.sum()
-    pulls, best, found = inverse @ levels, 0.0, {}
+    pulls, best, i, error = inverse @ levels, 0.0, 0, 0.0
+    least, most = np.square(settings.LEVEL_SCALES)
     for group in _groups(smiles):
         errors = np.linalg.solve(inverse[np.ix_(group, group)], pulls[group])
         gain = errors @ pulls[group]  # what leaving them out takes off the sum of squares
         rest = (levels @ pulls - gain) / (len(smiles) - len(group) - 1)
-        variance = np.clip(rest, *np.square(settings.LEVEL_SCALES))
+        # A Fed on hold can pin the front far below whatever the later volatilities suggest.
+        variance = most if group[0] == 0 and errors[0] < 0 else min(max(rest, least), most)
         score = gain - len(group) * settings.BAD_LEVEL_DEVIATIONS**2 * variance
-        bad = {i: e for i, e in zip(group, errors, strict=True) if abs(e) > least_error + leeway[i]}
-        if len(bad) >= min(len(group), 2) and score > best:
-            best, found = score, bad
-    return {p: why for i, error in found.items() for p, why in _blamed(smiles[i], error).items()}
+        large = np.count_nonzero(np.abs(errors) > settings.BAD_LEVEL_ERROR)
+        if large >= min(len(group), 2) and score > best:
+            # Only the worst goes. The others may look sound once it has, so they are tried again.
+            best, worst = score, np.abs(errors).argmax()
+            i, error = group[worst], errors[worst]
+    return _blamed(smiles[i], error) if abs(error) > least_error + leeway[i] else {}
 
 
 def _groups(smiles: Sequence[QuotedSmile]) -> list[list[int]]:
-    """Each smile alone, and each row and column of a matrix, since a whole one can be wrong."""
-    lines = defaultdict(list)
+    """Each smile alone; and each short run, row and column, since neighbours can be wrong alike."""
+    count, lines = len(smiles), defaultdict(list)
     for i, smile in enumerate(smiles):
         lines["expiry", smile.expiry].append(i)
         lines["tenor", round(12 * smile.tenor)].append(i)
-    return [[i] for i in range(len(smiles))] + [
-        line for line in lines.values() if 1 < len(line) < len(smiles) / 2
-    ]
+    runs = [list(range(i, i + size)) for size in (1, 2, 3) for i in range(count - size + 1)]
+    return [group for group in (*runs, *lines.values()) if len(group) < count / 2]
 
 
 def _blamed(smile: QuotedSmile, error: float) -> Exclusions:

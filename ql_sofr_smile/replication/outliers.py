@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import settings
 from ..market.exclusions import Exclusions, outlier
-from ..market.leave_one_out import QuotedSmile, bad_levels
+from ..market.leave_one_out import QuotedSmile, bad_level
 from .smiles import Smile, nearest
 
 
@@ -59,4 +59,4 @@ def out_of_line(smiles: Sequence[Smile]) -> Exclusions:
         QuotedSmile(s.swap.expiry, s.length, [p.position for p in s.points], *s.columns[:2])
         for s in smiles
     ]
-    return bad_levels(quoted, settings.BAD_LEVEL_ERROR)
+    return bad_level(quoted, settings.BAD_LEVEL_ERROR)

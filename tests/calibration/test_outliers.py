@@ -359,7 +359,7 @@ def test_the_errors_from_one_inverse_are_those_of_fits_that_each_leave_a_level_o
     system[-1, -1] = 0
     weights = np.linalg.solve(system, np.append(covariance[:-1, -1], 1))[:-1]
     expected_bp = np.exp(weights @ np.log(vols[:-1] / BP + 10)) - 10
-    assert leave_one_out.bad_levels(smiles, 0.1)[11].detail.endswith(f"have {expected_bp:.0f}")
+    assert leave_one_out.bad_level(smiles, 0.1)[11].detail.endswith(f"have {expected_bp:.0f}")
 
 
 @pytest.mark.filterwarnings("ignore:The swaptions have no smiles")
@@ -371,3 +371,28 @@ def test_a_column_that_repeats_a_stale_value_is_blamed_and_not_the_column_beside
     with pytest.warns(warned, match="Outlying"):
         rows = qs.replicated_convexity(replace(market, option_quotes=spoilt))
     assert outliers(rows) == set(map(str, stale))
+
+
+@pytest.mark.parametrize("factor", [10, 0.1, 1.25])
+@pytest.mark.parametrize("tenors", [("4Y", "5Y"), ("9Y", "10Y"), ("4Y", "6Y")], ids=str)
+def test_two_bad_tenors_close_together_do_not_get_a_sound_one_blamed(tenors, factor):
+    quotes = [qs.CapQuote(f"{n}Y", normal_vol=0.012 - 0.005 / n**2) for n in range(1, 11)]
+    spoilt = [times(quote, factor) if quote.tenor in tenors else quote for quote in quotes]
+    assert named(qs.calibrate, spoilt) == {f"cap {tenor} ATM" for tenor in tenors}
+
+
+def test_a_level_off_the_money_gets_no_more_leeway_for_being_far_too_low():
+    quotes = caps(known(), strikes=[0.035])
+    quotes[3] = times(quotes[3], 0.1)
+    with pytest.warns(warned, match="Outlying"):
+        assert outliers(qs.calibrate(quotes, flat(), smile=0)) == {str(quotes[3])}
+
+
+def test_near_zero_rates_a_matrix_of_six_keeps_a_front_that_is_under_half_of_the_rest():
+    vols = {"1Y": (30, 72), "3Y": (75, 80), "5Y": (81, 79)}  # made up, like April 2021
+    quotes = [
+        qs.SwaptionQuote(expiry, tenor, normal_vol=bp * BP)
+        for expiry, row in vols.items()
+        for tenor, bp in zip(("1Y", "5Y"), row, strict=True)
+    ]
+    assert not named(qs.calibrate, quotes)

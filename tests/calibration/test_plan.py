@@ -182,3 +182,11 @@ def test_with_no_rival_for_the_level_the_scale_of_the_weights_does_not_matter():
         qs.replicated_convexity(QUOTES["caps"]() + own, flat()) for own in (swaptions(), light)
     )
     assert scaled["SR3H28"].convexity_bp == pytest.approx(usual["SR3H28"].convexity_bp)
+
+
+def test_only_a_usable_quote_can_outweigh_the_swaptions_and_only_in_a_fit_for_curves():
+    far = qs.CapQuote("2Y", 0.09, normal_vol=0.015, weight=1000)
+    assert qs.calibrate([*swaptions(), far], flat()).sources.level == ("swaptions",)
+    heavy = [replace(quote, weight=1000) for quote in QUOTES["caps"]()]
+    assert not qs.calibrate(swaptions() + heavy, flat(), fit_to="options").left_out
+    assert "too few for a cube" in qs.calibrate(swaptions() + heavy, flat()).warnings[0]

@@ -38,8 +38,8 @@ def _poor_fits(fit: Fit, kinds: Sequence[KindFit]) -> Iterator[str]:
     remedy = "fit fewer kinds, tenors or strikes"
     if "mean_reversion" in unknowns.free and len(fit.x[unknowns.at["mean_reversion"]]) == 1:
         remedy += ', or try mean_reversion="piecewise"'
-    held = [n for n in plan.request.fixed.held if n != "mean_reversion" or plan.sees_mean_reversion]
-    if held:
+    matters = plan.sees_mean_reversion and not plan.asked.reverts_as_shape
+    if held := [name for name in plan.request.fixed.held if matters or name != "mean_reversion"]:
         remedy = f"free what is held: {', '.join(held)}"
     gap = rms(fit.first_step.errors.tolist()) if fit.first_step else 0.0
     if gap > settings.POOR_RMS_BP[Swaptions.unit]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ... import settings
 from ...market.exclusions import Exclusions, Reason, is_widespread, outlier, outlying, widespread
-from ...market.leave_one_out import QuotedSmile, bad_levels
+from ...market.leave_one_out import QuotedSmile, bad_level
 from ...market.quotes import FutureOptionQuote
 from ...numerics.dynamics import Array
 from .convexity_helpers import TICK_BP, quoted_bp
@@ -33,7 +33,7 @@ def before_fitting(
         groups[items[0].kind, items[0].sees_mean_reversion].append(items)
     found: Exclusions = {}
     for smiles in groups.values():
-        found |= _out_of_scale(smiles) or _bad_levels(smiles)
+        found |= _out_of_scale(smiles) or _bad_level(smiles)
     return found or _too_wide(options) or odd_convexities(chosen)
 
 
@@ -106,7 +106,7 @@ def _out_of_scale(smiles: list[list[CalibrationHelper]]) -> Exclusions:
     return found
 
 
-def _bad_levels(smiles: list[list[CalibrationHelper]]) -> Exclusions:
+def _bad_level(smiles: list[list[CalibrationHelper]]) -> Exclusions:
     """The test by a fit that leaves each level out. A cap's expiry is the mean of its caplets'."""
     quoted = [
         QuotedSmile(
@@ -117,8 +117,8 @@ def _bad_levels(smiles: list[list[CalibrationHelper]]) -> Exclusions:
         )
         for items in smiles
     ]
-    least = settings.BAD_LEVEL_ERROR if smiles[0][0].kind.is_smooth else settings.BAD_STEP_ERROR
-    return bad_levels(quoted, least)
+    least = settings.BAD_LEVEL_ERROR if smiles[0][0].kind.is_smooth else np.log(settings.BAD_FACTOR)
+    return bad_level(quoted, least)
 
 
 def _around(values: list[float], i: int, count: int = settings.NEIGHBOURS) -> list[float]:

@@ -20,7 +20,7 @@ from ...replication.shapes import ProxySmile
 from .convexity_helpers import Convexities
 from .helpers import CalibrationHelper, HelperSet, sections
 from .listed_helpers import ListedOptions
-from .request import Request
+from .request import Aim, Request
 from .volatility_helpers import Caplets, Caps, Swaptions
 
 _KINDS: tuple[type[HelperSet], ...] = (Caps, Caplets, ListedOptions, Swaptions, Convexities)
@@ -126,7 +126,8 @@ def screen(
         unread |= {i: why for i, why in zip(own, too_long, strict=True) if why}
         if own := [i for i in own if i not in unread]:
             helpers += kind([quotes[i] for i in own], curve, conventions).helpers(own)
-    light = _too_light(helpers) if kinds_compete else {}
+    competes = kinds_compete and request.aim is not Aim.OPTIONS
+    light = _too_light(Selection(request, helpers, unread, None).sound) if competes else {}
     cube = read_cube(quotes, curve, limits, request.decorrelation).without(light)
     cube = cube.trimmed(request.keep_outliers)
     helpers = [item for item in helpers if item.position not in light]
@@ -138,12 +139,12 @@ def _too_light(helpers: Sequence[CalibrationHelper]) -> Exclusions:
 
     However light they are, their presence would decide what sets the level and the mean reversion.
     """
-    others = [item.weight for item in helpers if item.is_option and not item.sees_mean_reversion]
+    others = [i.quote.weight for i in helpers if i.is_option and not i.sees_mean_reversion]
     least = settings.LEAST_WEIGHT * np.median(others or [0])
     return {
         item.position: Exclusion(Reason.TOO_LIGHT)
         for smile in sections(helpers)
-        if smile[0].sees_mean_reversion and max(item.weight for item in smile) <= least
+        if smile[0].sees_mean_reversion and max(item.quote.weight for item in smile) <= least
         for item in smile
     }
 

@@ -11,7 +11,6 @@ from ..quotes.fixed_parameters import FixedParameters, Profile
 from ..quotes.helpers import CalibrationHelper
 from ..quotes.plan import kinds_with_smiles
 from ..quotes.request import Aim
-from ..quotes.volatility_helpers import Swaptions
 from ..solver.targets import ROUGH, Targets
 from .options import NearSmilesRoute, OptionsRoute
 from .passes import fit_in_passes, without_outliers
@@ -69,10 +68,7 @@ class MatrixRoute(OptionsRoute):
         return self.request.fixed.holding(smile=0.0, skew=0.0)
 
     def unpriced(self) -> Exclusions:
-        others = [
-            i.position for i in self.selection.sound if i.is_option and i.kind is not Swaptions
-        ]
-        return self.selection.unsound | dict.fromkeys(others, Exclusion(Reason.BESIDE_A_CUBE))
+        return self.unpriced_beside_cube(Reason.BESIDE_A_CUBE)
 
     def targets(self, bumps: Array | None = None) -> Targets:
         """With no smile the errors are nearly linear, so one Jacobian serves for longer."""

@@ -10,10 +10,11 @@ from ...core.dates import today_serial
 from ...curves.sources import Curves
 from ...errors import SofrSmileError, collected_warnings
 from ...market.exclusions import low_volatility_warnings
+from ...market.quotes import SwaptionQuote
 from ..quotes.convexity_helpers import TICK_BP, Convexities
 from ..quotes.helpers import CalibrationHelper, Conventions, sections
 from ..quotes.near_smiles import far_smiles
-from ..quotes.plan import Plan, kinds_of
+from ..quotes.plan import Plan
 from ..quotes.sources import named
 from ..quotes.volatility_helpers import Swaptions
 from ..solver.least_squares import fixes_mean_reversion
@@ -55,14 +56,16 @@ def on_far_smiles(plan: Plan) -> Iterator[str]:
         )
 
 
-def on_too_few_swaptions(fit: Fit) -> Iterator[str]:
-    """Caps or listed options that set the level only because the swaptions fall short of a cube."""
-    level = fit.sources.level
-    if {"caps", "options"}.intersection(level) and Swaptions.source in kinds_of(fit.route.helpers):
+def on_too_few_swaptions(fit: Fit, least: int) -> Iterator[str]:
+    """Caps or listed options that set the level, although at `least` so many pairs were given."""
+    level, quotes = fit.sources.level, fit.route.request.quotes
+    pairs = {(q.expiry, q.tenor) for q in quotes if isinstance(q, SwaptionQuote) and q.weight}
+    if {"caps", "options"}.intersection(level) and len(pairs) >= least:
         yield (
-            f"The swaptions are too few for a cube, so the level comes from {named(level)}. Five "
-            "that end within ten years, on three expiries and two tenors, would take it over, "
-            "which can move the convexity by a fifth or more."
+            "The swaptions that can be used are too few for a cube, so the level comes from "
+            f"{named(level)}. Five, on three expiries and two tenors, would take it over, which "
+            "can move the convexity by a fifth or more. They must expire in three months or more, "
+            "end within ten years, and have a weight like that of the other options."
         )
 
 

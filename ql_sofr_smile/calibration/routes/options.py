@@ -7,7 +7,6 @@ from ... import settings
 from ...core.period import Period
 from ...curves.sources import Curves
 from ...market.exclusions import Exclusions
-from ...market.quotes import SwaptionQuote
 from ...numerics.dynamics import Array
 from ...replication.cube import NO_SMILES
 from ...replication.table import convexities_bp
@@ -101,16 +100,14 @@ class NearSmilesRoute(OptionsRoute):
         return kinds
 
     def notes(self, fit: Fit, fitted: Sequence[QuoteFit]) -> Iterator[str]:
-        return option_checks.on_too_few_swaptions(fit)
+        return option_checks.on_too_few_swaptions(fit, least=1)
 
     def quote_warnings(self) -> Iterator[str]:
         yield from super().quote_warnings()
         yield from option_checks.on_far_smiles(self)
 
     def fit_warnings(self, fit: Fit) -> Iterator[str]:
-        given = (q for q in self.request.quotes if isinstance(q, SwaptionQuote))
-        if len({(quote.expiry, quote.tenor) for quote in given}) >= settings.LEAST_MATRIX:
-            yield from option_checks.on_too_few_swaptions(fit)
+        yield from option_checks.on_too_few_swaptions(fit, settings.LEAST_MATRIX)
         yield from super().fit_warnings(fit)
 
 

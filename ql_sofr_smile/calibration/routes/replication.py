@@ -57,11 +57,7 @@ class ReplicationRoute(Route):
 
     def unpriced(self) -> Exclusions:
         is_proxy = isinstance(self.proxy_source, Selection)
-        others = [
-            i.position for i in self.selection.sound if i.is_option and i.kind is not Swaptions
-        ]
-        why = Exclusion(Reason.PROXY_SMILE if is_proxy else Reason.BESIDE_A_CUBE)
-        found = self.selection.unsound | dict.fromkeys(others, why)
+        found = self.unpriced_beside_cube(Reason.PROXY_SMILE if is_proxy else Reason.BESIDE_A_CUBE)
         # The cube has the last word on swaptions, since it can use one that the model cannot price.
         near = {p.position for s in self.cube.near(bool(self.proxy_source)) for p in s.points}
         far = {*self.cube.positions} - (near - found.keys())

@@ -11,7 +11,7 @@ from ... import settings
 from ...core.period import Period
 from ...curves.sources import Curves
 from ...market.activation import AsOf
-from ...market.exclusions import Exclusions
+from ...market.exclusions import Exclusion, Exclusions, Reason
 from ...market.limits import SLACK_DAYS
 from ...model.model import SmileHullWhite
 from ...model.parameters import NAMES
@@ -23,6 +23,7 @@ from ..quotes.fixed_parameters import Profile
 from ..quotes.plan import Plan, kinds_of, kinds_with_smiles
 from ..quotes.screening import Selection
 from ..quotes.sources import Sources
+from ..quotes.volatility_helpers import Swaptions
 from ..solver.least_squares import Solution
 from ..solver.targets import Targets
 
@@ -53,6 +54,11 @@ class Route(Plan, ABC):
     def with_proxy(self: Self, proxy: ProxySmile | None) -> Self:
         """The same, once the smile of its `proxy_source` is known."""
         return replace(self, selection=self.selection.with_proxy(proxy))
+
+    def unpriced_beside_cube(self, reason: Reason) -> Exclusions:
+        """The unsound quotes; and for this reason, every option that is not a swaption."""
+        others = (i for i in self.selection.sound if i.is_option and i.kind is not Swaptions)
+        return self.selection.unsound | {item.position: Exclusion(reason) for item in others}
 
     # Making the fit
 
