@@ -118,9 +118,13 @@ def test_the_sample_is_what_its_script_writes(run_script, tmp_path):
     assert written == {path.name: text(path) for path in SAMPLE.iterdir()}
 
 
-@pytest.mark.parametrize("table", ["first-order", "daily"])
-def test_the_validation_page_shows_what_its_script_prints(run_script, table):
-    assert run_script("validation.py", table).strip() in text(ROOT / "docs" / "validation.md")
+def test_the_validation_page_shows_what_its_script_prints(run_script):
+    page = text(ROOT / "docs" / "validation.md")
+    assert run_script("validation.py", "first-order").strip() in page
+    daily = [float(x) for x in re.findall(r"[-+]0\.\d+", run_script("validation.py", "daily"))]
+    shown = re.search(r"SR3's by (\S+) bp.*SR1's by (\S+) bp.*by (\S+) at five", page, re.S)
+    sr3, listed, far = map(float, shown.groups())
+    assert [*daily[:3], *(round(-x, 3) for x in daily[3:])] == [sr3, sr3, sr3, listed, far]
 
 
 def test_the_engines_table_agrees_with_itself(run_script):
@@ -171,3 +175,26 @@ def test_the_verdict_finds_the_convexity_that_the_swaps_hold():
     assert script["gap_bp"](market, model.scaled(0.01), "fomc") > 1
     # By hand: the lag-0 and lag-1 products sum to 4 and 1, and the latter have half weight.
     assert script["standard_error"]([1, 1, -1, -1], lags=1) == pytest.approx(5**0.5 / 4)
+
+
+def test_the_method_page_gives_the_example_cubes_convexity():
+    """The page's figures were checked by a separate program, written from the page alone."""
+    example = {}
+    exec(
+        re.search(r"```python\n(.*?)row =", text(ROOT / "docs" / "swaptions.md"), re.S)[1], example
+    )
+    rows = qs.replicated_convexity(example["cube"], example["curve"])
+    shown = re.findall(r"(SR3Z\d\d)\s+(\d+\.\d+)\s+bp", text(ROOT / "docs" / "method.md"))
+    assert len(shown) == 2
+    for symbol, bp in shown:
+        assert rows[symbol].convexity_bp == pytest.approx(float(bp), abs=0.001)
+
+
+def test_each_link_to_a_heading_has_that_heading():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", text(page), re.M)
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    links = [(p, *link) for p in PAGES for link in re.findall(r"\]\(([\w/.]*)#(.*?)\)", text(p))]
+    assert len(links) > 30
+    assert [a for p, to, a in links if a not in anchors(p.parent / to if to else p)] == []
