@@ -55,7 +55,9 @@ def bad_level(smiles: Sequence[QuotedSmile], least_error: float) -> Exclusions:
     inverse -= np.outer(inverse.sum(0), inverse.sum(0)) / inverse.sum()
     pulls, best, i, error = inverse @ levels, 0.0, 0, 0.0
     least, most = np.square(settings.LEVEL_SCALES)
-    for group in _groups(smiles):
+    # To save time: a group that is far off has some level that is a little off by itself.
+    is_off = (np.abs(pulls / inverse.diagonal()) > settings.BAD_LEVEL_ERROR / 10).tolist()
+    for group in (group for group in _groups(smiles) if any(is_off[i] for i in group)):
         errors = np.linalg.solve(inverse[np.ix_(group, group)], pulls[group])
         gain = errors @ pulls[group]  # what leaving them out takes off the sum of squares
         rest = (levels @ pulls - gain) / (len(smiles) - len(group) - 1)

@@ -85,8 +85,11 @@ def fitted(
     @lru_cache(maxsize=1)  # the optimiser asks for the errors and then the slopes at one point
     def parts(*logs: float) -> Array:
         """What each step and each forward add to each swap rate's variance."""
-        moves = np.exp(design @ logs)[..., None] * exposures
-        return (shares[:, None] * moves * (correlation @ moves)).reshape(-1, len(swaps))
+        vols = np.exp(design @ logs)
+        found = (vols[..., None] * correlation * vols[:, None]) @ exposures
+        found *= exposures
+        found *= shares[:, None]
+        return found.reshape(-1, len(swaps))
 
     def errors(logs: Array) -> Array:
         """The relative error in each swap rate's volatility, and then the penalty's terms."""
@@ -94,7 +97,9 @@ def fitted(
 
     def slopes(logs: Array) -> Array:
         found = parts(*logs)
-        return np.vstack([(scale * found / found.sum(0)).T @ design.reshape(-1, 3 * size), penalty])
+        return np.vstack(
+            [(scale / found.sum(0))[:, None] * (found.T @ design.reshape(-1, 3 * size)), penalty]
+        )
 
     flat = np.repeat([np.log(np.median(variances)) / 2, 0, 0], size)
     result = least_squares(errors, flat, slopes, method="lm", ftol=1e-6)

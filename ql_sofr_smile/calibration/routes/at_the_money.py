@@ -11,7 +11,7 @@ from ..quotes.fixed_parameters import FixedParameters, Profile
 from ..quotes.helpers import CalibrationHelper
 from ..quotes.plan import kinds_with_smiles
 from ..quotes.request import Aim
-from ..solver.targets import ROUGH, Targets
+from ..solver.targets import FINE, ROUGH, Targets
 from .options import NearSmilesRoute, OptionsRoute
 from .passes import fit_in_passes, without_outliers
 from .route import Fit
@@ -72,4 +72,5 @@ class MatrixRoute(OptionsRoute):
 
     def targets(self, bumps: Array | None = None) -> Targets:
         """With no smile the errors are nearly linear, so one Jacobian serves for longer."""
-        return super().targets(bumps)._replace(rough=ROUGH._replace(reuse=0.5))
+        rough, fine = ROUGH._replace(reuse=0.5), FINE._replace(reuse=0.02)
+        return super().targets(bumps)._replace(rough=rough, precision=fine)
