@@ -3,10 +3,9 @@
 A fit with a knot for each quote follows a wrong one, so its errors show nothing. Here the logarithm
 of the level is a Gaussian process in expiry and maturity, with a Matérn 5/2 covariance K and an
 unknown mean. With P the inverse of K once that mean is taken out, the error of level i from the fit
-to all the others is (P y)ᵢ / Pᵢᵢ, and its variance is in proportion to 1 / Pᵢᵢ (Rasmussen and
-Williams, "Gaussian Processes for Machine Learning", 2006, section 5.4.2). So one inverse gives all
-the fits. A bad level spoils its neighbours' errors too, so only the least likely is blamed.
-The same algebra leaves out several levels together, which must gain that much more.
+to all the others is (P y)ᵢ / Pᵢᵢ, and its variance is in proportion to 1 / Pᵢᵢ. So one inverse
+gives all the fits. A bad level spoils its neighbours' errors too, so only the least likely is
+blamed. The same algebra leaves out several levels together, which must gain that much more.
 """
 
 from collections import defaultdict

@@ -130,7 +130,7 @@ def check_not_generic(sheet: Sheet, key: str, today: ql.Date) -> None:
     """Refuse SR3M1, SR3M2 and so on, where nothing shows that they are Junes a year apart.
 
     A contract of another month in those years shows it, or a run from year 9 to year 0, or the
-    rows' own dates. An M1 or an M2 with no other month beside it is doubted too, if as a June it
+    rows' own dates. An M1 or an M2 with no other month beside it is suspect too, if as a June it
     would be in the next decade.
     """
     dated = {line for line, dates in sheet.dates.items() if {*dict(dates)} & {"start", "end"}}
