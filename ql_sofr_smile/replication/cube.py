@@ -108,7 +108,7 @@ class Cube:
             found.append(widespread("swaption", self.bad, self.quotes, total))
         elif self.bad:
             found.append(outlying(self.bad, self.quotes, self.keeps_bad))
-        if not (self.has_smiles or self.proxy):
+        if self.is_bare:
             found.append(NO_SMILES)
         pairs = zip(self.smiles, self.curves, strict=True)
         if steep := [s.points[-1].quote for s, curve in pairs if curve.n > 0.99 * settings.MOST_N]:
@@ -135,6 +135,11 @@ class Cube:
     def has_smiles(self) -> bool:
         """Whether any pair of expiry and tenor has the strikes for a smile of its own."""
         return any(smile.has_shape for smile in self.smiles)
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether it has neither a smile of its own nor a proxy."""
+        return not (self.has_smiles or self.proxy)
 
     @cached_property
     def lacking(self) -> Array:
@@ -183,7 +188,7 @@ class Cube:
     @cached_property
     def atm_model(self) -> gaussian.GaussianModel:
         """The Gaussian model through the volatilities at the money."""
-        return self.other_model(wings=None) if self.has_smiles or self.proxy else self.model
+        return self.model if self.is_bare else self.other_model(wings=None)
 
     def other_model(
         self, wings: float | Array | None = 1.0, decorrelation: float | None = None

@@ -23,10 +23,9 @@ from .plan import Plan
 from .screening import HELPER_SETS, Selection
 
 
-def before_fitting(
-    options: Sequence[CalibrationHelper], chosen: Sequence[CalibrationHelper]
-) -> Exclusions:
+def before_fitting(plan: Plan, chosen: Sequence[CalibrationHelper]) -> Exclusions:
     """The bad quotes that show with no model. `chosen` is all that the fit aims at."""
+    options = [item for item in plan.used if item.is_option]
     # Mid-curves are kept apart, since near zero rates they can be ten times the front options.
     groups = defaultdict(list)
     for items in sorted(sections(options), key=lambda s: (s[0].section.end, s[0].section.expiry)):

@@ -127,7 +127,9 @@ def screen(
         if own := [i for i in own if i not in unread]:
             helpers += kind([quotes[i] for i in own], curve, conventions).helpers(own)
     competes = kinds_compete and request.aim is not Aim.OPTIONS
-    light = _too_light(Selection(request, helpers, unread, None).sound) if competes else {}
+    light: Exclusions = {}
+    if competes and any(item.sees_mean_reversion for item in helpers):
+        light = _too_light(Selection(request, helpers, unread, None).sound)
     cube = read_cube(quotes, curve, limits, request.decorrelation).without(light)
     cube = cube.trimmed(request.keep_outliers)
     helpers = [item for item in helpers if item.position not in light]

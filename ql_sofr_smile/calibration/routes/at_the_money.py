@@ -36,9 +36,8 @@ class AtTheMoneyRoute(OptionsRoute):
     def fit(self, curves: Curves, start: Profile | None = None) -> Fit:
         """Hull-White would follow a bad quote at the money, so a fit to the smiles looks first."""
         smiles = self.selection.asking(aim=Aim.CONVEXITY, fixed=FixedParameters({}))
-        smiles = (
-            smiles.only("caps", "options") if smiles.cube else smiles
-        )  # a cube has its own tests
+        if smiles.cube:  # which has its own tests
+            smiles = smiles.only("caps", "options")
         known: Exclusions = {}
         if kinds_with_smiles(smiles.sound):
             known = without_outliers(NearSmilesRoute(smiles), curves, None).fit.route.outliers

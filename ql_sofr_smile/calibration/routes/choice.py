@@ -24,9 +24,10 @@ from .route import Route
 
 def choose_route(selection: Selection) -> Route:
     """The route for these quotes and for what the user has asked."""
-    aim, cube, source = selection.request.aim, selection.cube, proxy_source_for(selection)
+    aim, cube = selection.request.aim, selection.cube
     if aim is Aim.AT_THE_MONEY:
         return AtTheMoneyRoute(selection)
+    source = proxy_source_for(selection)
     if aim is Aim.OPTIONS:
         return EveryQuoteRoute(selection, proxy_source=source)
     if cube is None:

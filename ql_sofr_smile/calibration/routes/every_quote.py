@@ -23,11 +23,10 @@ class EveryQuoteRoute(OptionsRoute):
         return fit_in_passes(self.with_proxy(proxy), curves, start)
 
     def bad_before_fitting(self, targets: Targets) -> Exclusions:
-        options = [item for item in self.used if item.is_option]
-        return outliers.before_fitting(options, targets.chosen)
+        return outliers.before_fitting(self, targets.chosen)
 
     def fit_warnings(self, fit: Fit) -> Iterator[str]:
-        if self.cube and (self.cube.has_smiles or self.cube.proxy):
+        if self.cube and not self.cube.is_bare:
             remedy = "This fit is for pricing options; for a curve, drop fit_to (--fit-to)."
             yield from on_the_gap_to(self.cube, fit, settings.FAR_FROM_CUBE, remedy)
         yield from super().fit_warnings(fit)

@@ -39,10 +39,9 @@ class OptionsRoute(Route):
         return Targets(self, chosen, self.fixed, self.anchors, noise, convexity_first=is_held)
 
     def bad_before_fitting(self, targets: Targets) -> Exclusions:
-        options, cube = [item for item in self.used if item.is_option], self.selection.cube
-        bad = cube.bad if cube else {}
-        in_cube = {item.position: bad[item.position] for item in options if item.position in bad}
-        return in_cube or outliers.before_fitting(options, targets.chosen)
+        bad = self.selection.cube.bad if self.selection.cube else {}
+        in_cube = {item.position: bad[item.position] for item in self.used if item.position in bad}
+        return in_cube or outliers.before_fitting(self, targets.chosen)
 
     def bad_after_fitting(self, errors: Array) -> Exclusions:
         return outliers.after_fitting(self, errors)
@@ -55,7 +54,7 @@ class OptionsRoute(Route):
         return level.ends[-1], smile.ends[-1], min(level.times[-1], smile.times[-1])
 
     def notes(self, fit: Fit, fitted: Sequence[QuoteFit]) -> Iterator[str]:
-        if self.cube and not (self.cube.has_smiles or self.cube.proxy):
+        if self.cube and self.cube.is_bare:
             yield NO_SMILES
 
     def quote_warnings(self) -> Iterator[str]:

@@ -97,9 +97,8 @@ class ReplicationRoute(Route):
         has_smiles = any(item.is_option for item in self.helpers)
         if not (self.gives_up_level and has_smiles) or self.fixed.shape:
             return None
-        plain = Curves(
-            curves.plain
-        )  # the strikes follow the forwards, so any curve gives one shape
+        # The strikes follow the forwards, so any curve gives the same shape.
+        plain = Curves(curves.plain)
         step = _FirstStep(self.selection, proxy_source=self.proxy_source)
         return or_with_no_smile(fit_sound_quotes(step, plain), plain)
 

@@ -49,7 +49,7 @@ class Route(Plan, ABC):
 
     def without(self: Self, found: Exclusions) -> Self:
         """The same, less these quotes."""
-        return replace(self, selection=self.selection.without(found))
+        return replace(self, selection=self.selection.without(found)) if found else self
 
     def with_proxy(self: Self, proxy: ProxySmile | None) -> Self:
         """The same, once the smile of its `proxy_source` is known."""

@@ -11,7 +11,7 @@ a fit to real quotes, and leaves a fit to exact ones alone.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -58,7 +58,7 @@ class Solution:
     rounds: int = 0
     converged: bool = False
 
-    @property
+    @cached_property
     def dynamics(self) -> Dynamics:
         """The model's parameters at `x`."""
         return self.unknowns.dynamics(self.x)
