@@ -1,6 +1,7 @@
 """Pickles hold versioned plain data, and name nothing that may move."""
 
 import copy
+import copyreg
 import dataclasses
 import io
 import pickle
@@ -130,6 +131,36 @@ def test_a_users_subclass_of_the_model_and_attributes_of_an_option_are_pickled()
     cap = qs.SofrCap("2Y", 0.04)
     cap.trade = "A1"
     assert loaded(cap).trade == "A1"
+
+
+def open_to_attributes():
+    model = qs.SmileHullWhite(flat(), mean_reversion=0.03, volatility=0.01)
+    engines = qs.CapEngine(model), qs.SwaptionEngine(model), qs.FutureOptionEngine(model)
+    options = [
+        qs.SofrCap("2Y", 0.04),
+        qs.SofrSwaption("1Y", "2Y", 0.04),
+        qs.SofrFutureOption("SR3Z25", ql.Option.Call, 96),
+    ]
+    for option, engine in zip(options, engines, strict=True):
+        option.setPricingEngine(engine)
+    return [*options, *engines, qs.SpectralFuturesEngine(model), qs.convexity_table(model)]
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, loaded])
+def test_a_users_attributes_come_back_as_they_were_even_in_a_cycle(duplicate):
+    for thing in open_to_attributes():
+        thing.weights, thing.book, thing.engine = np.arange(3.0), [thing], "theirs"
+        other = duplicate(thing)
+        assert (other.weights @ other.weights, other.engine) == (5, "theirs")
+        assert other.book[0] is (thing if duplicate is copy.copy else other)
+        assert (other.weights is thing.weights) == (duplicate is copy.copy)
+        if hasattr(thing, "NPV"):
+            assert other.NPV() == pytest.approx(thing.NPV())
+
+
+def test_none_of_our_own_attributes_is_stored_as_a_users():
+    added = [copyreg.dispatch_table[type(thing)](thing)[2] for thing in open_to_attributes()]
+    assert added == [None] * 8
 
 
 @pytest.mark.parametrize("interpolation", INTERPOLATIONS)

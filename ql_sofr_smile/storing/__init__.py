@@ -47,7 +47,9 @@ def restore(version: int, kind: str, fields: dict[str, Any]) -> Any:
 
 
 def _reduce(kind: str, thing: object) -> tuple[Any, ...]:
-    return restore, (VERSION, kind, _plain(KINDS[kind].fields(thing)))
+    # A user's attributes are set once the object exists, so they may refer back to it.
+    added = KINDS[kind].added(thing) or None
+    return restore, (VERSION, kind, _plain(KINDS[kind].fields(thing))), added
 
 
 def _plain(value: Any) -> Any:

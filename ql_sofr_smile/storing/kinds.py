@@ -57,12 +57,14 @@ class Kind(NamedTuple):
     """A class, with the way from an object to its `fields` and back.
 
     `names` has every field that this release knows, or is None if a user may add attributes.
+    `added` gives those attributes, which are pickled as they are, apart from the fields.
     """
 
     cls: type
     fields: Callable[[Any], Fields]
     make: Callable[[Fields], Any]
     names: Collection[str] | None = None
+    added: Callable[[Any], Fields] = lambda _: {}
 
     def unknown(self, fields: Fields) -> list[str]:
         """Those of the fields that would be lost."""
@@ -102,32 +104,38 @@ def _named_tuple(cls: Any) -> Kind:
     return Kind(cls, cls._asdict, lambda fields: cls(**fields), cls._fields)
 
 
-def _object(cls: type, *private: str) -> Kind:
-    """An object with all its attributes. Those named as `private` have an underscore in it."""
-    inner = {name: f"_{name}" for name in private}
-    outer = {attribute: name for name, attribute in inner.items()}
+def _object(cls: type, *own: str) -> Kind:
+    """An object with its `own` attributes. A private one is stored without its underscore.
+
+    Release 0.4 stored a user's attributes among the fields too.
+    """
+    attributes = {name.lstrip("_"): name for name in own}
+
+    def fields(thing: object) -> Fields:
+        return {name.lstrip("_"): value for name, value in vars(thing).items() if name in own}
 
     def make(fields: Fields) -> object:
         thing: object = object.__new__(cls)
-        vars(thing).update(_renamed(fields, inner))
+        vars(thing).update({attributes.get(name, name): value for name, value in fields.items()})
         return thing
 
-    return Kind(cls, lambda thing: _renamed(vars(thing), outer), make)
+    return Kind(cls, fields, make, added=lambda thing: _without(vars(thing), own))
 
 
-def _renamed(fields: Mapping[str, Any], names: Mapping[str, str]) -> Fields:
-    return {names.get(name, name): value for name, value in fields.items()}
-
-
-def _table(cls: type) -> Kind:
-    """A sequence, with any attributes."""
+def _table(cls: type, *own: str) -> Kind:
+    """A sequence, with its `own` attributes."""
+    kind = _object(cls, *own)
 
     def make(fields: Fields) -> object:
         table = cls(fields["rows"])
-        vars(table).update({name: value for name, value in fields.items() if name != "rows"})
+        vars(table).update(_without(fields, ["rows"]))
         return table
 
-    return Kind(cls, lambda table: {"rows": list(table), **vars(table)}, make)
+    return kind._replace(fields=lambda table: {"rows": list(table)} | kind.fields(table), make=make)
+
+
+def _without(fields: Mapping[str, Any], names: Collection[str]) -> Fields:
+    return {name: value for name, value in fields.items() if name not in names}
 
 
 def _called(cls: type, make: Callable[..., Any], **readers: Callable[[Any], Any]) -> Kind:
@@ -181,13 +189,15 @@ _BUILT = _record(
     curve=lambda built: {"extrapolates": built.curve.allowsExtrapolation()},
     workings=stored_workings,
 )
+_OPTION = "_engine", "strike", "notional"
+_FUTURE_OPTION = "_code", "expiry", "underlying", "option_type", "american", "future_price"
 
 KINDS: dict[str, Kind] = {
     "Market": _record(Market),
     "FuturesPrices": _quotes(FuturesPrices),
     "SwapRates": _quotes(SwapRates),
     "Fixings": _quotes(Fixings),
-    "Markets": _table(Markets),
+    "Markets": _table(Markets, "failed"),
     "SofrContract": _record(SofrContract),
     "CapQuote": _record(CapQuote),
     "CapletQuote": _record(CapletQuote),
@@ -202,15 +212,15 @@ KINDS: dict[str, Kind] = {
     "ExactMethod": _method(Adjustments),
     "FirstOrderMethod": _method(_FirstOrder),
     "SimulationMethod": _method(_Simulated),
-    "SpectralFuturesEngine": _object(SpectralFuturesEngine, "adjustments"),
-    "PerturbativeFuturesEngine": _object(PerturbativeFuturesEngine, "adjustments"),
-    "MonteCarloFuturesEngine": _object(MonteCarloFuturesEngine, "adjustments"),
-    "CapEngine": _object(CapEngine, "model"),
-    "FutureOptionEngine": _object(FutureOptionEngine, "model"),
-    "SwaptionEngine": _object(SwaptionEngine, "model"),
-    "SofrCap": _object(SofrCap, "engine", "periods"),
-    "SofrFutureOption": _object(SofrFutureOption, "engine", "code"),
-    "SofrSwaption": _object(SofrSwaption, "engine"),
+    "SpectralFuturesEngine": _object(SpectralFuturesEngine, "_adjustments"),
+    "PerturbativeFuturesEngine": _object(PerturbativeFuturesEngine, "_adjustments"),
+    "MonteCarloFuturesEngine": _object(MonteCarloFuturesEngine, "_adjustments"),
+    "CapEngine": _object(CapEngine, "_model"),
+    "FutureOptionEngine": _object(FutureOptionEngine, "_model"),
+    "SwaptionEngine": _object(SwaptionEngine, "_model"),
+    "SofrCap": _object(SofrCap, *_OPTION, "floor", "_periods"),
+    "SofrFutureOption": _object(SofrFutureOption, *_OPTION, *_FUTURE_OPTION),
+    "SofrSwaption": _object(SofrSwaption, *_OPTION, "expiry", "tenor", "receiver"),
     "Position": _record(Position),
     # Results
     "Calibration": _record(Calibration, fit=stored_fit),
@@ -227,7 +237,7 @@ KINDS: dict[str, Kind] = {
     "SofrSmileWarning": _exception(SofrSmileWarning),
     # Tables and their rows
     "Rows": _table(Rows),
-    "Replication": _table(Replication),
+    "Replication": _table(Replication, "left_out"),
     "Bucket": _record(Bucket),
     "ComparedRow": _record(ComparedRow),
     "ContractRow": _record(ContractRow),
