@@ -81,7 +81,8 @@ def risk(
     -----
     SofrSmileWarning
         If the options are priced by a calibration that was not made to match them, such as a
-        swaption by a fit to caps; or if a position does not move with what is bumped.
+        swaption by a fit to caps; if a position does not move with what is bumped; or if it is
+        one of QuantLib's own options, whose volatility cannot be moved.
 
     Examples
     --------
@@ -110,6 +111,7 @@ def risk(
         by_quote, future_moves_bp = bumps.by_quote()
         gammas, by_factor = bumps.gamma(), list(bumps.by_factor())
         vega = bumps.vega() if any(model.fit for model in models) else None
+        risk_warnings.warn_of_foreign_options(book)
     if fit := models[-1].fit:
         risk_warnings.warn_of_unfit_model(book, fit)
     risk_warnings.warn_of_premiums(book, marks.npvs)

@@ -1,8 +1,10 @@
 """The warnings of `risk`: set-ups that give a number, but not the one that the user wants."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
+import QuantLib as ql
 
 from ..calibration.diagnostics.result import Calibration, saw_swaptions
 from ..errors import warn
@@ -19,15 +21,15 @@ _REMEDY = (
     "The curve then keeps its own."
 )
 _MOST_NAMES = 3
+_QUANTLIB_OPTIONS = ql.Option, ql.CapFloor, ql.YoYInflationCapFloor, ql.CallableBond
 
 
 def warn_of_unfit_model(book: Sequence[Position], fit: Calibration) -> None:
     """Warn if the fit that prices the book's options was not made to match such options."""
     unmatched = [position.name for position in book if _needs_swaptions(position.instrument)]
     if unmatched and not saw_swaptions(fit):
-        more = f" and {len(unmatched) - _MOST_NAMES} more" * (len(unmatched) > _MOST_NAMES)
         warn(
-            f"{'; '.join(unmatched[:_MOST_NAMES])}{more}: the fit saw no swaption or mid-curve, so "
+            f"{_first_of(unmatched)}: the fit saw no swaption or mid-curve, so "
             "it only assumes how later rates move before this expiry, and the value may be far "
             f"off. Calibrate to swaptions or mid-curves {_REMEDY}"
         )
@@ -45,6 +47,45 @@ def _needs_swaptions(instrument: object) -> bool:
             instrument.expiry.serialNumber(), instrument.underlying.start.serialNumber()
         )
     return isinstance(instrument, SofrSwaption)
+
+
+def warn_of_foreign_options(book: Sequence[Position]) -> None:
+    """Warn of QuantLib's own options, whose engines hold volatilities that no bump reaches."""
+    if names := [p.name for p in book if p.quantity and _has_own_volatility(p.instrument)]:
+        warn(
+            f"{_first_of(names)}: risk cannot move the volatility of QuantLib's own options. Their "
+            "vega and model risk are only the part that comes through the curve, which can have "
+            "the wrong sign. Use SofrSwaption, SofrCap or SofrFutureOption, or add the vega that "
+            "their own engines give."
+        )
+
+
+def _has_own_volatility(instrument: object) -> bool:
+    """Whether it is an option of QuantLib's, or a swap or a bond with an option in its coupons."""
+    if isinstance(instrument, ql.Swap) and not isinstance(instrument, ql.FixedVsFloatingSwap):
+        flows = [flow for i in range(instrument.numberOfLegs()) for flow in instrument.leg(i)]
+    else:
+        flows = instrument.cashflows() if isinstance(instrument, ql.Bond) else []
+    return isinstance(instrument, _QUANTLIB_OPTIONS) or any(map(_is_optional, flows))
+
+
+def _is_optional(flow: ql.CashFlow) -> bool:
+    """Whether a cash flow to come is a CMS coupon, or one with a cap or a floor."""
+    coupon = ql.as_floating_rate_coupon(flow)
+    if coupon is None or coupon.hasOccurred():
+        return False
+    if ql.as_swap_index(coupon.index()):
+        return True
+    # Python sees every coupon as of the base class, so a cap or a floor shows only in its value.
+    with suppress(RuntimeError):  # its last fixing may lie past the curve
+        uncapped = coupon.gearing() * (coupon.indexFixing() + coupon.convexityAdjustment())
+        return bool(abs(coupon.rate() - uncapped - coupon.spread()) > 1e-12)
+    return False
+
+
+def _first_of(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
+    return "; ".join(names[:_MOST_NAMES]) + more
 
 
 def warn_of_premiums(book: Sequence[Position], npvs: Array) -> None:
