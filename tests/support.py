@@ -21,6 +21,7 @@ BP = 1e-4
 NAMES = ("mean_reversion", "volatility", "smile", "skew")
 refused = qs.SofrSmileError
 warned = qs.SofrSmileWarning
+starts_at_a_year = pytest.mark.filterwarnings("ignore:No swaption that counts has an expiry under")
 
 
 def reference(name):

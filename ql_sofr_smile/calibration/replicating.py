@@ -68,7 +68,7 @@ def replicated_convexity(
     >>> import ql_sofr_smile as qs
     >>> cube = [
     ...     qs.SwaptionQuote(expiry, tenor, offset=offset, normal_vol=0.01)
-    ...     for expiry in ("1Y", "3Y", "5Y")
+    ...     for expiry in ("6M", "1Y", "3Y", "5Y")
     ...     for tenor in ("1Y", "5Y")
     ...     for offset in (-0.01, 0, 0.01)
     ... ]

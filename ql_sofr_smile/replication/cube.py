@@ -29,6 +29,12 @@ NO_SMILES = (
     "fifth on real cubes. Add strikes 100 bp or more from the money, or lend them a smile from "
     "caps, listed options or a shape."
 )
+NO_SHORT_EXPIRY = (
+    "No swaption that counts has an expiry under a year, so how rates move in the first year is a "
+    "guess. That can double the convexity at one year, and add a fifth at three. Add expiries of "
+    "3M, 6M and 9M."
+)
+_A_YEAR = 0.95  # a 1Y expiry can roll back a few days
 
 
 @dataclass(frozen=True)
@@ -110,6 +116,8 @@ class Cube:
             found.append(outlying(self.bad, self.quotes, self.keeps_bad))
         if self.is_bare:
             found.append(NO_SMILES)
+        if self.lacks_short_expiries:
+            found.append(NO_SHORT_EXPIRY)
         pairs = zip(self.smiles, self.curves, strict=True)
         if steep := [s.points[-1].quote for s, curve in pairs if curve.n > 0.99 * settings.MOST_N]:
             found.append(
@@ -141,6 +149,11 @@ class Cube:
         """Whether it has neither a smile of its own nor a proxy."""
         return not (self.has_smiles or self.proxy)
 
+    @property
+    def lacks_short_expiries(self) -> bool:
+        """Whether no swaption that counts expires in under a year."""
+        return all(smile.swap.expiry >= _A_YEAR for smile in self.smiles)
+
     @cached_property
     def lacking(self) -> Array:
         """The share of each smile that a proxy would fill: 1 in a matrix, and 0 in a whole cube."""
@@ -159,7 +172,7 @@ class Cube:
         """
         drawn = [smile for smile in self.smiles if has_proxy or smile.has_shape]
         length = min(smile.length for smile in drawn)
-        first = min(0.95, max(smile.swap.expiry for smile in drawn if smile.length == length))
+        first = min(_A_YEAR, max(smile.swap.expiry for smile in drawn if smile.length == length))
         return [s for s in self.smiles if s.length == length and s.swap.expiry >= first]
 
     @property

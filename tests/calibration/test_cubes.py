@@ -10,6 +10,7 @@ import QuantLib as ql
 import ql_sofr_smile as qs
 from ql_sofr_smile.calibration.diagnostics.result import fit_of
 from ql_sofr_smile.calibration.routes.bumps import bumped
+from ql_sofr_smile.replication.cube import NO_SHORT_EXPIRY
 from tests.calibration.support import (
     caps,
     convexities,
@@ -28,6 +29,7 @@ from tests.support import (
     priced,
     refused,
     shared,
+    starts_at_a_year,
     truth,
     two_to_nine,
     warned,
@@ -91,6 +93,7 @@ def test_a_fit_that_meets_a_bound_goes_on_to_the_same_end_from_any_start():
 
 
 @pytest.mark.parametrize("factor", [10, 0.1])
+@starts_at_a_year
 def test_one_mistyped_swaption_hardly_moves_the_convexity(factor):
     market = small()
     quotes = list(market.option_quotes)
@@ -113,13 +116,14 @@ def test_a_cube_that_gives_an_absurd_convexity_blames_its_swaptions():
         qs.calibrate(replace(market, option_quotes=quotes))
 
 
+@starts_at_a_year
 def test_a_vendors_uneven_strikes_are_no_poor_fit_and_no_outliers():
     market, bumps = small(), {0.0: 6 * BP, -0.02: -15 * BP}
     quotes = [
         replace(q, normal_vol=q.normal_vol + bumps.get(q.offset, 0)) for q in market.option_quotes
     ]
     fit = qs.calibrate(replace(market, option_quotes=quotes))
-    assert (fit.rms_bp > 3, fit.warnings) == (True, ())
+    assert (fit.rms_bp > 3, fit.warnings) == (True, (NO_SHORT_EXPIRY,))
     from_the_smooth_smiles = fit_of(fit).first_step.errors
     assert np.sqrt(np.mean(from_the_smooth_smiles**2)) < 1
     assert strip_of(fit, market) == pytest.approx(
@@ -128,6 +132,7 @@ def test_a_vendors_uneven_strikes_are_no_poor_fit_and_no_outliers():
 
 
 @pytest.mark.filterwarnings("ignore:The fit to the swaptions is poor")
+@starts_at_a_year
 def test_a_held_mean_reversion_or_shape_stays_and_the_level_gives_the_convexity():
     market = small()
     for options in ({"mean_reversion": 0.03}, {"shape": known()}):
@@ -137,6 +142,7 @@ def test_a_held_mean_reversion_or_shape_stays_and_the_level_gives_the_convexity(
         assert strip_of(fit, market) == pytest.approx(replicated, rel=0.03)
 
 
+@starts_at_a_year
 def test_caps_beside_a_cube_are_priced_and_widen_the_range():
     market = small()
     dear = [
@@ -153,6 +159,7 @@ def test_caps_beside_a_cube_are_priced_and_widen_the_range():
     assert (high > 0.99 * alone).all()
 
 
+@starts_at_a_year
 def test_the_risk_to_quoted_volatility_goes_through_the_cube():
     def value(bump):
         quotes = [replace(q, normal_vol=q.normal_vol + bump) for q in market.option_quotes]
@@ -264,6 +271,7 @@ def test_a_few_packs_give_no_zigzag_to_spoil_the_contracts_after_them(count):
     assert strip_of(fit, market) == pytest.approx(truth("humped"), rel=0.12)
 
 
+@starts_at_a_year
 def test_a_cubes_shape_carries_its_own_term_structure_past_the_quotes():
     market = small()
     whole = shared_fit(market)
@@ -336,6 +344,7 @@ def test_the_risk_to_quoted_volatility_moves_a_convexity_as_its_ho_lee_volatilit
     assert higher[4:] == pytest.approx(1.1**2, rel=0.005)
 
 
+@starts_at_a_year
 def test_a_mistyped_convexity_beside_a_cube_is_left_out():
     market = small()
     quote = qs.ConvexityQuote("SR3H27", -truth("humped")[4] * BP)
@@ -344,6 +353,7 @@ def test_a_mistyped_convexity_beside_a_cube_is_left_out():
     assert strip_of(fit, market) == pytest.approx(strip_of(shared_fit(market), market))
 
 
+@starts_at_a_year
 def test_an_at_the_money_cube_says_what_its_replication_lacks():
     market = small()
     fit = qs.calibrate(
@@ -353,6 +363,7 @@ def test_an_at_the_money_cube_says_what_its_replication_lacks():
     assert any("lacks what a smile adds" in note for note in fit.notes)
 
 
+@starts_at_a_year
 def test_quoted_convexities_outrank_the_cubes():
     market = small()
     quote = qs.ConvexityQuote("SR3H27", 0.97 * truth("humped")[4] * BP, weight=100)

@@ -22,6 +22,7 @@ from tests.support import (
     flat,
     priced,
     shared,
+    starts_at_a_year,
     truth,
     two_to_nine,
     warned,
@@ -66,6 +67,7 @@ def test_the_level_of_the_caps_is_not_borrowed():
 
 
 @pytest.mark.parametrize("slope", [-0.08, 0.08])
+@starts_at_a_year
 def test_a_borrowed_smile_leans_the_way_of_the_lenders(slope):
     source = [
         replace(q, normal_vol=np.hypot(0.0095, 0.2 * (q.strike - 0.04)) + slope * (q.strike - 0.04))
@@ -135,6 +137,7 @@ def test_a_shape_with_no_smile_lends_a_flat_one_and_the_result_does_not_jump():
     assert flat.convexity_bp == pytest.approx(replicated.convexity_bp, rel=0.05)
 
 
+@starts_at_a_year
 def test_a_bad_cap_that_would_lend_its_smile_is_left_out_of_the_whole_fit():
     surface = caps(known())
     surface[12] = replace(surface[12], normal_vol=10 * surface[12].normal_vol)

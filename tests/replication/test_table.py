@@ -19,6 +19,7 @@ from tests.support import (
     priced,
     refused,
     shared,
+    starts_at_a_year,
     truth,
     two_to_nine,
     warned,
@@ -48,6 +49,7 @@ def test_the_true_convexity_of_a_simulated_market_with_no_lattice(name, monkeypa
 
 
 @pytest.mark.parametrize("alpha", [0.0, 0.08])
+@starts_at_a_year
 def test_hull_whites_swaptions_give_back_its_convexity_for_every_kind_of_contract(alpha):
     model = hull_white(flat(0.05), alpha)
     engine, quotes = qs.SwaptionEngine(model), []
@@ -113,6 +115,7 @@ def test_missing_and_uneven_quotes():
 
 
 @pytest.mark.parametrize("rho", [-0.5, 0.5])
+@starts_at_a_year
 def test_a_pair_quoted_at_one_strike_takes_the_skew_of_its_neighbours(rho):
     """Its level at the money must be read back along that skew, from 50 bp away."""
 
@@ -144,6 +147,7 @@ def test_a_lone_far_strike_counts_for_little():
     assert np.abs(far).max() < np.abs(near).max() / 2
 
 
+@starts_at_a_year
 def test_the_one_smile_that_reaches_furthest_does_not_set_the_far_end():
     market = world("flat")
     grid = [q for q in market.option_quotes if {q.expiry, q.tenor} <= {"1Y", "2Y", "3Y"}]
@@ -172,6 +176,7 @@ def test_uneven_smiles_are_pulled_towards_the_usual_volatility_of_volatility():
     assert found[0] + 0.05 < found[1] < found[2] == pytest.approx(0.8, abs=1e-3)
 
 
+@starts_at_a_year
 def test_the_noise_holds_the_truth_when_the_short_swaptions_are_missing():
     market = world("humped")
     long = [q for q in market.option_quotes if q.tenor in ("2Y", "5Y") and "M" not in q.expiry]
@@ -191,6 +196,7 @@ def test_one_huge_weight_makes_no_outlier_of_another_quote():
     assert replicated(market, quotes) == pytest.approx(replicated(market), rel=0.01)
 
 
+@starts_at_a_year
 def test_black_quotes_at_fixed_strikes_give_the_same():
     market, quotes = world("flat"), []
     with market.activated():
@@ -255,6 +261,7 @@ def test_too_few_swaptions_are_refused(keep):
         replicated(market, list(filter(keep, market.option_quotes)))
 
 
+@starts_at_a_year
 def test_rows_past_the_last_expiry_are_marked_and_a_bad_decorrelation_is_refused():
     market = world("flat")
     short = [q for q in market.option_quotes if q.expiry in ("1Y", "2Y", "3Y")]
@@ -263,6 +270,7 @@ def test_rows_past_the_last_expiry_are_marked_and_a_bad_decorrelation_is_refused
         qs.replicated_convexity(market, decorrelation=12)
 
 
+@starts_at_a_year
 def test_a_real_cube_against_a_prototypes_figures():
     folder = shared("market")
     market = qs.read_market(folder / "2024-03-19", swaptions=folder / "swaptions-2024-03-19.csv")

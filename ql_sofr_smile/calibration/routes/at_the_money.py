@@ -6,6 +6,7 @@ from functools import cached_property
 from ...curves.sources import Curves
 from ...market.exclusions import Exclusion, Exclusions, Reason
 from ...numerics.dynamics import Array
+from ...replication.cube import NO_SHORT_EXPIRY
 from ..quotes import atm
 from ..quotes.fixed_parameters import FixedParameters, Profile
 from ..quotes.helpers import CalibrationHelper
@@ -73,3 +74,8 @@ class MatrixRoute(OptionsRoute):
         """With no smile the errors are nearly linear, so one Jacobian serves for longer."""
         rough, fine = ROUGH._replace(reuse=0.5), FINE._replace(reuse=0.02)
         return super().targets(bumps)._replace(rough=rough, precision=fine)
+
+    def quote_warnings(self) -> Iterator[str]:
+        yield from super().quote_warnings()
+        if self.cube and self.cube.lacks_short_expiries:
+            yield NO_SHORT_EXPIRY
