@@ -41,6 +41,7 @@ class SofrSmileWarning(UserWarning):
     """
 
 
+_INNER = "ql_sofr_smile", "QuantLib", "contextlib"  # which wraps a call that is `explained`
 _COLLECTOR: ContextVar[list[str] | None] = ContextVar("collector", default=None)
 _CAUSE: ContextVar[str | BaseException] = ContextVar("cause", default="")
 
@@ -117,7 +118,7 @@ def warn(message: str) -> None:
         return
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame and frame.f_globals.get("__name__", "").startswith(("ql_sofr_smile", "QuantLib")):
+    while frame and frame.f_globals.get("__name__", "").startswith(_INNER):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, SofrSmileWarning, stacklevel=level)
 

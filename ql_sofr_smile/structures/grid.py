@@ -6,6 +6,7 @@ where that row is. So it is found from the shape of QuantLib's interpolation.
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,9 @@ from ..errors import SofrSmileError, explained, warn
 from .source import SAME_DAYS, Source
 
 YEARLY = tuple(f"{n}Y" for n in range(1, 11))
-_EXPIRIES, _TENORS = ("1Y", "2Y", "3Y", "5Y"), ("1Y", "2Y", "5Y")
+# On four real cubes and matrices, these replicate the whole grid's convexity to 2%.
+_EXPIRIES = "3M", "6M", "9M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y"
+_TENORS = "1Y", "2Y", "3Y", "5Y"
 _ACROSS = ql.Period("1Y")  # the other side of the swaptions that are searched for a bend
 
 
@@ -84,7 +87,8 @@ def _covered(source: Source, side: str, usual: Sequence[str]) -> list[str]:
         section = source.section(date, tenor, True)
         atm = section.atmLevel() if abs(section.atmLevel()) < 1 else math.nan
         time = structure.timeFromReference(date) if side == "expiries" else months / 12
-        return time, section.volatility(0.04 if math.isnan(atm) else atm), atm
+        held = atm if section.maxStrike() > 1 else math.nan  # only a formula holds its forward
+        return time, section.volatility(0.04 if math.isnan(atm) else atm), held
 
     last = round((structure.maxDate() - today()) * 12 / 365.25) if side == "expiries" else None
     with explained(f"The structure's first {side} cannot be found", f"Give `{side}`."):
@@ -111,18 +115,23 @@ def _latest_start(point: Callable[[int], tuple[float, ...]], last: int | None) -
     """The latest month in which a matrix can start, if its shape shows that.
 
     A matrix is linear between its rows. Before the first it is either level, so that it first bends
-    on that row; or it carries on the line from the second, where it then first bends. Rows beyond
-    a year are taken to be at least a year apart. A SABR cube holds its parameters and its forward
-    level there, which leaves its volatility a slight slope.
+    on that row; or it carries on the line from the second, where it then first bends. A SABR
+    cube holds its parameters and its forward level, which leaves its volatility a slight slope.
     """
-    (t0, v0, forward), (t1, v1, next_forward) = point(3), point(6)
+    (t0, v0, forward), (t1, v1, next_forward) = point(1), point(2)
     slope = (v1 - v0) / (t1 - t0)
     is_level = abs(slope) < 1e-9 or abs(forward - next_forward) < 1e-14
-    for months in range(6, 75, 3):  # a later start would leave out all the usual ones anyway
-        t, v, _ = point(months + 3)
+    # A later start would leave out all the usual ones anyway.
+    for months, later in pairwise([2, *range(3, 90, 3)]):
+        t, v, _ = point(later)
         if abs(v0 + slope * (t - t0) - v) > 1e-8:
-            return months if is_level else months - 12
-    return None if is_level or last is None else last - 12
+            return months if is_level else _row_before(months)
+    return None if is_level or last is None else _row_before(last)
+
+
+def _row_before(months: int) -> int:
+    """The latest month of the row before this one. Beyond a year, rows are a year apart or more."""
+    return months - 3 if months <= 12 else max(months - 12, 12)
 
 
 def _spline_start(source: Source) -> int | None:

@@ -5,10 +5,11 @@ from typing import Any
 
 import QuantLib as ql
 
-from ..core.dates import TenorLike, today
+from ..core.dates import TenorLike, to_tenor, today
 from ..core.discounting import CurveLike, to_handle
 from ..errors import SofrSmileError, explained, finite, warn
 from ..instruments.cap import check_variance_time
+from ..market.limits import Limits
 from ..market.quotes import CapQuote, Quote
 from .caps import adapted, check_old_stripper, flat_caps, optionlet_caps, strippers_calendar
 from .grid import YEARLY, cap_tenors
@@ -35,6 +36,7 @@ def quotes_from(
     *,
     tenors: Iterable[TenorLike] | None = None,
     expiries: Iterable[TenorLike] | None = None,
+    max_tenor: TenorLike | None = None,
     offsets_bp: Iterable[float] | None = None,
     variance_time: str = _UNSAID,
     volatility_type: int | None = None,
@@ -53,9 +55,12 @@ def quotes_from(
         The SOFR curve, a handle on it, or a SOFR index.
     tenors, expiries
         The caps, or the swaptions' swaps and expiries. By default the structure's own. A handle
-        hides those, so it gives yearly caps, or expiries of 1, 2, 3 and 5Y on 1, 2 and 5Y swaps,
-        less any that may come before the structure's first. That is found on the assumption that
-        a matrix's rows beyond a year are at least a year apart.
+        hides those, so it gives yearly caps, or the usual expiries from 3M to 7Y on swaps of 1 to
+        5Y, less any that may come before the structure's first. That is found on the assumption
+        that a matrix's rows beyond a year are at least a year apart.
+    max_tenor
+        Read nothing that ends later than this. `calibrate` leaves out what ends after its own
+        `max_tenor`, so "10Y" changes no default fit. It saves most of the time on a large cube.
     offsets_bp
         Strikes, as distances from the money in bp. By default a flat surface's own strikes; for
         other structures 0, ±50, ±100 and ±200, cut short where their quotes end. Strikes that a
@@ -105,21 +110,24 @@ def quotes_from(
         what = "structure" if handle else "curve"
         raise SofrSmileError(f"The {what} is an empty handle. Link it to a {what}.")
     _check_date(structure.referenceDate())
-    source = Source(structure, handle, _offsets(offsets_bp), volatility_type, shift)
+    limits = None if max_tenor is None else Limits(to_tenor(max_tenor, "max_tenor"))
+    source = Source(structure, handle, _offsets(offsets_bp), volatility_type, shift, limits)
     if isinstance(structure, _SWAPTIONS):
         quotes = swaption_quotes(source, expiries, tenors)
     elif isinstance(structure, _FLAT_CAPS):
-        quotes = [q for tenor in cap_tenors(source, tenors) for q in flat_caps(source, tenor)]
+        caps = filter(source.ends_in_time, cap_tenors(source, tenors))
+        quotes = [q for tenor in caps for q in flat_caps(source, tenor)]
     else:
         own = None
         if HAS_OLD_STRIPPER:
             check_old_stripper(source)
         elif variance_time is _UNSAID:
             own = strippers_calendar(source)
-        caps = source.tenors(tenors, YEARLY)
+        caps = filter(source.ends_in_time, source.tenors(tenors, YEARLY))
         quotes = [q for tenor in caps for q in optionlet_caps(source, tenor, variance_time, own)]
     if not quotes:
-        raise SofrSmileError("The structure and the curve have no tenor in common. Extend them.")
+        within = f" within max_tenor, {max_tenor}. Raise that, or extend" if limits else ". Extend"
+        raise SofrSmileError(f"The structure and the curve have no tenor in common{within} them.")
     return quotes
 
 

@@ -1,13 +1,14 @@
 """Reading a volatility structure: its tenors, its strikes and its type of volatility."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import QuantLib as ql
 
 from ..core.dates import TenorLike, period, to_tenor, today
 from ..errors import SofrSmileError, explained
 from ..instruments.bachelier import Strip
+from ..market.limits import Limits
 from ..numerics.dynamics import Array
 
 OFFSETS_BP = (-200, -100, -50, 0, 50, 100, 200)
@@ -20,6 +21,7 @@ OLD_STRIPPER = (
     "Before QuantLib 1.44, OptionletStripper1 gives wrong values for an overnight index such as "
     "ql.Sofr; give quotes_from the flat surface instead, or upgrade QuantLib."
 )
+_Value = TypeVar("_Value")
 
 
 class Source(NamedTuple):
@@ -30,6 +32,12 @@ class Source(NamedTuple):
     offsets: Sequence[float] | None
     volatility_type: int | None
     shift: float
+    limits: Limits | None
+
+    def ends_in_time(self, *tenors: str) -> bool:
+        """Whether these tenors, end to end, may be within any limit that the user has set."""
+        end = sum(map(period, tenors), today())
+        return self.limits is None or end.serialNumber() <= self.limits.last_day
 
     def tenors(self, given: Any, own: Iterable[TenorLike], after: str = "") -> list[str]:
         """Those given; or else `own`, as far as the structure and the curve go."""
@@ -57,7 +65,7 @@ class Source(NamedTuple):
                 strikes.append(end)
         return sorted(strikes)
 
-    def read(self, what: str, value: Callable[[], float]) -> float:
+    def read(self, what: str, value: Callable[[], _Value]) -> _Value:
         """A value from the structure."""
         remedy = "Give shorter tenors or smaller offsets_bp, or enable its extrapolation."
         with explained(f"The structure has no volatility for {what}", remedy):

@@ -26,7 +26,8 @@ def swaption_quotes(source: Source, expiries: Any, tenors: Any) -> list[Quote]:
     source.read("the money", partial(structure.volatility, 0.01, 1.0, 0.04, True))
     quotes, gaps, warnings = list[Quote](), list[float](), set[str]()
     for expiry, tenor in swaption_grid(source, expiries, tenors):
-        quotes += _smile(source, expiry, tenor, gaps, warnings)
+        if source.ends_in_time(expiry, tenor):
+            quotes += _smile(source, expiry, tenor, gaps, warnings)
     for warning in warnings:
         warn(warning)
     bare = hasattr(structure, "swapIndexBase")  # a handle hides the index, as does QuantLib 1.40
@@ -47,15 +48,16 @@ def _smile(
     structure, option = source.structure, SofrSwaption(expiry, tenor, 0.0)
     (swap,) = SwaptionBook([option], [0.0], [True], source.curve).strips
     name, where = f"{expiry}x{tenor} swaption", (source.within(option.expiry), period(tenor))
-    stretch = structure.timeFromReference(option.expiry) / structure.timeFromReference(where[0])
+    time = structure.timeFromReference(option.expiry)
+
+    # A cube prices a whole swap to make each section, so every strike is read from this one.
+    section = source.read(f"the {name}", partial(source.section, *where))
 
     def variance(strike: float) -> float:
         # QuantLib's ZABR formula is 0.2% out within a rounding error of its forward, so step aside.
-        read = partial(structure.blackVariance, *where, strike + 1e-9)
-        return stretch * source.read(f"the {name}", read)
+        return time * source.read(f"the {name}", partial(section.volatility, strike + 1e-9)) ** 2
 
     shift = source.lognormal_shift((variance(swap.strike) / swap.times[0]) ** 0.5, *where)
-    section = source.section(*where)
     lowest, highest, centre = section.minStrike(), section.maxStrike(), section.atmLevel()
     if abs(centre) > 1:  # only a cube has a forward
         strikes = [swap.strike]  # a matrix says nothing of the smile, not that it is flat

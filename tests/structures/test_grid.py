@@ -30,27 +30,30 @@ def hidden(*sides, **options):
 
 
 @pytest.mark.parametrize("level_outside", [False, True])
-@pytest.mark.parametrize("expiries", ["1M 3M 6M 1Y 2Y 5Y 10Y", "1Y 2Y 5Y"])
+@pytest.mark.parametrize("expiries", ["1M 3M 6M 1Y 2Y 5Y 10Y", "3M 6M 1Y 10Y", "1M 3M 1Y 10Y"])
 def test_a_whole_matrix_in_a_handle_gives_the_usual_swaptions(expiries, level_outside):
     structure = hidden(expiries, "1Y 2Y 5Y 10Y", level_outside=level_outside)
-    assert read(structure) == ["1Y 2Y 3Y 5Y", "1Y 2Y 5Y"]
+    assert read(structure) == ["3M 6M 9M 1Y 2Y 3Y 4Y 5Y 7Y", "1Y 2Y 3Y 5Y"]
 
 
 @pytest.mark.parametrize(
     ("expiries", "tenors", "level_outside", "expected"),
     [
-        ("2Y 3Y 5Y 10Y", "1Y 2Y 5Y", False, ["2Y 3Y 5Y", "1Y 2Y 5Y"]),
-        ("2Y 5Y 10Y", "1Y 2Y 5Y", True, ["2Y 3Y 5Y", "1Y 2Y 5Y"]),
-        ("2Y 5Y", "1Y 2Y 5Y", False, ["5Y", "1Y 2Y 5Y"]),
-        ("1Y 2Y 5Y", "2Y 5Y 10Y", True, ["1Y 2Y 3Y 5Y", "2Y 5Y"]),
-        ("1Y 2Y 5Y", "2Y 5Y 10Y", False, ["1Y 2Y 3Y 5Y", "5Y"]),
+        ("6M 1Y 2Y", "1Y 2Y 5Y", True, ["6M 9M 1Y 2Y", "1Y 2Y 3Y 5Y"]),
+        ("6M 1Y 2Y", "1Y 2Y 5Y", False, ["9M 1Y 2Y", "1Y 2Y 3Y 5Y"]),
+        ("1Y 18M 2Y", "1Y 2Y 5Y", False, ["1Y 2Y", "1Y 2Y 3Y 5Y"]),
+        ("2Y 3Y 5Y 10Y", "1Y 2Y 5Y", False, ["2Y 3Y 4Y 5Y 7Y", "1Y 2Y 3Y 5Y"]),
+        ("2Y 5Y 10Y", "1Y 2Y 5Y", True, ["2Y 3Y 4Y 5Y 7Y", "1Y 2Y 3Y 5Y"]),
+        ("2Y 5Y", "1Y 2Y 5Y", False, ["4Y 5Y", "1Y 2Y 3Y 5Y"]),
+        ("3M 6M 1Y", "2Y 5Y 10Y", True, ["3M 6M 9M 1Y", "2Y 3Y 5Y"]),
+        ("3M 6M 1Y", "2Y 5Y 10Y", False, ["3M 6M 9M 1Y", "5Y"]),
     ],
 )
 def test_a_matrix_in_a_handle_gives_nothing_before_its_first_row_or_column(
     expiries, tenors, level_outside, expected
 ):
     structure = hidden(expiries, tenors, level_outside=level_outside)
-    with pytest.warns(warned, match="handle or curve hides.*1Y.*left out"):
+    with pytest.warns(warned, match="handle or curve hides.*left out"):
         assert read(structure) == expected
     assert read(structure, expiries=expiries.split(), tenors=tenors.split()) == [expiries, tenors]
 
@@ -61,7 +64,7 @@ def test_a_handle_that_does_not_show_where_its_matrix_starts_says_so():
     ):
         read(hidden("5Y 10Y 20Y", "1Y 2Y 5Y"))
     with pytest.warns(warned, match="may be extrapolated"):
-        assert read(hidden("2Y 5Y", "2Y 5Y", tilt=0)) == ["1Y 2Y 3Y 5Y", "1Y 2Y 5Y"]
+        assert read(hidden("2Y 5Y", "2Y 5Y", tilt=0)) == ["3M 6M 9M 1Y 2Y 3Y 4Y 5Y", "1Y 2Y 3Y 5Y"]
 
 
 @pytest.mark.parametrize(
@@ -113,9 +116,9 @@ def test_a_cube_in_a_handle_gives_nothing_before_its_first_row(kind):
     make = getattr(ql, f"{kind}SwaptionVolatilityCube")
     handle = ql.SwaptionVolatilityStructureHandle
     options = {"volatility_type": ql.ShiftedLognormal, "offsets_bp": 0}
-    with pytest.warns(warned, match="after 1Y, which is left out"):
+    with pytest.warns(warned, match="after 3M, 6M, 9M, 1Y, which is left out"):
         quotes = qs.quotes_from(handle(make(handle(money), *terms)), flat(), **options)
-    assert {quote.expiry for quote in quotes} == {"2Y", "3Y", "5Y"}
+    assert {quote.expiry for quote in quotes} == {"2Y", "3Y", "4Y", "5Y"}
 
 
 def test_a_cube_in_a_handle_is_read_though_its_calendar_lacks_a_sofr_holiday():
@@ -128,7 +131,7 @@ def test_a_cube_in_a_handle_is_read_though_its_calendar_lacks_a_sofr_holiday():
     terms = money.optionTenors(), money.swapTenors(), [-0.01, 0, 0.01], spreads, index, index, False
     handle = ql.SwaptionVolatilityStructureHandle
     cube = ql.InterpolatedSwaptionVolatilityCube(handle(money), *terms)
-    assert read(handle(cube)) == ["1Y 2Y 3Y 5Y", "1Y 2Y 5Y"]
+    assert read(handle(cube)) == ["3M 6M 9M 1Y 2Y 3Y 4Y 5Y", "1Y 2Y 3Y 5Y"]
 
 
 @pytest.mark.parametrize("first", ["3M", "1Y", "18M", "3Y"])
@@ -149,3 +152,63 @@ def test_tenors_may_come_from_an_iterator():
     for structure in constant, matrix("1Y 2Y", "1Y 5Y"), hidden("1Y 2Y", "1Y 5Y"):
         given = {"expiries": iter(["1Y", "2Y"]), "tenors": iter(["1Y", "5Y"])}
         assert len(qs.quotes_from(structure, flat(), **given)) == 4
+
+
+def desk_cube():
+    money = matrix("1M 3M 6M 1Y 2Y 3Y 5Y 7Y 10Y", "1Y 2Y 3Y 5Y 7Y", tilt=-1.5)
+    index = ql.OvernightIndexedSwapIndex(
+        "Swap", ql.Period("2Y"), 2, ql.USDCurrency(), ql.Sofr(flat())
+    )
+    spreads = [[ql.makeQuoteHandle(spread) for spread in (6e-4, 2e-4, 0, 3e-4, 9e-4)]] * 45
+    terms = money.optionTenors(), money.swapTenors(), [-0.02, -0.01, 0, 0.01, 0.02], spreads
+    handle = ql.SwaptionVolatilityStructureHandle(money)
+    return ql.InterpolatedSwaptionVolatilityCube(handle, *terms, index, index, False)
+
+
+def replicated(structure, **options):
+    rows = qs.replicated_convexity(qs.quotes_from(structure, flat(), **options), flat())
+    return [rows[f"SR3H{year}"].convexity_bp for year in (26, 28, 30, 32)]
+
+
+def test_a_cube_in_a_handle_gives_the_bare_cubes_convexity():
+    held = ql.SwaptionVolatilityStructureHandle(desk_cube())
+    assert replicated(held) == pytest.approx(replicated(desk_cube()), rel=0.02)
+
+
+def test_swaptions_with_no_expiry_under_a_year_warn_as_a_cube_or_as_a_matrix():
+    options = {"expiries": ["1Y", "2Y", "3Y"], "tenors": ["1Y", "2Y", "3Y"]}
+    cube = qs.quotes_from(desk_cube(), flat(), **options)
+    for call, quotes in [
+        (qs.replicated_convexity, cube),
+        (qs.calibrate, cube),
+        (qs.calibrate, [quote for quote in cube if not quote.offset]),
+    ]:
+        with pytest.warns(warned, match="expiry under a year.*Add expiries of 3M"):
+            call(quotes, flat())
+
+
+def test_max_tenor_leaves_out_just_what_calibrate_would():
+    whole, cut = (qs.quotes_from(desk_cube(), flat(), max_tenor=last) for last in (None, "10Y"))
+    late = {row.quote for row in qs.replicated_convexity(whole, flat()).left_out}
+    assert {str(q) for q in whole if q.expiry != "1M"} - set(map(str, cut)) == {
+        name for name in late if "1Mx" not in name
+    }
+    assert len(cut) < len(whole)
+    surface = ql.CapFloorTermVolCurve(
+        0, CALENDAR, ql.Following, [ql.Period(n, ql.Years) for n in (1, 2, 5)], [0.01, 0.012, 0.011]
+    )
+    assert [q.tenor for q in qs.quotes_from(surface, flat(), max_tenor="2Y")] == ["1Y", "2Y"]
+    with pytest.raises(refused, match="within max_tenor, 6M"):
+        qs.quotes_from(surface, flat(), max_tenor="6M")
+
+
+def test_each_smile_is_made_once(monkeypatch):
+    made, section = [], ql.SwaptionVolatilityStructure.smileSection
+    monkeypatch.delattr(ql.SwaptionVolatilityStructure, "blackVariance")
+    monkeypatch.setattr(
+        ql.SwaptionVolatilityStructure,
+        "smileSection",
+        lambda *terms: made.append(1) or section(*terms),
+    )
+    quotes = qs.quotes_from(desk_cube(), flat(), expiries=["1Y", "2Y"], tenors=["1Y", "5Y"])
+    assert (len(made), len(quotes)) == (4, 28)

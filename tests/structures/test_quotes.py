@@ -207,7 +207,12 @@ HELD = {
 }
 
 
-@pytest.mark.parametrize("held", HELD)
+def however_held(test):
+    starts_at_a_year = pytest.mark.filterwarnings("ignore:.*may start after 3M, 6M, 9M, which")
+    return starts_at_a_year(pytest.mark.parametrize("held", HELD)(test))
+
+
+@however_held
 @pytest.mark.parametrize(
     ("reach_bp", "expected"), [(25, [-25, 0, 25]), (75, [-75, -50, 0, 50, 75])]
 )
@@ -215,7 +220,7 @@ def test_a_cube_is_read_as_far_as_it_is_quoted(held, reach_bp, expected):
     assert offsets(qs.quotes_from(HELD[held](cube(reach_bp)), flat(), tenors="1Y")) == expected
 
 
-@pytest.mark.parametrize("held", HELD)
+@however_held
 @pytest.mark.parametrize("kind", ["Sabr", "Zabr"])
 def test_a_cube_of_formulas_is_not_read_far_beyond_its_quotes(held, kind):
     def read(**options):
@@ -230,10 +235,10 @@ def test_a_cube_of_formulas_is_not_read_far_beyond_its_quotes(held, kind):
     else:
         with pytest.warns(warned, match="out to 50 bp.*offsets_bp") as caught:
             assert read() == [-50, 0, 50]
-        assert len(caught) == 1
+        assert sum("out to 50 bp" in str(warning.message) for warning in caught) == 1
 
 
-@pytest.mark.parametrize("held", HELD)
+@however_held
 @pytest.mark.parametrize(
     "index",
     [
@@ -254,7 +259,7 @@ def test_a_fed_funds_cube_is_named_even_on_the_same_curve():
         qs.quotes_from(cube(index=swap_index(ql.FedFunds)), flat())
 
 
-@pytest.mark.parametrize("held", HELD)
+@however_held
 @pytest.mark.parametrize("make", [lambda money: money, lambda money: cube(money=money)])
 def test_the_users_type_and_shift_stand_where_quantlibs_defaults_were_left(held, make):
     def vols(money, **options):
@@ -283,7 +288,7 @@ def test_a_type_that_the_size_belies_is_refused():
             qs.quotes_from(structure, flat(), volatility_type=kind)
 
 
-@pytest.mark.parametrize("held", HELD)
+@however_held
 @pytest.mark.parametrize("make", [lambda: matrix(0.01, ql.Normal), cube])
 def test_a_structure_keeps_its_last_expiry_after_the_date_moves(held, make):
     structure = HELD[held](make())
