@@ -7,7 +7,7 @@ from .calibration.calibrate import calibrate
 from .calibration.diagnostics.result import Calibration
 from .calibration.replicating import replicated_convexity
 from .curves.build import BuiltCurve, build_curve
-from .curves.helpers import convexity_quote, futures_helpers
+from .curves.helpers import convexity_quote, futures_helpers, overnight_convexity_quote
 from .curves.meeting_helpers import meeting_helpers
 from .curves.table import convexity_table
 from .desk.history import History, history
@@ -75,6 +75,7 @@ __all__ = [
     "futures_helpers",
     "history",
     "meeting_helpers",
+    "overnight_convexity_quote",
     "quotes_from",
     "quotes_from_optionlets",
     "read_history",

@@ -34,7 +34,7 @@ class Period(NamedTuple):
         """The same convexity with no curve: (R + 1/τ)(1 - 1/M), where R = 1 - price/100."""
         if self.payoff == Payoff.AVERAGED:
             return number / self.accrual
-        return (1 - price / 100 + 360 / (self.end - self.start)) * -math.expm1(-number)
+        return (1 - price / 100 + 1 / self.accrual) * -math.expm1(-number)
 
     def is_live(self, now: int) -> bool:
         """Whether the model has anything left to say on the date with serial number `now`."""
@@ -93,3 +93,24 @@ class Period(NamedTuple):
             f"date is {today().ISO()}. Leave it out, set an earlier date, or ask for its "
             "final_settlement(). For a contract ten years later, write a two-digit year."
         )
+
+
+class IndexPeriod(Period):
+    """A period on any overnight index, with an accrual by that index's day count.
+
+    Its fixings are left to QuantLib, since the convexity needs none.
+    """
+
+    accrual = math.nan
+
+    def check(self) -> None:
+        """Refuse a period that is over."""
+        self.check_live()
+
+    def check_live(self) -> None:
+        """Refuse a period that is over."""
+        if not self.is_live(today_serial()):
+            raise SofrSmileError(
+                f"{self.name} has expired: the evaluation date is {today().ISO()}. Leave it out, "
+                "or set an earlier date."
+            )

@@ -13,8 +13,9 @@ from ..instruments.contract import SofrContract, period_of
 from ..instruments.conventions import SWAP
 from ..market.market import Market
 from ..market.meetings import to_meetings
-from .helpers import check_not_fixed, rate_helper, reads_past_its_end
+from .helpers import check_not_fixed, rate_helper
 from .meeting_steps import Steps
+from .pillars import reads_past_its_end
 from .selection import EXCLUDED, Candidate, choose
 
 INTERPOLATIONS = {

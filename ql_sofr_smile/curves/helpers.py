@@ -1,17 +1,16 @@
 """Live convexity for QuantLib curves that users build themselves."""
 
-from collections.abc import Iterable
 from functools import lru_cache, partial
 
 import QuantLib as ql
 
 from ..core import fixings
-from ..core.dates import CALENDAR, today_serial
+from ..core.dates import DateLike, to_date, today_serial
 from ..core.live import Signal, lazy_quote
-from ..core.period import Period
+from ..core.period import IndexPeriod, Period
 from ..core.pricing import AdjustmentSource, source_of
 from ..engines.futures import FuturesEngine
-from ..errors import SofrSmileError, warn
+from ..errors import SofrSmileError
 from ..instruments.contract import (
     ByContract,
     ContractLike,
@@ -21,13 +20,16 @@ from ..instruments.contract import (
     period_of,
 )
 from ..instruments.future import averaging
-from ..market.activation import follows_clock
+from ..market.activation import may_follow_clock
 from ..model.model import SmileHullWhite
 from ..model.parameters import QUOTES, Value
 from ..numerics.futures import Payoff
+from .pillars import early_pillar, reads_past_its_end, warn_of_one_pass
 
 _SOFR = ql.Sofr()
-_HAS_PILLARS = ql.__hexversion__ >= 0x01420000  # from 1.42, a future's helper takes a pillar
+_OWN_PILLAR = (
+    "Give your last future's helper a pillar one day early (ql.Pillar.CustomDate, in QuantLib 1.42)"
+)
 _date = lru_cache(maxsize=1024)(ql.Date)  # making one costs a tenth of a whole helper
 
 
@@ -70,9 +72,75 @@ def convexity_quote(
     period = period_of(contract)
     period.check()
     if reads_past_its_end(period):
-        remedy = "Use futures_helpers, or give your helper a pillar one day before its end"
-        _warn_of_one_pass([period], f"{remedy} (ql.Pillar.CustomDate, in QuantLib 1.42)")
+        warn_of_one_pass([period], f"{_OWN_PILLAR}, as futures_helpers does")
     return _convexities([period], [price_handle(period, price)], source_of(model))[0]
+
+
+def overnight_convexity_quote(
+    price: Value,
+    start: DateLike,
+    end: DateLike,
+    index: ql.OvernightIndex,
+    model: SmileHullWhite | FuturesEngine,
+    averaging: int = ql.RateAveraging.Compound,
+) -> ql.QuoteHandle:
+    """`convexity_quote` for any overnight future, given by its dates.
+
+    The arguments are those of `ql.OvernightIndexFutureRateHelper`, with the model in the
+    convexity's place. A SOFR model serves for Fed funds, which moves with SOFR. Another currency
+    needs a model with its own parameters.
+
+    Parameters
+    ----------
+    price, model
+        As in `convexity_quote`.
+    start, end
+        The rate's period, as QuantLib dates, Python dates or ISO text.
+    index
+        It gives the day count and the calendar. Its curve and its fixings are not read.
+    averaging
+        `ql.RateAveraging.Compound` as for SR3, or `Simple` as for SR1 and Fed funds futures.
+
+    Returns
+    -------
+    ql.QuoteHandle
+        The futures rate less the forward rate: 0.0001 is 1 bp.
+
+    Examples
+    --------
+    >>> import QuantLib as ql, ql_sofr_smile as qs
+    >>> ql.Settings.instance().evaluationDate = ql.Date(2, 1, 2025)
+    >>> model = qs.SmileHullWhite(mean_reversion=0.03, volatility=0.01, smile=20)
+    >>> terms = ql.makeQuoteHandle(96.0), ql.Date(1, 6, 2027), ql.Date(1, 7, 2027), ql.FedFunds()
+    >>> convexity = qs.overnight_convexity_quote(*terms, model, ql.RateAveraging.Simple)
+    >>> helper = ql.OvernightIndexFutureRateHelper(*terms, convexity, ql.RateAveraging.Simple)
+    >>> print(f"{1e4 * convexity.value():.1f} bp")
+    3.0 bp
+    """
+    period = _index_period(to_date(start, "start"), to_date(end, "end"), index, averaging)
+    period.check()
+    if reads_past_its_end(period, index.fixingCalendar()):
+        warn_of_one_pass([period], _OWN_PILLAR, "an averaged future")
+    return _convexities([period], [price_handle(period, price)], source_of(model))[0]
+
+
+def _index_period(start: ql.Date, end: ql.Date, index: object, averaging: int) -> Period:
+    if not isinstance(index, ql.OvernightIndex):
+        raise SofrSmileError(
+            f"index is a {type(index).__name__}. Give an overnight index, such as ql.FedFunds()."
+        )
+    if averaging not in (ql.RateAveraging.Compound, ql.RateAveraging.Simple):
+        raise SofrSmileError(
+            f"averaging is {averaging!r}. Give ql.RateAveraging.Compound or .Simple."
+        )
+    days = index.dayCounter()
+    name = f"{index.familyName()} ({days.name()}) from {start.ISO()} to {end.ISO()}"
+    payoff = Payoff.COMPOUNDED if averaging == ql.RateAveraging.Compound else Payoff.AVERAGED
+    period = IndexPeriod(name, start.serialNumber(), end.serialNumber(), payoff)
+    period.accrual = days.yearFraction(start, end)
+    if period.accrual <= 0:
+        raise SofrSmileError(f"{name} has no days. Give an end after the start.")
+    return period
 
 
 def futures_helpers(
@@ -100,9 +168,9 @@ def futures_helpers(
     Warns
     -----
     SofrSmileWarning
-        An SR1 that ends on a weekend or holiday reads the curve beyond its end. Its pillar is put a
-        day early, which makes QuantLib repeat the bootstrap until it settles. It is named if that
-        cannot be done, as before QuantLib 1.42, or if no other contract ends later.
+        An SR1 that ends on a weekend or holiday reads the curve beyond its end. One contract's
+        pillar is then put a day early, so that QuantLib repeats its passes until they converge. The
+        SR1 is named if that cannot be done, as before QuantLib 1.42, or if no contract ends later.
 
     Examples
     --------
@@ -127,55 +195,24 @@ def futures_helpers(
     handles = list(map(price_handle, periods, quotes.values()))
     source.of(periods)  # so that any refusal comes now, not inside a bootstrap
     convexities = _convexities(periods, handles, source)
-    return list(map(rate_helper, periods, handles, convexities, _pillars(periods, now)))
+    early = early_pillar(periods, now)
+    return list(map(rate_helper, periods, handles, convexities, (p is early for p in periods)))
 
 
 def rate_helper(
-    period: Period, price: ql.QuoteHandle, convexity: ql.QuoteHandle, pillar: int | None = None
+    period: Period, price: ql.QuoteHandle, convexity: ql.QuoteHandle, is_early: bool = False
 ) -> ql.RateHelper:
-    """QuantLib's helper on the period's own dates. Its pillar is by default the period's end."""
+    """QuantLib's helper on the period's own dates. Its pillar is the end, or the day before."""
     terms = price, _date(period.start), _date(period.end), _SOFR, convexity, averaging(period)
-    if pillar is None:
+    if not is_early:
         return ql.OvernightIndexFutureRateHelper(*terms)
-    return ql.OvernightIndexFutureRateHelper(*terms, ql.Pillar.CustomDate, _date(pillar))
-
-
-def reads_past_its_end(period: Period) -> bool:
-    """Whether the period's last rate is forecast up to a business day after its end."""
-    return period.payoff == Payoff.AVERAGED and not CALENDAR.isBusinessDay(_date(period.end))
-
-
-def _pillars(periods: list[Period], now: int) -> Iterable[int | None]:
-    """A pillar one day early for each period that reads past its end.
-
-    Such a contract depends on the next pillar too, so one pass of a bootstrap cannot fit it.
-    QuantLib allows no later pillar, but if any is early it repeats its passes until they settle.
-    """
-    reaching = list(filter(reads_past_its_end, periods))
-    # QuantLib would skip a helper whose pillar is today.
-    early = {p: p.end - 1 for p in reaching if p.end - 1 > now and _HAS_PILLARS}
-    if reaching and not early:
-        remedy = "Leave it out" if _HAS_PILLARS else "Upgrade to QuantLib 1.42"
-        _warn_of_one_pass(reaching, remedy)
-    if reaching and (last := max(periods, key=lambda period: period.end)) in reaching:
-        warn(
-            f"{last.name}: an SR1 that ends on a non-business day reads the curve past its end. "
-            "Unless a later helper follows it, call curve.enableExtrapolation() before first use."
-        )
-    return map(early.get, periods)
-
-
-def _warn_of_one_pass(periods: list[Period], remedy: str) -> None:
-    warn(
-        f"{', '.join(period.name for period in periods)}: an SR1 that ends on a non-business day "
-        "reads the curve past its pillar, and one pass of QuantLib's bootstrap can miss its price "
-        f"by a few bp. {remedy}, or call curve.recalculate() four times after each change."
-    )
+    return ql.OvernightIndexFutureRateHelper(*terms, ql.Pillar.CustomDate, _date(period.end - 1))
 
 
 def check_not_fixed(period: Period, now: int) -> None:
     """Refuse a contract that no curve can move, which would break the bootstrap."""
-    if period.end < now + 6 and fixings.is_fixed(ql.Date(period.end)):
+    is_near = period.end < now + 6 and not isinstance(period, IndexPeriod)  # which is not SOFR's
+    if is_near and fixings.is_fixed(ql.Date(period.end)):
         raise SofrSmileError(
             f"{period.name} has all its fixings, so it cannot shape the curve. Leave it out."
         )
@@ -198,7 +235,7 @@ def _convexities(
 ) -> list[ql.QuoteHandle]:
     """A live convexity quote for each period."""
     adjustment, signal = source.follow(periods), source.signal
-    if prices[1:] and follows_clock():  # nobody hears of midnight, so any tick renews them all
+    if prices[1:] and may_follow_clock():  # nobody hears of midnight, so any tick renews them all
         signal = Signal([signal.handle, *prices])
 
     def convexity(period: Period, price: float) -> float:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..curves.helpers import reads_past_its_end
+from ..curves.pillars import reads_past_its_end
 from ..errors import warn
 from ..instruments.contract import period_of
 from ..numerics.dynamics import Array

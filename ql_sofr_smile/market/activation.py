@@ -19,6 +19,9 @@ LONGEST_PERIOD_DAYS = 380
 TURN = threading.RLock()
 """There is one date and one store for the whole process, so threads take turns with them."""
 
+# An older QuantLib cannot disable its updates.
+_UPDATES = ql.ObservableSettings.instance() if hasattr(ql, "ObservableSettings") else None
+
 if hasattr(os, "register_at_fork"):  # a child must not inherit another thread's turn
     os.register_at_fork(
         before=TURN.acquire, after_in_parent=TURN.release, after_in_child=TURN.release
@@ -41,19 +44,24 @@ class AsOf(NamedTuple):
     def activate(self) -> None:
         """Set the date and store the fixings, for good."""
         with TURN:
-            fixings = {day: rate for day, rate in self.fixings.items() if stored_rate(day) != rate}
             ql.Settings.instance().evaluationDate = self.date  # silent if it is unchanged
-            if fixings:
-                ql.Sofr().addFixings(list(fixings), list(fixings.values()), True)
+            self._store_fixings()
+
+    def _store_fixings(self) -> None:
+        fixings = {day: rate for day, rate in self.fixings.items() if stored_rate(day) != rate}
+        if fixings:
+            ql.Sofr().addFixings(list(fixings), list(fixings.values()), True)
 
     @contextmanager
     def activated(self) -> Iterator[None]:
         """The same inside a `with` block, while other threads wait; all is put back after it."""
         with TURN, ExitStack() as restore:  # which takes every step back, even if one fails
             settings, stored = ql.Settings.instance(), stored_fixings()
-            if follows_clock():
+            # Finding out how to put the date back could flush a deferred batch of notifications.
+            sets_date = not (self.date == today() and _is_deferring())
+            if sets_date and _follows_clock():
                 restore.callback(completed, settings.resetEvaluationDate)
-            else:
+            elif sets_date:
                 restore.callback(completed, partial(setattr, settings, "evaluationDate", today()))
             restore.callback(completed, partial(replace_fixings, stored))
             # QuantLib would use a fixing for the date itself, or on a holiday for the next one.
@@ -61,11 +69,22 @@ class AsOf(NamedTuple):
             known = {d: rate for d, rate in stored.items() if d < now or ql.Date(d) in self.fixings}
             if known != stored:
                 replace_fixings(known)
-            self.activate()
+            if sets_date:
+                settings.evaluationDate = self.date
+            self._store_fixings()
             yield
 
 
-def follows_clock() -> bool:
+def may_follow_clock() -> bool:
+    """Whether the date may move at midnight. While updates are deferred, that cannot be known."""
+    return today() == ql.Date.todaysDate() if _is_deferring() else _follows_clock()
+
+
+def _is_deferring() -> bool:
+    return _UPDATES is not None and _UPDATES.updatesDeferred()
+
+
+def _follows_clock() -> bool:
     """Whether the date was never set. QuantLib shows it only in that anchoring it is then news."""
     if today() != ql.Date.todaysDate():
         return False
@@ -83,12 +102,14 @@ def follows_clock() -> bool:
 
 @contextmanager
 def updates_on() -> Iterator[None]:
-    """Let QuantLib notify its observers inside a `with` block, even if updates are disabled."""
-    settings = getattr(ql, "ObservableSettings", None)  # which an older QuantLib lacks
+    """Let QuantLib notify its observers inside a `with` block, even if updates are disabled.
+
+    This sends any notifications that the user has deferred.
+    """
     with TURN, ExitStack() as restore:
-        if settings and not (switch := settings.instance()).updatesEnabled():
-            restore.callback(switch.disableUpdates, switch.updatesDeferred())
-            switch.enableUpdates()
+        if _UPDATES is not None and not _UPDATES.updatesEnabled():
+            restore.callback(_UPDATES.disableUpdates, _UPDATES.updatesDeferred())
+            _UPDATES.enableUpdates()
         yield
 
 

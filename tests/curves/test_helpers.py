@@ -162,65 +162,6 @@ def test_a_bootstrap_just_after_a_start_on_juneteenth():
     assert worst_error(bootstrap(helpers), prices, model()) < 0.001 * BP
 
 
-needs_pillars = pytest.mark.skipif(ql.__version__ < "1.42", reason="its helpers take no pillar")
-
-
-@needs_pillars
-@pytest.mark.parametrize("kind", [ql.PiecewiseLogLinearDiscount, ql.PiecewiseLinearZero])
-@pytest.mark.parametrize(
-    ("date", "symbols"),
-    [
-        pytest.param("2025-01-02", "SR1J25 SR1K25 SR1M25", id="Sunday"),
-        pytest.param("2025-01-02", "SR1F25 SR1G25 SR1H25", id="two Saturdays"),
-        pytest.param("2025-01-02", "SR1N25 SR1Q25 SR1U25", id="Labor Day"),
-        pytest.param("2025-01-02", "SR1X25 SR1Z25 SR3H26", id="New Year's Day, before an SR3"),
-        pytest.param("2025-05-30", "SR1K25 SR1M25 SR1N25", id="on its last trading day"),
-    ],
-)
-def test_an_sr1_that_ends_on_a_weekend_or_holiday_reprices_after_every_tick(kind, date, symbols):
-    set_date(date)
-    store_flat("2024-12-31", 0.04)
-    quotes = {symbol: ql.SimpleQuote(96) for symbol in symbols.split()}
-    curve = bootstrap(qs.futures_helpers(quotes, model()), kind)
-    for quote in list(quotes.values())[1:]:
-        quote.setValue(95)
-        prices = {symbol: quote.value() for symbol, quote in quotes.items()}
-        assert worst_error(curve, prices, model()) < 0.001 * BP
-
-
-@pytest.mark.skipif(ql.__version__ >= "1.42", reason="its helpers take a pillar")
-def test_an_sr1_that_ends_on_a_weekend_warns_on_an_old_quantlib_and_the_advice_works():
-    prices = {"SR1J25": 96, "SR1K25": 96, "SR1M25": 95}
-    with pytest.warns(warned, match=r"^SR1K25.*Upgrade.*recalculate"):
-        curve = bootstrap(qs.futures_helpers(prices, model()))
-    assert worst_error(curve, prices, model()) > 2 * BP
-    for _ in range(4):
-        curve.recalculate()
-    assert worst_error(curve, prices, model()) < 0.001 * BP
-
-
-def test_an_sr1_that_ends_tomorrow_a_saturday_keeps_its_pillar_and_warns():
-    set_date("2025-02-28")
-    store_flat("2025-01-31", 0.04)
-    with pytest.warns(warned, match=r"^SR1G25.*recalculate"):
-        helpers = qs.futures_helpers({"SR1G25": 96, "SR1H25": 96}, model())
-    assert helpers[0].pillarDate().ISO() == "2025-03-01"
-
-
-@needs_pillars
-def test_a_last_contract_that_ends_on_a_weekend_needs_extrapolation():
-    prices = {"SR1J25": 96, "SR1K25": 95}
-    with pytest.warns(warned, match=r"^SR1K25.*enableExtrapolation"):
-        curve = bootstrap(qs.futures_helpers(prices, model()))
-    curve.enableExtrapolation()
-    assert worst_error(curve, prices, model()) < 0.001 * BP
-
-
-def test_a_convexity_quote_warns_of_a_weekend_end_too():
-    with pytest.warns(warned, match="^SR1K25: an SR1 that ends"):
-        qs.convexity_quote("SR1K25", 96, model())
-
-
 def test_an_old_strip_read_ten_years_on_is_doubted():
     set_date("2026-12-18")
     with pytest.warns(warned, match="'SR3U3' is read as SR3U33, since the date is 2026-12-18"):

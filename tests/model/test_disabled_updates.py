@@ -93,3 +93,22 @@ def test_risk_is_the_same_while_updates_are_off(deferred):
         assert deltas() == pytest.approx(expected)
     # A bp on each quarter's rate is worth about a bp on the notional for two years, discounted.
     assert all(0.92 < delta / (2 * 365 / 360 * 1e4) < 1 for delta in expected)
+
+
+@pytest.mark.parametrize("is_set", [False, True])
+@pytest.mark.filterwarnings("ignore:No meeting is known")  # once the clock is past the calendar
+def test_a_deferred_batch_stays_deferred_on_the_clocks_own_date(is_set):
+    settings, now = ql.Settings.instance(), ql.Date.todaysDate()
+    settings.evaluationDate = now if is_set else ql.Date()
+    ahead = [c for c in qs.SofrContract.listed() if c.is_quarterly and c.start > now + 7][:8]
+    prices, quote, heard = dict.fromkeys(ahead, 96), ql.SimpleQuote(1), []
+    observer = ql.Observer(lambda: heard.append(quote.value()))
+    observer.registerWith(quote)
+    with disabled(deferred=True):
+        quote.setValue(2)
+        qs.futures_helpers(prices, hull_white())
+        qs.meeting_helpers(prices, hull_white())
+        qs.convexity_quote(ahead[0], 96, hull_white())
+        qs.build_curve(qs.Market(now, prices), hull_white())
+        quote.setValue(3)
+    assert heard == [3]
