@@ -121,6 +121,21 @@ def curves():
         "The same with meeting_helpers",
         *medians(ticker(stepped[20], 0.005, steps), tick, repeats=1000),
     )
+    # SR1K24 ends on a Saturday, so our curve repeats its passes where QuantLib's makes only one.
+    monthly = [qs.SofrContract.parse(("SR1", month, 2024)) for month in (4, 5, 6, 7, 8)]
+    mixed = [*monthly, *strip[1:]]
+    prices = [[ql.SimpleQuote(96 + 0.01 * i) for i in range(len(mixed))] for _ in range(2)]
+    repeated = bootstrap(qs.futures_helpers(dict(zip(mixed, prices[0], strict=True)), new_model()))
+    once = bootstrap(
+        [
+            ql.SofrFutureRateHelper(ql.QuoteHandle(price), c.month, c.year, frequency, convexity)
+            for c, price in zip(mixed, prices[1], strict=True)
+            for frequency in [ql.Monthly if c in monthly else ql.Quarterly]
+        ]
+    )
+    for name, i in ("SR3", 20), ("SR1", 1):
+        jobs = ticker(prices[0][i], 0.005, repeated), ticker(prices[1][i], 0.005, once)
+        show(f"One {name}'s price, with repeated passes for an SR1", *medians(*jobs, repeats=1000))
     show(
         "Rebuild after a parameter changes (base: cold build)",
         *medians(ticker(alpha, 0.001, live), plain, repeats=300),
@@ -129,6 +144,40 @@ def curves():
     curve = bootstrap(qs.futures_helpers(dict(zip(symbols, ours, strict=True)), model))
     jobs = lambda: (model.update_from(next(fits)), curve.discount(1.0)), lambda: smile(split=4)
     show("Rebuild after update_from (base: our cold build)", *medians(*jobs, repeats=300))
+
+
+def reading_a_cube():
+    """`quotes_from`, against the one smile section that each pair of expiry and tenor needs."""
+    curve = ql.YieldTermStructureHandle(ql.FlatForward(DATE, 0.04, DAY_COUNT))
+    months = [1, 3, 6, 9, *(12 * n for n in (1, 2, 3, 4, 5, 7, 10, 15, 20, 25, 30))]
+    expiries = [ql.Period(n, ql.Months) for n in months[: 6 if QUICK else None]]
+    tenors = [
+        ql.Period(n, ql.Years) for n in (1, 2, 3, 5, 7, 10, 15, 20, 30)[: 4 if QUICK else None]
+    ]
+    vols = [
+        [0.011 - 2e-4 * (i**0.5 + j**0.5) for j in range(len(tenors))] for i in range(len(expiries))
+    ]
+    terms = expiries, tenors, ql.Matrix(vols), DAY_COUNT, False, ql.Normal
+    handle = ql.SwaptionVolatilityStructureHandle
+    matrix = handle(ql.SwaptionVolatilityMatrix(CALENDAR, ql.ModifiedFollowing, *terms))
+    index = ql.OvernightIndexedSwapIndex("SOFR", tenors[0], 2, ql.USDCurrency(), ql.Sofr(curve))
+    offsets = [-0.02, -0.01, -0.005, 0, 0.005, 0.01, 0.02]
+    spreads = [[ql.makeQuoteHandle(4 * k * k) for k in offsets]] * (len(expiries) * len(tenors))
+    terms = expiries, tenors, offsets, spreads, index, index, False
+    cube = ql.InterpolatedSwaptionVolatilityCube(matrix, *terms)
+
+    def sections(pairs):
+        for expiry, tenor in pairs:
+            handle(cube).smileSection(cube.optionDateFromTenor(ql.Period(expiry)), ql.Period(tenor))
+
+    heading("quotes_from on a 15x9 cube (base: a smileSection a pair)")
+    for name, job in {
+        "The whole cube": partial(qs.quotes_from, cube, curve),
+        'With max_tenor="10Y"': partial(qs.quotes_from, cube, curve, max_tenor="10Y"),
+        "In a handle": partial(qs.quotes_from, handle(cube), curve),
+    }.items():
+        pairs = {(quote.expiry, quote.tenor) for quote in job()}
+        show(f"{name}: {len(pairs)} pairs", *medians(job, partial(sections, pairs), repeats=3))
 
 
 def real_markets(folder):
@@ -264,7 +313,7 @@ def scaling(market):
             qs.SwaptionQuote(
                 f"{e}Y", f"{t}Y", offset=k / 1e4, normal_vol=np.hypot(0.01, k / 5e4 / e**0.5)
             )
-            for e in (1, 2, 3, 5, 7)
+            for e in (0.5, 1, 2, 3, 5, 7)
             for t in (1, 2, 3)
             for k in range(-200, 200 + 1, step)
         ]
@@ -375,6 +424,7 @@ def main():
     )
     ql.Settings.instance().evaluationDate = DATE
     curves()
+    reading_a_cube()
     by_input = real_markets(markets) if markets else {"Caps": qs.read_market()}
     calibrations(by_input)
     if markets:
