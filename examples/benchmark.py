@@ -176,8 +176,10 @@ def reading_a_cube():
         'With max_tenor="10Y"': partial(qs.quotes_from, cube, curve, max_tenor="10Y"),
         "In a handle": partial(qs.quotes_from, handle(cube), curve),
     }.items():
-        pairs = {(quote.expiry, quote.tenor) for quote in job()}
-        show(f"{name}: {len(pairs)} pairs", *medians(job, partial(sections, pairs), repeats=3))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a handle hides its grid
+            pairs = {(quote.expiry, quote.tenor) for quote in job()}
+            show(f"{name}: {len(pairs)} pairs", *medians(job, partial(sections, pairs), repeats=3))
 
 
 def real_markets(folder):

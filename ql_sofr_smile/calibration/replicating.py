@@ -96,8 +96,10 @@ def replicated_convexity(
 
 def _too_few(cube: Cube) -> SofrSmileError:
     reasons = "; ".join(sorted({str(why) for why in cube.left_out.values()}))
+    expiries, tenors = {s.swap.expiry for s in cube.smiles}, {s.length for s in cube.smiles}
     return SofrSmileError(
         f"There are too few swaptions to replicate the convexity: {len(cube.smiles)} pairs of "
-        f"expiry and tenor can be used{f' (left out: {reasons})' * bool(reasons)}. Give at least "
-        "five, on three expiries and two tenors, that end within ten years."
+        f"expiry and tenor can be used, on {len(expiries)} expiries and {len(tenors)} tenors"
+        f"{f' (left out: {reasons})' * bool(reasons)}. Give at least five, on three expiries and "
+        "two tenors, that end within ten years."
     )

@@ -21,7 +21,10 @@ _REMEDY = (
     "The curve then keeps its own."
 )
 _MOST_NAMES = 3
-_QUANTLIB_OPTIONS = ql.Option, ql.CapFloor, ql.YoYInflationCapFloor, ql.CallableBond
+# A composite is the usual way to hold a straddle or a collar, and does not show its parts.
+_QUANTLIB_OPTIONS = (
+    ql.Option | ql.CapFloor | ql.YoYInflationCapFloor | ql.CallableBond | ql.CompositeInstrument
+)
 
 
 def warn_of_unfit_model(book: Sequence[Position], fit: Calibration) -> None:
@@ -53,10 +56,10 @@ def warn_of_foreign_options(book: Sequence[Position]) -> None:
     """Warn of QuantLib's own options, whose engines hold volatilities that no bump reaches."""
     if names := [p.name for p in book if p.quantity and _has_own_volatility(p.instrument)]:
         warn(
-            f"{_first_of(names)}: risk cannot move the volatility of QuantLib's own options. Their "
-            "vega and model risk are only the part that comes through the curve, which can have "
-            "the wrong sign. Use SofrSwaption, SofrCap or SofrFutureOption, or add the vega that "
-            "their own engines give."
+            f"{_first_of(names)}: risk cannot move the volatility of QuantLib's own options. For "
+            "any option here, the vega and the model risk are only the part that comes through the "
+            "curve, which can have the wrong sign. Use SofrSwaption, SofrCap or SofrFutureOption, "
+            "or add the vega that its own engine gives."
         )
 
 

@@ -57,8 +57,8 @@ class AsOf(NamedTuple):
         """The same inside a `with` block, while other threads wait; all is put back after it."""
         with TURN, ExitStack() as restore:  # which takes every step back, even if one fails
             settings, stored = ql.Settings.instance(), stored_fixings()
-            # Finding out how to put the date back could flush a deferred batch of notifications.
-            sets_date = not (self.date == today() and _is_deferring())
+            # On the clock's date, finding out how to put it back would flush any deferred updates.
+            sets_date = not (_is_deferring() and self.date == today() == ql.Date.todaysDate())
             if sets_date and _follows_clock():
                 restore.callback(completed, settings.resetEvaluationDate)
             elif sets_date:

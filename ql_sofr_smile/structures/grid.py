@@ -20,6 +20,11 @@ YEARLY = tuple(f"{n}Y" for n in range(1, 11))
 # On four real cubes and matrices, these replicate the whole grid's convexity to 2%.
 _EXPIRIES = "3M", "6M", "9M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y"
 _TENORS = "1Y", "2Y", "3Y", "5Y"
+_HIDDEN_GRID = (
+    "A handle hides its own grid, so the usual swaptions are read. If its grid is sparser than "
+    "that, they are interpolated, which can move the convexity by a fifth or more. Give the "
+    "cube or matrix itself, or give its own `expiries` and `tenors`."
+)
 _ACROSS = ql.Period("1Y")  # the other side of the swaptions that are searched for a bend
 
 
@@ -47,8 +52,10 @@ def swaption_grid(source: Source, expiries: Any, tenors: Any) -> list[tuple[str,
         expiries, usual = source.tenors(expiries, _EXPIRIES), list(_TENORS)
     else:
         own = _covered(source, "expiries", _EXPIRIES) if expiries is None else []
-        expiries = source.tenors(expiries, own)
         usual = _covered(source, "tenors", _TENORS) if tenors is None else []
+        if own or usual:
+            warn(_HIDDEN_GRID)
+        expiries = source.tenors(expiries, own)
     return [(e, tenor) for e in expiries for tenor in source.tenors(tenors, usual, after=e)]
 
 

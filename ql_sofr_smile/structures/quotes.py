@@ -56,8 +56,8 @@ def quotes_from(
     tenors, expiries
         The caps, or the swaptions' swaps and expiries. By default the structure's own. A handle
         hides those, so it gives yearly caps, or the usual expiries from 3M to 7Y on swaps of 1 to
-        5Y, less any that may come before the structure's first. That is found on the assumption
-        that a matrix's rows beyond a year are at least a year apart.
+        5Y with a warning. It leaves out any that may come before the structure's first, on the
+        assumption that a matrix's rows beyond a year are at least a year apart.
     max_tenor
         Read nothing that ends later than this. `calibrate` leaves out what ends after its own
         `max_tenor`, so "10Y" changes no default fit. It saves most of the time on a large cube.

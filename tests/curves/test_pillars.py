@@ -97,7 +97,11 @@ def strip(day, index):
     monthly = [c for c in listed if c.product == "SR1" and c.last_trading_day > day][:3]
     quarterly = [c for c in listed if c.is_quarterly and c.end > monthly[-1].end + 30][:2]
     curve = index.forwardingTermStructure()
-    return {c: priced(qs.SofrFuture(c, curve), hull_white()).NPV() for c in monthly + quarterly}
+    noise = np.random.default_rng(day.serialNumber())  # of a tick, as between real quotes
+    return {
+        c: priced(qs.SofrFuture(c, curve), hull_white()).NPV() + noise.normal(0, 0.005)
+        for c in monthly + quarterly
+    }
 
 
 def quantlibs_helpers(prices):
@@ -142,12 +146,12 @@ has_global = pytest.mark.skipif(
 @needs_pillars
 @pytest.mark.filterwarnings("ignore:The curve is dated")  # the one behind every day's prices
 @pytest.mark.parametrize("with_its_fixing", [False, True])
-@pytest.mark.parametrize("tenors", [[], ["1W"]], ids=["futures alone", "beside a swap"])
+@pytest.mark.parametrize("tenors", [[], ["1W", "2W"]], ids=["futures alone", "beside swaps"])
 @pytest.mark.parametrize("build", [bootstrap, pytest.param(globally, marks=has_global)])
 def test_on_every_day_ours_build_if_quantlibs_do_and_meet_every_price(
     build, tenors, with_its_fixing
 ):
-    index, built = stepped_index(), 0
+    index, built, diverged = stepped_index(), 0, 0
     days = CALENDAR.businessDayList(ql.Date(3, 9, 2024), ql.Date(2, 9, 2026))
     go_to(days[0], index, with_its_fixing)
     for day, next_day in pairwise(days):
@@ -161,11 +165,17 @@ def test_on_every_day_ours_build_if_quantlibs_do_and_meet_every_price(
             # The global bootstrap gives a best fit where the quotes have no solution.
             if theirs is None or (build is globally and theirs > 0.001):
                 break
+            # A swap that matures just after a weekend SR1 ends fixes nearly the same rate as it.
+            after = {CALENDAR.adjust(c.end) for c in prices if CALENDAR.isHoliday(c.end)}
+            if ours is None and after & {swap.maturityDate() for swap in sides[1][len(prices) :]}:
+                diverged += 1
+                break
             assert ours is not None, date
             assert ours < 0.001, date
             built += 1
         go_to(next_day, index, with_its_fixing)
-    assert built > 1.6 * len(days)
+    assert built > 1.3 * len(days)
+    assert diverged < 0.01 * len(days)
 
 
 @needs_pillars

@@ -50,7 +50,13 @@ def capped_note(curve):
     return priced(ql.Bond(0, CALENDAR, TODAY, capped_leg(curve)), ql.DiscountingBondEngine(curve))
 
 
-@pytest.mark.parametrize("make", [swaption, cap, capped_swap, capped_note])
+def composite(curve):
+    held = ql.CompositeInstrument()
+    held.add(swaption(curve))
+    return held
+
+
+@pytest.mark.parametrize("make", [swaption, composite, cap, capped_swap, capped_note])
 def test_an_option_whose_volatility_cannot_be_moved_is_named(built, make):
     with pytest.warns(warned, match="^held: risk cannot move the volatility.*SofrSwaption"):
         qs.risk([qs.Position(make(built.handle), name="held")], built)

@@ -112,3 +112,9 @@ def test_a_deferred_batch_stays_deferred_on_the_clocks_own_date(is_set):
         qs.build_curve(qs.Market(now, prices), hull_white())
         quote.setValue(3)
     assert heard == [3]
+
+
+def test_a_date_that_is_set_inside_an_activated_market_is_put_back_while_updates_are_deferred():
+    with disabled(deferred=True), qs.Market(TODAY, {"SR3H26": 96}).activated():
+        ql.Settings.instance().evaluationDate = TODAY + 30
+    assert ql.Settings.instance().evaluationDate == TODAY

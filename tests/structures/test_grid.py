@@ -6,6 +6,7 @@ import QuantLib as ql
 import ql_sofr_smile as qs
 from tests.support import CALENDAR, TODAY, flat, refused, set_date, warned
 
+pytestmark = pytest.mark.filterwarnings("ignore:A handle hides its own grid")
 DAY_COUNT = ql.Actual365Fixed()
 
 
@@ -170,9 +171,13 @@ def replicated(structure, **options):
     return [rows[f"SR3H{year}"].convexity_bp for year in (26, 28, 30, 32)]
 
 
-def test_a_cube_in_a_handle_gives_the_bare_cubes_convexity():
-    held = ql.SwaptionVolatilityStructureHandle(desk_cube())
-    assert replicated(held) == pytest.approx(replicated(desk_cube()), rel=0.02)
+def test_a_cube_in_a_handle_is_near_the_bare_one_with_a_warning_whose_remedy_makes_it_the_same():
+    cube = desk_cube()
+    held, bare = ql.SwaptionVolatilityStructureHandle(cube), replicated(cube)
+    with pytest.warns(warned, match="hides its own grid.*`expiries` and `tenors`"):
+        assert replicated(held) == pytest.approx(bare, rel=0.02)
+    own = {"expiries": cube.optionTenors(), "tenors": cube.swapTenors()}
+    assert replicated(held, **own) == pytest.approx(bare, rel=1e-9)
 
 
 def test_swaptions_with_no_expiry_under_a_year_warn_as_a_cube_or_as_a_matrix():

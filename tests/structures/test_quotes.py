@@ -208,7 +208,7 @@ HELD = {
 
 
 def however_held(test):
-    starts_at_a_year = pytest.mark.filterwarnings("ignore:.*may start after 3M, 6M, 9M, which")
+    starts_at_a_year = pytest.mark.filterwarnings("ignore:.*(own grid|after 3M, 6M, 9M, which)")
     return starts_at_a_year(pytest.mark.parametrize("held", HELD)(test))
 
 
