@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 import QuantLib as ql
 
 from ..core.dates import DateLike
+from ..core.period import Period
 from ..core.pricing import AdjustmentSource, source_of
 from ..errors import SofrSmileError
 from ..instruments.contract import SofrContract, period_of
 from ..instruments.conventions import SWAP
+from ..instruments.future import forward_reader
 from ..market.market import Market
 from ..market.meetings import to_meetings
 from .helpers import check_not_fixed, rate_helper
@@ -184,6 +186,12 @@ class Bootstrap:
         """A swap's par rate on the curve, whether or not the curve uses it."""
         curve = ql.YieldTermStructureHandle(self.curve)
         return SWAP.swap(SWAP.schedule(self.spot, tenor), 0.0, curve, pays=True).fairRate()
+
+
+def forwards_on(curve: ql.YieldTermStructure, periods: Iterable[Period]) -> dict[str, float]:
+    """Each period's rate on a curve, with no convexity, if it has its fixings."""
+    index = ql.Sofr(ql.YieldTermStructureHandle(curve))
+    return {p.name: forward_reader(p, index)() for p in periods if p.has_fixings()}
 
 
 def without(market: Market, names: Collection[str]) -> Market:

@@ -11,20 +11,19 @@ from typing import Any
 import QuantLib as ql
 
 from ..core.dates import DateLike, years
-from ..core.period import Period
 from ..core.rows import Rows
 from ..engines.futures import FuturesEngine
 from ..errors import SofrSmileError, warn
 from ..instruments.contract import period_of
-from ..instruments.future import forward_reader
 from ..market.activation import AsOf
 from ..market.market import Market, check_market
 from ..model.adjustments import Adjustments, adjustments_of
 from ..model.model import SmileHullWhite
-from .bootstrap import TOLERANCE, Bootstrap, CurveOptions, without
-from .meeting_bootstrap import SteppedBootstrap
+from .bootstrap import TOLERANCE, Bootstrap, CurveOptions, forwards_on, without
+from .market_convexity import market_convexities
+from .meeting_bootstrap import bootstrap_for
 from .meeting_steps import MeetingRow
-from .packs import Pack, packs_of, priced_quietly
+from .packs import Figures, Pack, packs_of, priced_quietly
 from .stored import StoredCurve
 from .suspects import Suspect, check_quotes
 from .swap_gaps import SwapGaps
@@ -199,11 +198,6 @@ def loaded_curve(fields: Mapping[str, Any]) -> dict[str, Any]:
     return {**fields, "curve": curve, "workings": workings}
 
 
-def bootstrap_for(market: Market, options: CurveOptions) -> Bootstrap:
-    """The kind of curve that the options ask for, not yet solved."""
-    return (SteppedBootstrap if options.interpolation == "fomc" else Bootstrap)(market, options)
-
-
 def build_curve(
     market: Market,
     model: SmileHullWhite | FuturesEngine,
@@ -280,7 +274,7 @@ def build(market: Market, engine: object, options: CurveOptions) -> BuiltCurve:
         trusted = without(bootstrap.market, [suspect.quote for suspect in suspects])
         with bootstrap.extrapolating():
             contracts = Rows(
-                _contracts(bootstrap, adjustments, _market_convexities(trusted, options))
+                _contracts(bootstrap, adjustments, market_convexities(trusted, options))
             )
             swaps = Rows(_swaps(bootstrap))
         contracts, packs, pack_notes = _with_packs(contracts, swaps, trusted, adjustments)
@@ -301,16 +295,25 @@ def _with_packs(
 ) -> tuple[Rows[ContractRow], Rows[Pack], list[str]]:
     """The contracts, less any market figure that the swaps cannot show; the packs; and notes."""
     periods = {contract.symbol: period_of(contract) for contract in trusted.futures}
-    figures = {
-        c.symbol: (c.convexity_bp, c.market_convexity_bp) for c in contracts if c.symbol in periods
-    }
-    gaps = SwapGaps(
-        [swap.end.serialNumber() for swap in swaps if swap.tenor in trusted.ois],
-        {periods[s]: market - own for s, (own, market) in figures.items() if market is not None},
-    )
-    hidden = gaps.hidden_contracts()
+    rows = [row for row in contracts if row.symbol in periods]
+    ends = [swap.end.serialNumber() for swap in swaps if swap.tenor in trusted.ois]
+
+    def gaps_of(product: str) -> SwapGaps:
+        """Each product is judged alone, since their figures come from different curves."""
+        excess_bp = {
+            periods[row.symbol]: row.market_convexity_bp - row.convexity_bp
+            for row in rows
+            if row.symbol.startswith(product) and row.market_convexity_bp is not None
+        }
+        return SwapGaps(ends, excess_bp)
+
+    gaps = gaps_of("SR3")
+    hidden = [*gaps_of("SR1").hidden_contracts(), *gaps.hidden_contracts()]
     shown = (replace(c, market_convexity_bp=None) if c.symbol in hidden else c for c in contracts)
-    return Rows(shown), *packs_of(adjustments, figures, gaps)
+    quoted = {
+        r.symbol: Figures(r.futures_rate, r.convexity_bp, r.market_convexity_bp) for r in rows
+    }
+    return Rows(shown), *packs_of(adjustments, quoted, gaps, hidden)
 
 
 def _misses(
@@ -341,7 +344,7 @@ def _contracts(
     priced = dict(zip(kept, adjustments.of(kept), strict=True))
     if excluded := [period for period in periods if period not in priced]:
         priced |= priced_quietly(copy.copy(adjustments), excluded)[0]
-    forwards = _forwards(priced, bootstrap.curve)
+    forwards = forwards_on(bootstrap.curve, priced)
     for period in (period for period in periods if period in priced):
         symbol, price = period.name, bootstrap.quotes[period.name].value()
         rate, convexity_of = 1 - price / 100, partial(period.convexity_from_price, price=price)
@@ -362,25 +365,6 @@ def _contracts(
             error_bp=1e4 * (forwards[symbol] + convexity - rate) if symbol in forwards else None,
             reason=bootstrap.left_out.get(symbol),
         )
-
-
-def _forwards(periods: Iterable[Period], curve: ql.YieldTermStructure) -> dict[str, float]:
-    """Each period's rate on a curve, with no convexity, if it has its fixings."""
-    index = ql.Sofr(ql.YieldTermStructureHandle(curve))
-    return {p.name: forward_reader(p, index)() for p in periods if p.has_fixings()}
-
-
-def _market_convexities(market: Market, options: CurveOptions) -> dict[str, float]:
-    """Each futures rate less the forward from OIS alone, in bp, as far as the swaps reach."""
-    if not (market.ois and market.futures):
-        return {}
-    options = replace(options, include=(), exclude=())
-    swaps = bootstrap_for(Market(market.date, ois=market.ois), options)
-    swaps.solve({})
-    periods = [period_of(c) for c in market.futures if c.end <= swaps.curve.maxDate()]
-    with swaps.extrapolating():
-        forwards = _forwards(periods, swaps.curve)
-    return {s: 1e4 * (1 - market.futures[s] / 100 - forward) for s, forward in forwards.items()}
 
 
 def _swaps(bootstrap: Bootstrap) -> Iterable[SwapRow]:

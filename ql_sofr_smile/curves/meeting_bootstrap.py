@@ -6,8 +6,9 @@ import QuantLib as ql
 from ..core.dates import today_serial
 from ..instruments.contract import period_of
 from ..instruments.conventions import SWAP
+from ..market.market import Market
 from ..market.meetings import to_meetings
-from .bootstrap import Bootstrap
+from .bootstrap import Bootstrap, CurveOptions
 from .meeting_steps import HORIZON_DAYS, Steps, step_helper
 
 
@@ -50,3 +51,8 @@ class SteppedBootstrap(Bootstrap):
         prices, _ = self._fitter.solve(np.array(forwards))
         for quote, price in zip(self._prices, prices, strict=True):
             quote.setValue(price)
+
+
+def bootstrap_for(market: Market, options: CurveOptions) -> Bootstrap:
+    """The kind of curve that the options ask for, not yet solved."""
+    return (SteppedBootstrap if options.interpolation == "fomc" else Bootstrap)(market, options)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from statistics import fmean
+from typing import NamedTuple
 
 from ..core.dates import today_serial
 from ..core.period import Period
@@ -11,7 +12,7 @@ from ..core.pricing import Adjustment
 from ..core.rows import Rows
 from ..errors import SofrSmileError, collected_warnings
 from ..instruments.contract import listed_periods
-from ..model.adjustments import Adjustments
+from ..model.adjustments import Adjustments, terms_of
 from .swap_gaps import SwapGaps
 from .table import DEFAULT_RATE
 
@@ -26,6 +27,9 @@ class Pack:
     `market_convexity_bp` is the mean of the futures rate less the forward from OIS alone, if all
     four are quoted and the swaps are close enough together. `net_of_front_bp` is the same less the
     front gap, which is the first pack's market figure less its model figure.
+
+    `volatility_bp` and `market_volatility_bp` are the normal volatilities at which Hull-White with
+    no mean reversion gives those first two figures. Each is None unless its figure is positive.
     """
 
     name: str
@@ -34,15 +38,25 @@ class Pack:
     convexity_bp: float
     market_convexity_bp: float | None
     net_of_front_bp: float | None
+    volatility_bp: float | None = None
+    market_volatility_bp: float | None = None
+
+
+class Figures(NamedTuple):
+    """A contract's futures rate, and its convexity by the model and by the market."""
+
+    rate: float
+    convexity_bp: float
+    market_convexity_bp: float | None
 
 
 def packs_of(
-    adjustments: Adjustments, quoted: Mapping[str, tuple[float, float | None]], gaps: SwapGaps
+    adjustments: Adjustments, quoted: Mapping[str, Figures], gaps: SwapGaps, blank: Sequence[str]
 ) -> tuple[Rows[Pack], list[str]]:
     """The listed packs that the model can price, from the first contract yet to start; and notes.
 
-    `quoted` has the model's and the market's convexity in bp, by symbol. Other contracts are priced
-    as in `convexity_table`.
+    Contracts that are not `quoted` are priced as in `convexity_table`. Those whose market figure is
+    left `blank` are named in the notes.
     """
     strip = [period for period in listed_periods(quarterly=True) if period.start > today_serial()]
     strip = strip[: len(strip) // 4 * 4]
@@ -51,7 +65,7 @@ def packs_of(
     figures = dict(quoted)
     for period, (number, _) in priced.items():
         convexity = period.convexity_from_price(number, 100 * (1 - DEFAULT_RATE))
-        figures[period.name] = 1e4 * convexity, None
+        figures[period.name] = Figures(DEFAULT_RATE, 1e4 * convexity, None)
 
     packs, hidden = [], []
     for name, first in zip(_NAMES, range(0, len(strip), 4), strict=False):
@@ -59,13 +73,14 @@ def packs_of(
         symbols = [period.name for period in periods]
         if not all(symbol in figures for symbol in symbols):
             break
-        model, market = zip(*(figures[symbol] for symbol in symbols), strict=True)
+        rates, model, market = zip(*(figures[symbol] for symbol in symbols), strict=True)
         by_market = None if None in market else fmean(market)
         if by_market is not None and gaps.hide(periods):
             hidden.append(name)
             by_market = None
-        packs.append(Pack(name, symbols[0], symbols[-1], fmean(model), by_market, None))
-    notes = list(_on_sparse_swaps(hidden, gaps.hidden_contracts()))
+        vols = (_volatility_bp(periods, rates, bp) for bp in (fmean(model), by_market))
+        packs.append(Pack(name, symbols[0], symbols[-1], fmean(model), by_market, None, *vols))
+    notes = list(_on_sparse_swaps(hidden, blank))
     if dependent:
         notes.append(
             f"From {dependent[0]} on, the model's convexity depends on its tails, so the far "
@@ -84,6 +99,25 @@ def packs_of(
                 "figure, so read the packs net of this gap."
             )
     return Rows(packs), notes
+
+
+def _volatility_bp(
+    periods: Sequence[Period], rates: Sequence[float], convexity_bp: float | None
+) -> float | None:
+    """The volatility σ at which Hull-White with no mean reversion gives this mean convexity.
+
+    A contract from T₁ to T₂ = T₁ + τ then has ln M = σ² τ (T₁ T₂ - T₁² / 2 + τ² / 3).
+    """
+    if convexity_bp is None or convexity_bp <= 0:
+        return None
+    t1, t2, _ = terms_of(periods, today_serial())
+    slopes = (t2 - t1) * (t1 * t2 - t1**2 / 2 + (t2 - t1) ** 2 / 3)
+    variance = 1e-4
+    for _ in range(6):  # convexity is so nearly proportional to σ² that each gains two digits
+        terms = zip(periods, (variance * slopes).tolist(), rates, strict=True)
+        mean = fmean(p.convexity_from_price(log_m, 100 * (1 - rate)) for p, log_m, rate in terms)
+        variance *= convexity_bp / 1e4 / mean
+    return 1e4 * variance**0.5
 
 
 def _on_sparse_swaps(packs: Sequence[str], contracts: Sequence[str]) -> Iterator[str]:

@@ -12,7 +12,8 @@ from ..market.market import Market
 from ..market.quotes import QUOTE_TYPES, Quote
 from ..model.model import SmileHullWhite
 from .bootstrap import CurveOptions
-from .build import BuiltCurve, bootstrap_for
+from .build import BuiltCurve
+from .meeting_bootstrap import bootstrap_for
 
 CurveSource: TypeAlias = CurveLike | Callable[[SmileHullWhite], CurveLike]
 

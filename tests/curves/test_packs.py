@@ -6,7 +6,7 @@ import pytest
 import QuantLib as ql
 
 import ql_sofr_smile as qs
-from tests.support import BP, TODAY, flat, hull_white, priced, refused, shared, warned
+from tests.support import BP, TODAY, flat, hull_white, model, priced, refused, shared, warned
 
 WILD = {"mean_reversion": 0.03, "volatility": 0.012, "smile": 40}
 
@@ -107,6 +107,56 @@ def test_a_market_figure_is_near_the_truth_or_else_empty_with_the_reason(
         assert row.market_convexity_bp in (None, pytest.approx(true_bp, abs=10))
         assert row.market_convexity_bp is not None or "SR3" in notes
     assert not any("different times" in note for note in built.notes)
+
+
+USUAL = "3M 6M 9M 1Y 18M 2Y 3Y 4Y 5Y 6Y"
+
+
+@pytest.mark.parametrize("interpolation", ["log-linear", "linear-zero", "fomc"])
+def test_the_usual_swaps_give_the_true_packs_on_any_interpolation(interpolation):
+    market, truth = market_on(falling(), USUAL)
+    built = qs.build_curve(market, hull_white(), interpolation=interpolation)
+    means = [fmean(truth[i : i + 4]) for i in (0, 4, 8)]
+    assert [pack.market_convexity_bp for pack in built.packs[:3]] == pytest.approx(means, abs=0.3)
+
+
+@pytest.mark.skipif(ql.__hexversion__ < 0x01440000, reason="its cubics can diverge")
+def test_the_smooth_curve_is_quantlibs_log_cubic():
+    market, _ = market_on(falling(), USUAL)
+    cubic = qs.build_curve(replace(market, futures={}), hull_white(), interpolation="log-cubic")
+    for row in qs.build_curve(market, hull_white()).contracts:
+        forward = qs.SofrFuture(row.symbol, cubic.curve).forward_rate()
+        assert row.market_convexity_bp == pytest.approx((row.futures_rate - forward) / BP, abs=1e-3)
+
+
+def test_a_small_error_in_a_swap_close_to_another_does_not_ring():
+    market, truth = market_on(falling(), "1M 2M 3M 6M 9M 11M 1Y 13M 2Y 3Y 4Y")
+    built = qs.build_curve(market.with_quotes({"13M": market.ois["13M"] + BP}), hull_white())
+    assert [row.market_convexity_bp for row in built.contracts] == pytest.approx(truth, abs=2.5)
+
+
+@pytest.mark.parametrize("gap_bp", [0, -1])
+def test_hull_white_at_a_packs_volatility_gives_its_convexity(gap_bp):
+    def mean_bp(volatility_bp, first):
+        plain = hull_white(None, 0.0, volatility_bp * BP)
+        prices = list(market.futures.items())[first : first + 4]
+        return fmean(qs.convexity_quote(*quote, plain).value() for quote in prices) / BP
+
+    market, _ = flat_market(gap_bp)
+    packs = qs.build_curve(market, model()).packs
+    for i, pack in enumerate(packs[:3]):
+        assert mean_bp(pack.volatility_bp, 4 * i) == pytest.approx(pack.convexity_bp, rel=1e-6)
+        if i or not gap_bp:
+            market_bp = mean_bp(pack.market_volatility_bp, 4 * i)
+            assert market_bp == pytest.approx(pack.market_convexity_bp, rel=1e-6)
+    assert (packs[0].market_volatility_bp is None) == bool(gap_bp)  # its figure is negative
+    assert packs[3].market_volatility_bp is None
+
+
+@pytest.mark.parametrize(("volatility", "expected"), [(0.011, pytest.approx(110)), (0.0, None)])
+def test_with_no_mean_reversion_every_pack_has_the_models_own_volatility(volatility, expected):
+    packs = qs.build_curve(flat_market()[0], hull_white(None, 0.0, volatility)).packs
+    assert [pack.volatility_bp for pack in packs] == [expected] * 9
 
 
 def test_futures_from_another_time_of_day_are_not_taken_for_sparse_swaps():
