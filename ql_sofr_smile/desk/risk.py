@@ -1,5 +1,6 @@
 """A book's sensitivity to each curve quote, to the model, and to the quoted volatilities."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
@@ -9,6 +10,7 @@ import numpy as np
 import QuantLib as ql
 
 from ..calibration.diagnostics.result import Calibration
+from ..calibration.routes.bumps import VegaBucket
 from ..core.rows import Rows
 from ..core.threads import one_thread
 from ..curves.build import BuiltCurve
@@ -25,7 +27,7 @@ from .bootstrap_convergence import Rebuilder
 from .marks import Marks
 from .position import Position, dollars_per_unit, is_option
 from .quoted_curve import QuotedCurve, from_built, from_quotes
-from .risk_tables import Bucket, ModelRisk, PositionRisk, Risk, Vega
+from .risk_tables import Bucket, ModelRisk, PositionRisk, Risk, SwaptionVega, Vega
 from .sensitivities import ModelInUse, Sensitivities, restored_on_failure
 
 _DELTA_NOTE = (
@@ -223,7 +225,7 @@ def _with_vega(
     book: Sequence[Position],
     models: Sequence[ModelInUse],
     whole: Array,
-    parts: Mapping[tuple[str, str], Array],
+    parts: Mapping[VegaBucket, Array],
 ) -> Risk:
     """The result with the vega of each position whose model came with its calibration."""
     known = np.array([bool(models[-1 if is_option(position) else 0].fit) for position in book])
@@ -241,10 +243,16 @@ def _with_vega(
             "and quoted_volatility are too small to hedge with; use the factor scaled.",
         )
     rows = zip(result.positions, whole.tolist(), known, strict=True)
+    by_expiry, swaptions = defaultdict[tuple[str, str], float](float), []
+    for (kind, expiry, tenor), gains in parts.items():
+        by_expiry[kind, expiry] += (dollars := float(gains[known].sum()))
+        if tenor:
+            swaptions.append(SwaptionVega(expiry, tenor, dollars))
     return replace(
         result,
         positions=Rows(replace(row, vega=vega) if has else row for row, vega, has in rows),
         model=Rows([*result.model, _model_risk(book, "quoted_volatility", move, whole * known)]),
-        vegas=Rows(Vega(*quotes, float(gains[known].sum())) for quotes, gains in parts.items()),
+        vegas=Rows(Vega(*quotes, dollars) for quotes, dollars in by_expiry.items()),
+        swaption_vegas=Rows(swaptions),
         notes=notes,
     )

@@ -57,6 +57,15 @@ class Vega:
 
 
 @dataclass(frozen=True)
+class SwaptionVega:
+    """The book's gain if the quoted volatilities of one swaption, at every strike, rise 1 bp."""
+
+    expiry: str
+    tenor: str
+    dollars: float
+
+
+@dataclass(frozen=True)
 class Risk:
     """A book's value and sensitivities, in dollars. Each table has `to_frame()`.
 
@@ -79,6 +88,8 @@ class Risk:
     vegas
         For each `kind` of quote and `expiry`, the `dollars` gained if those volatilities rise 1 bp.
         They add up to the factor `quoted_volatility`, and need a calibration.
+    swaption_vegas
+        The swaptions' part of `vegas`, as `dollars` for each `expiry` and `tenor`.
     notes
         The conventions behind these figures, such as that of an option's delta, as sentences.
 
@@ -103,3 +114,4 @@ class Risk:
     gamma: float | None = None
     vegas: Rows[Vega] = field(default=Rows(), repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
+    swaption_vegas: Rows[SwaptionVega] = field(default=Rows(), repr=False)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..calibration.diagnostics.result import Calibration, fit_of
-from ..calibration.routes.bumps import bumped, bumped_by_expiry
+from ..calibration.routes.bumps import VegaBucket, bumped, bumped_by_bucket
 from ..model.model import parameters_of
 from ..model.parameters import LiveParameters, Parameter, Piecewise, current_values, pieces, scaled
 from ..numerics.dynamics import Array
@@ -115,8 +115,8 @@ class Sensitivities:
         )
         yield "scaled", "+1% on every rate move", (high - low) / (2 * _SHARE)
 
-    def vega(self) -> tuple[Array, dict[tuple[str, str], Array]]:
-        """The gain if every quoted volatility rises 1 bp; and its parts, by kind and expiry.
+    def vega(self) -> tuple[Array, dict[VegaBucket, Array]]:
+        """The gain if every quoted volatility rises 1 bp; and its parts, by bucket.
 
         The whole comes from refitting each model that has a fit. A refit for each part would be
         slow, so the parts are first-order moves of the fit, adjusted to add up to the whole.
@@ -127,11 +127,15 @@ class Sensitivities:
             for bump in (1e-4, -1e-4)
         )
         whole, base = (high - low) / 2, self._value_with(self._originals)
-        parts = defaultdict[tuple[str, str], Array](lambda: np.zeros_like(base))
+        parts = defaultdict[VegaBucket, Array](lambda: np.zeros_like(base))
         for i, fit in enumerate(fits):
-            for key, model in bumped_by_expiry(fit, _SHARE * 1e-4).items() if fit else ():
+            models, weights = bumped_by_bucket(fit, _SHARE * 1e-4) if fit else ([], {})
+            gains = np.zeros((len(models), len(base)))
+            for gain, model in zip(gains, models, strict=True):
                 changes = [parameters_of(model).given if j == i else {} for j in range(len(fits))]
-                parts[key] += (self._value_with(changes) - base) / _SHARE
+                gain[:] = (self._value_with(changes) - base) / _SHARE
+            for bucket, own in weights.items():
+                parts[bucket] += own @ gains
         adjusted = _adding_up_to(whole, np.reshape([*parts.values()], (-1, len(whole))))
         return whole, dict(zip(parts, adjusted, strict=True))
 

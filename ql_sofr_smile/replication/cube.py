@@ -210,18 +210,30 @@ class Cube:
 
         `wings` is as in `Sabr.variance`, for all the smiles or for each; None ignores the smiles.
         """
-        columns = [smile.columns for smile in self.smiles]
-        variances = [curve.alpha**2 for curve in self.curves]
-        if wings is not None:
-            rows = zip(self.curves, columns, np.broadcast_to(wings, len(columns)), strict=True)
-            variances = [curve.variance(offsets, own) for curve, (offsets, _, _), own in rows]
-        given = np.array([np.median(weights) for _, _, weights in columns])
-        return gaussian.fitted(
+        return self._problem(wings, decorrelation).fitted()
+
+    def bumped_models(self, bump: float) -> gaussian.GaussianModel:
+        """The model with a row of `logs` for each smile, to first order in a bump to it alone."""
+        rises = self.bumped(np.full(len(self.quotes), bump))._variances() / self._variances()
+        moves = np.log(rises)[:, None] * self._problem().response(self.model.logs)
+        return self.model._replace(logs=self.model.logs + moves)
+
+    def _problem(
+        self, wings: float | Array | None = 1.0, decorrelation: float | None = None
+    ) -> gaussian.Problem:
+        given = np.array([np.median(smile.columns[2]) for smile in self.smiles])
+        return gaussian.Problem(
             [smile.swap for smile in self.smiles],
-            np.array(variances),
+            self._variances(wings),
             given / np.median(given) * [smile.trust for smile in self.smiles],
             self.decorrelation if decorrelation is None else decorrelation,
         )
+
+    def _variances(self, wings: float | Array | None = 1.0) -> Array:
+        if wings is None:
+            return np.array([curve.alpha**2 for curve in self.curves])
+        rows = zip(self.curves, self.smiles, np.broadcast_to(wings, len(self.smiles)), strict=True)
+        return np.array([curve.variance(smile.columns[0], own) for curve, smile, own in rows])
 
 
 def _less(smiles: Sequence[Smile], gone: Exclusions) -> list[Smile]:

@@ -66,48 +66,72 @@ class GaussianModel(NamedTuple):
         return np.insert(np.insert(cells, 0, 0, -1), 0, 0, -2).cumsum(-1).cumsum(-2)
 
 
-def fitted(
-    swaps: list[SwapRate], variances: Array, weights: Array, decorrelation: float
-) -> GaussianModel:
-    """The smoothest model that gives these swap rates about these variances a year.
+class Problem:
+    """The search for the smoothest model that gives these swap rates about these variances a year.
 
     A variance that is to be fully trusted has a weight of 1.
     """
-    from scipy.optimize import least_squares
 
-    times = np.arange(0, max(swap.times[-1] for swap in swaps) + 0.25, 0.25)
-    design, correlation = _on_grid(times, decorrelation)
-    exposures = np.transpose([swap.exposures @ _overlaps(swap.times, times) for swap in swaps])
-    shares = np.transpose([_overlaps(np.array([0, s.expiry]), times)[0] / s.expiry for s in swaps])
-    scale, size = np.sqrt(weights), len(_KNOTS)
-    penalty = _penalty(sorted(swap.times[-1] for swap in swaps)[-2])
-
-    @lru_cache(maxsize=1)  # the optimiser asks for the errors and then the slopes at one point
-    def parts(*logs: float) -> Array:
-        """What each step and each forward add to each swap rate's variance."""
-        vols = np.exp(design @ logs)
-        found = (vols[..., None] * correlation * vols[:, None]) @ exposures
-        found *= exposures
-        found *= shares[:, None]
-        return found.reshape(-1, len(swaps))
-
-    def errors(logs: Array) -> Array:
-        """The relative error in each swap rate's volatility, and then the penalty's terms."""
-        return np.append(scale * np.log(parts(*logs).sum(0) / variances) / 2, penalty @ logs)
-
-    def slopes(logs: Array) -> Array:
-        found = parts(*logs)
-        return np.vstack(
-            [(scale / found.sum(0))[:, None] * (found.T @ design.reshape(-1, 3 * size)), penalty]
+    def __init__(
+        self, swaps: list[SwapRate], variances: Array, weights: Array, decorrelation: float
+    ) -> None:
+        times = np.arange(0, max(swap.times[-1] for swap in swaps) + 0.25, 0.25)
+        design, correlation = _on_grid(times, decorrelation)
+        exposures = np.transpose([swap.exposures @ _overlaps(swap.times, times) for swap in swaps])
+        shares = np.transpose(
+            [_overlaps(np.array([0, swap.expiry]), times)[0] / swap.expiry for swap in swaps]
         )
 
-    flat = np.repeat([np.log(np.median(variances)) / 2, 0, 0], size)
-    result = least_squares(errors, flat, slopes, method="lm", ftol=1e-6)
-    if not result.success:
-        raise SofrSmileError("No Gaussian model fits the swaptions. Check their volatilities.")
-    _, firmness, directions = np.linalg.svd(result.jac, full_matrices=False)
-    noise = max(float(np.sqrt(np.mean(result.fun[: len(swaps)] ** 2))), settings.GAUSSIAN_NOISE)
-    return GaussianModel(result.x, decorrelation, noise * directions / firmness[:, None])
+        @lru_cache(maxsize=1)  # the optimiser asks for the errors and then the slopes at one point
+        def parts(*logs: float) -> Array:
+            """What each step and each forward add to each swap rate's variance."""
+            vols = np.exp(design @ logs)
+            found = (vols[..., None] * correlation * vols[:, None]) @ exposures
+            found *= exposures
+            found *= shares[:, None]
+            return found.reshape(-1, len(swaps))
+
+        self._parts, self._design = parts, design.reshape(-1, 3 * len(_KNOTS))
+        self._variances, self._scale = variances, np.sqrt(weights)
+        self._penalty = _penalty(sorted(swap.times[-1] for swap in swaps)[-2])
+        self._decorrelation = decorrelation
+
+    def fitted(self) -> GaussianModel:
+        """The model."""
+        from scipy.optimize import least_squares
+
+        flat = np.repeat([np.log(np.median(self._variances)) / 2, 0, 0], len(_KNOTS))
+        result = least_squares(self._errors, flat, self._slopes, method="lm", ftol=1e-6)
+        if not result.success:
+            raise SofrSmileError("No Gaussian model fits the swaptions. Check their volatilities.")
+        _, firmness, directions = np.linalg.svd(result.jac, full_matrices=False)
+        errors = result.fun[: len(self._variances)]
+        noise = max(float(np.sqrt(np.mean(errors**2))), settings.GAUSSIAN_NOISE)
+        return GaussianModel(result.x, self._decorrelation, noise * directions / firmness[:, None])
+
+    def response(self, logs: Array) -> Array:
+        """A row for each swap rate: the slope of the fitted `logs` in the log of its variance.
+
+        It needs the cost's whole Hessian. On real cubes, Gauss-Newton's part alone is 10% out.
+        """
+
+        def gradient(logs: Array) -> Array:
+            return self._errors(logs) @ self._slopes(logs)
+
+        step = 1e-6
+        hessian = ([*map(gradient, logs + step * np.eye(len(logs)))] - gradient(logs)) / step
+        pushes = self._scale[:, None] / 2 * self._slopes(logs)[: len(self._variances)]
+        return np.linalg.solve(hessian, pushes.T).T
+
+    def _errors(self, logs: Array) -> Array:
+        """The relative error in each swap rate's volatility, and then the penalty's terms."""
+        ratios = self._parts(*logs).sum(0) / self._variances
+        return np.append(self._scale * np.log(ratios) / 2, self._penalty @ logs)
+
+    def _slopes(self, logs: Array) -> Array:
+        parts = self._parts(*logs)
+        of_errors = (self._scale / parts.sum(0))[:, None] * (parts.T @ self._design)
+        return np.vstack([of_errors, self._penalty])
 
 
 def _penalty(reach: float) -> Array:

@@ -26,7 +26,7 @@ from ..desk.comparison import Comparison
 from ..desk.day import ComparedRow, Day
 from ..desk.history import History
 from ..desk.position import Position
-from ..desk.risk_tables import Bucket, ModelRisk, PositionRisk, Risk, Vega
+from ..desk.risk_tables import Bucket, ModelRisk, PositionRisk, Risk, SwaptionVega, Vega
 from ..engines.caps import CapEngine
 from ..engines.future_options import FutureOptionEngine
 from ..engines.futures import (
@@ -256,5 +256,6 @@ KINDS: dict[str, Kind] = {
     "ReplicatedRow": _record(ReplicatedRow),
     "Suspect": _record(Suspect),
     "SwapRow": _record(SwapRow),
+    "SwaptionVega": _record(SwaptionVega),
     "Vega": _record(Vega),
 }
