@@ -61,7 +61,7 @@ _TABLES = {
     "convexity": ("contracts",),
     "strip": (*_DAY_TABLES, "listed"),
     "calibrate": ("quotes", "pieces", "left_out", "unfitted", "replicated"),
-    "risk": ("positions", "buckets", "model", "vegas"),
+    "risk": ("positions", "buckets", "model", "vegas", "swaption_vegas"),
     "history": (*_DAY_TABLES, "failed"),
 }
 _SWITCH: dict[str, Any] = {"action": "store_const", "const": True}

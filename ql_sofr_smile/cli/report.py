@@ -34,7 +34,7 @@ def report(
     listed, quoted = _listed(day), {row["symbol"]: row for row in day.contracts.records()}
     curve = [{**row, **quoted.get(row["symbol"], {})} for row in sections.quarterlies(listed)]
     strip = sections.strip_table(day, verbose=verbose)
-    packs = sections.pack_table(day, listed, verbose)
+    packs = sections.pack_table(day, sections.packs(day, listed), verbose)
     meetings = table(sections.meeting_table(day))
     details = [
         table(sections.left_out_table(day)),

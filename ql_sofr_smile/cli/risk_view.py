@@ -3,11 +3,15 @@
 from typing import Any
 
 from ..calibration.diagnostics.result import Calibration
+from ..calibration.quotes.volatility_helpers import Swaptions
+from ..core.dates import period
 from ..desk.risk_tables import Risk
 from .tables import Column, Records, Table
-from .views import MORE, View, fit_summary
+from .views import View, fit_summary
 
+_TABLES = "positions", "buckets", "model", "vegas", "swaption_vegas"
 _PER_BP = Column("dollars_per_bp", "Rates +1 bp", "$", "+,.2f")
+_MORE = "For every bucket, and the risk to each parameter of the model, give --verbose."
 _GAMMA = Column("gamma", "Gamma", "$ per bp^2", "+,.2f")
 _POSITIONS = (
     Column("name", "Position"),
@@ -38,12 +42,13 @@ _VEGAS = (
 
 def risk_view(risk: Risk, fit: Calibration | None, verbose: bool) -> View:
     """The book's value, gamma, buckets, hedges, model risk and vegas."""
-    tables: dict[str, Records] = {
-        name: getattr(risk, name).records() for name in ("positions", "buckets", "model", "vegas")
-    }
+    tables: dict[str, Records] = {name: getattr(risk, name).records() for name in _TABLES}
     at_risk = [row for row in tables["buckets"] if verbose or abs(row["dollars_per_bp"]) >= 0.5]
     hidden = len(risk.buckets) - len(at_risk)
     has_options = verbose or any(row.on_options for row in risk.model)  # or the rest is the total
+    hedged = "scaled", "quoted_volatility" if risk.vegas else "volatility"
+    # The grid's totals are the swaptions' rows of `vegas`.
+    vegas = [row for row in tables["vegas"] if row["kind"] != Swaptions.name]
     verb = "gains" if risk.dollars_per_bp >= 0 else "loses"
     text: list[str | Table] = [
         f"On {risk.date.ISO()} the book is worth "
@@ -53,14 +58,15 @@ def risk_view(risk: Risk, fit: Calibration | None, verbose: bool) -> View:
         f"{_GAMMA.show(vars(risk))} dollars." + (f"\n{fit.sources}" if fit else ""),
         Table("Positions", _POSITIONS, tables["positions"]),
         Table("Curve quotes (futures do not hedge the risk on OIS quotes)", _BUCKETS, at_risk),
-        f"The other {hidden} quotes carry under $0.50 a bp each. {MORE}" * bool(hidden),
+        f"The other {hidden} quotes carry under $0.50 a bp each." * bool(hidden),
         Table(
             "Model, with the curve's quotes held still",
             _FACTORS if has_options else _FACTORS[:3],
-            tables["model"],
+            [row for row in tables["model"] if verbose or row["factor"] in hedged],
         ),
-        Table("Vega by quote (these add up to quoted_volatility)", _VEGAS, tables["vegas"]),
-        "\n".join(risk.notes),
+        Table("Vega by quote (the parts of quoted_volatility)", _VEGAS, vegas),
+        _swaption_grid(risk),
+        "\n".join([*risk.notes, *[_MORE] * (not verbose)]),
     ]
     document = {
         "date": risk.date.ISO(),
@@ -75,13 +81,30 @@ def risk_view(risk: Risk, fit: Calibration | None, verbose: bool) -> View:
     return View(text, _measures(tables), document, notes, tables)
 
 
+def _swaption_grid(risk: Risk) -> Table:
+    """A row for each expiry, and a column for each tenor."""
+    rows = {v.expiry: {"total": v.dollars} for v in risk.vegas if v.kind == Swaptions.name}
+    for cell in risk.swaption_vegas:
+        rows[cell.expiry][cell.tenor] = cell.dollars
+    tenors = sorted(
+        {cell.tenor for cell in risk.swaption_vegas}, key=lambda t: risk.date + period(t)
+    )
+    columns = [Column(tenor, tenor, "", "+,.0f") for tenor in tenors]
+    return Table(
+        "Swaption vega by expiry and tenor (the parts of quoted_volatility, in $)",
+        [Column("expiry", "Expiry"), *columns, Column("total", "Total", "", "+,.0f")],
+        [{"expiry": expiry, **row} for expiry, row in rows.items()],
+    )
+
+
 def _measures(tables: dict[str, Records]) -> list[dict[str, Any]]:
     """Every figure of every table as one row, since CSV holds only one table."""
     measures = []
     for table, records in tables.items():
         for record in records:
             first, second, *_ = record.values()
-            name = f"{first} {second}" if table == "vegas" else first
+            names = {"vegas": f"{first} {second}", "swaption_vegas": f"{first}x{second}"}
+            name = names.get(table, first)
             measures += [
                 {"table": table, "name": name, "measure": measure, "value": value}
                 for measure, value in record.items()

@@ -108,14 +108,25 @@ def packs(day: Day, listed: Records) -> Records:
     return found
 
 
-def pack_table(day: Day, listed: Records, verbose: bool = False) -> Table:
-    """The packs, each named with its first contract."""
-    rows = [{**pack, "name": f"{pack['name']} {pack['first'][3:]}"} for pack in packs(day, listed)]
+def quoted_packs(day: Day, listed: Records) -> Records:
+    """The same, as far as the quoted futures go."""
+    every = packs(day, listed)
+    if not day.contracts:
+        return every
+    last = max(row.start for row in day.contracts)
+    return [pack for pack in every if SofrContract.parse(pack["first"]).start <= last] or every[:1]
+
+
+def pack_table(day: Day, shown: Records, verbose: bool = False) -> Table:
+    """These packs, each named with its first contract."""
+    rows = [{**pack, "name": f"{pack['name']} {pack['first'][3:]}"} for pack in shown]
     columns = [
         Column("label", "Pack", "from"),
         *figures(rounded=bool(day.fit) and not verbose),
         MARKET,
         Column("net_of_front_bp", "Net of front", "bp", ".1f"),
+        Column("volatility_bp", "Model vol", "bp", ".0f"),
+        Column("market_volatility_bp", "Market vol", "bp", ".0f"),
     ]
     return Table("Convexity by pack of four", columns, labelled(rows, "name"))
 

@@ -18,14 +18,16 @@ from ..model.parameters import NAMES, Piecewise
 from . import sections
 from .tables import Records, rounded
 
-_KEY = {
-    "extrapolated": "^ Extrapolated: the option quotes do not reach this contract.",
+_MARKS = {"extrapolated": "^ Extrapolated: the option quotes do not reach this contract."}
+_COLUMNS = {
     "replicated_convexity_bp": "Replicated: from the swaptions' variances alone, with no smile "
     "model.",
     "hull_white_convexity_bp": "Hull-White: with no smile, fitted at the money.",
     "market_convexity_bp": "Market: the futures rate less the forward from OIS alone.",
     "net_of_front_bp": "Net of front: Market, shifted so that the first pack agrees with the "
     "model.",
+    "volatility_bp": "Model vol, Market vol: the normal volatility at which Hull-White with no "
+    "mean reversion gives that convexity.",
 }
 _SR1_MISS_BP = 2.0  # four ticks
 
@@ -57,10 +59,7 @@ def headline(day: Day, listed: Records) -> list[str]:
 
 def leading_packs(day: Day, listed: Records) -> Records:
     """The Greens, Blues and Golds, as far as the quoted futures go; or else the last they reach."""
-    packs = sections.packs(day, listed)[:5]
-    if day.contracts:
-        last = max(row.start for row in day.contracts)
-        packs = [p for p in packs if SofrContract.parse(p["first"]).start <= last] or packs[:1]
+    packs = sections.quoted_packs(day, listed)[:5]
     return packs[2:] or packs[-1:]
 
 
@@ -107,13 +106,13 @@ def on_range(row: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def key(*tables: Records) -> list[str]:
-    """What the marks and the comparison columns of these tables mean."""
+def key(*tables: Records, columns: bool = True) -> list[str]:
+    """What the marks of these tables mean; and their comparison `columns`."""
     records = [record for table in tables for record in table]
     lines = ["* Not used in the curve."] * any(r.get("used") is False for r in records)
     return lines + [
         line
-        for field, line in _KEY.items()
+        for field, line in (_MARKS | _COLUMNS if columns else _MARKS).items()
         if any(r.get(field) not in (None, False) for r in records)
     ]
 

@@ -20,7 +20,6 @@ from . import sections, sentences
 from .smiles import smiles_of
 from .tables import ROUNDED, Column, Records, Table, as_csv, as_text
 
-MORE = "For more, give --verbose."
 _MADE_WITH = {"made_with": __version__}
 _ROLL_KEY = "Roll: what the convexity loses in three months, if the strip keeps today's shape."
 _MOST_ROWS, _WORST_QUOTES = 30, 8  # so that a calibration of any size fits in 80 lines
@@ -65,14 +64,14 @@ def _strip_document(day: Day) -> dict[str, Any]:
 
 
 def strip_view(day: Day, listed: Records, engine: str | None, verbose: bool) -> View:
-    """The quoted contracts, the packs of the whole listed strip, and any meetings."""
+    """The quoted contracts, their packs, and any meetings."""
     document = _strip_document(day)
     strip = sections.strip_table(day, engine, verbose)
-    packs = sections.pack_table(day, listed, verbose)
-    key = sentences.key(strip.records, packs.records)
-    key += ["Error: the curve, which is a best fit, less the quote."] * (
-        day.interpolation == "fomc"
-    )
+    shown = (sections.packs if verbose else sections.quoted_packs)(day, listed)
+    packs = sections.pack_table(day, shown, verbose)
+    key = sentences.key(strip.records, packs.records, columns=verbose)
+    if verbose and day.interpolation == "fomc":
+        key.append("Error: the curve, which is a best fit, less the quote.")
     notes = [*document["notes"], *_notes(day.fit)]
     text: list[str | Table] = [
         "\n".join(sentences.headline(day, listed)),
@@ -92,9 +91,8 @@ def strip_view(day: Day, listed: Records, engine: str | None, verbose: bool) -> 
         text += [sections.left_out_table(day), Table(title, nodes, document["curve"])]
         text += [sections.fit_table(day.fit) if day.fit else "", "\n".join(notes)]
     else:
-        text.append(
-            "\n".join([*sentences.left_out(day), *notes, f"{MORE[:-1]}, or --table curve."])
-        )
+        more = "For the key, the assumptions, the unused quotes and the curve, give --verbose."
+        text.append("\n".join([*day.notes, more]))
     csv = document["contracts"] or document["swaps"]
     return View(text, csv, document, notes, document | {"listed": listed})
 

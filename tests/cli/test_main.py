@@ -75,8 +75,25 @@ def test_the_sample_says_that_it_is_made_up_and_marks_extrapolation(run):
     assert "warning" not in err
     assert out.startswith("SOFR futures on 2026-10-13: convexity is")
     assert re.search(r"^SR3M29 .*^SR3U29\^ .*^SR3U32\^ ", out, re.M | re.S)
-    assert re.search(r"Mean reversion 0\.1\d* is an assumption, not fitted. It rises with the", out)
+    assert ("^ Extrapolated" in out, "mean reversion assumed" in out) == (True, True)
     assert max(map(len, out.splitlines())) <= 100
+
+
+def test_strip_leaves_the_key_the_notes_and_the_unquoted_packs_to_verbose(run):
+    short, long = run("strip").out, run("strip", "--verbose").out
+    assert re.search(r"^Pack .* Model vol +Market vol$", short, re.M)
+    assert len(short.partition("Purple Z31")[2].splitlines()) == 5
+    for text in (
+        "Silver Z34",
+        "Market vol: the",
+        "is an assumption",
+        "cover its period",
+        "misses SR1",
+    ):
+        assert (text in short, text in long) == (False, True)
+    packs = json.loads(run("strip", "--format", "json").out)["packs"]
+    assert (len(packs), packs[-1]["market_volatility_bp"]) == (9, None)
+    assert re.search(rf"^Gold .* {packs[4]['volatility_bp']:.0f} +\d+$", short, re.M)
 
 
 def test_the_engines_agree_and_simulation_shows_progress_only_on_a_terminal(run, monkeypatch):
@@ -117,7 +134,8 @@ def test_a_cube_shows_three_figures_side_by_side_over_the_whole_strip(run, cube,
     assert err == ""
     assert "Level from swaptions; smile from swaptions; mean reversion assumed." in out
     assert "as is expected where the level is fitted to the convexity" in " ".join(out.split())
-    assert re.search(r"^Silver M32 +4\d.\d +4\d.\d +4\d.\d$", out, re.M)
+    verbose = run("strip", cube, "--verbose").out
+    assert re.search(r"^Silver M32( +4\d.\d+){3} +\d+$", verbose, re.M)
     last = json.loads(run("strip", cube, "--format", "json").out)["contracts"][-1]
     listed = list(csv.DictReader(io.StringIO(run("convexity", cube, "--format", "csv").out)))
     row = next(row for row in listed if row["symbol"] == "SR3H27")
@@ -153,9 +171,9 @@ def test_a_suspect_is_named_once_and_every_table_can_be_had_as_csv(run, tmp_path
         prices.replace(f"SR3Z27,{price}", f"SR3Z27,{float(price) + 0.5}")
     )
     flags = "strip", folder, "--model", "model.json", "--exclude", "OIS"
-    out, err = run(*flags)
+    err = run(*flags).err
     assert (err.count("SR3Z27 looks 50 bp off"), "--exclude SR3Z27" in err) == (1, True)
-    assert out.count("excluded on request") == 1
+    assert "excluded on request" in run(*flags, "--verbose").out
     document = json.loads(run(*flags, "--format", "json").out)
     for name in ("curve", "suspects", "packs", "swaps"):
         rows = list(csv.DictReader(io.StringIO(run(*flags, "--table", name).out)))
@@ -214,6 +232,23 @@ def test_gamma_and_vegas_show_in_every_format(run):
     assert {("positions", "5Y payer", "gamma"), ("positions", "5Y payer", "vega")} < rows.keys()
     assert "hold the model still" in err
     assert re.search(rf"^cap +2Y +[-+]{abs(vega['dollars']):,.2f}$", run(*flags).out, re.M)
+
+
+def test_swaption_vegas_show_as_a_grid_and_unhedgeable_factors_only_if_verbose(run, cube):
+    (cube / "positions.csv").write_text("tenor,notional,rate_pct,side\n3Y,1e9,4,pay\n")
+    result = json.loads(run("risk", cube, "--format", "json").out)
+    cells = [row for row in result["swaption_vegas"] if row["expiry"] == "2Y"]
+    figures = [row["dollars"] for row in cells]
+    out = run("risk", cube).out
+    assert re.search(rf"^Expiry +{' +'.join(row['tenor'] for row in cells)} .*Total$", out, re.M)
+    (line,) = re.findall(r"^2Y +([-+\d, ]+)$", out, re.M)
+    shown = [float(text.replace(",", "")) for text in line.split()]
+    assert shown == pytest.approx([*figures, sum(figures)], abs=0.51)
+    assert not re.search("^(smile|skew|mean_reversion) ", out, re.M)
+    assert re.search("^smile .*^skew ", run("risk", cube, "--verbose").out, re.M | re.S)
+    table = list(csv.DictReader(io.StringIO(run("risk", cube, "--table", "swaption_vegas").out)))
+    assert [float(row["dollars"]) for row in table if row["expiry"] == "2Y"] == figures
+    assert "swaption_vegas,2Yx1Y,dollars," in run("risk", cube, "--format", "csv").out
 
 
 def test_an_option_model_changes_the_options_and_nothing_else(run):
