@@ -59,7 +59,7 @@ def risk(
     positions
         A list of `Position` objects, instruments or (instrument, quantity) pairs, priced off
         the curve; or a positions table, as a path, a mapping or a pandas object. A number beside
-        a `Position` multiplies its quantity.
+        a `Position` multiplies its quantity. So `(swap, -5)` is short five of that swap.
     built
         From `build_curve`. This library's options are priced on its curve.
     quotes, model

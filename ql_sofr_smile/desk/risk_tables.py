@@ -84,7 +84,9 @@ class Risk:
         `hedge_contracts` to buy to cancel that.
     model
         For each `factor` of the model, the gain from its `move` with the curve's quotes held still:
-        `through_convexity`, `on_options` and their `total`.
+        `through_convexity`, `on_options` and their `total`. Swaps move only because the futures'
+        convexity changes the curve. `scaled` makes all volatilities 1% higher. In
+        `quoted_volatility`, a quoted convexity moves as if its own volatility rose 1 bp.
     vegas
         For each `kind` of quote and `expiry`, the `dollars` gained if those volatilities rise 1 bp.
         They add up to the factor `quoted_volatility`, and need a calibration.
