@@ -91,7 +91,7 @@ def strip_view(day: Day, listed: Records, engine: str | None, verbose: bool) -> 
         text += [sections.left_out_table(day), Table(title, nodes, document["curve"])]
         text += [sections.fit_table(day.fit) if day.fit else "", "\n".join(notes)]
     else:
-        more = "For the key, the assumptions, the unused quotes and the curve, give --verbose."
+        more = "For the key, the assumptions, and the misses on unused quotes, give --verbose."
         text.append("\n".join([*day.notes, more]))
     csv = document["contracts"] or document["swaps"]
     return View(text, csv, document, notes, document | {"listed": listed})

@@ -298,17 +298,15 @@ def _with_packs(
     rows = [row for row in contracts if row.symbol in periods]
     ends = [swap.end.serialNumber() for swap in swaps if swap.tenor in trusted.ois]
 
-    def gaps_of(product: str) -> SwapGaps:
-        """Each product is judged alone, since their figures come from different curves."""
-        excess_bp = {
-            periods[row.symbol]: row.market_convexity_bp - row.convexity_bp
-            for row in rows
-            if row.symbol.startswith(product) and row.market_convexity_bp is not None
-        }
-        return SwapGaps(ends, excess_bp)
-
-    gaps = gaps_of("SR3")
-    hidden = [*gaps_of("SR1").hidden_contracts(), *gaps.hidden_contracts()]
+    excess_bp = {
+        periods[row.symbol]: row.market_convexity_bp - row.convexity_bp
+        for row in rows
+        if row.market_convexity_bp is not None
+    }
+    # An SR1's figure depends on the interpolation, so it has no say in which SR3 are shown.
+    gaps = SwapGaps(ends, {p: bp for p, bp in excess_bp.items() if p.name.startswith("SR3")})
+    months = [s for s in SwapGaps(ends, excess_bp).hidden_contracts() if s.startswith("SR1")]
+    hidden = [*months, *gaps.hidden_contracts()]
     shown = (replace(c, market_convexity_bp=None) if c.symbol in hidden else c for c in contracts)
     quoted = {
         r.symbol: Figures(r.futures_rate, r.convexity_bp, r.market_convexity_bp) for r in rows

@@ -129,6 +129,13 @@ def test_the_smooth_curve_is_quantlibs_log_cubic():
         assert row.market_convexity_bp == pytest.approx((row.futures_rate - forward) / BP, abs=1e-3)
 
 
+def test_real_sr1_that_share_one_error_of_interpolation_are_left_empty():
+    market = qs.read_market(shared("market/2024-03-19"))
+    yearly = replace(market, ois={t: rate for t, rate in market.ois.items() if t.endswith("Y")})
+    # It would read 15 bp, where all the swaps give under 1.
+    assert qs.build_curve(yearly, hull_white()).contracts["SR1H24"].market_convexity_bp is None
+
+
 def test_a_small_error_in_a_swap_close_to_another_does_not_ring():
     market, truth = market_on(falling(), "1M 2M 3M 6M 9M 11M 1Y 13M 2Y 3Y 4Y")
     built = qs.build_curve(market.with_quotes({"13M": market.ois["13M"] + BP}), hull_white())

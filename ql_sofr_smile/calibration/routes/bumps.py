@@ -8,6 +8,7 @@ import numpy as np
 from ...core.threads import one_thread
 from ...curves.sources import Curves
 from ...errors import warn
+from ...instruments.contract import listed_periods
 from ...market.quotes import Quote, SwaptionQuote
 from ...model.model import SmileHullWhite
 from ...numerics.dynamics import Array
@@ -24,8 +25,8 @@ from .route import Fit
 # The rise over which slopes are taken. A cube's replication curves so much that 1 bp on one expiry
 # at a time misses a third of the front's vega, and 0.1 bp a thirtieth.
 _STEP = 0.02e-4
-# A way of moving the fit is dropped if it is smaller than this, beside the largest. On a real cube,
-# for seven books on six kinds of fit, that changed no bucket by over 1.3% of the largest.
+# Singular values of the buckets' moves are dropped below this share of the largest. On a real cube,
+# for seven books on six kinds of fit, that changed no bucket by over 1.3% of the largest bucket.
 _LEAST_MOVE = 1e-3
 
 
@@ -68,7 +69,7 @@ def bumped_by_bucket(fit: Fit, bump: float) -> tuple[list[SmileHullWhite], dict[
         if not moves:
             return [], {}
         weights, sizes, ways = np.linalg.svd([*moves.values()], full_matrices=False)
-        count = np.count_nonzero(sizes > _LEAST_MOVE * sizes[0])
+        count = np.count_nonzero(sizes > _LEAST_MOVE * sizes.max(initial=0))
         steps = bump / _STEP * sizes[:count, None] * ways[:count]
         models = [fit.unknowns.model(fit.x + step) for step in steps]
     return models, dict(zip(moves, weights[:, :count], strict=True))
@@ -102,9 +103,11 @@ def _rises(fit: Fit) -> dict[VegaBucket, Array]:
         if j not in replicated:
             shares[_bucket(item.kind, item.quote)][j] = 1
     if replicated and (cube := route.cube):
-        periods = [periods_in(chosen[j].quote)[0] for j in replicated]
-        gains = convexities_bp(cube.bumped_models(_STEP), periods)
-        gains -= convexities_bp(cube.model, periods)
+        listed = listed_periods()  # their dates set the time steps, as they do for the targets
+        gains = convexities_bp(cube.bumped_models(_STEP), listed) - convexities_bp(
+            cube.model, listed
+        )
+        gains = gains[:, [listed.index(periods_in(chosen[j].quote)[0]) for j in replicated]]
         for smile, share in zip(cube.smiles, gains / gains.sum(0), strict=True):
             shares[_bucket(Swaptions, smile.points[0].quote)][replicated] = share
     rises = route.targets(np.full(len(quotes), _STEP)).vols - fit.targets.vols
