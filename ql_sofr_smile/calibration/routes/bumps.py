@@ -104,9 +104,8 @@ def _rises(fit: Fit) -> dict[VegaBucket, Array]:
             shares[_bucket(item.kind, item.quote)][j] = 1
     if replicated and (cube := route.cube):
         listed = listed_periods()  # their dates set the time steps, as they do for the targets
-        gains = convexities_bp(cube.bumped_models(_STEP), listed) - convexities_bp(
-            cube.model, listed
-        )
+        gains = convexities_bp(cube.bumped_models(_STEP), listed)
+        gains -= convexities_bp(cube.model, listed)
         gains = gains[:, [listed.index(periods_in(chosen[j].quote)[0]) for j in replicated]]
         for smile, share in zip(cube.smiles, gains / gains.sum(0), strict=True):
             shares[_bucket(Swaptions, smile.points[0].quote)][replicated] = share
