@@ -7,8 +7,12 @@ import io
 import pickle
 import pickletools
 import re
+import shutil
+import subprocess
+import sys
 import typing
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -275,3 +279,14 @@ def test_pickling_leaves_the_evaluation_date_alone():
     observer.registerWith(index)
     loaded((fit, fit.date))
     assert heard == []
+
+
+def test_the_package_imports_beside_files_that_an_old_build_left_behind(tmp_path):
+    package = shutil.copytree(Path(qs.__file__).parent, tmp_path / "ql_sofr_smile")
+    (stale := package / "calibration" / "choosing").mkdir()
+    (stale / "__init__.py").write_text("raise ImportError('from an earlier release')")
+    code = "import ql_sofr_smile as qs; print(qs.__file__)"
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.stdout.startswith(str(package)), done.stderr

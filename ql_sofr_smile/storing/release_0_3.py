@@ -12,6 +12,7 @@ import copy
 import importlib
 import sys
 from collections import defaultdict
+from contextlib import suppress
 from types import ModuleType
 from typing import Any
 
@@ -77,6 +78,8 @@ _NAMES = {
     "replication.smiles": "Point Smile",
     "replication.table": "ReplicatedRow Replication",
 }
+# These are never imported. A second `pip install .` can bring their old files back from `build/`.
+_GONE = tuple(f"ql_sofr_smile.calibration.{name}" for name in ("choosing", "fitting", "judging"))
 _TUPLES = "AsOf Freedom Gaussian Limits Payoff Period Point Profile Reach Reading Sabr Strip Swap"
 _RENAMED = {
     "Adjustments": "ExactMethod",
@@ -121,11 +124,11 @@ def install() -> None:
 
 def _module(name: str) -> ModuleType:
     """Today's module of this name, or else an empty one."""
-    try:
-        return importlib.import_module(name)
-    except ModuleNotFoundError:
-        _module(name.rpartition(".")[0])
-        return sys.modules.setdefault(name, ModuleType(name))
+    if not name.startswith(_GONE):
+        with suppress(ModuleNotFoundError):
+            return importlib.import_module(name)
+    _module(name.rpartition(".")[0])
+    return sys.modules.setdefault(name, ModuleType(name))
 
 
 def _model(parameters: Any, curve: Any) -> Any:
