@@ -121,21 +121,6 @@ def curves():
         "The same with meeting_helpers",
         *medians(ticker(stepped[20], 0.005, steps), tick, repeats=1000),
     )
-    # SR1K24 ends on a Saturday, so our curve repeats its passes where QuantLib's makes only one.
-    monthly = [qs.SofrContract.parse(("SR1", month, 2024)) for month in (4, 5, 6, 7, 8)]
-    mixed = [*monthly, *strip[1:]]
-    prices = [[ql.SimpleQuote(96 + 0.01 * i) for i in range(len(mixed))] for _ in range(2)]
-    repeated = bootstrap(qs.futures_helpers(dict(zip(mixed, prices[0], strict=True)), new_model()))
-    once = bootstrap(
-        [
-            ql.SofrFutureRateHelper(ql.QuoteHandle(price), c.month, c.year, frequency, convexity)
-            for c, price in zip(mixed, prices[1], strict=True)
-            for frequency in [ql.Monthly if c in monthly else ql.Quarterly]
-        ]
-    )
-    for name, i in ("SR3", 20), ("SR1", 1):
-        jobs = ticker(prices[0][i], 0.005, repeated), ticker(prices[1][i], 0.005, once)
-        show(f"One {name}'s price, with repeated passes for an SR1", *medians(*jobs, repeats=1000))
     show(
         "Rebuild after a parameter changes (base: cold build)",
         *medians(ticker(alpha, 0.001, live), plain, repeats=300),
@@ -144,6 +129,25 @@ def curves():
     curve = bootstrap(qs.futures_helpers(dict(zip(symbols, ours, strict=True)), model))
     jobs = lambda: (model.update_from(next(fits)), curve.discount(1.0)), lambda: smile(split=4)
     show("Rebuild after update_from (base: our cold build)", *medians(*jobs, repeats=300))
+
+
+def repeated_passes():
+    """SR1K24 ends on a Saturday, so our curve repeats its passes where QuantLib's makes one."""
+    strip = [c for c in qs.SofrContract.listed(DATE + 1) if c.is_quarterly]
+    monthly = [qs.SofrContract.parse(("SR1", month, 2024)) for month in (4, 5, 6, 7, 8)]
+    mixed = [*monthly, *strip[1:]]
+    prices = [[ql.SimpleQuote(96 + 0.01 * i) for i in range(len(mixed))] for _ in range(2)]
+    repeated = bootstrap(qs.futures_helpers(dict(zip(mixed, prices[0], strict=True)), new_model()))
+    once = bootstrap(
+        [
+            ql.SofrFutureRateHelper(ql.QuoteHandle(price), c.month, c.year, frequency, 1e-4)
+            for c, price in zip(mixed, prices[1], strict=True)
+            for frequency in [ql.Monthly if c in monthly else ql.Quarterly]
+        ]
+    )
+    for name, i in ("SR3", 20), ("SR1", 1):
+        jobs = ticker(prices[0][i], 0.005, repeated), ticker(prices[1][i], 0.005, once)
+        show(f"One {name}'s price, with repeated passes for an SR1", *medians(*jobs, repeats=1000))
 
 
 def reading_a_cube():
@@ -426,6 +430,8 @@ def main():
     )
     ql.Settings.instance().evaluationDate = DATE
     curves()
+    if ql.__hexversion__ >= 0x01420000:  # before that, the passes cannot be repeated
+        repeated_passes()
     reading_a_cube()
     by_input = real_markets(markets) if markets else {"Caps": qs.read_market()}
     calibrations(by_input)
