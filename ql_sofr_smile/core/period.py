@@ -62,6 +62,13 @@ class Period(NamedTuple):
         if self.payoff == Payoff.COMPOUNDED and not CALENDAR.isBusinessDay(today()):
             self._check_holiday(now)
 
+    def check_not_fixed(self, now: int) -> None:
+        """Refuse a contract that no curve can move, which would break the bootstrap."""
+        if self.end < now + 6 and fixings.is_fixed(ql.Date(self.end)):
+            raise SofrSmileError(
+                f"{self.name} has all its fixings, so it cannot shape the curve. Leave it out."
+            )
+
     def _check_holiday(self, now: int) -> None:
         """Warn of the ways in which QuantLib compounds the wrong rate on a day with no fixing."""
         following = CALENDAR.adjust(today())
@@ -106,6 +113,9 @@ class IndexPeriod(Period):
     def check(self) -> None:
         """Refuse a period that is over."""
         self.check_live()
+
+    def check_not_fixed(self, now: int) -> None:
+        """SOFR's fixings say nothing of this index."""
 
     def check_live(self) -> None:
         """Refuse a period that is over."""

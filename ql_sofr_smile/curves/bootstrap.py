@@ -15,7 +15,7 @@ from ..instruments.conventions import SWAP
 from ..instruments.future import forward_reader
 from ..market.market import Market
 from ..market.meetings import to_meetings
-from .helpers import check_not_fixed, rate_helper
+from .helpers import rate_helper
 from .meeting_steps import Steps
 from .pillars import reads_past_its_end
 from .selection import EXCLUDED, Candidate, choose
@@ -96,7 +96,7 @@ class Bootstrap:
         periods = [period for period in self._priced if period.name in self.used]
         for period in periods:
             period.check()
-            check_not_fixed(period, market.date.serialNumber())
+            period.check_not_fixed(market.date.serialNumber())
         self._helpers = self._seat()
 
         # Cubics couple all the pillars, and QuantLib's pillar-by-pillar loop can diverge on them.

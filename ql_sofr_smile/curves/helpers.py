@@ -4,7 +4,6 @@ from functools import lru_cache, partial
 
 import QuantLib as ql
 
-from ..core import fixings
 from ..core.dates import DateLike, to_date, today_serial
 from ..core.live import Signal, lazy_quote
 from ..core.period import IndexPeriod, Period
@@ -191,7 +190,7 @@ def futures_helpers(
     for period in periods:
         if not period.is_ahead(now):
             period.check()
-            check_not_fixed(period, now)
+            period.check_not_fixed(now)
     handles = list(map(price_handle, periods, quotes.values()))
     source.of(periods)  # so that any refusal comes now, not inside a bootstrap
     convexities = _convexities(periods, handles, source)
@@ -207,15 +206,6 @@ def rate_helper(
     if not is_early:
         return ql.OvernightIndexFutureRateHelper(*terms)
     return ql.OvernightIndexFutureRateHelper(*terms, ql.Pillar.CustomDate, _date(period.end - 1))
-
-
-def check_not_fixed(period: Period, now: int) -> None:
-    """Refuse a contract that no curve can move, which would break the bootstrap."""
-    is_near = period.end < now + 6 and not isinstance(period, IndexPeriod)  # which is not SOFR's
-    if is_near and fixings.is_fixed(ql.Date(period.end)):
-        raise SofrSmileError(
-            f"{period.name} has all its fixings, so it cannot shape the curve. Leave it out."
-        )
 
 
 def price_handle(period: Period, price: Value) -> ql.QuoteHandle:
@@ -241,7 +231,7 @@ def _convexities(
     def convexity(period: Period, price: float) -> float:
         check_price(price, f"The price of {period.name}")
         number = adjustment(period, now := today_serial()).number
-        check_not_fixed(period, now)  # QuantLib would put an arbitrary number at its pillar
+        period.check_not_fixed(now)  # QuantLib would put an arbitrary number at its pillar
         return period.convexity_from_price(number, price)
 
     return [

@@ -18,7 +18,7 @@ from ..instruments.contract import ByContract, by_contract, check_price, period_
 from ..market.meetings import to_meetings
 from ..model.model import SmileHullWhite
 from ..model.parameters import Value
-from .helpers import check_not_fixed, price_handle
+from .helpers import price_handle
 from .meeting_steps import Steps, step_helper
 
 
@@ -75,7 +75,7 @@ def meeting_helpers(
     handles = {period_of(c): price_handle(period_of(c), price) for c, price in quotes.items()}
     for period in handles:
         period.check()
-        check_not_fixed(period, today_serial())
+        period.check_not_fixed(today_serial())
     source.of(list(handles))  # so that any refusal comes now, not inside a bootstrap
     steps = Steps(dates, max(period.end for period in handles))
     if steps.quarters and not steps.meetings:
