@@ -161,6 +161,8 @@ _SMILE = {
 _STRIKE = "strike strikerate strikeprice strkpx capstrike exerciseprice k"
 _OPTION_TYPE = "putcall callput optiontype cp pc right type"
 _EXPIRY = "expiry expirydate expiration expirationdate optionexpiry expdate"
+_ANNUAL = "dollar overnight SOFR, with annual Act/360 coupons and no spread."
+_FORWARD = "forward.start|imm.(date|swap)"
 
 FUTURES = Layout(
     "futures",
@@ -200,6 +202,8 @@ OIS = Layout(
     wide=[_by_day(SWAP_TICKER.fullmatch, "tenor", "rate")],
     values=("rate", "bid", "ask"),
     terms=terms.OIS,
+    covers=f"Give par swap rates on {_ANNUAL} Only spot starts are covered.",
+    wrong_title=rf"{_FORWARD}|^(?!.*\bpar\b).*\b(zero\W?(curve|rate|coupon|yield)|forward rates)",
     foreign=re.compile(
         r"(?i)cash|mm|money market|depo(sit)?s?|fixing|fut(ures?)?|fra|basis( swap)?"
         r"|(forward.?)?start [1-9]\d* ?[wmy]\w*"
@@ -229,6 +233,8 @@ CAPS = Layout(
     wide=[_by_day(CAP_TICKER.fullmatch, "tenor", "vol", "normal_vol"), _grid(_is_strike)],
     values=("vol",),
     terms=terms.CAPS,
+    covers="Give flat volatilities of whole caps on dollar SOFR, quarterly, Act/360 and from spot.",
+    wrong_title=_FORWARD,
 )
 SWAPTIONS = Layout(
     "swaptions",
@@ -245,6 +251,8 @@ SWAPTIONS = Layout(
     wide=[_grid(lambda text: _is_strike(text) or is_tenor(text))],
     values=("vol",),
     terms=terms.SWAPTIONS,
+    covers=f"Give European swaptions on {_ANNUAL} Each swap must start at spot from its expiry.",
+    wrong_title=_FORWARD,
 )
 OPTIONS = Layout(
     "options",
@@ -324,6 +332,7 @@ POSITIONS = Layout(
     bare=("instrument", "quantity"),
     incidental=("name",),
     terms=terms.POSITIONS,
-    harmless="currency ccy index frequency freq daycount spread",  # which the terms check
+    covers=f"A file may hold futures, listed options and swaps on {_ANNUAL} Pass any other "
+    "instrument to risk in Python.",
     is_download=False,
 )

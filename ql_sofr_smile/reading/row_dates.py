@@ -18,6 +18,7 @@ from .tables.sheet import Sheet
 SWAP_SLACK_DAYS = 7
 _LISTED_SLACK_DAYS = 5  # less, since weekly options are seven days apart
 _NAMING = "A future is named by the month in which its period starts, not that in which it ends."
+_OWN_EXPIRY = "A weekly or a mid-curve that is named by its future needs a column headed expiry."
 
 
 def check_from_spot(sheet: Sheet, line: int, today: ql.Date, tenors: Sequence[str]) -> None:
@@ -45,10 +46,11 @@ def check_listed(
         starts = future.start, max(future.start, today)  # screens start a running contract today
         expected = starts if name in ("start", "first day") else (future.end, *other_ends)
         if not any(abs(own - day) <= _LISTED_SLACK_DAYS for own in stated for day in expected):
+            cause = _OWN_EXPIRY if sheet.what == "options" else _NAMING
             raise cell.error(
                 f"{cell.text} contradicts {key.text}, which stands for the period of "
                 f"{future.symbol}, {future.start.ISO()} to {future.end.ISO()}. "
-                f"{GENERIC_CAUSE if GENERIC.search(key.text) else _NAMING} Correct the symbol or "
+                f"{GENERIC_CAUSE if GENERIC.search(key.text) else cause} Correct the symbol or "
                 "the date."
             )
 

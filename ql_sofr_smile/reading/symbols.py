@@ -133,7 +133,9 @@ def check_not_generic(sheet: Sheet, key: str, today: ql.Date) -> None:
     rows' own dates. An M1 or an M2 with no other month beside it is suspect too, if as a June it
     would be in the next decade.
     """
-    dated = {line for line, dates in sheet.dates.items() if {*dict(dates)} & {"start", "end"}}
+    dated = {
+        line for line, dates in sheet.dates.items() if {*dict(dates)} & {"start", "end", "maturity"}
+    }
     by_root: dict[str, dict[str, Cell]] = defaultdict(dict)
     for cell in (record[key] for record in sheet.records if not given(record, "strike")):
         if cell.line not in dated and (match := _ONE_DIGIT.search(cell.text)):

@@ -1,120 +1,134 @@
 """What could change the meaning of each input's rows, in a column that is not used.
 
-A `RowTerm` knows such a column by its heading or by telling words in its cells. It lists the values
-that are sound there, because they are what the model assumes. `tables.unused` applies the terms.
+A `RowTerm` has the names of such a column, and what may stand under them: the values that the model
+assumes. `tables.unused` applies the terms.
 """
 
-from .tables.causes import PER_DAY
+from .tables.causes import OTHER_INDICES, OTHER_MARKETS
 from .tables.header import RowTerm
 
 _NUMBER = r"[-+]?[\d.,]+ ?%?"
+_NO_FIGURE = r"\D*"  # such as European, under Exercise
 _ZERO = r"[-+]?[0.,]+ ?[a-z%]*|none|no?|false"
 SPOT = rf"{_ZERO}|spot.*|2 ?b?d(ays?)?|t ?\+ ?2"
-
-
-def _field(names: str, heading: str, sound: str = "", telling: str = "(?!)") -> RowTerm:
-    """Another heading for a field that a row lacks, so that it would take the field's default."""
-    rule = f"If it holds the {names.split()[0]}, keep that in one column with that heading."
-    return RowTerm(names, heading, rule, sound, telling, fields=names)
-
-
-def _telling(words: str, rule: str) -> RowTerm:
-    """A term that has no usual heading."""
-    return RowTerm("", "(?!)", rule, telling=words)
-
-
-def _dated(name: str, heading: str) -> RowTerm:
-    """A term that matters only where its cell is a date, which the row's reader then checks."""
-    return RowTerm(name, heading, "", ".*", dated=True)
-
-
-def _any_quote(units: str = "points?|pts|lots?|contracts?") -> tuple[RowTerm, ...]:
-    """The currency, index and unit. `units` are those in which the numbers are read anyway."""
-    index = r"(index|benchmark)(?! tenor)|^(reference|float\w*) rate$"
-    units += r"|%|pct|percent|1|25|2,?500|41\.67|4,?167"  # with the sizes of the contracts
-    in_heading = "A unit belongs in the heading of its own column, as in price_bp."
-    return (
-        RowTerm("currency", r"currenc|ccy|crncy|\bcurr?\b", "It must be USD.", r"us.*|\$"),
-        RowTerm("index", index, "It must be overnight SOFR.", rf"{_NUMBER}|.*(sofr|sr[13]).*"),
-        _telling(r"^(bps? ?(/|per|a) ?day|daily (bp|vol)s?)$", PER_DAY),
-        RowTerm("unit", r"\b(units?|scale|multiplier)\b", in_heading, units, "^(ticks|millions)$"),
-    )
-
-
-def _coupons(frequency: str, sound: str) -> tuple[RowTerm, ...]:
-    """A swap's or a cap's coupons. `sound` has the ways to write their `frequency`."""
-    often = r"freq|(index|float\w*|fixed|pay\w*|coupon|caplet) (leg )?(tenor|period)"
-    basis, other_bases = r"day ?c(ou)?nt|\b(dc[cf]?|basis)\b", r"30[eu]?/360|\bact\w*/(365|act)"
-    return (
-        RowTerm("frequency", often, f"It must be {frequency}.", f"{sound}|daily|1d", r"\bsemi"),
-        RowTerm("day count", basis, "It must be Act/360.", rf"a\w*\W*360|{_ZERO}", other_bases),
-        RowTerm("spread", r"^(?!.*\b(bid|ask)\b).*(spread|margin)", "It must be 0.", _ZERO),
-        RowTerm("amortisation", "amorti", "The notional must be constant.", f"{_ZERO}|bullet"),
-    )
-
-
 # A swap of a year or less pays once, which vendors write in many ways.
-_ANNUAL = _coupons("annual", r"a|p\.?a\.?|ann\w*|yearly|1[yt]?|12m|0|once|(at )?maturity|zero.*")
-_QUARTERLY = _coupons("quarterly", r"q\w*|3 ?m\w*|4")
-_START = r"(?<!spot )start|effective|\b(eff|imm|begin)\b|(settle\w*|value|spot) (date|dt)"
-_START += r"|(forward|fwd) (tenor|term|period|years|months|date)|^from\b"
-_NO_FORWARDS = "Only spot starts are covered, and for a swaption a start at spot from its expiry."
-_NOT_A_START = r"-?\d*[.,]\d+ ?%?|cash.*|physical.*|cleared"  # a forward rate, or a way to settle
-_FROM_SPOT = (
-    RowTerm("start", _START, _NO_FORWARDS, SPOT, dated=True, title="forward.start|imm.(date|swap)"),
-    _telling(r"\bimm\b|^(fomc|forward|fwd)\b|mid.?curve|^[hmuz]\d\d?$", _NO_FORWARDS),
-    RowTerm(
-        "start", r"^(forward|fwd|settle\w*)$", _NO_FORWARDS, f"{SPOT}|{_NOT_A_START}", dated=True
-    ),
-)
-_ITS_TENOR = "The row must run from spot for its tenor."
-_END = _dated("end", r"matur|termin|expir|\b(mat|end|exp)(date|dt)?\b(?! of)|^to( date)?$")
-_FOR_ITS_TENOR = (
-    RowTerm("end", r"matur|\bend\b|termin", _ITS_TENOR, _NUMBER, dated=True, repeats="tenor"),
-    RowTerm("end", "expir", _ITS_TENOR, telling=r"\b\d+[my] ?x? ?\d+y\b", dated=True),
-    _END,
-)
-# A "first day" or a "last day" has a heading that may also stand over the date of the price.
-_LAST_DAY = r"\b(last( ?tra?d\w*)?|ltd|final|settle\w*|deliv\w*|dlv)( (date|dt|day)\b|$)"
-_ITS_END = _END, _dated("last day", _LAST_DAY)
-_ITS_START = _dated("start", r"\b(start|begin)|^(imm|from)( date)?$")
-_ITS_PERIOD = _ITS_START, _dated("first day", r"\beff(ective|\b)"), *_ITS_END
-_WEIGHT = _field("weight", r"weight|\bwgt\b")
-_STRIKE = r"^(?!atm).*(strike|offset|moneyness|spread|exercise)"
-_SMILE = (_field("shift", "shift|displace"), _WEIGHT, *_any_quote("bps?|decimal"), *_FROM_SPOT)
-_SIDES = "buy|sell|bought|sold|long|short|pay|payer|receive|receiver"
-_PAR = _telling("^zero( rates?)?$|^discount", "Give par swap rates.")._replace(
-    title=r"^(?!.*\bpar\b).*\b(zero\W?(curve|rate|coupon|yield)|forward rates)"
-)
-_FLAT = _telling("^(cap|floor|option)let", "Give flat volatilities of whole caps.")
-_OFTEN = _telling("^(quarterly|monthly)$", "The swaps must pay annually.")
-_EUROPEAN = _telling("^(bermudan|american)", "Give European swaptions.")
-_PACK = _field("last", r"\b(pack|bundle|to|through)\b", _NUMBER, r"\b(pack|bundle)")
+_ANNUAL = r"a|p\.?a\.?|ann\w*|yearly|1[yt]?|12m|0|once|(at )?maturity|zero.*"
 
-FUTURES = (*_any_quote(), *_ITS_PERIOD)
-OIS = (*_any_quote(), *_ANNUAL, *_FROM_SPOT, *_FOR_ITS_TENOR, _PAR, _OFTEN)
-FIXINGS = (*_any_quote(), RowTerm("tenor", "^(tenor|term)$", "It must be overnight.", "o.*|1 ?d.*"))
-CAPS = (_field("strike", _STRIKE), *_SMILE, *_QUARTERLY, *_FOR_ITS_TENOR, _FLAT)
-SWAPTIONS = (_field("offset strike", _STRIKE), *_SMILE, *_ANNUAL, _EUROPEAN, _END)
-OPTIONS = (_field("expiry", r"\bexp|matur", telling="^weekly"), _WEIGHT, *_any_quote(), *_ITS_END)
-CONVEXITIES = (_PACK, _WEIGHT, *_any_quote("bps?|decimal"), *_ITS_PERIOD)
-_SWAP_POSITIONS = (
-    _field("start", f"{_START}|^(forward|fwd)$", SPOT, r"\bimm\b"),
-    _field("trade_date", r"\b(trade|trd|deal)d? (date|dt|on)\b")._replace(fields="traded start"),
-    _field("maturity", r"matur|^(mat|end|to)\b|termin", _NUMBER),
-    *_ANNUAL,
-)
-POSITIONS = (
-    _field("side", rf"\b({_SIDES}|sign)\b(?! freq)"),
-    _field("type", r"\b(call|put)\b"),
-    _telling(f"^({_SIDES}|s|call|put)$", "Head the column side or type if that is what it holds."),
-    _telling("^(swaption|cap|floor)$", "Pass such an instrument to risk in Python."),
-    _field("strike", "strike|exercise"),
-    _field("expiry", r"\bexp(ir|\b)", telling="^weekly"),
-    _field(
-        "price", r"(entry|cost|trade|trd|fill)\b.*\b(price|px|level)\b|^price(?! ch)|prem", r"\D*"
+# The columns that say what kind of quote a row is.
+_KIND = "type|kind|style|product|instrument|contract|structure|series|curve|market|index|ticker"
+_KIND += "|id|symbol|security|ric|underlying|exercise|roll|convention|basis|payments|units?"
+_START = "(forward|fwd)?start(ing)?|effective|eff|imm|begin|from"
+_START += "|(settle|settlement|value|spot)(date|dt)|(forward|fwd)(tenor|term|period|years|months)"
+_END, _MATURITY, _EXPIRY = "end|termination|to", "(final)?(maturity|mat)", "expir(y|ation|es)|exp"
+_STRIKE = "(abs|absolute|rel|relative)?(strike|strk|exercise)(price|rate|level)?"
+_OFFSET = f"{_STRIKE}|(atmf?|strike)?(offset|moneyness)|(atmf?|strike)spread|.*(from|to|vs)atmf?"
+_SPREAD = "(spread|sprd?|margin)"
+_LEG = "(float|floating|flt|leg|pay|rec|receive|coupon|index|sofr|[12])+"
+
+
+def _any_quote(kinds: str = "(?!)", units: str = "points?|pts|lots?|contracts?") -> list[RowTerm]:
+    """`kinds` has the words for other quotes. The numbers are read in `units` anyway."""
+    units += r"|%|pct|percent|1|25|2,?500|41\.67|4,?167"  # with the sizes of the contracts
+    index = "(ref|reference)?index|(ref|reference|float|floating)rate(option)?"
+    return [
+        RowTerm(
+            "currency", "(quote|notional|settle(ment)?)?(currency|ccy|crncy|curr?)", r"us.*|\$"
+        ),
+        RowTerm("index", index, rf"{_NUMBER}|.*(sofr|sr[13]).*"),
+        RowTerm("index", "benchmark", unsound=OTHER_INDICES),  # it may be a bond to compare with
+        RowTerm("unit", "(quote|price|vol|notional|size)?(units?|scale|multiplier)", units),
+        RowTerm("kind", _KIND, unsound=f"{OTHER_MARKETS}|{kinds}"),
+    ]
+
+
+def _coupons(frequency: str) -> list[RowTerm]:
+    """A swap's or a cap's coupons. `frequency` has the ways to write theirs."""
+    often = f"(reset|fixing|caplet)?freq(uency)?|({_LEG}|fixed|payment|caplet)(tenor|period)"
+    return [
+        RowTerm("frequency", often, f"{frequency}|daily|1d"),
+        RowTerm("day count", "dayc(ou)?nt(er|basis)?|dc[cf]?", r"a\w*\W*360"),
+        RowTerm("convention", _KIND, unsound=r"\bsemi|30[eu]?/360|\bact\w*/act|\b365"),
+        RowTerm("spread", f"{_LEG}(rate)?{_SPREAD}|{_SPREAD}(over|to|on)?{_LEG}", _ZERO),
+        RowTerm("amortisation", r"amort\w*", f"{_ZERO}|bullet"),
+    ]
+
+
+_FORWARD = r"\bimm\b|^(fomc|forward|fwd)\b|mid.?curve|^[hmuz]\d\d?$"
+_NOT_A_START = r"-?\d*[.,]\d+ ?%?|cash.*|physical.*|cleared"  # a forward rate, or a way to settle
+_FROM_SPOT = [
+    RowTerm("start", _START, SPOT, dated=True),
+    RowTerm("start", "forward|fwd|settle(ment)?", f"{SPOT}|{_NOT_A_START}", dated=True),
+    # A plain spread is the floating leg's, unless two sides or a bond's yield account for it.
+    RowTerm("spread", f"^{_SPREAD}", _ZERO, unless_beside="bid|ask|offer|treasury|ust|tsy"),
+]
+_FOR_ITS_TENOR = [
+    RowTerm("end", f"{_END}|{_MATURITY}", _NUMBER, dated=True, repeats="tenor"),
+    RowTerm("end", _EXPIRY, "(?!)", dated=True),
+    RowTerm("start", _KIND, unsound=r"\b\d+[my] ?x? ?\d+y\b"),  # as in 1Yx5Y
+]
+# A "first day" or a "last day" has a heading that may also stand over the date of the price.
+_LAST_DAY = r"last(tra?d\w*)?|ltd|final|(final)?settle(ment)?|(last|final)?(delivery|dlv)"
+_ITS_END = [
+    RowTerm(name, headings, dated=True)
+    for name, headings in (
+        ("end", _END),
+        ("maturity", f"{_MATURITY}|{_EXPIRY}"),
+        ("last day", _LAST_DAY),
+    )
+]
+_ITS_START = RowTerm("start", "start|begin|imm|from", dated=True)
+_ITS_PERIOD = [_ITS_START, RowTerm("first day", "effective|eff", dated=True), *_ITS_END]
+_WEIGHT = RowTerm("weight", "(fit|calibration)?(weights?|wgt)(used)?", "(?!)", fields="weight")
+_SHIFT = RowTerm("shift", "(black|lognormal|vol)?(shift|displacement)", _ZERO, fields="shift")
+_WEEKLY = RowTerm("expiry", _KIND, unsound="^weekly", fields="expiry")
+_OWN_EXPIRY = RowTerm("expiry", _EXPIRY, r"\d+", fields="expiry", only_with="strike")
+_RATE_UNITS = "bps?|decimal"
+
+FUTURES = [*_any_quote(), *_ITS_PERIOD]
+OIS = [
+    *_any_quote(f"{_FORWARD}|^(zero( rates?)?|discount.*|quarterly|monthly)$"),
+    *(*_coupons(_ANNUAL), *_FROM_SPOT, *_FOR_ITS_TENOR),
+]
+FIXINGS = [*_any_quote(), RowTerm("tenor", "^(tenor|term)", "o.*|1 ?d.*")]
+CAPS = [
+    *_any_quote(f"{_FORWARD}|^(cap|floor|option)let", _RATE_UNITS),
+    *(*_coupons(r"q\w*|3 ?m\w*|4"), *_FROM_SPOT, *_FOR_ITS_TENOR, _SHIFT, _WEIGHT),
+    RowTerm("strike", _OFFSET, _NO_FIGURE, fields="strike"),
+]
+SWAPTIONS = [
+    *_any_quote(f"{_FORWARD}|^(bermudan|american)", _RATE_UNITS),
+    *(*_coupons(_ANNUAL), *_FROM_SPOT, _SHIFT, _WEIGHT),
+    RowTerm("end", f"{_END}|{_MATURITY}|{_EXPIRY}|exercise", dated=True),
+    RowTerm("offset", _OFFSET, _NO_FIGURE, fields="offset strike"),
+]
+OPTIONS = [*_any_quote(), *_ITS_END, _OWN_EXPIRY, _WEEKLY, _WEIGHT]
+CONVEXITIES = [
+    *(*_any_quote(units=_RATE_UNITS), *_ITS_PERIOD, _WEIGHT),
+    RowTerm("last", "pack|bundle|to|through", _NUMBER, fields="last"),
+    RowTerm("last", _KIND, unsound=r"\b(pack|bundle)", fields="last"),
+]
+_SWAP_POSITIONS = [
+    *_coupons(_ANNUAL),
+    RowTerm("spread", "^spread", _ZERO),  # in a book, a plain margin is collateral
+    RowTerm("start", f"{_START}|forward|fwd", SPOT, fields="start"),
+    RowTerm("start", _KIND, unsound=r"\bimm\b", fields="start"),
+    RowTerm("trade_date", "(trade|trd|deal)d?(date|dt|on)", "(?!)", fields="traded start"),
+    RowTerm("maturity", f"{_END}|{_MATURITY}", _NUMBER, fields="maturity"),
+    RowTerm("notional", "(notional|nominal)(amount|amt|usd|mm?|k)*", "(?!)", fields="notional"),
+]
+_TRADED = "(entry|cost|trade|trd|fill)(price|px|level)|^(price|premium|prem)(ticks|usd)?"
+POSITIONS = [
+    *(*_any_quote("^(swaption|cap|floor)$"), _OWN_EXPIRY, _WEEKLY),
+    # A missed sale turns the sign of the risk, so these words stop the read under any heading.
+    RowTerm("side", ".*", unsound="^(sell|sold|short|s)$", fields="side"),
+    RowTerm(
+        "side",
+        "sign|side|direction|buysell|longshort|is(long|short|buy|sell)",
+        "(?!)",
+        fields="side",
     ),
-    _field("notional", "notional|nominal"),
-    *_any_quote(),
+    RowTerm("type", _KIND, unsound="^(call|put)$", fields="type"),
+    RowTerm("strike", _STRIKE, _NO_FIGURE, fields="strike"),
+    RowTerm("price", _TRADED, _NO_FIGURE, fields="price"),
     *(term._replace(only_with="rate") for term in _SWAP_POSITIONS),
-)
+]

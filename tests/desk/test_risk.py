@@ -248,14 +248,14 @@ def test_a_side_column_signs_futures_and_options(market):
         -3,
         -4,
     ]
-    with pytest.raises(refused, match="'Bought or sold' is not known"):
+    with pytest.raises(refused, match="the side is S, under 'Bought or sold'"):
         qs.risk(table | {"Bought or sold": ["S", "S"]}, built)
 
 
 @pytest.mark.parametrize(
     ("column", "message"),
     [
-        ({"Dir": ["Long", "Short"]}, "'Long' stands under 'Dir'"),
+        ({"Dir": ["Long", "Short"]}, "the side is Short, under 'Dir'"),
         ({"date": ["2026-10-12", "2026-10-13"]}, "several dates"),
         ({"ccy": ["USD", "EUR"]}, "line 3.*currency is EUR"),
     ],

@@ -1,5 +1,8 @@
 """Columns that are not used, units in headings, impossible quotes, and other markets' tickers."""
 
+import re
+from dataclasses import replace
+
 import pytest
 import QuantLib as ql
 
@@ -44,7 +47,12 @@ def test_in_every_input_an_unknown_column_is_named_and_another_market_stops_the_
     with pytest.warns(warned, match=rf"columns {named}: not used \(.*in.csv\)") as caught:
         read(what, table(what, "desk,haircut,empty,Volume,my note", "NY,2,,10,checked"))
     assert len(caught) == 1
-    for heading, cell in [("ccy", "NOK"), ("Index", "Prime"), ("x", "Fed Funds"), ("x", "EUR")]:
+    for heading, cell in [
+        ("ccy", "NOK"),
+        ("Index", "Prime"),
+        ("curve", "Fed Funds"),
+        ("market", "EUR"),
+    ]:
         with pytest.raises(refused, match=rf"line 2, cell \d: .*{cell}"):
             read(what, table(what, heading, cell))
 
@@ -78,7 +86,20 @@ def test_in_every_input_an_unknown_column_is_named_and_another_market_stops_the_
         ("ois", "from", "2025-03-19"),
         ("ois", "payments", "Quarterly"),
         ("ois", "expiry", "5Y"),
-        ("ois", "label", "1Yx5Y"),
+        ("ois", "instrument", "1Yx5Y"),
+        ("ois", "Spread", "10"),
+        ("ois", "Margin", "10"),
+        ("ois", "Floating Leg Spread (bp)", "10"),
+        ("ois", "FLOATSPREAD", "10"),
+        ("ois", "Spread over SOFR", "10"),
+        ("ois", "Benchmark", "Fed Funds"),
+        ("ois", "Curve Name", "UST"),
+        ("ois", "Fixed Leg Day Count", "30/360"),
+        ("ois", "Basis", "Act/365"),
+        ("positions", "Float Margin", "10"),
+        ("positions", "Trade Ccy", "EUR"),
+        ("positions", "Product Type", "Swaption"),
+        ("swaptions", "Exercise", "Bermudan"),
         ("ois", "frequency", "quarterly"),
         ("ois", "ticker", "USSO5 Curncy"),
         ("ois", "rate type", "zero"),
@@ -132,7 +153,7 @@ def test_a_column_that_could_change_a_row_stops_the_read(read, what, heading, ce
                 ("ccy,index,day count,spread", "USD,USD-SOFR-COMPOUND,ACT/360,"),
             ]
         ],
-        ("ois", "maturity,freq,spread_bp,bid_ask_spread", "2030-01-22,Annual,0.0,0.5"),
+        ("ois", "maturity,freq,spread_bp", "2030-01-22,Annual,0.0"),
         ("ois", "maturity", "5y"),
         ("caps", "frequency,atm_strike", "3M,4.1"),
         ("swaptions", "start", "2026-01-21"),
@@ -150,13 +171,76 @@ def test_a_column_that_states_what_is_assumed_or_comes_with_a_download_is_quiet(
 
 
 @pytest.mark.parametrize(
-    ("heading", "cell"),
-    [("initial_margin", "120000"), ("cost_basis", "96.5"), ("trader", "Sonia"), ("book", "IMM")],
+    ("what", "heading", "cell"),
+    [
+        *[
+            (what, heading, cell)
+            for what in TABLES
+            for heading, cell in [
+                ("comment", "rallied with Treasuries"),
+                ("Comments", "Fed funds"),
+                ("Remarks", "sell"),
+                ("Colour", "semi-liquid; IMM roll; wider vs EUR"),
+                ("Hedge", "UST"),
+                ("trader", "Sonia"),
+                ("Business Unit", "Rates"),
+                ("Reporting Currency", "EUR"),
+                ("Start Time", "08:00"),
+                ("Update Frequency", "hourly"),
+                ("Days to Exp", "58"),
+            ]
+        ],
+        *[
+            ("ois", heading, "-21.5")
+            for heading in ("Swap Spread", "Bid/Ask Spread", "Spread to UST", "FF Basis", "Basis")
+        ],
+        ("ois", "Effective Rate", "4.06"),
+        ("ois", "Days to Maturity", "1831"),
+        ("ois", "Benchmark", "UST 5Y"),
+        ("ois", "Description", "tighter vs Treasuries"),
+        ("ois", "Trader", "MM"),
+        ("swaptions", "Exercise", "European"),
+        ("swaptions", "Exercise Style", "European"),
+        ("options", "Exercise", "American"),
+        ("options", "Time to Expiry", "0.9"),
+        ("positions", "Initial Margin", "120000"),
+        ("positions", "Margin", "120000"),
+        ("positions", "Next Pay Date", "2026-01-23"),
+        ("positions", "Pay Lag", "2"),
+        ("positions", "Long Name", "USD 5Y swap"),
+        ("positions", "Start of Day PV", "1200"),
+        ("positions", "cost_basis", "96.5"),
+        ("positions", "book", "IMM"),
+    ],
 )
-def test_a_swaps_terms_and_other_markets_names_do_not_stop_a_book_of_futures(read, heading, cell):
-    with pytest.warns(warned, match=f"column '{heading}': not used"):
-        rows = read("positions", f"instrument,quantity,{heading} / SR3Z26,100,{cell}")
-    assert rows == read("positions", "instrument,quantity / SR3Z26,100")
+def test_a_heading_that_as_a_whole_is_no_term_is_only_named(read, what, heading, cell):
+    with pytest.warns(warned, match=rf"column '{heading}': not used \("):
+        found = read(what, table(what, heading, cell))
+    plain = read(what, table(what))
+    assert found == (plain if what == "positions" else replace(plain, skipped=found.skipped))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Tenor,Bid,Offer,Mid,Spread / 2Y,3.355,3.365,3.36,1.0",
+        "Tenor,Rate,UST Yield,Swap Spread / 2Y,3.36,3.55,-19",
+        "Swaps, and spreads to Treasuries / Tenor,Rate,Treasury,Spread (bp) / 2Y,3.36,3.55,-19",
+    ],
+)
+def test_a_spread_that_other_columns_account_for_is_not_the_floating_legs(read, text):
+    with pytest.warns(warned, match=r"Spread.*': not used"):
+        assert read("ois", text).ois == {"2Y": 0.0336}
+    with pytest.raises(refused, match=r"the spread is .*, under 'Float Spread"):
+        read("ois", re.sub("(Swap )?Spread", "Float Spread", text))
+
+
+def test_a_sale_under_any_heading_is_not_read_as_a_purchase(read):
+    with pytest.raises(refused, match="line 3, cell 3: the side is Sold, under 'Txn'"):
+        read("positions", "instrument,quantity,Txn / SR3Z26,100,Bought / SR3H27,100,Sold")
+    with pytest.warns(warned, match="column 'Hedge': not used"):
+        (row,) = read("positions", "instrument,quantity,side,Hedge / SR3Z26,100,buy,Short")
+    assert row[1] == 100
 
 
 @pytest.mark.parametrize("command", ["convexity", "convexity --range", "strip"])

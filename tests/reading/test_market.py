@@ -247,14 +247,14 @@ def test_day_first_settles_an_ambiguous_file(read):
         (
             "caps",
             "tenor,strike_offset_bp,normal_vol_bp\n1Y,50,90",
-            "'strike_offset_bp' is not known",
+            "the strike is 50, under 'strike_offset_bp'",
         ),
         ("caps", "Cap premiums (bp),3%,4%\n1Y,99,40", "yearly volatility"),
         ("swaptions", "Normal vols\nTenor/Expiry,1Y,2Y\n5Y,99,98", "down the side"),
         (
             "options",
             "underlying,type,strike,price,exp\nSR3H7,C,96,0.1,2025-03-14",
-            "'exp' is not known",
+            "2025-03-14 contradicts SR3H7.*headed expiry",
         ),
         ("futures", "\0\1\2\3" * 9, "neither text nor"),
         ("caps", "tenor,strike_pct,vol\n1Y,4,35", "normal or lognormal"),

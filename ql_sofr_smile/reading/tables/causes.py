@@ -1,6 +1,7 @@
 """What is often given in place of SOFR quotes or their units, so that a refusal can name it."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 
 _CONTRACT = r"(?:[FGHJKMNQUVXZ]\d{1,4}[CP]?|\d\d? (?:comb )?comdty)"
@@ -31,11 +32,19 @@ _OTHER_UNITS = {
 }
 
 
+def _any_of(markets: Iterable[str]) -> str:
+    return rf"(?<!\w)(?:{'|'.join(_OTHER_MARKETS[market] for market in markets)})(?!\w)"
+
+
+OTHER_MARKETS = _any_of(_OTHER_MARKETS)
+OTHER_INDICES = _any_of(market for market in _OTHER_MARKETS if market != "Treasuries")
+
+
 @lru_cache(maxsize=4096)
 def other_market(text: str) -> str | None:
     """A sentence that says so, if the text has the name or a ticker of another market."""
-    for market, pattern in _OTHER_MARKETS.items():
-        if match := re.search(rf"(?i)(?<!\w)(?:{pattern})(?!\w)", text.replace("_", " ")):
+    for market in _OTHER_MARKETS:
+        if match := re.search(_any_of([market]), text.replace("_", " "), re.I):
             return f"{match[0]!r} stands for {market}, and only dollar overnight SOFR is covered."
     return None
 

@@ -30,22 +30,20 @@ class Wide(NamedTuple):
 class RowTerm(NamedTuple):
     """Something that could change a row's meaning, in a column that is not used.
 
-    Under a heading that matches `heading`, each cell must match `sound`, or repeat the field
-    `repeats`, or be a date if `dated`. No cell under any heading may match `telling`, and no title
-    `title`. A row that fills one of `fields` states the term itself, and is exempt; so is one
-    that lacks the field `only_with`. `rule` says what is expected.
+    One of `headings` must be the column's whole heading, but for words such as leg and date; a ^
+    allows none in front. Each cell under it must match any `sound` and not contain `unsound`; or
+    it may repeat the field `repeats`, or be a date if `dated`.
     """
 
     name: str
-    heading: str
-    rule: str
+    headings: str
     sound: str = ""
-    telling: str = "(?!)"
+    unsound: str = "(?!)"
     dated: bool = False
-    fields: str = ""
     repeats: str = ""
-    title: str = "(?!)"
-    only_with: str = ""
+    unless_beside: str = "(?!)"  # words in other headings that give this one another meaning
+    fields: str = ""  # a row that fills one of these states the term itself, and is exempt
+    only_with: str = ""  # so is a row that lacks this field
 
 
 @dataclass(frozen=True)
@@ -67,6 +65,8 @@ class Layout:
     # table that has a column of that name.
     only: Sequence[tuple[str, str, set[str]]] = ()
     terms: Sequence[RowTerm] = ()
+    covers: str = "Only dollar overnight SOFR is covered."  # for a row whose terms differ
+    wrong_title: str = "(?!)"  # words in a title that mark the table as one of other quotes
     harmless: str = ""  # this input's own usual columns that are not used, and not worth a warning
     is_download: bool = True  # whether those of screens and exchanges' files are harmless too
     foreign: re.Pattern[str] | None = None  # a cell that marks its row as another instrument's
@@ -91,6 +91,10 @@ class Header(NamedTuple):
     def fields(self) -> dict[str, int | Cell]:
         """Where each field of a row's first record is."""
         return {**(self.groups or [{}])[0], **self.columns}
+
+    def heading(self, column: int) -> str:
+        """A column's heading, or for messages the words that stand for a blank one."""
+        return "".join(self.texts[column : column + 1]) or f"no heading, in cell {column + 1}"
 
     def grouped_columns(self) -> list[int]:
         """The columns that the groups read."""

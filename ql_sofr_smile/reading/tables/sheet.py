@@ -11,14 +11,18 @@ from ...errors import SofrSmileError, warn
 from .causes import other_market
 from .cells import Cell, Line, cleaned, is_date, is_number
 from .header import Header, Layout, name_of
-from .unused import check_unused, named
+from .unused import FREE_TEXT, check_unused, named
 
 _FOOTER = re.compile(
     r"#|((sub|grand )?totals?|sum|average|mean|count|number of|rows|records|source|page)\b", re.I
 )
 _FIGURE = re.compile(r"[-+(]?\d[\d.,]* ?(k|mm?|bn)?\)?", re.I)
 _SUBHEADING = re.compile(r"|(maturit|tenor|term|expir|year|date|field).*", re.I)
-_SOFR = re.compile(r"(?<!term )sofr|sr[13]|sfr|\bser[a-z]\d|uscnsq", re.I)
+_SOFR = re.compile(r"(?<!term )sofr|sr[13]|sfr|\b(ser|s[ql])[a-z]\d|uscnsq", re.I)
+# A title such as "Swaps, with spreads to Treasuries" does not say that the rows are Treasuries.
+_COMPARISON = re.compile(
+    r"\b(and|with|to|over|against|versus|vs\.?) (the )?(U\.?S\.? )?(treasur\w+|UST)", re.I
+)
 
 Record = dict[str, Cell]
 
@@ -140,15 +144,15 @@ def collect(sheet: Sheet, layout: Layout, lines: Iterable[Line], header: Header)
                 if not cell.is_empty or (cell.is_unreadable and _has_quote(record, layout)):
                     unused[cell.column].append((cell, record))
     _check_titles(sheet, layout)
-    unchecked = {}
-    for column, cells in sorted(unused.items()):
-        heading = "".join(header.texts[column : column + 1]) or f"no heading, in cell {column + 1}"
-        dated = list(check_unused(layout, heading, cells))
-        for name, cell in dated:
-            sheet.add_date(name, cell)
-        if not dated and (column or header.texts[0]):  # pandas' index comes first, with no heading
-            unchecked[heading] = cells[0][0]
-    sheet.skipped += named(layout, sheet.name, unchecked, header)
+    unknown = [
+        header.heading(column)
+        for column, cells in sorted(unused.items())
+        if not check_unused(layout, header, cells, sheet.add_date)
+        and (
+            column or header.texts[0] or not is_number(cells[0][0].text)
+        )  # pandas numbers its rows
+    ]
+    sheet.skipped += named(layout, sheet.name, list(dict.fromkeys(unknown)), header)
 
 
 def _check_titles(sheet: Sheet, layout: Layout) -> None:
@@ -160,15 +164,19 @@ def _check_titles(sheet: Sheet, layout: Layout) -> None:
     above = [" ".join([*sheet.titles, *sheet.headings.values(), *sheet.corner[:1]])]
     for text in above + [" ".join(texts) for line, texts in sheet.remarks if line < end]:
         said = " ".join([text, *(cell.text for cell in last)])
-        if (market := other_market(text)) and not re.search(_SOFR, said):
+        if (market := other_market(_COMPARISON.sub("", text))) and not re.search(_SOFR, said):
             raise SofrSmileError(f"{sheet.name}: {market} Give SOFR quotes, or correct the title.")
-        for term in (term for term in layout.terms if re.search(term.title, text, re.I)):
-            raise SofrSmileError(f"{sheet.name} says {text!r}. {term.rule} Check that title.")
+        if re.search(layout.wrong_title, text, re.I):
+            raise SofrSmileError(f"{sheet.name} says {text!r}. {layout.covers} Check that title.")
 
 
 def _mark(foreign: re.Pattern[str], texts: list[str], header: Header) -> str | None:
     """The cell, alone or after its heading, that marks the row as another instrument."""
-    pairs = [(t, h) for t, h in zip(texts, header.texts, strict=False) if "settle" not in h.lower()]
+    pairs = [
+        (text, heading)
+        for text, heading in zip(texts, header.texts, strict=False)
+        if "settle" not in name_of(heading) and not FREE_TEXT.fullmatch(name_of(heading))
+    ]
     marks = (mark for text, heading in pairs for mark in (text, f"{heading} {text}"))
     return next(filter(foreign.fullmatch, marks), None)
 
