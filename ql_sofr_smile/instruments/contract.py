@@ -20,8 +20,9 @@ from ..numerics.futures import Payoff
 
 MONTH_CODES = "FGHJKMNQUVXZ"
 MONTH_AND_YEAR = rf" ?([{MONTH_CODES}]) ?(\d|\d\d|20\d\d)(?: +COMDTY| +COMB +COMDTY)?"
-# The roots of CME, Bloomberg (SER, SFR), Refinitiv (SRA) and Barchart (SQ).
-PRODUCTS = {"SR1": "SR1", "SER": "SR1", "SR3": "SR3", "SFR": "SR3", "SRA": "SR3", "SQ": "SR3"}
+# The roots of CME, Bloomberg (SER, SFR), Refinitiv (SRA) and Barchart (SL, SQ).
+PRODUCTS = dict.fromkeys(("SR1", "SER", "SL"), "SR1")
+PRODUCTS |= dict.fromkeys(("SR3", "SFR", "SRA", "SQ"), "SR3")
 _ROOT = rf"(?:CME\w*:|/)?({'|'.join(PRODUCTS)})"
 _SYMBOL = re.compile(rf"{_ROOT}{MONTH_AND_YEAR}(?:[.:]X?CME)?")
 _GENERIC = re.compile(rf"{_ROOT} ?(C?\d{{1,2}}!?|A|=F)( +COMDTY)?")

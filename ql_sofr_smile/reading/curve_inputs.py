@@ -52,8 +52,10 @@ def read_futures(sheet: Sheet, date: ql.Date, day_first: bool | None, product: s
         with key.blamed():
             own = sheet.said_above(key, symbols.product_in) or product
             contract = symbols.future(record, dates, own, date)
-        if contract.end <= date and records.from_exchange(sheet):  # its final settlement
-            sheet.skip(key, "expired", contract.symbol)
+        # A final settlement comes out on the first business day after the period.
+        settles_today = contract.end <= date <= CALENDAR.adjust(contract.end)
+        if settles_today or (contract.end <= date and records.from_exchange(sheet)):
+            sheet.skip(key, "expired, so its price is a final settlement", contract.symbol)
         elif mid := _mid(sheet, record, "price", Cell.number, key):
             with mid[1].blamed():
                 price = symbols.check_not_globex(mid[0], "price")

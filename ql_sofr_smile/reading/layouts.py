@@ -47,8 +47,8 @@ UNCOVERED = {
 }
 SETTLEMENT = "settle settlement settleprice settlementprice pxsettle"
 _SYMBOL = re.compile(
-    r"(CME\w*:|/)?(SR[13A]|SER|SFR|SQ|S[0-5]|[0-5]Q) ?\w{0,6}!?([.:]X?CME| comb)?( comdty)?"
-    r"( \(\w{3} '\d\d\))?",
+    r"(CME\w*:|/)?(SR[13A]|SER|SFR|SQ|SL(?![a-z]{2})|S[0-5]|[0-5]Q) ?\w{0,6}!?"
+    r"([.:]X?CME| comb)?( comdty)?( \((\w{3} '\d\d|cash)\))?",
     re.I,
 )
 _TENOR = re.compile(r"(\d+([.,]\d+)?[ -]?[dwmy][a-z]{0,5} ?)+", re.I)
@@ -184,6 +184,7 @@ FUTURES = Layout(
     incidental=("product", "end"),
     only=[("contract", "mmy", {"SR1", "SR3"}), ("class", "mmy", {"FUT"})],
     terms=terms.FUTURES,
+    foreign=re.compile(r"S[LQ]Y00.*"),  # Barchart's row for the cash rate
 )
 OIS = Layout(
     "ois",

@@ -36,16 +36,16 @@ def read_options(sheet: Sheet, date: ql.Date, day_first: bool | None) -> None:
         key = record["contract"]
         with key.blamed():
             symbol, kind, strike = symbols.option(sheet, record, "contract")
-            code, listed, future = option_terms(symbol, date.serialNumber())
+            code, _, future = option_terms(symbol, date.serialNumber())
             label = f"{code} {strike:g} {'call' if kind > 0 else 'put'}"
             if not (cells := records.value_cells(sheet, record, "price", points, label)):
                 sheet.skip(key, "no value", label)
                 continue
             _check_underlying(record, future, date)
-            expiry = expiries[record["expiry"]] if records.optional(record, "expiry") else listed
-            row_dates.check_option(sheet, key, date, code, expiry)
+            expiry = expiries[record["expiry"]] if records.optional(record, "expiry") else None
+            expiry = row_dates.checked_expiry(sheet, key, date, code, expiry)
             fields: dict[str, Any] = {name: points(name, cell) for name, cell in cells.items()}
-            fields |= {"expiry": None if expiry == listed else expiry, "weight": weight(record)}
+            fields |= {"expiry": expiry, "weight": weight(record)}
             try:
                 quote = FutureOptionQuote(code, kind, strike, **fields)
             except SofrSmileError as error:

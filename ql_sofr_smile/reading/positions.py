@@ -39,6 +39,9 @@ class FutureOptionTerms(NamedTuple):
     expiry: ql.Date | None
 
 
+ListedTerms = FutureTerms | FutureOptionTerms
+
+
 class SwapTerms(NamedTuple):
     """An OIS. With no start it begins at spot from `traded`, or else from today."""
 
@@ -52,7 +55,7 @@ class SwapTerms(NamedTuple):
 class PositionRow(NamedTuple):
     """One holding, and the cell to blame for it."""
 
-    terms: FutureTerms | FutureOptionTerms | SwapTerms
+    terms: ListedTerms | SwapTerms
     quantity: float
     name: str
     price: float | None
@@ -95,7 +98,7 @@ class _PositionReader:
         units.check_prices_and_sizes(sheet)
         for cell in sheet.cells("expiry", "maturity"):
             if cell in self._dates:
-                sheet.add_date("end", cell)
+                sheet.add_date("maturity", cell)
         for cell in sheet.cells("start"):
             sheet.add_date("first day", cell)
         symbols.check_not_generic(sheet, "instrument", date)
@@ -116,8 +119,7 @@ class _PositionReader:
             swap, size = self._swap(record, said), "notional"
             quantity = self._size(record, size if given(record, size) else "quantity", True)
             return PositionRow(swap, quantity, name, None, key)
-        terms = self._listed(record, said)
-        self._check_dates(record, terms)
+        terms = self._checked(record, self._listed(record, said))
         signs = {_TRADE_SIDES[word] for word in said & {*_TRADE_SIDES}}
         if len(signs) > 1:
             raise SofrSmileError("the row is both bought and sold. Correct its type or side.")
@@ -128,7 +130,7 @@ class _PositionReader:
             raise SofrSmileError(f"the size of {key.text} is in dollars. Give it in lots.")
         return PositionRow(terms, quantity, name, self._price(record, terms), key)
 
-    def _price(self, record: Record, terms: FutureTerms | FutureOptionTerms) -> float | None:
+    def _price(self, record: Record, terms: ListedTerms) -> float | None:
         is_future = isinstance(terms, FutureTerms)
         note = f"no trade price, so its value is {'0' if is_future else 'its whole premium'}"
         if not (cell := self._optional(record, "price", note, blanks="")):
@@ -163,7 +165,7 @@ class _PositionReader:
         cell = optional(record, name)
         return cell and self._dates[cell]
 
-    def _listed(self, record: Record, said: set[str]) -> FutureTerms | FutureOptionTerms:
+    def _listed(self, record: Record, said: set[str]) -> ListedTerms:
         if unknown := said - {*_TRADE_SIDES, *_LISTED_NAMES, *symbols.OPTION_TYPES}:
             raise SofrSmileError(f"{min(unknown)!r} is no type or side. Write C, P, buy or sell.")
         key = record["instrument"]
@@ -176,15 +178,16 @@ class _PositionReader:
             return FutureOptionTerms(*terms, self._date(record, "expiry"))
         return FutureTerms(key.text)
 
-    def _check_dates(self, record: Record, terms: FutureTerms | FutureOptionTerms) -> None:
+    def _checked(self, record: Record, terms: ListedTerms) -> ListedTerms:
         """Refuse an expiry, a maturity or a start to come that is not the contract's."""
         key, date = record["instrument"], self._today
         if key.line not in self._sheet.dates:
-            return
+            return terms
         if isinstance(terms, FutureTerms):
             row_dates.check_listed(self._sheet, key, date, SofrContract.parse(key.text, date))
-        else:
-            row_dates.check_option(self._sheet, key, date, terms.code, terms.expiry)
+            return terms
+        expiry = row_dates.checked_expiry(self._sheet, key, date, terms.code, terms.expiry)
+        return terms._replace(expiry=expiry)
 
     def _swap(self, record: Record, said: set[str]) -> SwapTerms:
         ends = [

@@ -17,6 +17,7 @@ from .tables.sheet import Sheet
 # Vendors roll and adjust a far date in their own ways, or give the last payment as the end.
 SWAP_SLACK_DAYS = 7
 _LISTED_SLACK_DAYS = 5  # less, since weekly options are seven days apart
+_WEEKLIES_DAYS = 60  # weeklies expire on Fridays, and only the next few are listed
 _NAMING = "A future is named by the month in which its period starts, not that in which it ends."
 _OWN_EXPIRY = "A weekly or a mid-curve that is named by its future needs a column headed expiry."
 
@@ -36,15 +37,27 @@ def check_from_spot(sheet: Sheet, line: int, today: ql.Date, tenors: Sequence[st
 
 
 def check_listed(
-    sheet: Sheet, key: Cell, today: ql.Date, future: SofrContract, *other_ends: ql.Date
+    sheet: Sheet,
+    key: Cell,
+    today: ql.Date,
+    future: SofrContract,
+    other_end: ql.Date | None = None,
+    month: ql.Date | None = None,
 ) -> None:
-    """For a future. `other_ends` may stand for its end: an option's expiry, or a pack's end."""
+    """For a future. `other_end` may stand for its end: an option's expiry, or a pack's end.
+
+    Any date but an end may also be just the month that names the row: `month`, or the future's.
+    """
     for name, cell in sheet.dates.get(key.line, ()):
         stated = _both_ways(cell)
         if name.endswith("day") and min(stated) <= today + _LISTED_SLACK_DAYS:
             continue  # the date of the latest trade or price
+        if name != "end" and any(_is_month_of(own, month or future.start) for own in stated):
+            continue
         starts = future.start, max(future.start, today)  # screens start a running contract today
-        expected = starts if name in ("start", "first day") else (future.end, *other_ends)
+        expected = (
+            starts if name in ("start", "first day") else (future.end, other_end or future.end)
+        )
         if not any(abs(own - day) <= _LISTED_SLACK_DAYS for own in stated for day in expected):
             cause = _OWN_EXPIRY if sheet.what == "options" else _NAMING
             raise cell.error(
@@ -55,22 +68,30 @@ def check_listed(
             )
 
 
-def check_option(
+def checked_expiry(
     sheet: Sheet, key: Cell, today: ql.Date, code: str, expiry: ql.Date | None
-) -> None:
-    """For a listed option, whose `expiry` may be a weekly's.
+) -> ql.Date | None:
+    """For a listed option. Returns its `expiry` if that is a weekly's, and not its code's own.
 
     A future's own symbol goes with any expiry. Under a mid-curve's or a serial's code, an expiry in
     another quarter would belong to another future.
     """
     code, listed, future = option_terms(code, today.serialNumber())
-    expiry = expiry or listed
+    is_weekly = expiry and expiry.weekday() == ql.Friday and expiry - today < _WEEKLIES_DAYS
+    if not expiry or (_is_month_of(expiry, listed) and not is_weekly):
+        expiry = listed
     if code != future.symbol and ql.IMM.nextDate(expiry) != ql.IMM.nextDate(listed):
         raise key.error(
             f"the expiry contradicts {key.text}, which expires on {listed.ISO()}. Correct the code "
             "or the date. For a weekly, name its future."
         )
-    check_listed(sheet, key, today, future, expiry)
+    check_listed(sheet, key, today, future, expiry, month=listed)
+    return None if expiry == listed else expiry
+
+
+def _is_month_of(stated: ql.Date, day: ql.Date) -> bool:
+    """A spreadsheet stores a month such as Dec-26 as its first day, and pandas may use its last."""
+    return stated in (ql.Date(1, day.month(), day.year()), ql.Date.endOfMonth(day))
 
 
 def _both_ways(cell: Cell) -> list[ql.Date]:

@@ -436,3 +436,63 @@ def test_a_cabinet_bid_does_not_hide_a_stale_close(read):
 def test_a_month_that_cannot_be_checked_against_the_symbol_is_named(read, heading, month):
     with pytest.warns(warned, match=f"column '{heading}': not used"):
         read("futures", f"contract,{heading},price / SR3Z25,{month},96")
+
+
+@pytest.mark.parametrize("day", ["2026-12-01", "12/1/2026", "01.12.2026", "46357", "2026-12-31"])
+@pytest.mark.parametrize("heading", ["Maturity", "Expiry", "Delivery", "Start"])
+@pytest.mark.parametrize(
+    ("what", "text"),
+    [
+        ("futures", "contract,price,{} / SR3Z6,96.5,{}"),
+        ("futures", "contract,price,{} / SR1Z6,96.5,{}"),
+        ("convexities", "contract,convexity_bp,{} / SR3Z6,1,{}"),
+    ],
+)
+def test_a_contract_month_may_be_stored_as_a_date(read, what, text, heading, day):
+    assert read(what, text.format(heading, day)) == read(what, text.format("", ""))
+    with pytest.raises(refused, match="2026-10-01 contradicts"):
+        read(what, text.format(heading, "2026-10-01"))
+
+
+@pytest.mark.parametrize("heading", ["Maturity", "Expiry"])
+@pytest.mark.parametrize(
+    ("code", "day"), [("SR3Z6", "2026-12-01"), ("S0X5", "2025-11-01"), ("SR3U8", "2028-09-01")]
+)
+def test_an_options_month_is_not_read_as_a_weeklys_expiry(read, heading, code, day):
+    text = f"{OPTION},{heading},{{}} / {code},C,96,{day},1"
+    assert read("options", text.format("price")).option_quotes[0].expiry is None
+    assert read("positions", text.format("lots"))[0].terms.expiry is None
+
+
+def test_the_first_of_a_month_may_still_be_a_weeklys_friday_or_a_wrong_end(read):
+    market = read("options", f"{OPTION},expiry,price / SR3Z8,C,96,2028-12-01,1", "2028-11-20")
+    assert market.option_quotes[0].expiry == to_date("2028-12-01")
+    assert read("positions", "contract,lots,maturity / SR3Z6,1,2026-12-01")[0].terms == ("SR3Z6",)
+    with pytest.raises(refused, match="contradicts SR1Z6"):  # it is the end of SR1X6
+        read("futures", "contract,end,price / SR1Z6,2026-12-01,96.5")
+
+
+@pytest.mark.parametrize(
+    ("symbol", "settled", "next_day"),
+    [
+        ("SR3U5", "2025-12-17", "2025-12-18"),
+        ("SR1U25", "2025-10-01", "2025-10-02"),
+        ("SR1Q25", "2025-09-02", "2025-09-03"),  # it ends on Labor Day
+        ("SR1G25", "2025-03-03", "2025-03-04"),  # it ends on a Saturday
+    ],
+)
+def test_a_final_settlement_is_skipped_on_the_day_that_it_comes_out(
+    read, symbol, settled, next_day
+):
+    text = f"contract,price / {symbol},95.9 / SR3H26,96.5"
+    with pytest.warns(warned, match=r"25: expired, so its price is a final settlement .*line 2"):
+        assert prices(read("futures", text, settled)) == {"SR3H26": 96.5}
+    with pytest.raises(refused, match="expired on"):
+        read("futures", text, next_day)
+
+
+def test_a_history_keeps_the_day_of_a_final_settlement(write):
+    text = "date,SFRU5 Comdty,SFRZ5 Comdty / 2025-12-16,95.9,96.3 / 2025-12-17,95.91,96.31"
+    with pytest.warns(warned, match="SR3U25: expired"):
+        markets = qs.read_history(futures=write("in.csv", text))
+    assert [len(market.futures) for market in markets] == [2, 1]

@@ -470,3 +470,17 @@ def test_the_last_fixing_is_carried_for_one_day_only(read):
         assert read("fixings", early, carry_fixing=True) == early | {"2025-01-14": 0.0429}
     assert read("fixings", early, date="2025-01-16", carry_fixing=True) == early
     assert read("fixings", FIXINGS, carry_fixing=True) == FIXINGS
+
+
+def test_a_download_from_barchart(read):
+    text = """\
+Contract,Latest,Change,%Change,Open,High,Low,Previous,Volume,"Open Int",Time
+"SLY00 (Cash)",95.72s,0,unch,0,95.72,95.72,95.72,N/A,N/A,01/14/25
+"SLG25 (Feb '25)",95.7125s,0.005,+0.01%,95.71,95.72,95.7,95.7075,"31,204","250,118",01/15/25
+"SQH25 (Mar '25)",95.8,0.02,+0.02%,95.78,95.81,95.77,95.78,"402,551","1,020,331",15:59 CT
+"Downloaded from Barchart.com as of 01-15-2025 04:05pm CST"
+"""
+    with pytest.warns(warned, match="SLY00.*not among the futures.*Downloaded") as caught:
+        assert read("futures", text) == FUTURES
+    assert "column" not in str(caught[0].message)
+    assert qs.SofrContract.parse("SLG25") == qs.SofrContract("SR1", 2, 2025)
