@@ -13,8 +13,9 @@ from ..errors import SofrSmileError
 from ..instruments.contract import check_price
 from ..market.market import check_fixing_date
 from . import records, row_dates, symbols, units
-from .layouts import MONTH_NAME
+from .layouts import MONTH_NAME, is_future, is_tenor
 from .records import given
+from .tables.causes import BY_DATES, MIXED
 from .tables.cells import Cell, is_date, is_number, read_dates
 from .tables.header import words
 from .tables.sheet import Record, Sheet
@@ -46,6 +47,8 @@ def read_futures(sheet: Sheet, date: ql.Date, day_first: bool | None, product: s
             if price_cell.is_unreadable and "n/a" not in price_cell.text.lower():
                 sheet.skip(price_cell, f"no value, but {price_cell.text}", key.text)
             continue
+        if not is_future(key.text) and any(is_tenor(cell.text) for cell in record.values()):
+            raise key.error(f"the row is a swap's. {MIXED}")
         if given(record, "strike") and record["strike"].measure()[0]:
             sheet.skip(key, "an option, not a future")
             continue
@@ -80,6 +83,9 @@ def _check_not_ends(sheet: Sheet, first: Cell) -> None:
 
 def read_ois(sheet: Sheet, date: ql.Date) -> None:
     """Keep each par rate under its tenor."""
+    for key in sheet.cells("tenor"):
+        if is_future(key.text):
+            raise key.error(f"{key.text} is no tenor. {BY_DATES if is_date(key.text) else MIXED}")
     names = "rate", "bid", "ask"
     rate = units.rates(sheet, "rate" if "rate" in sheet.headings else "bid", sheet.cells(*names))
     if len({units.stated_unit(sheet.headings.get(name, "")) for name in names} - {None}) > 1:

@@ -60,7 +60,8 @@ def is_symbol(text: str) -> bool:
     return bool(_SYMBOL.fullmatch(text) or OPTION_TICKER.fullmatch(text))
 
 
-def _is_future(text: str) -> bool:
+def is_future(text: str) -> bool:
+    """Whether this may name a future: by its symbol, its month or its start."""
     return is_symbol(text) or bool(MONTH_NAME.fullmatch(text)) or is_date(text)
 
 
@@ -175,7 +176,7 @@ FUTURES = Layout(
         "end": "end enddate periodend",
         "strike": "strkpx strike",
     },
-    _is_future,
+    is_future,
     needs=[{"contract", "price"}, {"contract", "bid", "ask"}],
     example="contract,price (or product,month,price)",
     bare=("contract", "price"),
@@ -289,7 +290,7 @@ CONVEXITIES = Layout(
         "weight": "weight",
         "date": _DATE,
     },
-    _is_future,
+    is_future,
     needs=[{"contract", "convexity"}],
     example="contract,convexity_bp",
     bare=("contract", "convexity"),

@@ -27,7 +27,7 @@ _EXPIRIES_ACROSS = re.compile(
     re.I,
 )
 # A corner names its rows first. Its words may run together, but "swaption" names no swap.
-_SWAP_THEN_EXPIRY = re.compile(rf"({SWAP_WORDS})(?!tion).*(exp|option)", re.I)
+_SWAPS_FIRST = re.compile(rf"({SWAP_WORDS})(?!tion).*(exp|option)|^(({SWAP_WORDS}) ?)+$", re.I)
 _SWAP_BY_EXPIRY = re.compile(rf"({SWAP_WORDS})[ _]?(x|×|by|\\)[ _]?(option[ _])?exp", re.I)
 _UNDER_A_YEAR = re.compile(r"\d+[DW]|(\d|10|11)M")
 _OFF_THE_MONEY = re.compile(
@@ -148,7 +148,7 @@ def _unfold_grid(sheet: Sheet, swaptions: bool) -> None:
             raise tops[0].error("a swaption grid by strike needs a column headed tenor. Add one.")
         corner = " ".join(sheet.corner)
         if (
-            _SWAP_THEN_EXPIRY.search(corner)
+            _SWAPS_FIRST.search(corner)
             or any(map(_EXPIRIES_ACROSS.search, sheet.titles))
             or (_SWAP_BY_EXPIRY.search(sheet.caption) and "exp" not in corner.lower())
         ):

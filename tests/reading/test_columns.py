@@ -347,6 +347,27 @@ OPTION, HELD = "contract,type,strike,price", "instrument,type,strike,lots"
         ("futures", "product,month,price / ZQ,Dec26,96", "Fed funds"),
         ("futures", "date,FFZ6 Comdty,FFF7 Comdty / 2025-01-16,96,96", "Fed funds"),
         ("futures", "contract,price / EDZ6 Comdty,96", "Eurodollar"),
+        ("options", "contract,type,strike,implied_vol / SR3Z25,C,96,85", "quoted as volatilities"),
+        ("options", "Contract;Strike Price;Normal Vol (bp) / SR3Z25;96;85", "as volatilities"),
+        ("options", "SR3Z25 / Strike,Call IV,Put IV / 96,22%,23%", "quoted as volatilities"),
+        ("options", "contract,cp,strike,bid_vol,ask_vol / SR3Z25,C,96,84,86", "as volatilities"),
+        ("options", "contract,type,strike,Volume / SR3Z25,C,96,85", r"Volume'\. Give it these"),
+        ("ois", "start,end,rate / 2025-01-21,2030-01-22,4", "given by their dates"),
+        ("ois", "Effective;Termination;Par Rate / 21.01.2025;22.01.2030;4,1", "by their dates"),
+        ("ois", "start_date,maturity_date,rate_pct / 2025-01-21,2030-01-22,4", "by their dates"),
+        ("ois", "start,maturity,rate_pct / 2025-01-21,2030-01-22,4", "line 2.*by their dates"),
+        *[
+            (what, text, "Futures and swaps stand together")
+            for what in ("futures", "ois")
+            for text in (
+                "instrument,quote / SR3H25,95.8 / 5Y,4.1",
+                "Ticker,PX_LAST / SFRH5 Comdty,95.8 / USOSFR5 Curncy,4.1",
+                "kind,name,level / Future,Mar25,95.8 / Swap,18M,4.1",
+                "contract,tenor,price / SR3H25,,95.8 / ,5Y,4.1",
+                "SR3H25,95.8 / 5Y,4.1",
+                "5Y,4.1 / SR3H25,95.8",
+            )
+        ],
         ("ois", "ticker,px_last / USSO2 Curncy,4", "'USSO2' stands for Fed funds"),
         ("ois", "date,USSO1Z Curncy,USSO2 Curncy / 2025-01-16,4,4", "Fed funds"),
         ("ois", "tenor,rate_pct / USSWAP10 Curncy,4", "Libor"),

@@ -108,6 +108,7 @@ def test_encodings_separators_and_line_endings(read, encoding, separator, ending
     assert read("ois", text if separator == "," else text.replace(".", ","), encoding) == OIS
 
 
+@pytest.mark.parametrize("margin", [0, 1, 3])
 @pytest.mark.parametrize(
     ("name", "text"),
     [
@@ -168,8 +169,10 @@ def test_encodings_separators_and_line_endings(read, encoding, separator, ending
         ("swaptions", "Normal vols\nexpiry,tenor,-50,ATM\n1Y,5Y,105,100"),
     ],
 )
-def test_layouts(read, name, text):
-    assert read(name, text) == EXPECTED[name]
+def test_layouts(read, name, text, margin):
+    separator = next((mark for mark in "\t;," if mark in text), " ")
+    shifted = "\n".join(separator * margin + line for line in [""] * margin + text.split("\n"))
+    assert read(name, shifted) == EXPECTED[name]
 
 
 def test_lognormal_quotes_with_a_shift_and_a_weight(read):

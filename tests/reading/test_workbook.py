@@ -2,6 +2,7 @@ import re
 import zipfile
 
 import openpyxl
+import pandas as pd
 import pytest
 from openpyxl.worksheet.formula import ArrayFormula
 
@@ -188,3 +189,28 @@ def test_a_zero_is_no_value_in_a_workbook_that_was_saved_without_calculating(sav
     path = rewritten(save(book=rows), stored(4.3, "4.3"), stored(0), manual)
     with pytest.raises(refused, match="line 3, cell 2: the rate is a formula with no saved"):
         qs.read_market(date=DATE, ois=path)
+
+
+@pytest.mark.filterwarnings("ignore:Skipped in the inputs. column")
+@pytest.mark.parametrize("label", [None, "Expiry"])
+@pytest.mark.parametrize("corner", [None, "normal_vol_bp", r"Expiry\Tenor"])
+def test_a_grid_may_start_in_cell_b2(save, corner, label):
+    grid = [
+        ["Normal vols"],
+        [None, corner, "2Y", "5Y"],
+        [label, "1Y", 90, 95],
+        [None, "3Y", 80, 85],
+    ]
+    path = save(Sheet1=grid)
+    expected = [("1Y", "2Y", 90), ("1Y", "5Y", 95), ("3Y", "2Y", 80), ("3Y", "5Y", 85)]
+    for source in path, pd.read_excel(path), pd.read_excel(path, header=None):
+        market = qs.read_market(date="2025-01-15", ois={"1Y": 0.04}, swaptions=source)
+        assert market.option_quotes == tuple(
+            qs.SwaptionQuote(expiry, tenor, normal_vol=vol / 1e4) for expiry, tenor, vol in expected
+        )
+
+
+def test_a_label_down_the_side_can_show_that_a_grid_is_transposed(save):
+    path = save(Sheet1=[["Normal vols"], [None, None, "2Y", "5Y"], ["Swap tenor", "1Y", 90, 95]])
+    with pytest.raises(refused, match="expiries seem to run across the top"):
+        qs.read_market(date="2025-01-15", ois={"1Y": 0.04}, swaptions=path)

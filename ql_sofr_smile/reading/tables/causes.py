@@ -1,7 +1,7 @@
 """What is often given in place of SOFR quotes or their units, so that a refusal can name it."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 _CONTRACT = r"(?:[FGHJKMNQUVXZ]\d{1,4}[CP]?|\d\d? (?:comb )?comdty)"
@@ -23,6 +23,15 @@ TRANSPOSED = (
 )
 SWAP_WORDS = "tenors?|terms?|swaps?|tails?|underlying|maturity|length"
 SPREADS = "Add the at-the-money volatility to each wing that is a spread over it."
+MIXED = "Futures and swaps stand together in one table. Give each in a table of its own."
+BY_DATES = (
+    "The swaps are given by their dates. Only those from spot are covered, so give each its tenor, "
+    "such as 5Y."
+)
+_AS_VOLATILITIES = (
+    "The options are quoted as volatilities, and only prices are read, since vendors differ on the "
+    "model and the day count."
+)
 _OTHER_UNITS = {
     r"(vols?|volatility) spreads?|spreads? (over|to|vs) (the )?(atm|at the money) vol\w*": SPREADS,
     r"(bps?|vols?|volatility) ((per|a) )?(day|daily)|daily (\w+ )?(vols?|volatility|bps?)": PER_DAY,
@@ -55,3 +64,25 @@ def other_unit(text: str) -> str | None:
     return next(
         (fix for unit, fix in _OTHER_UNITS.items() if re.search(rf"\b({unit})\b", said)), None
     )
+
+
+def other_layout(what: str, rows: Sequence[str]) -> str | None:
+    """Why a table with these first rows is not read, if it is laid out in one of the usual ways."""
+
+    def has(pattern: str, rows: Sequence[str] = rows) -> bool:
+        return any(re.search(pattern, row.replace("_", " "), re.I) for row in rows)
+
+    if what == "swaptions" and has(rf"({SWAP_WORDS})\W+\d+[wmy]\W+\d+[wmy]\b"):
+        return TRANSPOSED
+    if what == "options" and has(r"vol(s|atility|atilities)?\b|\biv\b|\bsigma\b"):
+        is_priced = has(r"price|premium|settle(?!\W*vol)|\blast\b")
+        return None if is_priced and not has(r"\biv\b|impl|normal|black|bp") else _AS_VOLATILITIES
+    if what not in ("futures", "ois"):
+        return None
+    future = r"\b(SR[13A]|SER|SFR|S[LQ]) ?[FGHJKMNQUVXZ]\d|\bfut(ures?)?\b"
+    quotes = [row for row in rows if re.search(r"\d[.,]\d", row)]
+    others = [row for row in quotes if not has(future, [row])]
+    if others != quotes and has(r"\b\d+ ?y(rs?|ears?)?\b|usosfr|\b(swap|ois)\b", others):
+        return MIXED
+    is_dated = has(r"(start|effective|from).*(end|matur|termin|\bto\b)|(end|maturity) ?date")
+    return BY_DATES if what == "ois" and is_dated and not has(r"\btenor|\bterm\b") else None

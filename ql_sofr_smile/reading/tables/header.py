@@ -4,9 +4,10 @@ import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import dropwhile
 from typing import NamedTuple
 
-from .cells import Cell
+from .cells import Cell, Line, is_number
 
 _UNIT_WORDS = {"pct", "percent", "bp", "bps", "decimal", "years", "months", "in"}
 
@@ -115,18 +116,22 @@ def name_of(heading: str) -> str:
     return "".join(word for word in said if word not in _UNIT_WORDS) or "".join(said)
 
 
-def match_header(cells: Sequence[Cell], layout: Layout) -> Header | None:
-    """The row as the layout's header, or None if it is not one."""
+def match_header(cells: Sequence[Cell], layout: Layout, below: Sequence[Line]) -> Header | None:
+    """The row as the layout's header, or None if it is not one. `below` has the next lines."""
     if len(cells) < min(map(len, layout.needs)):  # as is each line under the wrong separator
         return None
     for wide in layout.wide:
-        if (groups := wide.groups(cells)) and (header := _match(cells, layout, wide, groups)):
-            return header
-    return _match(cells, layout, Wide(lambda _: ()), ())
+        if (groups := wide.groups(cells)) and (found := _match(cells, layout, wide, groups, below)):
+            return found
+    return _match(cells, layout, Wide(lambda _: ()), (), below)
 
 
 def _match(
-    cells: Sequence[Cell], layout: Layout, wide: Wide, groups: Sequence[Group]
+    cells: Sequence[Cell],
+    layout: Layout,
+    wide: Wide,
+    groups: Sequence[Group],
+    below: Sequence[Line],
 ) -> Header | None:
     names, texts = [name_of(cell.text) for cell in cells], [cell.text for cell in cells]
     key, is_key = wide.key or layout.key, wide.is_key or layout.is_key
@@ -139,8 +144,10 @@ def _match(
             columns[field_name] = free.index(alias)
             taken.add(columns[field_name])
     spare = [cell for cell in cells if cell.column not in taken]
+    spare = list(dropwhile(lambda cell: _is_margin(cell, is_key, below), spare))
     # A grid's corner and a pandas index need not name the key.
-    unnamed = spare and (groups or (columns and not cells[0].text))
+    is_index = spare and not spare[0].text and spare[0].column < min(taken, default=0)
+    unnamed = spare and (groups or is_index)
     if unnamed and key not in columns and not is_key(spare[0].text):
         columns[key] = spare.pop(0).column
     if key not in columns or not any(need <= {*columns, *grouped} for need in layout.needs):
@@ -148,6 +155,13 @@ def _match(
     for cell in spare:
         _check_unread(cell, names, header, layout)
     return header
+
+
+def _is_margin(cell: Cell, is_key: Callable[[str], bool], below: Sequence[Line]) -> bool:
+    """Whether a column holds a label at most, as does column A beside a grid that starts in B2."""
+    texts = (text for _, row in below for text in row[cell.column : cell.column + 1])
+    is_blank = not cell.text or cell.text.startswith("Unnamed: ")  # pandas' word for a blank
+    return is_blank and not any(is_key(text) or is_number(text) for text in texts)
 
 
 def _check_unread(cell: Cell, names: list[str], header: Header, layout: Layout) -> None:

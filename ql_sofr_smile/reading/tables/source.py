@@ -110,7 +110,9 @@ def _python(source: Any, what: str) -> list[Page]:
         unnamed = all(isinstance(name, int) or not name for name in names)
         across = str(source.columns.name)  # a pivot's name for its columns serves as a title
         titles = [["expiries across"]] if re.search("(?i)expir|^option", across) else []
-        return [page("series", rows) if unnamed else page("frame", [*titles, names, *rows])]
+        if unnamed:  # its headings, if it has any, are among its rows
+            return [page("series", rows), page("frame", rows)]
+        return [page("frame", [*titles, names, *rows])]
     if hasattr(source, "notna"):
         titles = [[f"indexed by {source.index.name}"]] if source.index.name else []
         return [page("series", [*titles, *_without_nan(source).items()], source.name)]

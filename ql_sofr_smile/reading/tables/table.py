@@ -6,12 +6,13 @@ from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from itertools import chain, islice
+from itertools import chain, dropwhile, islice, tee
+from operator import not_
 from typing import Any
 
 from ...core.rows import LeftOut
 from ...errors import SofrSmileError
-from .causes import SWAP_WORDS, TRANSPOSED, other_market, other_unit
+from .causes import other_layout, other_market, other_unit
 from .cells import (
     UNSAVED,
     Cell,
@@ -30,7 +31,6 @@ from .source import pages
 
 MAX_ROWS = 50_000
 _HEADER_WITHIN = 100
-_SWAPS_DOWN = re.compile(rf"({SWAP_WORDS})\W+\d+[wmy]\W+\d+[wmy]\b", re.I)
 # A page, with its header, each field's heading, the titles above, and the lines below.
 _Found = tuple[Page, Header, dict[str, str], list[str], Iterable[Line]]
 
@@ -80,7 +80,11 @@ class InputTable:
         lines = sorted(line for text in texts for line in self.days.get(text, ()))
         header, page = self.header, self.page
         grouped = header.grouped_columns()
-        corner = [text for i, text in enumerate(header.texts) if grouped and i not in grouped]
+        # A label down the side of a grid says what its rows are, as the corner does.
+        side = cleaned(lines[0][1][: header.columns[header.key]]) if lines else []
+        rest = [text for i, text in enumerate(header.texts) if i not in grouped]
+        labels = [text for text, top in zip(side, header.texts, strict=False) if text and not top]
+        corner = [*labels, *filter(None, rest)] or [""] if grouped else []
         sheet = Sheet(self.layout.what, page.name, page.kind, self.headings, self.titles, corner)
         if page.hidden:
             sheet.skipped.append(LeftOut(page.name, "a hidden sheet, read for want of another"))
@@ -125,10 +129,9 @@ def read_table(source: Any, layout: Layout) -> InputTable:
 
 
 def _not_found(source: Any, tried: Sequence[Page], layout: Layout) -> SofrSmileError:
-    top = " ".join(" ".join(cells) for r in tried for _, cells in islice(r.lines(), 8))
-    cause = other_market(top) or other_unit(top)
-    if layout.what == "swaptions" and _SWAPS_DOWN.search(top):
-        cause = TRANSPOSED
+    rows = [" ".join(cells) for page in tried for _, cells in islice(page.lines(), _HEADER_WITHIN)]
+    top = " ".join(rows[:8])
+    cause = other_layout(layout.what, rows) or other_market(top) or other_unit(top)
     if UNSAVED in top:
         cause = "It has formulas with no saved value, so first recalculate it and save it."
     if len(tried) == 1:
@@ -153,15 +156,18 @@ def _filled(lines: Iterable[Line]) -> Iterator[Line]:
 
 
 def _headed(page: Page, layout: Layout) -> _Found | None:
-    lines = page.lines()
+    lines, ahead = tee(page.lines())
+    head = list(_head(ahead)) if page.kind not in ("pairs", "series") else []
     titles: list[str] = []
-    for number, texts in _head(lines) if page.kind not in ("pairs", "series") else ():
+    for row, (number, texts) in enumerate(head, 1):
         cells = [Cell(text, page.name, number, i) for i, text in enumerate(texts)]
-        if header := match_header(cells, layout):
+        if header := match_header(cells, layout, head[row:]):
             for cell in cells:
                 cell.check_saved("heading")
             headings = {name: texts[i] for name, i in header.fields.items() if isinstance(i, int)}
-            return page, header, headings | {**header.implied}, titles, lines
+            below = islice(_filled(lines), row, None)
+            return page, header, headings | {**header.implied}, titles, below
+        texts = list(dropwhile(not_, texts))
         if texts and layout.is_key(texts[0]) and any(map(is_number, texts[1:])):
             break  # data has begun, and must not pass for a title
         if sum(text.lower().startswith(("usosfr", "uscnsq")) for text in texts) > 1:
