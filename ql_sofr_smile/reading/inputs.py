@@ -16,7 +16,7 @@ from ..market.market import Market, check_weekday
 from ..market.quotes import Quote
 from .curve_inputs import read_futures, read_ois
 from .layouts import CAPS, CONVEXITIES, FIXINGS, FUTURES, OIS, OPTIONS, SWAPTIONS
-from .market_date import Days, sheet_of
+from .market_date import Days, find_date_column, sheet_of
 from .option_inputs import dated, read_convexities, read_options
 from .tables.sheet import Sheet
 from .tables.table import InputTable, read_table
@@ -71,6 +71,8 @@ class Inputs:
                 self.tables[name] = read_table(source, LAYOUTS[name])
         self._names = {name: table.page.name for name, table in self.tables.items()}
         self.fixings = self.tables.pop("fixings", None)
+        for table in self.tables.values():
+            find_date_column(table)
 
     def market(
         self,

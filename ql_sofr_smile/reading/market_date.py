@@ -1,5 +1,6 @@
 """The market's date: given, or found in the folder's name or the tables. Never the clock's."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,12 +10,47 @@ import QuantLib as ql
 from ..core.dates import DateLike, to_date
 from ..core.files import PathLike
 from ..errors import SofrSmileError, warn
-from .tables.cells import date_within, read_dates
+from .tables.cells import both_ways, date_within, is_real_date, read_dates, without_time
+from .tables.header import name_of
 from .tables.sheet import Sheet
-from .tables.table import InputTable
+from .tables.table import InputTable, day_in
 
 Days = dict[ql.Date, list[str]]
 """A table's dates, each with the ways in which it is written."""
+
+_OF_THE_QUOTES = (
+    "curve|market|mkt|quote|quoted|quotation|price|px|pricing|rates?|vols?|surface|data|close|"
+    "closing|eod|cob|snap|snapshot|report|reporting|valuation|val|eval|evaluation|ref|reference|"
+    "obs|observation|business|biz|trade|trading|session|asof|asat"
+)
+_MARKET_DATE = re.compile(
+    f"({_OF_THE_QUOTES})*(date|dt|day|datetime|asof|asat|cob|eod|snapshot)({_OF_THE_QUOTES})*"
+)
+# These may be a few days from the market's date, as when a file is made the next morning.
+_STAMP = re.compile(
+    rf"({_OF_THE_QUOTES}|run|file|load|download|export|last|updated?|settle|settlement)*"
+    "(date|dt|time|timestamp|datetime|updated?)"
+)
+_STAMP_SLACK_DAYS = 5
+
+
+def find_date_column(table: InputTable) -> None:
+    """Date a table by a column such as curve_date, unless that dates each row in its own way.
+
+    It must hold one date, or be a history's, in which an instrument comes again on another day.
+    """
+    header, lines = table.header, table.days.get("", [])
+    terms = [i for name, i in header.columns.items() if name not in table.layout.values]
+    for column, heading in enumerate(header.texts):
+        if "date" in header.columns or not _MARKET_DATE.fullmatch(name_of(heading)):
+            continue
+        rows = {
+            (without_time(day), tuple(cells[i] for i in terms if i < len(cells)))
+            for number, cells in lines
+            if (day := day_in((number, cells), column))
+        }
+        if len({day for day, _ in rows}) == 1 or len({row for _, row in rows}) < len(rows):
+            table.take_dates_from(column)
 
 
 def find_date(
@@ -72,4 +108,20 @@ def sheet_of(table: InputTable, days: Days, day: ql.Date) -> Sheet:
             raise cell.error("the date is blank, in a table of several days. Fill it in.")
         if not cell.is_empty and cell.text not in days.get(day, ()):
             raise cell.error(f"{cell.text!r} is not a date. Write it as YYYY-MM-DD.")
+    _check_stamps(sheet, day)
     return sheet
+
+
+def _check_stamps(sheet: Sheet, day: ql.Date) -> None:
+    """Note a column of time stamps, none of which is near the market's date."""
+    for heading, cells in sheet.unused.items():
+        if not _STAMP.fullmatch(name_of(heading)):
+            continue
+        stamps = [*filter(is_real_date, {cell.text: cell for cell in cells}.values())]
+        gaps = [own - day for cell in stamps for own in both_ways(cell)]
+        if any(cell == cells[0] for _, cell in sheet.dates.get(cells[0].line, ())):
+            # Under a heading such as Last Trade Date, one that is still to come is the contract's.
+            gaps = [min(gap, 0) for gap in gaps]
+        if gaps and min(map(abs, gaps)) > _STAMP_SLACK_DAYS:
+            reason = f"it says {stamps[0].text}, but the market's date is {day.ISO()}. Check both"
+            sheet.skip(stamps[0], reason, f"column {heading!r}")

@@ -11,7 +11,7 @@ from ..instruments.contract import SofrContract
 from ..instruments.conventions import SWAP
 from ..instruments.future_option import option_terms
 from .layouts import GENERIC, GENERIC_CAUSE
-from .tables.cells import Cell, read_dates
+from .tables.cells import Cell, both_ways
 from .tables.sheet import Sheet
 
 # Vendors roll and adjust a far date in their own ways, or give the last payment as the end.
@@ -28,7 +28,7 @@ def check_from_spot(sheet: Sheet, line: int, today: ql.Date, tenors: Sequence[st
         dates = list(accumulate(map(period, tenors), add, initial=SWAP.spot(today)))
         expected = dates[:-1] if name == "start" else dates[1:]
         slack = {day: 0 if day == dates[0] else SWAP_SLACK_DAYS for day in expected}
-        if not any(abs(own - day) <= slack[day] for own in _both_ways(cell) for day in expected):
+        if not any(abs(own - day) <= slack[day] for own in both_ways(cell) for day in expected):
             raise cell.error(
                 f"the {name} is {cell.text}, but the row would be read with its {name} on "
                 f"{' or '.join(day.ISO() for day in expected)}. Forward starts and other dates of "
@@ -49,7 +49,7 @@ def check_listed(
     Any date but an end may also be just the month that names the row: `month`, or the future's.
     """
     for name, cell in sheet.dates.get(key.line, ()):
-        stated = _both_ways(cell)
+        stated = both_ways(cell)
         if name.endswith("day") and min(stated) <= today + _LISTED_SLACK_DAYS:
             continue  # the date of the latest trade or price
         if name != "end" and any(_is_month_of(own, month or future.start) for own in stated):
@@ -92,7 +92,3 @@ def checked_expiry(
 def _is_month_of(stated: ql.Date, day: ql.Date) -> bool:
     """A spreadsheet stores a month such as Dec-26 as its first day, and pandas may use its last."""
     return stated in (ql.Date(1, day.month(), day.year()), ql.Date.endOfMonth(day))
-
-
-def _both_ways(cell: Cell) -> list[ql.Date]:
-    return [read_dates([cell], day_first)[cell] for day_first in (True, False)]

@@ -15,7 +15,7 @@ from ..errors import SofrSmileError
 from .records import given, optional
 from .tables.causes import PER_DAY, SPREADS, other_unit
 from .tables.cells import THOUSANDS, Cell, is_number
-from .tables.header import words
+from .tables.header import name_of, words
 from .tables.sheet import Record, Sheet
 
 _SCALES = {"%": Decimal(100), "bp": Decimal(10000), "decimal": Decimal(1)}
@@ -23,6 +23,8 @@ _NAMES = {"pct": "%", "percent": "%", "bp": "bp", "bps": "bp", "decimal": "decim
 # A quote whose comma may part thousands. From 70 up a price is a future's, as in 96,125.
 _LARGE_QUOTE = re.compile(r"[-+]?([1-9]|[1-6]\d),\d{3}")
 _AMOUNTS = "quantity", "notional", "weight"
+_OTHER_SUBJECTS = "change|chg|move|spread|width|strike|offset|shift|volume|dv01"
+_IN_A_UNIT = r"\W*((are|is|quoted|shown|given) )*(in |\()(%|per cent|basis points|\w+)"
 
 Convert = Callable[[Cell], float]
 _Infer = Callable[[list[Decimal]], str | None]  # the unit of bare numbers, if their sizes tell it
@@ -35,11 +37,18 @@ def stated_unit(text: str) -> str | None:
     return units.pop() if len(units) == 1 else None
 
 
+def _own_titles(sheet: Sheet) -> list[str]:
+    """The titles, less each phrase such as "changes in bp" that gives another column's unit."""
+    subjects = [_OTHER_SUBJECTS, *(r"\W*".join(name_of(heading)) for heading in sheet.unused)]
+    subjects += [] if "rate" in sheet.headings or sheet.what == "ois" else ["rate|yield"]
+    subject = rf"\b(?<!and )({'|'.join(filter(None, subjects))})s?"
+    return [re.sub(rf"(?i){subject}{_IN_A_UNIT}", "", title) for title in sheet.titles]
+
+
 def _titled_unit(sheet: Sheet) -> str | None:
     """The unit in a title's "in bp" or "(%)". A title that only mentions one does not count."""
-    phrases = re.findall(
-        r"(?:\bin |\()(?:%|per ?cent|bps?\b|basis points|decimal)", " ".join(sheet.titles).lower()
-    )
+    said = " ".join(_own_titles(sheet)).lower()
+    phrases = re.findall(r"(?:\bin |\()(?:%|per ?cent|bps?\b|basis points|decimal)", said)
     return stated_unit(" ".join(phrases).replace("per cent", "percent"))
 
 
@@ -105,7 +114,7 @@ def check_prices_and_sizes(sheet: Sheet) -> None:
         h for name in ("quantity", "notional") if stated_unit(h := sheet.headings.get(name, ""))
     ]
     has_unit = any(stated_unit(sheet.headings.get(name, "")) for name in ("price", "bid", "ask"))
-    for title in sheet.titles:
+    for title in _own_titles(sheet):
         in_bp = re.search(r"(?i)(price|premi)\w*\W+(in )?(bp|basis p)", title)
         if other_unit(title) not in (None, PER_DAY, SPREADS) or (in_bp and not has_unit):
             said.append(title)
@@ -117,17 +126,28 @@ def check_prices_and_sizes(sheet: Sheet) -> None:
 
 
 def _converter(
-    cells: Sequence[Cell], name: str, unit: str | None, infer: _Infer, hint: str = ""
+    cells: Sequence[Cell],
+    name: str,
+    unit: str | None,
+    infer: _Infer,
+    titled: str | None = None,
+    hint: str = "",
 ) -> Convert:
-    """How to read cells in their own units, else in `unit`, else in the one that is inferred."""
+    """How to read cells in their own units, else in `unit`, else in the one that is inferred.
+
+    A title may speak of another column, so its unit counts only if the sizes suggest no other.
+    """
     bare = [] if unit else [cell for cell in cells if not cell.measure()[1]]
     sizes = [abs(cell.measure()[0]) for cell in bare]
-    if any(sizes) and not (unit := infer(sizes)):
-        largest = bare[sizes.index(max(sizes))]
-        raise largest.error(
-            f"the units of {largest.text} are ambiguous. Head the column {name}_pct, "
-            f"{name}_bp or {name}_decimal, or put % or bp after each value.{hint}"
-        )
+    if any(sizes):
+        unit = infer(sizes) or titled
+        if not unit or titled not in (None, unit):
+            largest = bare[sizes.index(max(sizes))]
+            doubt = f": a title says {titled}, which is unlikely at that size" if titled else ""
+            raise largest.error(
+                f"the units of {largest.text} are ambiguous{doubt}. Head the column {name}_pct, "
+                f"{name}_bp or {name}_decimal, or put % or bp after each value.{hint}"
+            )
 
     def convert(cell: Cell) -> float:
         # Dividing as decimals makes every spelling of a number give the same float.
@@ -140,27 +160,33 @@ def _converter(
 def rates(sheet: Sheet, name: str, cells: Sequence[Cell], published: bool = False) -> Convert:
     """How to read rates. `published` marks a layout in which SOFR comes in percent, to 0.01."""
     unit = stated_unit(sheet.headings.get(name, ""))
-    if unit is None and name in ("rate", "bid"):
-        unit = _titled_unit(sheet)
+    titled = _titled_unit(sheet) if name in ("rate", "bid") else None
 
     def infer(sizes: list[Decimal]) -> str | None:
         top, two_places = max(sizes), all(abs(v - round(v, 2)) < 1e-7 for v in sizes)
         if sheet.kind == "pairs":
             return "decimal"
-        if 0.25 < top < 25 or (published and two_places):
+        if top < 25 and (top > 0.25 or (published and two_places) or titled == "bp"):
             return "%"
         # In Python the library speaks decimals; but 0.05 among fixings may be 2021's percent.
         is_plain = top < 0.1 and not (two_places and sheet.what == "fixings")
         return "decimal" if sheet.kind in ("frame", "series") and is_plain else None
 
-    return _converter(cells, name, unit, infer)
+    return _converter(cells, name, unit, infer, titled)
 
 
 def convexities(sheet: Sheet) -> Convert:
-    """How to read convexities. Size cannot tell their unit: they run from 0.001 bp to over 50."""
-    unit = stated_unit(sheet.headings.get("convexity", "")) or _titled_unit(sheet)
-    default = "decimal" if sheet.kind == "pairs" else None
-    return _converter(sheet.cells("convexity"), "convexity", unit, lambda _: default)
+    """How to read convexities. They run from 0.001 bp to over 50, so their unit must be stated."""
+    unit, titled = stated_unit(sheet.headings.get("convexity", "")), _titled_unit(sheet)
+
+    def infer(sizes: list[Decimal]) -> str | None:
+        if titled == "bp" and max(sizes) < 0.01:  # no strip is that small in bp
+            return "decimal"
+        if titled and max(sizes) > 1:  # nor that large in any other unit
+            return "bp"
+        return "decimal" if sheet.kind == "pairs" else None
+
+    return _converter(sheet.cells("convexity"), "convexity", unit, infer, titled)
 
 
 def volatilities(sheet: Sheet) -> Callable[[Record], tuple[str, float]]:
@@ -186,13 +212,13 @@ def _volatilities(sheet: Sheet, cells: Sequence[Cell], model: str) -> tuple[str,
     """Whether these cells hold "normal_vol" or "black_vol", and how to read them."""
     heading, titles = sheet.headings.get("vol") or " ".join(sheet.corner), " ".join(sheet.titles)
     heading = re.sub(r"(?i)strikes?\W*(in )?(%|pct|percent)", "", heading)  # not the cells' unit
-    unit = stated_unit(heading) or _titled_unit(sheet)
+    unit, titled = stated_unit(heading), _titled_unit(sheet)
     if _kind(heading) and not (_kind(model) or "premi" in model.lower()):
         model = ""  # such as "Mid Price"
     kind = _kind(model) if model else _kind(heading) or _kind(titles)
     if _kind(heading) not in (None, kind):
         raise cells[0].error(f"the model is {model}, under {heading!r}. Correct one of the two.")
-    in_bp = unit == "bp" or {cell.measure()[1] for cell in cells} == {"bp"}
+    in_bp = (unit or titled) == "bp" or {cell.measure()[1] for cell in cells} == {"bp"}
     if kind is None and in_bp and not re.search("(?i)premi|price", titles):
         kind = "normal_vol"
     said = f"{heading} {model}"
@@ -218,7 +244,7 @@ def _volatilities(sheet: Sheet, cells: Sequence[Cell], model: str) -> tuple[str,
             return "%" if typical > 1 else "decimal"
         return None
 
-    return kind, _converter(cells, kind, unit, infer, f" {PER_DAY}")
+    return kind, _converter(cells, kind, unit, infer, titled, f" {PER_DAY}")
 
 
 def _kind(text: str) -> str | None:

@@ -108,3 +108,99 @@ def test_positions(write):
             read_positions(write("p.csv", text))
     (row,) = read_positions(write("p.csv", "instrument,quantity,name / SR3Z24,10,#N/A"))
     assert (row.quantity, row.name) == (10, "")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "SOFR swaps; changes in bp / tenor,rate,change / 2Y,3.41,-1.5",
+        "SOFR swaps, with the 1-day move (bp) / tenor,rate,1d / 2Y,3.41,-1.5",
+        "Carry is shown in basis points / tenor,rate,carry / 2Y,3.41,-1.5",
+        "Rates in percent, spreads in bp / tenor,bid,ask / 2Y,3.4,3.42",
+        "Rates in bp, changes in % / tenor,rate,change / 2Y,341,0.4",
+        "Rates and changes in bp / tenor,rate,change / 2Y,341,-1.5",
+    ],
+)
+def test_a_title_may_give_the_unit_of_another_column(write, text):
+    assert read("ois", write("o.csv", text)).ois == {"2Y": 0.0341}
+
+
+@pytest.mark.parametrize(
+    ("what", "text"),
+    [
+        ("ois", "SOFR swaps, and the rest in bp / tenor,rate,change / 2Y,3.41,-1.5"),
+        ("ois", "SOFR swaps (bp) / 2Y,0.0341"),
+        ("ois", "In decimals / tenor,rate / 2Y,3.41"),
+        ("ois", "Changes in % / tenor,rate,change / 2Y,0.0341,0.4"),
+        ("fixings", "SOFR (bp) / date,rate / 2024-03-18,5.31"),
+        ("caps", "Normal vols in bp / tenor,vol / 2Y,0.95"),
+        ("caps", "Black vols in percent / tenor,vol / 2Y,0.25"),
+        ("swaptions", "Vols; offsets in bp / expiry,tenor,-50,50 / 1Y,5Y,25,24"),
+        ("convexities", "Rates in % / contract,convexity / SR3H27,0.4"),
+        ("convexities", "In % / contract,convexity / SR3H27,4.1"),
+        ("convexities", "In bp / contract,convexity / SR3H27,0.00041"),
+    ],
+)
+def test_a_title_does_not_overrule_the_size(write, what, text):
+    with pytest.raises(refused, match=r"line \d, cell \d: .*ambiguous"):
+        read(what, write("in.csv", text))
+
+
+def test_a_title_settles_what_the_size_leaves_open(write):
+    def first(what, text):
+        return read(what, write("in.csv", text)).option_quotes[0]
+
+    assert read("ois", write("o.csv", "In percent / 2Y,0.05")).ois == {"2Y": 0.0005}
+    assert first("caps", "Normal vols; strikes in % / ,3,4 / 2Y,95,90").normal_vol == 0.0095
+    assert first("caps", "Black vols; changes in bp / tenor,vol / 2Y,25").black_vol == 0.25
+    assert first("convexities", "In bp / contract,convexity / SR3H27,4.1").convexity == 0.00041
+    text = "Volume in thousands / contract,type,strike,price,volume / SR3Z24,C,96,0.1,12"
+    assert first("options", text).price == 0.1
+    text = "P&L in bp / tenor,notional,type,rate,P&L / 5Y,1m,pay,3.41,2"
+    assert read_positions(write("p.csv", text))[0].terms.rate == 0.0341
+    text = "SOFR swaps in bp / tenor,rate,Swap Spread / 2Y,341,-19"
+    assert read("ois", write("o.csv", text)).ois == {"2Y": 0.0341}
+
+
+@pytest.mark.parametrize(
+    "heading", ["curve_date", "Quote Date", "COB", "PX_CLOSE_DT", "snapshotDate", "As at", "day"]
+)
+@pytest.mark.parametrize(
+    ("what", "header", "rows"),
+    [
+        ("ois", "tenor,rate_pct", ("2Y,4.6", "5Y,4.1")),
+        ("futures", "contract,price", ("SR3M24,95", "SR3U24,95.1")),
+        ("swaptions", "normal_vol_bp,2Y,5Y", ("1Y,90,91", "2Y,92,93")),
+        ("options", "contract,type,strike,price", ("SR3Z24,C,96,0.1", "SR3Z24,C,95,0.5")),
+    ],
+)
+def test_a_column_of_one_date_is_the_markets(write, what, header, rows, heading):
+    def dated(day):
+        lines = (f"{day} 16:0{minute},{row}" for minute, row in enumerate(rows))
+        return write("in.csv", " / ".join([f"{heading},{header}", *lines]))
+
+    with pytest.raises(refused, match="dated 2024-02-20, but the market's date is 2024-03-19"):
+        read(what, dated("2024-02-20"))
+    market = qs.read_market(**{"ois": {"1Y": 0.05}, what: dated("2024-03-19")})
+    assert (market.date.ISO(), len(market.skipped)) == ("2024-03-19", 0)
+
+
+def test_such_a_column_may_date_a_history_but_not_each_row_in_its_own_way(write):
+    text = "curve_date,tenor,rate_pct / 2024-03-18,2Y,4.5 / 2024-03-19,{},4.6"
+    markets = qs.read_history(ois=write("o.csv", text.format("2Y")))
+    assert [market.ois for market in markets] == [{"2Y": 0.045}, {"2Y": 0.046}]
+    assert read("ois", write("o.csv", text.format("5Y"))).ois == {"2Y": 0.045, "5Y": 0.046}
+
+
+@pytest.mark.parametrize("heading", ["Timestamp", "Last Update", "run_date", "Settlement Date"])
+def test_time_stamps_are_doubted_only_if_none_is_near_the_markets_date(write, heading):
+    text = f"contract,price,{heading} / SR3M24,95,2024-02-16 / SR3U24,95,{{}}"
+    with pytest.warns(warned, match="it says 2024-02-16, but the market's date is 2024-03-19"):
+        read("futures", write("f.csv", text.format("2024-02-20")))
+    skipped = read("futures", write("f.csv", text.format("2024-03-20"))).skipped
+    assert not any("market's date" in entry.reason for entry in skipped)
+
+
+def test_a_last_trading_day_is_no_time_stamp(write):
+    path = write("f.csv", "contract,price,Last Trade Date / SR3M24,95,2024-09-17")
+    assert len(read("futures", path).skipped) == 0

@@ -226,6 +226,11 @@ def without_dates(text: str) -> str:
     return re.sub(rf"(?i)(?<!\d)(?:{'|'.join(forms)})(?!\d)", "", text)
 
 
+def without_time(text: str) -> str:
+    """A date, less any time of day."""
+    return re.sub(f"(?i){_TIME}$", "", text)
+
+
 def month_number(name: str) -> int:
     """1 to 12 for an English month's name, and 0 for anything else."""
     short = name[:3].lower().replace("jly", "jul")  # CME's July
@@ -250,6 +255,11 @@ def read_dates(cells: Sequence[Cell], day_first: bool | None) -> dict[Cell, ql.D
             "the dates as YYYY-MM-DD, or give --day-first or --month-first (day_first in Python)."
         )
     return {cell: _date(cell, bool(order)) for cell in cells}
+
+
+def both_ways(cell: Cell) -> list[ql.Date]:
+    """The cell's date with the day first and with the month first, wherever it could be either."""
+    return [read_dates([cell], day_first)[cell] for day_first in (True, False)]
 
 
 def _date(cell: Cell, day_first: bool) -> ql.Date:

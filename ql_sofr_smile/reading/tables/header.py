@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import dropwhile
 from typing import NamedTuple
 
-from .cells import Cell, Line, is_number
+from .cells import Cell, Line, is_date, is_number
 
 _UNIT_WORDS = {"pct", "percent", "bp", "bps", "decimal", "years", "months", "in"}
 
@@ -158,10 +158,11 @@ def _match(
 
 
 def _is_margin(cell: Cell, is_key: Callable[[str], bool], below: Sequence[Line]) -> bool:
-    """Whether a column holds a label at most, as does column A beside a grid that starts in B2."""
-    texts = (text for _, row in below for text in row[cell.column : cell.column + 1])
+    """Whether a column comes before the key's, as a date may, or A beside a grid from cell B2."""
+    texts = [text for _, row in below for text in row[cell.column : cell.column + 1]]
     is_blank = not cell.text or cell.text.startswith("Unnamed: ")  # pandas' word for a blank
-    return is_blank and not any(is_key(text) or is_number(text) for text in texts)
+    has_key = any(is_key(text) or (is_number(text) and not is_date(text)) for text in texts)
+    return (is_blank or any(map(is_date, texts))) and not has_key
 
 
 def _check_unread(cell: Cell, names: list[str], header: Header, layout: Layout) -> None:

@@ -39,6 +39,7 @@ class Sheet:
     corner: Sequence[str] = ()  # a grid's other headings
     records: list[Record] = field(default_factory=list)
     skipped: list[LeftOut] = field(default_factory=list)
+    unused: dict[str, list[Cell]] = field(default_factory=dict)  # by heading
     remarks: list[Line] = field(default_factory=list)
     # By line, the starts and ends that must agree with the row's symbol or tenor.
     dates: dict[int, list[tuple[str, Cell]]] = field(default_factory=dict)
@@ -144,6 +145,7 @@ def collect(sheet: Sheet, layout: Layout, lines: Iterable[Line], header: Header)
                 if not cell.is_empty or (cell.is_unreadable and _has_quote(record, layout)):
                     unused[cell.column].append((cell, record))
     _check_titles(sheet, layout)
+    sheet.unused = {header.heading(i): [cell for cell, _ in cells] for i, cells in unused.items()}
     unknown = [
         header.heading(column)
         for column, cells in sorted(unused.items())

@@ -53,12 +53,18 @@ class InputTable:
             # This test is cheap, and is all that most rows of an exchange's file meet.
             if filters and any(i < len(raw) and _label(raw[i]) not in kept for i, kept in filters):
                 continue
-            day = self.days[_day(raw[dated]) if dated is not None and dated < len(raw) else ""]
+            day = self.days["" if dated is None else day_in((number, raw), dated)]
             day.append((number, [t if isinstance(t, Exact) else sys.intern(t) for t in raw]))
             if len(day) > most:
                 raise Cell("", self.page.name, number, 0).error(
                     f"there are over {MAX_ROWS:,} rows of {layout.what} for one day. Keep fewer."
                 )
+
+    def take_dates_from(self, column: int) -> None:
+        """Make a column the date of a table that has none."""
+        self.header.columns["date"] = column
+        for line in self.days.pop("", ()):
+            self.days[day_in(line, column)].append(line)
 
     def date_cells(self) -> list[Cell]:
         """The first cell of each date that the table has."""
@@ -99,6 +105,11 @@ class InputTable:
 @lru_cache(maxsize=4096)
 def _label(text: str) -> str:
     return clean(text).upper().rstrip(".")
+
+
+def day_in(line: Line, column: int) -> str:
+    """The text of the line's cell in this column if it is a date, and otherwise ""."""
+    return _day(line[1][column]) if column < len(line[1]) else ""
 
 
 @lru_cache(maxsize=4096)
