@@ -86,7 +86,7 @@ def find_date(
 def days_of(table: InputTable, day_first: bool | None, expected: ql.Date | None = None) -> Days:
     """The table's dates. If it has only one, the `expected` day can decide how that is written."""
     cells, days = table.date_cells(), defaultdict(list)
-    if day_first is None and expected and len(cells) == 1:
+    if day_first is None and expected and len({without_time(cell.text) for cell in cells}) == 1:
         day_first = read_dates(cells, True)[cells[0]] == expected
     for cell, day in read_dates(cells, day_first).items():
         days[day].append(cell.text)

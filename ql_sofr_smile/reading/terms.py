@@ -5,7 +5,7 @@ assumes. `tables.unused` applies the terms.
 """
 
 from .tables.causes import OTHER_INDICES, OTHER_MARKETS
-from .tables.header import RowTerm
+from .tables.header import NOTHING, RowTerm
 
 _NUMBER = r"[-+]?[\d.,]+ ?%?"
 _NO_FIGURE = r"\D*"  # such as European, under Exercise
@@ -26,14 +26,13 @@ _SPREAD = "(spread|sprd?|margin)"
 _LEG = "(float|floating|flt|leg|pay|rec|receive|coupon|index|sofr|[12])+"
 
 
-def _any_quote(kinds: str = "(?!)", units: str = "points?|pts|lots?|contracts?") -> list[RowTerm]:
+def _any_quote(kinds: str = NOTHING, units: str = "points?|pts|lots?|contracts?") -> list[RowTerm]:
     """`kinds` has the words for other quotes. The numbers are read in `units` anyway."""
     units += r"|%|pct|percent|1|25|2,?500|41\.67|4,?167"  # with the sizes of the contracts
+    currency = "(quote|notional|settle|settlement)?(currency|ccy|crncy|curr?)"
     index = "(ref|reference)?index|(ref|reference|float|floating)rate(option)?"
     return [
-        RowTerm(
-            "currency", "(quote|notional|settle(ment)?)?(currency|ccy|crncy|curr?)", r"us.*|\$"
-        ),
+        RowTerm("currency", currency, r"us.*|\$"),
         RowTerm("index", index, rf"{_NUMBER}|.*(sofr|sr[13]).*"),
         RowTerm("index", "benchmark", unsound=OTHER_INDICES),  # it may be a bond to compare with
         RowTerm("unit", "(quote|price|vol|notional|size)?(units?|scale|multiplier)", units),
@@ -63,72 +62,60 @@ _FROM_SPOT = [
 ]
 _FOR_ITS_TENOR = [
     RowTerm("end", f"{_END}|{_MATURITY}", _NUMBER, dated=True, repeats="tenor"),
-    RowTerm("end", _EXPIRY, "(?!)", dated=True),
+    RowTerm("end", _EXPIRY, NOTHING, dated=True),
     RowTerm("start", _KIND, unsound=r"\b\d+[my] ?x? ?\d+y\b"),  # as in 1Yx5Y
 ]
 # A "first day" or a "last day" has a heading that may also stand over the date of the price.
 _LAST_DAY = r"last(tra?d\w*)?|ltd|final|(final)?settle(ment)?|(last|final)?(delivery|dlv)"
 _ITS_END = [
-    RowTerm(name, headings, dated=True)
-    for name, headings in (
-        ("end", _END),
-        ("maturity", f"{_MATURITY}|{_EXPIRY}"),
-        ("last day", _LAST_DAY),
-    )
+    RowTerm("end", _END, dated=True),
+    RowTerm("maturity", f"{_MATURITY}|{_EXPIRY}", dated=True),
+    RowTerm("last day", _LAST_DAY, dated=True),
 ]
 _ITS_START = RowTerm("start", "start|begin|imm|from", dated=True)
 _ITS_PERIOD = [_ITS_START, RowTerm("first day", "effective|eff", dated=True), *_ITS_END]
-_WEIGHT = RowTerm("weight", "(fit|calibration)?(weights?|wgt)(used)?", "(?!)", fields="weight")
+_WEIGHT = RowTerm("weight", "(fit|calibration)?(weights?|wgt)(used)?", NOTHING, fields="weight")
 _SHIFT = RowTerm("shift", "(black|lognormal|vol)?(shift|displacement)", _ZERO, fields="shift")
 _WEEKLY = RowTerm("expiry", _KIND, unsound="^weekly", fields="expiry")
 _OWN_EXPIRY = RowTerm("expiry", _EXPIRY, r"\d+", fields="expiry", only_with="strike")
 _RATE_UNITS = "bps?|decimal"
+_NOT_PAR = f"{_FORWARD}|^(zero( rates?)?|discount.*|quarterly|monthly)$"
 
-FUTURES = [*_any_quote(), *_ITS_PERIOD]
-OIS = [
-    *_any_quote(f"{_FORWARD}|^(zero( rates?)?|discount.*|quarterly|monthly)$"),
-    *(*_coupons(_ANNUAL), *_FROM_SPOT, *_FOR_ITS_TENOR),
-]
+FUTURES = _any_quote() + _ITS_PERIOD
+OIS = _any_quote(_NOT_PAR) + _coupons(_ANNUAL) + _FROM_SPOT + _FOR_ITS_TENOR
 FIXINGS = [*_any_quote(), RowTerm("tenor", "^(tenor|term)", "o.*|1 ?d.*")]
-CAPS = [
-    *_any_quote(f"{_FORWARD}|^(cap|floor|option)let", _RATE_UNITS),
-    *(*_coupons(r"q\w*|3 ?m\w*|4"), *_FROM_SPOT, *_FOR_ITS_TENOR, _SHIFT, _WEIGHT),
-    RowTerm("strike", _OFFSET, _NO_FIGURE, fields="strike"),
-]
-SWAPTIONS = [
-    *_any_quote(f"{_FORWARD}|^(bermudan|american)", _RATE_UNITS),
-    *(*_coupons(_ANNUAL), *_FROM_SPOT, _SHIFT, _WEIGHT),
-    RowTerm("end", f"{_END}|{_MATURITY}|{_EXPIRY}|exercise", dated=True),
-    RowTerm("offset", _OFFSET, _NO_FIGURE, fields="offset strike"),
-]
+CAPS = _any_quote(f"{_FORWARD}|^(cap|floor|option)let", _RATE_UNITS)
+CAPS += _coupons(r"q\w*|3 ?m\w*|4") + _FROM_SPOT + _FOR_ITS_TENOR
+CAPS += [_SHIFT, _WEIGHT, RowTerm("strike", _OFFSET, _NO_FIGURE, fields="strike")]
+SWAPTIONS = _any_quote(f"{_FORWARD}|^(bermudan|american)", _RATE_UNITS)
+SWAPTIONS += _coupons(_ANNUAL) + _FROM_SPOT
+SWAPTIONS += [RowTerm("end", f"{_END}|{_MATURITY}|{_EXPIRY}|exercise", dated=True)]
+SWAPTIONS += [_SHIFT, _WEIGHT, RowTerm("offset", _OFFSET, _NO_FIGURE, fields="offset strike")]
 OPTIONS = [*_any_quote(), *_ITS_END, _OWN_EXPIRY, _WEEKLY, _WEIGHT]
-CONVEXITIES = [
-    *(*_any_quote(units=_RATE_UNITS), *_ITS_PERIOD, _WEIGHT),
-    RowTerm("last", "pack|bundle|to|through", _NUMBER, fields="last"),
-    RowTerm("last", _KIND, unsound=r"\b(pack|bundle)", fields="last"),
-]
+CONVEXITIES = [*_any_quote(units=_RATE_UNITS), *_ITS_PERIOD, _WEIGHT]
+CONVEXITIES += [RowTerm("last", "pack|bundle|to|through", _NUMBER, fields="last")]
+CONVEXITIES += [RowTerm("last", _KIND, unsound=r"\b(pack|bundle)", fields="last")]
+
 _SWAP_POSITIONS = [
     *_coupons(_ANNUAL),
     RowTerm("spread", "^spread", _ZERO),  # in a book, a plain margin is collateral
     RowTerm("start", f"{_START}|forward|fwd", SPOT, fields="start"),
     RowTerm("start", _KIND, unsound=r"\bimm\b", fields="start"),
-    RowTerm("trade_date", "(trade|trd|deal)d?(date|dt|on)", "(?!)", fields="traded start"),
+    RowTerm("trade_date", "(trade|trd|deal)d?(date|dt|on)", NOTHING, fields="traded start"),
     RowTerm("maturity", f"{_END}|{_MATURITY}", _NUMBER, fields="maturity"),
-    RowTerm("notional", "(notional|nominal)(amount|amt|usd|mm?|k)*", "(?!)", fields="notional"),
+    RowTerm("notional", "(notional|nominal)(amount|amt|usd|mm?|k)*", NOTHING, fields="notional"),
 ]
 _TRADED = "(entry|cost|trade|trd|fill)(price|px|level)|^(price|premium|prem)(ticks|usd)?"
+_SIDE = "sign|side|direction|buysell|longshort|is(long|short|buy|sell)"
 POSITIONS = [
-    *(*_any_quote("^(swaption|cap|floor)$"), _OWN_EXPIRY, _WEEKLY),
+    *_any_quote("^(swaption|cap|floor)$"),
     # A missed sale turns the sign of the risk, so these words stop the read under any heading.
     RowTerm("side", ".*", unsound="^(sell|sold|short|s)$", fields="side"),
-    RowTerm(
-        "side",
-        "sign|side|direction|buysell|longshort|is(long|short|buy|sell)",
-        "(?!)",
-        fields="side",
-    ),
+    RowTerm("side", _SIDE, NOTHING, fields="side"),
     RowTerm("type", _KIND, unsound="^(call|put)$", fields="type"),
     RowTerm("strike", _STRIKE, _NO_FIGURE, fields="strike"),
     RowTerm("price", _TRADED, _NO_FIGURE, fields="price"),
+    _OWN_EXPIRY,
+    _WEEKLY,
     *(term._replace(only_with="rate") for term in _SWAP_POSITIONS),
 ]

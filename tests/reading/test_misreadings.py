@@ -204,3 +204,9 @@ def test_time_stamps_are_doubted_only_if_none_is_near_the_markets_date(write, he
 def test_a_last_trading_day_is_no_time_stamp(write):
     path = write("f.csv", "contract,price,Last Trade Date / SR3M24,95,2024-09-17")
     assert len(read("futures", path).skipped) == 0
+
+
+def test_one_day_at_several_times_may_be_written_either_way_round(write):
+    text = "quote_date,tenor,rate_pct / 03/04/2024 15:59,2Y,4.5 / 03/04/2024 16:00,5Y,4.1"
+    for day in "2024-03-04", "2024-04-03":
+        assert len(qs.read_market(date=day, ois=write("o.csv", text)).ois) == 2

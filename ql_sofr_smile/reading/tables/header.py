@@ -10,6 +10,7 @@ from typing import NamedTuple
 from .cells import Cell, Line, is_date, is_number
 
 _UNIT_WORDS = {"pct", "percent", "bp", "bps", "decimal", "years", "months", "in"}
+NOTHING = "(?!)"  # a pattern that no text matches
 
 Group = Mapping[str, int | Cell]
 """One record of a row that holds several: each field's column, or the heading that gives it."""
@@ -39,10 +40,10 @@ class RowTerm(NamedTuple):
     name: str
     headings: str
     sound: str = ""
-    unsound: str = "(?!)"
+    unsound: str = NOTHING
     dated: bool = False
     repeats: str = ""
-    unless_beside: str = "(?!)"  # words in other headings that give this one another meaning
+    unless_beside: str = NOTHING  # words in other headings that give this one another meaning
     fields: str = ""  # a row that fills one of these states the term itself, and is exempt
     only_with: str = ""  # so is a row that lacks this field
 
@@ -67,7 +68,7 @@ class Layout:
     only: Sequence[tuple[str, str, set[str]]] = ()
     terms: Sequence[RowTerm] = ()
     covers: str = "Only dollar overnight SOFR is covered."  # for a row whose terms differ
-    wrong_title: str = "(?!)"  # words in a title that mark the table as one of other quotes
+    wrong_title: str = NOTHING  # words in a title that mark the table as one of other quotes
     harmless: str = ""  # this input's own usual columns that are not used, and not worth a warning
     is_download: bool = True  # whether those of screens and exchanges' files are harmless too
     foreign: re.Pattern[str] | None = None  # a cell that marks its row as another instrument's
