@@ -20,6 +20,7 @@ from ql_sofr_smile.cli.arguments import parser
 from ql_sofr_smile.cli.main import main
 from ql_sofr_smile.curves.packs import Pack
 from ql_sofr_smile.curves.suspects import Suspect
+from ql_sofr_smile.desk.risk_tables import SwaptionVega
 from ql_sofr_smile.replication.table import ReplicatedRow
 
 HERE = Path(__file__).parent
@@ -72,7 +73,7 @@ def interface():
         with contextlib.redirect_stdout(io.StringIO()) as out:
             main([*name.split(), "--format", "json", "--max-tenor", "2Y"])
         found[f"JSON of {name}"] = set(paths(json.loads(out.getvalue())))
-    rows = Suspect, Pack, QuoteFit, RangeRow, ReplicatedRow
+    rows = Suspect, Pack, QuoteFit, RangeRow, ReplicatedRow, SwaptionVega
     found |= {
         f"fields of {row.__name__}": {f.name for f in dataclasses.fields(row)} for row in rows
     }
