@@ -13,7 +13,7 @@ from ..errors import SofrSmileError
 from ..instruments.contract import check_price
 from ..market.market import check_fixing_date
 from . import records, row_dates, symbols, units
-from .layouts import MONTH_NAME, is_future, is_tenor
+from .layouts import MONTH_NAME, is_symbol, is_tenor
 from .records import given
 from .tables.causes import BY_DATES, MIXED
 from .tables.cells import Cell, is_date, is_number, read_dates
@@ -47,7 +47,7 @@ def read_futures(sheet: Sheet, date: ql.Date, day_first: bool | None, product: s
             if price_cell.is_unreadable and "n/a" not in price_cell.text.lower():
                 sheet.skip(price_cell, f"no value, but {price_cell.text}", key.text)
             continue
-        if not is_future(key.text) and any(is_tenor(cell.text) for cell in record.values()):
+        if is_tenor(key.text or record.get("product", key).text) and not given(record, "month"):
             raise key.error(f"the row is a swap's. {MIXED}")
         if given(record, "strike") and record["strike"].measure()[0]:
             sheet.skip(key, "an option, not a future")
@@ -84,7 +84,7 @@ def _check_not_ends(sheet: Sheet, first: Cell) -> None:
 def read_ois(sheet: Sheet, date: ql.Date) -> None:
     """Keep each par rate under its tenor."""
     for key in sheet.cells("tenor"):
-        if is_future(key.text):
+        if is_symbol(key.text) or is_date(key.text):
             raise key.error(f"{key.text} is no tenor. {BY_DATES if is_date(key.text) else MIXED}")
     names = "rate", "bid", "ask"
     rate = units.rates(sheet, "rate" if "rate" in sheet.headings else "bid", sheet.cells(*names))

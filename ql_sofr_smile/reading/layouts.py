@@ -60,8 +60,7 @@ def is_symbol(text: str) -> bool:
     return bool(_SYMBOL.fullmatch(text) or OPTION_TICKER.fullmatch(text))
 
 
-def is_future(text: str) -> bool:
-    """Whether this may name a future: by its symbol, its month or its start."""
+def _is_future(text: str) -> bool:
     return is_symbol(text) or bool(MONTH_NAME.fullmatch(text)) or is_date(text)
 
 
@@ -176,7 +175,7 @@ FUTURES = Layout(
         "end": "end enddate periodend",
         "strike": "strkpx strike",
     },
-    is_future,
+    _is_future,
     needs=[{"contract", "price"}, {"contract", "bid", "ask"}],
     example="contract,price (or product,month,price)",
     bare=("contract", "price"),
@@ -290,7 +289,7 @@ CONVEXITIES = Layout(
         "weight": "weight",
         "date": _DATE,
     },
-    is_future,
+    _is_future,
     needs=[{"contract", "convexity"}],
     example="contract,convexity_bp",
     bare=("contract", "convexity"),

@@ -20,16 +20,17 @@ Days = dict[ql.Date, list[str]]
 
 _OF_THE_QUOTES = (
     "curve|market|mkt|quote|quoted|quotation|price|px|pricing|rates?|vols?|surface|data|close|"
-    "closing|eod|cob|snap|snapshot|report|reporting|valuation|val|eval|evaluation|ref|reference|"
-    "obs|observation|business|biz|trade|trading|session|asof|asat"
+    "closing|eod|cob|snap|snapshot|report|reporting|valuation|val|eval|evaluation|calc|mark|obs|"
+    "observation|business|biz|trade|trd|trading|session|source|publication|asof|asat|utc|ny|et"
 )
 _MARKET_DATE = re.compile(
-    f"({_OF_THE_QUOTES})*(date|dt|day|datetime|asof|asat|cob|eod|snapshot)({_OF_THE_QUOTES})*"
+    f"({_OF_THE_QUOTES})*(date|dt|day|datetime|asof|asat|cob|eod|snapshot|valuation)"
+    f"({_OF_THE_QUOTES})*"
 )
 # These may be a few days from the market's date, as when a file is made the next morning.
 _STAMP = re.compile(
-    rf"({_OF_THE_QUOTES}|run|file|load|download|export|last|updated?|settle|settlement)*"
-    "(date|dt|time|timestamp|datetime|updated?)"
+    rf"({_OF_THE_QUOTES}|run|file|load|download|export|last|updated?|settle(ment)?|ref(erence)?|base)*"
+    f"(date|dt|time|timestamp|datetime|updated?|today|noheading.*)({_OF_THE_QUOTES})*"
 )
 _STAMP_SLACK_DAYS = 5
 
@@ -41,8 +42,10 @@ def find_date_column(table: InputTable) -> None:
     """
     header, lines = table.header, table.days.get("", [])
     terms = [i for name, i in header.columns.items() if name not in table.layout.values]
-    for column, heading in enumerate(header.texts):
-        if "date" in header.columns or not _MARKET_DATE.fullmatch(name_of(heading)):
+    # A report may be of the day before, so its date is the last choice.
+    names = sorted(enumerate(map(name_of, header.texts)), key=lambda pair: "report" in pair[1])
+    for column, name in names:
+        if "date" in header.columns or not _MARKET_DATE.fullmatch(name):
             continue
         rows = {
             (without_time(day), tuple(cells[i] for i in terms if i < len(cells)))
@@ -100,7 +103,7 @@ def sheet_of(table: InputTable, days: Days, day: ql.Date) -> Sheet:
         dated = first if first == last else f"from {first} to {last}, with none for this day"
         raise table.date_cells()[0].error(
             f"the quotes are dated {dated}, but the market's date is {day.ISO()}. "
-            "Give that day's quotes, or change the date."
+            "Give that day's quotes, or change the date; or rename the column, if it means another."
         )
     sheet = table.sheet(days.get(day, ()))
     for cell in (record["date"] for record in sheet.records if "date" in record):

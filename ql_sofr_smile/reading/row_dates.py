@@ -46,18 +46,21 @@ def check_listed(
 ) -> None:
     """For a future. `other_end` may stand for its end: an option's expiry, or a pack's end.
 
-    Any date but an end may also be just the month that names the row: `month`, or the future's.
+    A date may also be just a month. Any but an end may be the month that names the row, which is
+    `month` or the future's; and any but a start may be the month in which an SR3 ends.
     """
     for name, cell in sheet.dates.get(key.line, ()):
         stated = both_ways(cell)
         if name.endswith("day") and min(stated) <= today + _LISTED_SLACK_DAYS:
             continue  # the date of the latest trade or price
-        if name != "end" and any(_is_month_of(own, month or future.start) for own in stated):
+        is_start, is_sr3 = name in ("start", "first day"), future.product == "SR3"
+        months = [month or future.start] * (name != "end") + [future.end] * (
+            is_sr3 and not is_start
+        )
+        if any(_is_month_of(own, day) for own in stated for day in months):
             continue
         starts = future.start, max(future.start, today)  # screens start a running contract today
-        expected = (
-            starts if name in ("start", "first day") else (future.end, other_end or future.end)
-        )
+        expected = starts if is_start else (future.end, other_end or future.end)
         if not any(abs(own - day) <= _LISTED_SLACK_DAYS for own in stated for day in expected):
             cause = _OWN_EXPIRY if sheet.what == "options" else _NAMING
             raise cell.error(
@@ -77,8 +80,7 @@ def checked_expiry(
     another quarter would belong to another future.
     """
     code, listed, future = option_terms(code, today.serialNumber())
-    is_weekly = expiry and expiry.weekday() == ql.Friday and expiry - today < _WEEKLIES_DAYS
-    if not expiry or (_is_month_of(expiry, listed) and not is_weekly):
+    if not expiry or (_is_month_of(expiry, listed) and not _may_be_weekly(sheet, expiry, today)):
         expiry = listed
     if code != future.symbol and ql.IMM.nextDate(expiry) != ql.IMM.nextDate(listed):
         raise key.error(
@@ -87,6 +89,14 @@ def checked_expiry(
         )
     check_listed(sheet, key, today, future, expiry, month=listed)
     return None if expiry == listed else expiry
+
+
+def _may_be_weekly(sheet: Sheet, expiry: ql.Date, today: ql.Date) -> bool:
+    """Only a near Friday may, and not in a column of several firsts of the month."""
+    if expiry.weekday() != ql.Friday or expiry - today > _WEEKLIES_DAYS:
+        return False
+    cells = {cell.text: cell for cell in sheet.cells("expiry")}.values()
+    return len(cells) < 2 or not all(1 in map(ql.Date.dayOfMonth, both_ways(c)) for c in cells)
 
 
 def _is_month_of(stated: ql.Date, day: ql.Date) -> bool:

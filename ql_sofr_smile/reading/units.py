@@ -23,8 +23,11 @@ _NAMES = {"pct": "%", "percent": "%", "bp": "bp", "bps": "bp", "decimal": "decim
 # A quote whose comma may part thousands. From 70 up a price is a future's, as in 96,125.
 _LARGE_QUOTE = re.compile(r"[-+]?([1-9]|[1-6]\d),\d{3}")
 _AMOUNTS = "quantity", "notional", "weight"
-_OTHER_SUBJECTS = "change|chg|move|spread|width|strike|offset|shift|volume|dv01"
-_IN_A_UNIT = r"\W*((are|is|quoted|shown|given) )*(in |\()(%|per cent|basis points|\w+)"
+# What a clause of a title may be about, and where one ends.
+_OWN_SUBJECTS = "swap|ois|sofr|rate|yield|vol|convexit"
+_OTHER_SUBJECTS = "change|chg|move|spread|width|strike|offset|shift|forward|volume|dv01"
+_CLAUSE_END = re.compile(r"[;,:|(]|\. | - |\bwith\b|(?<!and)(?= change| chg| move)")
+_IN_A_UNIT = re.compile(r"(.*?)(?:\bin |\()(%|per ?cent|bps?\b|basis points|decimal)")
 
 Convert = Callable[[Cell], float]
 _Infer = Callable[[list[Decimal]], str | None]  # the unit of bare numbers, if their sizes tell it
@@ -37,19 +40,21 @@ def stated_unit(text: str) -> str | None:
     return units.pop() if len(units) == 1 else None
 
 
-def _own_titles(sheet: Sheet) -> list[str]:
-    """The titles, less each phrase such as "changes in bp" that gives another column's unit."""
-    subjects = [_OTHER_SUBJECTS, *(r"\W*".join(name_of(heading)) for heading in sheet.unused)]
-    subjects += [] if "rate" in sheet.headings or sheet.what == "ois" else ["rate|yield"]
-    subject = rf"\b(?<!and )({'|'.join(filter(None, subjects))})s?"
-    return [re.sub(rf"(?i){subject}{_IN_A_UNIT}", "", title) for title in sheet.titles]
-
-
 def _titled_unit(sheet: Sheet) -> str | None:
-    """The unit in a title's "in bp" or "(%)". A title that only mentions one does not count."""
-    said = " ".join(_own_titles(sheet)).lower()
-    phrases = re.findall(r"(?:\bin |\()(?:%|per ?cent|bps?\b|basis points|decimal)", said)
-    return stated_unit(" ".join(phrases).replace("per cent", "percent"))
+    """The unit in a title's "in bp" or "(%)". A title that only mentions one does not count.
+
+    A clause is about the first thing that it names. So "changes in bp" gives no unit for a rate,
+    and "rates and changes in bp" does.
+    """
+    others = [_OTHER_SUBJECTS, *(r"\W*".join(name_of(heading)) for heading in sheet.unused)]
+    if sheet.unused and sheet.what == "convexities":
+        others.append("rate|yield")
+    subject = rf"\b(?:(?P<other>{'|'.join(filter(None, others))})s?\b|{_OWN_SUBJECTS})"
+    units = []
+    for before, unit in _IN_A_UNIT.findall(";".join(sheet.titles).lower()):
+        first = re.search(subject, _CLAUSE_END.split(before)[-1])
+        units += [] if first and first["other"] else [unit.replace("per cent", "percent")]
+    return stated_unit(" ".join(units))
 
 
 def _may_be_thousands(sheet: Sheet, name: str, cell: Cell) -> bool:
@@ -114,7 +119,7 @@ def check_prices_and_sizes(sheet: Sheet) -> None:
         h for name in ("quantity", "notional") if stated_unit(h := sheet.headings.get(name, ""))
     ]
     has_unit = any(stated_unit(sheet.headings.get(name, "")) for name in ("price", "bid", "ask"))
-    for title in _own_titles(sheet):
+    for title in sheet.titles:
         in_bp = re.search(r"(?i)(price|premi)\w*\W+(in )?(bp|basis p)", title)
         if other_unit(title) not in (None, PER_DAY, SPREADS) or (in_bp and not has_unit):
             said.append(title)
@@ -166,6 +171,7 @@ def rates(sheet: Sheet, name: str, cells: Sequence[Cell], published: bool = Fals
         top, two_places = max(sizes), all(abs(v - round(v, 2)) < 1e-7 for v in sizes)
         if sheet.kind == "pairs":
             return "decimal"
+        # Under a title in bp, even a rate below 0.25 is likelier to be a percent.
         if top < 25 and (top > 0.25 or (published and two_places) or titled == "bp"):
             return "%"
         # In Python the library speaks decimals; but 0.05 among fixings may be 2021's percent.

@@ -468,6 +468,9 @@ def test_the_first_of_a_month_may_still_be_a_weeklys_friday_or_a_wrong_end(read)
     market = read("options", f"{OPTION},expiry,price / SR3Z8,C,96,2028-12-01,1", "2028-11-20")
     assert market.option_quotes[0].expiry == to_date("2028-12-01")
     assert read("positions", "contract,lots,maturity / SR3Z6,1,2026-12-01")[0].terms == ("SR3Z6",)
+    assert read("futures", "contract,maturity,price / SR3Z6,2027-03-01,96.5")  # when it ends
+    text = f"{OPTION},expiry,price / SR3Z8,C,96,2028-12-01,1 / SR3H9,C,96,2029-03-01,1"
+    assert {quote.expiry for quote in read("options", text, "2028-11-20").option_quotes} == {None}
     with pytest.raises(refused, match="contradicts SR1Z6"):  # it is the end of SR1X6
         read("futures", "contract,end,price / SR1Z6,2026-12-01,96.5")
 

@@ -21,6 +21,7 @@ def read(what, source):
         ("f.csv", "3M SOFR / contract,price / Jun24,95 / 1M SOFR / Apr24,95", "SR3M24 SR1J24"),
         ("sr3.csv", "contract,end,price / Jun24,2024-07-01,95", "SR1M24"),
         ("sr3.csv", "contract,tenor,price / Jun24,1M,95", "SR1M24"),
+        ("f.csv", "month,year,tenor,price / Jun,2024,3M,95", "SR3M24"),
         ("f.csv", "start,price / 2024-04-01,95 / 2024-05-01,95", "SR1J24 SR1K24"),
         ("f.csv", "contract,price,Serial,SR3 vol / SR3M24,95,no,x", "SR3M24"),
         ("f.csv", "contract,product,end,price / SR3M24,#N/A,#N/A,95", "SR3M24"),
@@ -118,6 +119,8 @@ def test_positions(write):
         "Carry is shown in basis points / tenor,rate,carry / 2Y,3.41,-1.5",
         "Rates in percent, spreads in bp / tenor,bid,ask / 2Y,3.4,3.42",
         "Rates in bp, changes in % / tenor,rate,change / 2Y,341,0.4",
+        "SOFR swaps (daily changes in bp) / tenor,rate,change / 2Y,3.41,-1.5",
+        "SOFR swaps, changes in bp / tenor,rate,change / 2Y,3.41,-1.5",
         "Rates and changes in bp / tenor,rate,change / 2Y,341,-1.5",
     ],
 )
@@ -136,7 +139,9 @@ def test_a_title_may_give_the_unit_of_another_column(write, text):
         ("caps", "Normal vols in bp / tenor,vol / 2Y,0.95"),
         ("caps", "Black vols in percent / tenor,vol / 2Y,0.25"),
         ("swaptions", "Vols; offsets in bp / expiry,tenor,-50,50 / 1Y,5Y,25,24"),
-        ("convexities", "Rates in % / contract,convexity / SR3H27,0.4"),
+        ("convexities", "Rates in % / contract,convexity,futures_rate / SR3H27,0.4,4"),
+        ("ois", "SOFR swaps; change on day in % / tenor,rate,change / 2Y,0.0341,-1.5"),
+        ("ois", "SOFR swap spreads (bp) / tenor,mid / 2Y,8.5"),
         ("convexities", "In % / contract,convexity / SR3H27,4.1"),
         ("convexities", "In bp / contract,convexity / SR3H27,0.00041"),
     ],
@@ -154,8 +159,9 @@ def test_a_title_settles_what_the_size_leaves_open(write):
     assert first("caps", "Normal vols; strikes in % / ,3,4 / 2Y,95,90").normal_vol == 0.0095
     assert first("caps", "Black vols; changes in bp / tenor,vol / 2Y,25").black_vol == 0.25
     assert first("convexities", "In bp / contract,convexity / SR3H27,4.1").convexity == 0.00041
-    text = "Volume in thousands / contract,type,strike,price,volume / SR3Z24,C,96,0.1,12"
-    assert first("options", text).price == 0.1
+    assert first("caps", "Cap vols by strike (bp) / tenor,3%,4% / 1Y,80,85").normal_vol == 0.008
+    text = "Futures rate minus forward rate (bp) / contract,convexity / SR3H27,1.2"
+    assert first("convexities", text).convexity == 0.00012
     text = "P&L in bp / tenor,notional,type,rate,P&L / 5Y,1m,pay,3.41,2"
     assert read_positions(write("p.csv", text))[0].terms.rate == 0.0341
     text = "SOFR swaps in bp / tenor,rate,Swap Spread / 2Y,341,-19"
@@ -210,3 +216,17 @@ def test_one_day_at_several_times_may_be_written_either_way_round(write):
     text = "quote_date,tenor,rate_pct / 03/04/2024 15:59,2Y,4.5 / 03/04/2024 16:00,5Y,4.1"
     for day in "2024-03-04", "2024-04-03":
         assert len(qs.read_market(date=day, ois=write("o.csv", text)).ois) == 2
+
+
+def test_a_curves_date_outranks_a_reports(write):
+    text = "report_date,curve_date,tenor,rate_pct / 2024-03-20,2024-03-19,2Y,4.5"
+    assert qs.read_market(ois=write("o.csv", text)).date.ISO() == "2024-03-19"
+
+
+def test_a_description_is_named_where_no_symbol_tells_the_market(write):
+    assert not read("futures", write("f.csv", "contract,price,Name / SR3M24,95,3M SOFR")).skipped
+    for what, text in (
+        ("futures", "month,price,Name / Jun24,95,ER"),
+        ("fixings", "date,rate,Name / 2024-03-18,5.3,FF"),
+    ):
+        assert read(what, write("sr3.csv", text)).skipped[0].quote == "column 'Name'"

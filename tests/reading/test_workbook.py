@@ -211,6 +211,7 @@ def test_a_grid_may_start_in_cell_b2(save, corner, label):
 
 
 def test_a_label_down_the_side_can_show_that_a_grid_is_transposed(save):
-    path = save(Sheet1=[["Normal vols"], [None, None, "2Y", "5Y"], ["Swap tenor", "1Y", 90, 95]])
+    rows = [None, None, "2Y", "5Y"], [None, "1Y", 90, 95], ["Swap tenor", "2Y", 90, 95]
+    path = save(Sheet1=[["Normal vols"], *rows])
     with pytest.raises(refused, match="expiries seem to run across the top"):
         qs.read_market(date="2025-01-15", ois={"1Y": 0.04}, swaptions=path)

@@ -29,8 +29,8 @@ BY_DATES = (
     "such as 5Y."
 )
 _AS_VOLATILITIES = (
-    "The options are quoted as volatilities, and only prices are read, since vendors differ on the "
-    "model and the day count."
+    "It has no known column of prices. Options quoted as volatilities are not read, since vendors "
+    "differ on the model and the day count."
 )
 _OTHER_UNITS = {
     r"(vols?|volatility) spreads?|spreads? (over|to|vs) (the )?(atm|at the money) vol\w*": SPREADS,
@@ -75,8 +75,8 @@ def other_layout(what: str, rows: Sequence[str]) -> str | None:
     if what == "swaptions" and has(rf"({SWAP_WORDS})\W+\d+[wmy]\W+\d+[wmy]\b"):
         return TRANSPOSED
     if what == "options" and has(r"vol(s|atility|atilities)?\b|\biv\b|\bsigma\b"):
-        is_priced = has(r"price|premium|settle(?!\W*vol)|\blast\b")
-        return None if is_priced and not has(r"\biv\b|impl|normal|black|bp") else _AS_VOLATILITIES
+        is_priced = has(r"(?<!strike )(?<!future )(?<!futures )(?<!underlying )\b(price|premium)")
+        return None if is_priced else _AS_VOLATILITIES
     if what not in ("futures", "ois"):
         return None
     future = r"\b(SR[13A]|SER|SFR|S[LQ]) ?[FGHJKMNQUVXZ]\d|\bfut(ures?)?\b"
@@ -85,4 +85,8 @@ def other_layout(what: str, rows: Sequence[str]) -> str | None:
     if others != quotes and has(r"\b\d+ ?y(rs?|ears?)?\b|usosfr|\b(swap|ois)\b", others):
         return MIXED
     is_dated = has(r"(start|effective|from).*(end|matur|termin|\bto\b)|(end|maturity) ?date")
-    return BY_DATES if what == "ois" and is_dated and not has(r"\btenor|\bterm\b") else None
+    return (
+        BY_DATES
+        if what == "ois" and is_dated and not has(r"\btenor|\bterm\b|\b\d+[my]\b")
+        else None
+    )

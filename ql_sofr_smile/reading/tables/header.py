@@ -34,7 +34,7 @@ class RowTerm(NamedTuple):
 
     One of `headings` must be the column's whole heading, but for words such as leg and date; a ^
     allows none in front. Each cell under it must match any `sound` and not contain `unsound`; or
-    it may repeat the field `repeats`, or be a date if `dated`.
+    it may be a date if `dated`, or a value that `follows` from the rest of its row.
     """
 
     name: str
@@ -42,7 +42,7 @@ class RowTerm(NamedTuple):
     sound: str = ""
     unsound: str = NOTHING
     dated: bool = False
-    repeats: str = ""
+    follows: Callable[[Cell, Mapping[str, Cell]], bool] = lambda cell, record: False
     unless_beside: str = NOTHING  # words in other headings that give this one another meaning
     fields: str = ""  # a row that fills one of these states the term itself, and is exempt
     only_with: str = ""  # so is a row that lacks this field

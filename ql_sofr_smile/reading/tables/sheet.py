@@ -18,7 +18,7 @@ _FOOTER = re.compile(
 )
 _FIGURE = re.compile(r"[-+(]?\d[\d.,]* ?(k|mm?|bn)?\)?", re.I)
 _SUBHEADING = re.compile(r"|(maturit|tenor|term|expir|year|date|field).*", re.I)
-_SOFR = re.compile(r"(?<!term )sofr|sr[13]|sfr|\b(ser|s[ql])[a-z]\d|uscnsq", re.I)
+_SOFR = re.compile(r"(?<!term )sofr|sr[13]|sfr|\b(ser|sra|s[ql02-5]|[02-5]q)[a-z]\d|uscnsq", re.I)
 # A title such as "Swaps, with spreads to Treasuries" does not say that the rows are Treasuries.
 _COMPARISON = re.compile(
     r"\b(and|with|to|over|against|versus|vs\.?) (the )?(U\.?S\.? )?(treasur\w+|UST)", re.I
@@ -145,16 +145,15 @@ def collect(sheet: Sheet, layout: Layout, lines: Iterable[Line], header: Header)
                 if not cell.is_empty or (cell.is_unreadable and _has_quote(record, layout)):
                     unused[cell.column].append((cell, record))
     _check_titles(sheet, layout)
-    sheet.unused = {header.heading(i): [cell for cell, _ in cells] for i, cells in unused.items()}
-    unknown = [
-        header.heading(column)
-        for column, cells in sorted(unused.items())
-        if not check_unused(layout, header, cells, sheet.add_date)
-        and (
-            column or header.texts[0] or not is_number(cells[0][0].text)
-        )  # pandas numbers its rows
-    ]
-    sheet.skipped += named(layout, sheet.name, list(dict.fromkeys(unknown)), header)
+    unknown = []
+    for column, cells in sorted(unused.items()):
+        heading = header.heading(column)
+        sheet.unused[heading] = [cell for cell, _ in cells]
+        is_known = check_unused(layout, header, cells, sheet.add_date)
+        is_row_number = not (column or header.texts[0]) and is_number(cells[0][0].text)  # pandas'
+        unknown += [] if is_known or is_row_number else [heading]
+    says_sofr = any(_SOFR.search(cell.text) for cell in sheet.cells(layout.key))
+    sheet.skipped += named(layout, sheet.name, unknown, header, says_sofr)
 
 
 def _check_titles(sheet: Sheet, layout: Layout) -> None:

@@ -85,12 +85,7 @@ class InputTable:
         texts = {"", *(self.days if days is None else days)}
         lines = sorted(line for text in texts for line in self.days.get(text, ()))
         header, page = self.header, self.page
-        grouped = header.grouped_columns()
-        # A label down the side of a grid says what its rows are, as the corner does.
-        side = cleaned(lines[0][1][: header.columns[header.key]]) if lines else []
-        rest = [text for i, text in enumerate(header.texts) if i not in grouped]
-        labels = [text for text, top in zip(side, header.texts, strict=False) if text and not top]
-        corner = [*labels, *filter(None, rest)] or [""] if grouped else []
+        corner = self._corner(lines) if header.groups else []
         sheet = Sheet(self.layout.what, page.name, page.kind, self.headings, self.titles, corner)
         if page.hidden:
             sheet.skipped.append(LeftOut(page.name, "a hidden sheet, read for want of another"))
@@ -100,6 +95,14 @@ class InputTable:
             reason = "their saved values are read, though the workbook awaits recalculation"
             sheet.skip(stale[0], reason, "formulas")
         return sheet
+
+    def _corner(self, lines: Sequence[Line]) -> list[str]:
+        """A grid's other headings, after any label down its side, which also names its rows."""
+        texts, grouped = self.header.texts, self.header.grouped_columns()
+        margin = [i for i in range(self.header.columns[self.header.key]) if not texts[i]]
+        labels = dict.fromkeys(clean(row[i]) for _, row in lines for i in margin if i < len(row))
+        others = [text for i, text in enumerate(texts) if i not in grouped]
+        return list(filter(None, [*labels, *others])) or [""]
 
 
 @lru_cache(maxsize=4096)

@@ -27,12 +27,17 @@ _HARMLESS = re.compile(rf"(\d|{_WORDS.replace(' ', '|')})+")
 # The words that may go before and after a term's own in a heading, as in Float Leg Start Date.
 _BEFORE = (
     "fixed|fix|floating|float|flt|leg|pay|payment|rec|receive|coupon|accrual|period|rate|swap|sw|"
-    "ois|sofr|cap|option|opt|future|fut|underlying|contract|trade|deal|adjusted|unadjusted|[12]"
+    "ois|sofr|cap|option|opt|future|fut|underlying|contract|trade|deal|adjusted|unadjusted|[12]|"
+    "variable|overnight|pmt|bbg|bloomberg"
 )
-_AFTER = "date|dt|day|code|name|type|flag|convention|fixed|floating|float|leg|[12]|in|pct|percent"
-_AFTER += "|bps?|decimal|years|months"
+_AFTER = (
+    "date|dt|code|name|id|type|style|flag|ind|indicator|conv|convention|fixed|floating|float|leg|"
+    "[12]|in|pct|percent|bps?|decimal|years|months"
+)
 # Under these headings any word may stand: a comment can say "sell".
-FREE_TEXT = re.compile("comment|note|remark|trader|book|desk|portfolio|account|strategy|broker")
+FREE_TEXT = re.compile(
+    ".*(comment|note|remark).*|(trader|book|desk|portfolio|account|strategy|broker)(name|id)?"
+)
 LAST_TRADE = "pxlast last lastprice latest"
 
 UnusedCells = Sequence[tuple[Cell, dict[str, Cell]]]
@@ -54,7 +59,7 @@ def check_unused(
         if re.fullmatch(f"({_BEFORE})*({term.headings})({_AFTER})*", name)
         and not any(re.fullmatch(term.unless_beside, word) for word in others)
     ]
-    is_known = bool(terms) and not FREE_TEXT.search(name)
+    is_known = bool(terms) and not FREE_TEXT.fullmatch(name)
     for cell, record in cells if is_known else ():
         if dated := [term for term in terms if term.dated and is_date(cell.text)]:
             add_date(dated[0].name, cell)
@@ -63,7 +68,7 @@ def check_unused(
         for term in (term for term in own if not _is_sound(term, cell, record)):
             cell.check_saved(term.name)
             raise cell.error(_refusal(layout, term, cell.text, heading))
-        is_known &= any(term.sound and not term.fields for term in own)
+        is_known &= any(t.sound and not t.fields and not t.follows(cell, record) for t in own)
     return is_known
 
 
@@ -73,8 +78,7 @@ def _applies(term: RowTerm, record: dict[str, Cell]) -> bool:
 
 
 def _is_sound(term: RowTerm, cell: Cell, record: dict[str, Cell]) -> bool:
-    repeats = term.repeats in record and record[term.repeats].text.lower() == cell.text.lower()
-    is_listed = repeats or re.fullmatch(term.sound or ".*", cell.text, re.I)
+    is_listed = re.fullmatch(term.sound or ".*", cell.text, re.I) or term.follows(cell, record)
     return bool(is_listed) and not re.search(term.unsound, cell.text.replace("_", " "), re.I)
 
 
@@ -90,7 +94,9 @@ def _refusal(layout: Layout, term: RowTerm, text: str, heading: str) -> str:
     )
 
 
-def named(layout: Layout, source: str, headings: Sequence[str], header: Header) -> list[LeftOut]:
+def named(
+    layout: Layout, source: str, headings: Sequence[str], header: Header, says_sofr: bool
+) -> list[LeftOut]:
     """One entry for all of a table's unused columns that a user may have meant to count."""
     reads_close = "close" in (name_of(header.texts[i]) for i in header.columns.values())
 
@@ -102,8 +108,8 @@ def named(layout: Layout, source: str, headings: Sequence[str], header: Header) 
         # which on some screens is yesterday's.
         is_side = "bid" not in header.fields and re.search("bid|ask", name)
         is_live = is_side or (reads_close and name in LAST_TRADE.split())
-        # With no symbol, a description may be all that tells which market a row is of.
-        describes = "tenor" in layout.columns and said & {"name", "des", "desc", "description"}
+        # Where the rows have no SOFR symbol, a description may be all that tells their market.
+        describes = not says_sofr and said & {"name", "des", "desc", "description"}
         return layout.is_download and not (is_live or describes) and bool(_HARMLESS.fullmatch(name))
 
     shown = [repr(heading) for heading in headings if not is_harmless(heading)]
