@@ -22,6 +22,7 @@ from .tables.sheet import Record, Sheet
 from .tables.table import InputTable
 
 _WIDEST_SWAP = 0.005  # swaps are quoted either way round, but never 50 bp wide
+_LAST_LOW_YEAR = 2022  # the last in which SOFR was under 0.1%
 _ENDS = re.compile(r"\b(expir|matur|last trad|(end|exp|ltd)(date)?\b(?! of))")
 
 
@@ -87,7 +88,8 @@ def read_ois(sheet: Sheet, date: ql.Date) -> None:
         if is_symbol(key.text) or is_date(key.text):
             raise key.error(f"{key.text} is no tenor. {BY_DATES if is_date(key.text) else MIXED}")
     names = "rate", "bid", "ask"
-    rate = units.rates(sheet, "rate" if "rate" in sheet.headings else "bid", sheet.cells(*names))
+    main = "rate" if "rate" in sheet.headings else "bid"
+    rate = units.rates(sheet, main, sheet.cells(*names), may_be_low=date.year() <= _LAST_LOW_YEAR)
     if len({units.stated_unit(sheet.headings.get(name, "")) for name in names} - {None}) > 1:
         raise SofrSmileError(f"{sheet.name} has rates, bids or asks in two units. Use one unit.")
     unit = records.tenor_unit(sheet, "tenor")
@@ -120,7 +122,7 @@ def read_fixings(
         )
     new_york_fed = "series" in sheet.headings
     published = new_york_fed or sheet.is_headed("rate", "sofr")  # FRED heads the column so
-    rate = units.rates(sheet, "rate", sheet.cells("rate"), published=published)
+    rate = units.rates(sheet, "rate", sheet.cells("rate"), published, may_be_low=False)
     if day_first is None and new_york_fed:
         day_first = False
     days = read_dates([record["date"] for record in sheet.records], day_first)

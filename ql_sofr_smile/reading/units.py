@@ -162,8 +162,13 @@ def _converter(
     return convert
 
 
-def rates(sheet: Sheet, name: str, cells: Sequence[Cell], published: bool = False) -> Convert:
-    """How to read rates. `published` marks a layout in which SOFR comes in percent, to 0.01."""
+def rates(
+    sheet: Sheet, name: str, cells: Sequence[Cell], published: bool = False, may_be_low: bool = True
+) -> Convert:
+    """How to read rates. `published` marks a layout in which SOFR comes in percent, to 0.01.
+
+    Unless they `may_be_low`, a title alone does not make 0.0341 a percent.
+    """
     unit = stated_unit(sheet.headings.get(name, ""))
     titled = _titled_unit(sheet) if name in ("rate", "bid") else None
 
@@ -176,7 +181,8 @@ def rates(sheet: Sheet, name: str, cells: Sequence[Cell], published: bool = Fals
             return "%"
         # In Python the library speaks decimals; but 0.05 among fixings may be 2021's percent.
         is_plain = top < 0.1 and not (two_places and sheet.what == "fixings")
-        return "decimal" if sheet.kind in ("frame", "series") and is_plain else None
+        is_likely = sheet.kind in ("frame", "series") or (titled and not may_be_low)
+        return "decimal" if is_plain and is_likely else None
 
     return _converter(cells, name, unit, infer, titled)
 

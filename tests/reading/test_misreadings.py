@@ -133,6 +133,8 @@ def test_a_title_may_give_the_unit_of_another_column(write, text):
     [
         ("ois", "SOFR swaps, and the rest in bp / tenor,rate,change / 2Y,3.41,-1.5"),
         ("ois", "SOFR swaps (bp) / 2Y,0.0341"),
+        ("ois", "SOFR swaps (%) / 2Y,0.0341"),
+        ("fixings", "In percent / date,rate / 2024-03-18,0.0531"),
         ("ois", "In decimals / tenor,rate / 2Y,3.41"),
         ("ois", "Changes in % / tenor,rate,change / 2Y,0.0341,0.4"),
         ("fixings", "SOFR (bp) / date,rate / 2024-03-18,5.31"),
@@ -155,7 +157,10 @@ def test_a_title_settles_what_the_size_leaves_open(write):
     def first(what, text):
         return read(what, write("in.csv", text)).option_quotes[0]
 
-    assert read("ois", write("o.csv", "In percent / 2Y,0.05")).ois == {"2Y": 0.0005}
+    low = write("o.csv", "In percent / 1Y,0.0341")
+    fixings = write("f.csv", "In percent / 2021-02-26,0.01")
+    market = qs.read_market(date="2021-03-01", ois=low, fixings=fixings)
+    assert [*market.ois.values(), *market.fixings.values()] == [0.000341, 0.0001]
     assert first("caps", "Normal vols; strikes in % / ,3,4 / 2Y,95,90").normal_vol == 0.0095
     assert first("caps", "Black vols; changes in bp / tenor,vol / 2Y,25").black_vol == 0.25
     assert first("convexities", "In bp / contract,convexity / SR3H27,4.1").convexity == 0.00041
