@@ -86,7 +86,8 @@ def read_ois(sheet: Sheet, date: ql.Date) -> None:
     """Keep each par rate under its tenor."""
     for key in sheet.cells("tenor"):
         if is_symbol(key.text) or is_date(key.text):
-            raise key.error(f"{key.text} is no tenor. {BY_DATES if is_date(key.text) else MIXED}")
+            cause = BY_DATES if is_date(key.text) else MIXED
+            raise key.error(f"{cause} Correct or remove {key.text}.")
     names = "rate", "bid", "ask"
     main = "rate" if "rate" in sheet.headings else "bid"
     rate = units.rates(sheet, main, sheet.cells(*names), may_be_low=date.year() <= _LAST_LOW_YEAR)

@@ -103,7 +103,8 @@ def sheet_of(table: InputTable, days: Days, day: ql.Date) -> Sheet:
         dated = first if first == last else f"from {first} to {last}, with none for this day"
         raise table.date_cells()[0].error(
             f"the quotes are dated {dated}, but the market's date is {day.ISO()}. "
-            "Give that day's quotes, or change the date; or rename the column, if it means another."
+            "Give that day's quotes, or change the date. If the column is not the quotes' date, "
+            "rename it."
         )
     sheet = table.sheet(days.get(day, ()))
     for cell in (record["date"] for record in sheet.records if "date" in record):

@@ -82,8 +82,8 @@ _FROM_SPOT = [
     ),
 ]
 # A plain spread is the floating leg's, unless two sides or a bond's yield account for it.
-_BONDS = r"treasur\w+|ust\w*|tsy|govt?|bond|benchmark"
-_SWAP_SPREAD = RowTerm("spread", f"^{_SPREAD}", _ZERO, follows=_is_width, unless_beside=_BONDS)
+_COMPARED = r"receive|treasur\w+|ust\w*|tsy|govt?|bond|benchmark"
+_SWAP_SPREAD = RowTerm("spread", f"^{_SPREAD}", _ZERO, follows=_is_width, unless_beside=_COMPARED)
 _VOL_SPREAD = RowTerm("spread", f"^{_SPREAD}", _ZERO, unless_beside="bid|ask|offer")
 _FOR_ITS_TENOR = [
     RowTerm("end", f"{_END}|{_MATURITY}", _NUMBER, dated=True, follows=_is_tenor),

@@ -43,6 +43,7 @@ def read_volatilities(sheet: Sheet, date: ql.Date) -> None:
     swaptions = sheet.what == "swaptions"
     kind: Callable[..., Quote] = SwaptionQuote if swaptions else CapQuote
     terms = ["expiry", "tenor"] if swaptions else ["tenor"]
+    _drop_widths(sheet)
     _unfold_grid(sheet, swaptions)
     quoted = []
     for record in sheet.records:
@@ -81,6 +82,16 @@ def read_volatilities(sheet: Sheet, date: ql.Date) -> None:
     records.leave_out(sheet, impossible, "volatility", unit_is_suspect=is_near)
     if swaptions:
         _check_way_round(sheet)
+
+
+def _drop_widths(sheet: Sheet) -> None:
+    """Beside a bid, a Spread of a few bp on every row is the quote's width, and no strike's."""
+    cells = sheet.cells("offset") if sheet.is_headed("offset", "spread") else []
+    is_narrow = cells and all(is_number(c.text) and 0 < c.measure()[0] < 20 for c in cells)
+    if is_narrow and any("bid" in heading.lower() for heading in sheet.unused):
+        sheet.skip(cells[0], "not used", f"column {sheet.headings['offset']!r}")
+        for record in sheet.records:
+            del record["offset"]
 
 
 def _strikes(sheet: Sheet, swaptions: bool) -> Callable[[Record], dict[str, Any]]:

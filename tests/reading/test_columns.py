@@ -247,6 +247,7 @@ def test_a_heading_that_as_a_whole_is_no_term_is_only_named(read, what, heading,
     "text",
     [
         "Tenor,Bid,Offer,Mid,Spread / 2Y,3.355,3.365,3.36,1.0",
+        "Tenor,Pay,Receive,Mid,Spread / 2Y,3.355,3.365,3.36,1.0",
         "Tenor,Swap Rate,Govt Yield,Spread / 2Y,3.36,3.55,-19",
         "Tenor,Rate,UST Yield,Swap Spread / 2Y,3.36,3.55,-19",
         "Swaps, and spreads to Treasuries / Tenor,Rate,Treasury,Spread (bp) / 2Y,3.36,3.55,-19",
@@ -257,6 +258,15 @@ def test_a_spread_that_other_columns_account_for_is_not_the_floating_legs(read, 
         assert read("ois", text).ois == {"2Y": 0.0336}
     with pytest.raises(refused, match=r"the spread is .*, under 'Float Spread"):
         read("ois", re.sub("(Swap )?Spread", "Float Spread", text))
+
+
+def test_beside_a_bid_a_swaptions_spread_may_be_its_width_or_its_strike(read):
+    text = "expiry,tenor,bid,ask,normal_vol_bp,Spread (bp) / 1Y,5Y,89,91,90,{}"
+    for spread, offset in (2, 0), (50, 0.005):
+        with pytest.warns(warned, match="not used"):
+            assert read("swaptions", text.format(spread)).option_quotes == (
+                qs.SwaptionQuote("1Y", "5Y", offset=offset, normal_vol=0.009),
+            )
 
 
 def test_a_sale_under_any_heading_is_not_read_as_a_purchase(read):

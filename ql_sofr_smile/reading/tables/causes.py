@@ -24,10 +24,7 @@ TRANSPOSED = (
 SWAP_WORDS = "tenors?|terms?|swaps?|tails?|underlying|maturity|length"
 SPREADS = "Add the at-the-money volatility to each wing that is a spread over it."
 MIXED = "Futures and swaps stand together in one table. Give each in a table of its own."
-BY_DATES = (
-    "The swaps are given by their dates. Only those from spot are covered, so give each its tenor, "
-    "such as 5Y."
-)
+BY_DATES = "The swaps are given by their dates, but only a tenor from spot, such as 5Y, is read."
 _AS_VOLATILITIES = (
     "It has no known column of prices. Options quoted as volatilities are not read, since vendors "
     "differ on the model and the day count."

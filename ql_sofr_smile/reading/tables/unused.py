@@ -19,9 +19,9 @@ _WORDS = (
     "contract symbol ticker security name id desc description source time timestamp date dt month "
     "unnamed px price rate last latest settle settlement close bid ask mid size open high low "
     "change chg net prior prev previous yest day volume int interest oi update updated call put iv "
-    "vol delta type zero discount cvx adj atmstrike mat exch trd opening limit d fixing undly sec "
+    "vol delta type zero discount cvx adj atmstrike mat exch trd opening limit d undly sec "
     "typ mmy bank bus st th percentile billions target from to intra standard deviation average "
-    "sofr revision indicator yn footnote count val final cusip des est"
+    "sofr revision indicator yn footnote count val final cusip des est fixingprice"
 )
 _HARMLESS = re.compile(rf"(\d|{_WORDS.replace(' ', '|')})+")
 # The words that may go before and after a term's own in a heading, as in Float Leg Start Date.
