@@ -39,7 +39,7 @@ def read_market(
     """Read one day's quotes. With no folder and no inputs, it reads the made-up sample.
 
     Rows with no usable value, and columns that are not used, are listed in the result's `skipped`,
-    with one warning. A column that could change what a row means, such as a forward start, stops
+    with one warning. A column headed by a term that changes a row, such as a forward start, stops
     the read. Nothing in QuantLib changes.
 
     Parameters

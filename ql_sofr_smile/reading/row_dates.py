@@ -53,10 +53,9 @@ def check_listed(
         stated = both_ways(cell)
         if name.endswith("day") and min(stated) <= today + _LISTED_SLACK_DAYS:
             continue  # the date of the latest trade or price
-        is_start, is_sr3 = name in ("start", "first day"), future.product == "SR3"
-        months = [month or future.start] * (name != "end") + [future.end] * (
-            is_sr3 and not is_start
-        )
+        is_start = name in ("start", "first day")
+        months = [] if name == "end" else [month or future.start]
+        months += [future.end] if future.product == "SR3" and not is_start else []
         if any(_is_month_of(own, day) for own in stated for day in months):
             continue
         starts = future.start, max(future.start, today)  # screens start a running contract today

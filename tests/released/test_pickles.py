@@ -1,7 +1,7 @@
 """Pickles that a release wrote load whole.
 
 Each archive holds pickles of the made-up sample and of tests/reference, and beside each one the
-`figures` that the object showed in that release. Archives are added, and never made again.
+`figures` that the object showed in that release. `record` adds an archive; none is made again.
 """
 
 import json

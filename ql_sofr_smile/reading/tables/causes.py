@@ -82,8 +82,5 @@ def other_layout(what: str, rows: Sequence[str]) -> str | None:
     if others != quotes and has(r"\b\d+ ?y(rs?|ears?)?\b|usosfr|\b(swap|ois)\b", others):
         return MIXED
     is_dated = has(r"(start|effective|from).*(end|matur|termin|\bto\b)|(end|maturity) ?date")
-    return (
-        BY_DATES
-        if what == "ois" and is_dated and not has(r"\btenor|\bterm\b|\b\d+[my]\b")
-        else None
-    )
+    has_tenors = has(r"\btenor|\bterm\b|\b\d+[my]\b")
+    return BY_DATES if what == "ois" and is_dated and not has_tenors else None
