@@ -11,7 +11,7 @@ from ..core.dates import DateLike, to_date
 from ..core.files import PathLike
 from ..errors import SofrSmileError, warn
 from .tables.cells import both_ways, date_within, is_real_date, read_dates, without_time
-from .tables.header import name_of
+from .tables.header import Header, name_of
 from .tables.sheet import Sheet
 from .tables.table import InputTable, day_in
 
@@ -30,7 +30,7 @@ _MARKET_DATE = re.compile(
 # These may be a few days from the market's date, as when a file is made the next morning.
 _STAMP = re.compile(
     rf"({_OF_THE_QUOTES}|run|file|load|download|export|last|updated?|settle(ment)?|ref(erence)?|base)*"
-    f"(date|dt|time|timestamp|datetime|updated?|today|noheading.*)({_OF_THE_QUOTES})*"
+    f"(date|dt|time|timestamp|datetime|updated?|today)({_OF_THE_QUOTES})*"
 )
 _STAMP_SLACK_DAYS = 5
 
@@ -41,16 +41,16 @@ def find_date_column(table: InputTable) -> None:
     It must hold one date, or be a history's, in which an instrument comes again on another day.
     """
     header, lines = table.header, table.days.get("", [])
-    terms = [i for name, i in header.columns.items() if name not in table.layout.values]
+    naming = [i for name, i in header.columns.items() if name not in table.layout.values]
     # A report may be of the day before, so its date is the last choice.
     names = sorted(enumerate(map(name_of, header.texts)), key=lambda pair: "report" in pair[1])
     for column, name in names:
         if "date" in header.columns or not _MARKET_DATE.fullmatch(name):
             continue
         rows = {
-            (without_time(day), tuple(cells[i] for i in terms if i < len(cells)))
-            for number, cells in lines
-            if (day := day_in((number, cells), column))
+            (without_time(day), tuple(cells[i] for i in naming if i < len(cells)))
+            for _, cells in lines
+            if (day := day_in(cells, column))
         }
         if len({day for day, _ in rows}) == 1 or len({row for _, row in rows}) < len(rows):
             table.take_dates_from(column)
@@ -112,14 +112,15 @@ def sheet_of(table: InputTable, days: Days, day: ql.Date) -> Sheet:
             raise cell.error("the date is blank, in a table of several days. Fill it in.")
         if not cell.is_empty and cell.text not in days.get(day, ()):
             raise cell.error(f"{cell.text!r} is not a date. Write it as YYYY-MM-DD.")
-    _check_stamps(sheet, day)
+    _check_stamps(sheet, table.header, day)
     return sheet
 
 
-def _check_stamps(sheet: Sheet, day: ql.Date) -> None:
+def _check_stamps(sheet: Sheet, header: Header, day: ql.Date) -> None:
     """Note a column of time stamps, none of which is near the market's date."""
     for heading, cells in sheet.unused.items():
-        if not _STAMP.fullmatch(name_of(heading)):
+        text = header.text(cells[0].column)
+        if text and not _STAMP.fullmatch(name_of(text)):  # a pandas index has no heading
             continue
         stamps = [*filter(is_real_date, {cell.text: cell for cell in cells}.values())]
         gaps = [own - day for cell in stamps for own in both_ways(cell)]

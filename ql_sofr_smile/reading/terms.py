@@ -61,7 +61,7 @@ def _coupons(frequency: str) -> list[RowTerm]:
     ]
 
 
-def _is_tenor(cell: Cell, record: Mapping[str, Cell]) -> bool:
+def _repeats_tenor(cell: Cell, record: Mapping[str, Cell]) -> bool:
     return "tenor" in record and record["tenor"].text.lower() == cell.text.lower()
 
 
@@ -86,7 +86,7 @@ _COMPARED = r"receive|treasur\w+|ust\w*|tsy|govt?|bond|benchmark"
 _SWAP_SPREAD = RowTerm("spread", f"^{_SPREAD}", _ZERO, follows=_is_width, unless_beside=_COMPARED)
 _VOL_SPREAD = RowTerm("spread", f"^{_SPREAD}", _ZERO, unless_beside="bid|ask|offer")
 _FOR_ITS_TENOR = [
-    RowTerm("end", f"{_END}|{_MATURITY}", _NUMBER, dated=True, follows=_is_tenor),
+    RowTerm("end", f"{_END}|{_MATURITY}", _NUMBER, dated=True, follows=_repeats_tenor),
     RowTerm("end", _EXPIRY, NOTHING, dated=True),
     RowTerm("start", _KIND, unsound=r"\b\d+[my] ?x? ?\d+y\b"),  # as in 1Yx5Y
 ]
@@ -134,7 +134,7 @@ _SWAP_POSITIONS = [
 ]
 _TRADED = "(entry|cost|trade|trd|fill)(price|px|level)|^(price|premium|prem)(ticks|usd)?"
 _SIDE = "sign|side|direction|buysell|longshort|is(long|short|buy|sell)"
-_MAYBE_SIDE = ".*(side|dir|direction|way|position|pos|action|txn|sold|short|[bl]s|type|noheading.*)"
+_MAYBE_SIDE = ".*(side|dir|direction|way|position|pos|action|txn|sold|short|[bl]s|type)|^$"
 POSITIONS = [
     *_any_quote("^(swaption|cap|floor)$"),
     # A missed sale turns the sign of the risk, so these words stop the read under any heading.

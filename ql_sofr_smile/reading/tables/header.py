@@ -94,9 +94,13 @@ class Header(NamedTuple):
         """Where each field of a row's first record is."""
         return {**(self.groups or [{}])[0], **self.columns}
 
-    def heading(self, column: int) -> str:
-        """A column's heading, or for messages the words that stand for a blank one."""
-        return "".join(self.texts[column : column + 1]) or f"no heading, in cell {column + 1}"
+    def text(self, column: int) -> str:
+        """A column's heading. One past the header's end has none."""
+        return "".join(self.texts[column : column + 1])
+
+    def label(self, column: int) -> str:
+        """What messages call a column."""
+        return self.text(column) or f"no heading, in cell {column + 1}"
 
     def grouped_columns(self) -> list[int]:
         """The columns that the groups read."""

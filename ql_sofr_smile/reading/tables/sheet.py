@@ -114,6 +114,8 @@ def collect(sheet: Sheet, layout: Layout, lines: Iterable[Line], header: Header)
     width, columns = len(header.texts), header.columns
     values = [i for name, i in columns.items() if name != header.key] + header.grouped_columns()
     used = {*columns.values(), *values}
+    names = enumerate(map(name_of, header.texts))
+    marking = [i for i, name in names if "settle" not in name and not FREE_TEXT.fullmatch(name)]
     unused: dict[int, list[tuple[Cell, Record]]] = defaultdict(list)
     for number, raw in lines:
         texts = cleaned(raw)
@@ -131,7 +133,7 @@ def collect(sheet: Sheet, layout: Layout, lines: Iterable[Line], header: Header)
         if sheet.kind != "pairs" and _is_remark(row, key, values, header):
             sheet.skip(key, "not a row of data", repr(" ".join(filter(None, texts))[:40]))
             sheet.remarks.append((number, texts))
-        elif layout.foreign and (mark := _mark(layout.foreign, texts, header)):
+        elif layout.foreign and (mark := _mark(layout.foreign, texts, header, marking)):
             sheet.skip(key, f"marked {mark!r}, so not among the {layout.what}")
         else:
             if layout.terms and (market := other_market(key.text)):
@@ -147,7 +149,7 @@ def collect(sheet: Sheet, layout: Layout, lines: Iterable[Line], header: Header)
     _check_titles(sheet, layout)
     unknown = []
     for column, cells in sorted(unused.items()):
-        heading = header.heading(column)
+        heading = header.label(column)
         sheet.unused[heading] = [cell for cell, _ in cells]
         is_known = check_unused(layout, header, cells, sheet.add_date)
         is_row_number = not (column or header.texts[0]) and is_number(cells[0][0].text)  # pandas'
@@ -171,14 +173,11 @@ def _check_titles(sheet: Sheet, layout: Layout) -> None:
             raise SofrSmileError(f"{sheet.name} says {text!r}. {layout.covers} Check that title.")
 
 
-def _mark(foreign: re.Pattern[str], texts: list[str], header: Header) -> str | None:
+def _mark(
+    foreign: re.Pattern[str], texts: list[str], header: Header, columns: list[int]
+) -> str | None:
     """The cell, alone or after its heading, that marks the row as another instrument."""
-    pairs = [
-        (text, heading)
-        for text, heading in zip(texts, header.texts, strict=False)
-        if "settle" not in name_of(heading) and not FREE_TEXT.fullmatch(name_of(heading))
-    ]
-    marks = (mark for text, heading in pairs for mark in (text, f"{heading} {text}"))
+    marks = (mark for i in columns for mark in (texts[i], f"{header.texts[i]} {texts[i]}"))
     return next(filter(foreign.fullmatch, marks), None)
 
 

@@ -53,7 +53,7 @@ class InputTable:
             # This test is cheap, and is all that most rows of an exchange's file meet.
             if filters and any(i < len(raw) and _label(raw[i]) not in kept for i, kept in filters):
                 continue
-            day = self.days["" if dated is None else day_in((number, raw), dated)]
+            day = self.days["" if dated is None else day_in(raw, dated)]
             day.append((number, [t if isinstance(t, Exact) else sys.intern(t) for t in raw]))
             if len(day) > most:
                 raise Cell("", self.page.name, number, 0).error(
@@ -64,7 +64,7 @@ class InputTable:
         """Make a column the date of a table that has none."""
         self.header.columns["date"] = column
         for line in self.days.pop("", ()):
-            self.days[day_in(line, column)].append(line)
+            self.days[day_in(line[1], column)].append(line)
 
     def date_cells(self) -> list[Cell]:
         """The first cell of each date that the table has."""
@@ -110,9 +110,9 @@ def _label(text: str) -> str:
     return clean(text).upper().rstrip(".")
 
 
-def day_in(line: Line, column: int) -> str:
-    """The text of the line's cell in this column if it is a date, and otherwise ""."""
-    return _day(line[1][column]) if column < len(line[1]) else ""
+def day_in(cells: list[str], column: int) -> str:
+    """The text of the row's cell in this column if it is a date, and otherwise ""."""
+    return _day(cells[column]) if column < len(cells) else ""
 
 
 @lru_cache(maxsize=4096)

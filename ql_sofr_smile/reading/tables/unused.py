@@ -51,8 +51,8 @@ def check_unused(
 
     Only a row's reader can judge a date, so each goes to `add_date` with the name of its term.
     """
-    heading = header.heading(cells[0][0].column)
-    name, others = "".join(words(heading)), words(" ".join(header.texts))
+    column = cells[0][0].column
+    name, others = "".join(words(header.text(column))), words(" ".join(header.texts))
     terms = [
         term
         for term in layout.terms
@@ -67,7 +67,7 @@ def check_unused(
         own = [term for term in terms if _applies(term, record)]
         for term in (term for term in own if not _is_sound(term, cell, record)):
             cell.check_saved(term.name)
-            raise cell.error(_refusal(layout, term, cell.text, heading))
+            raise cell.error(_refusal(layout, term, cell.text, header.label(column)))
         is_known &= any(t.sound and not t.fields and not t.follows(cell, record) for t in own)
     return is_known
 
