@@ -57,7 +57,7 @@ _COMMANDS = {
     ),
 }
 _DAY_TABLES = "contracts", "swaps", "curve", "meetings", "suspects", "packs"
-_TABLES = {
+TABLES = {
     "convexity": ("contracts",),
     "strip": (*_DAY_TABLES, "listed"),
     "calibrate": ("quotes", "pieces", "left_out", "unfitted", "replicated"),
@@ -110,7 +110,7 @@ def _add_own(command: argparse.ArgumentParser, name: str) -> None:
     )
     if name != "report":
         add("--format", choices=("table", "csv", "json"), help="default: table")
-        tables = _TABLES[name]
+        tables = TABLES[name]
         add("--table", choices=tables, metavar="NAME", help=f"as CSV, one of {', '.join(tables)}")
     add("--verbose", action="store_true", help="add the long tables, more digits and every warning")
     if name != "calibrate":

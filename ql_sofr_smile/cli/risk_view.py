@@ -6,10 +6,10 @@ from ..calibration.diagnostics.result import Calibration
 from ..calibration.quotes.volatility_helpers import Swaptions
 from ..core.dates import period
 from ..desk.risk_tables import Risk
+from .arguments import TABLES
 from .tables import Column, Records, Table
 from .views import View, fit_summary
 
-_TABLES = "positions", "buckets", "model", "vegas", "swaption_vegas"
 _PER_BP = Column("dollars_per_bp", "Rates +1 bp", "$", "+,.2f")
 _MORE = "For every bucket, and the risk to each parameter of the model, give --verbose."
 _GAMMA = Column("gamma", "Gamma", "$ per bp^2", "+,.2f")
@@ -42,7 +42,7 @@ _VEGAS = (
 
 def risk_view(risk: Risk, fit: Calibration | None, verbose: bool) -> View:
     """The book's value, gamma, buckets, hedges, model risk and vegas."""
-    tables: dict[str, Records] = {name: getattr(risk, name).records() for name in _TABLES}
+    tables: dict[str, Records] = {name: getattr(risk, name).records() for name in TABLES["risk"]}
     at_risk = [row for row in tables["buckets"] if verbose or abs(row["dollars_per_bp"]) >= 0.5]
     hidden = len(risk.buckets) - len(at_risk)
     has_options = verbose or any(row.on_options for row in risk.model)  # or the rest is the total
